@@ -1,0 +1,67 @@
+"""What the front ends share: the blocks for a solver that cannot adapt, and records of them."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from ..functions.base import Use
+from ..functions.statements import Statement
+from ..linear.affine import Array
+from ..linear.program import Program
+from ..model.assembly import Assembler, Assembly
+from ..model.model import Model
+from ..model.plan import represent, written_plan
+from ..options import Options
+from ..reductions.pipeline import Reduced, as_written
+from ..reductions.record import Reduction
+from ..solving.engine import Answer
+
+
+@dataclass(frozen=True, eq=False)
+class Emitted:
+    """Blocks that were generated, beside the data that their holder really has."""
+
+    uses: list[Use]
+    model: Model
+    assembly: Assembly
+    holder: str
+    #: The assembly's program as read back from the holder, in the same variables and order.
+    held: Program
+    reductions: list[Reduction]
+    #: The model's variables at the solution, where that is known.
+    x: Array | None = None
+
+
+def assemble(statement: Statement) -> tuple[Reduced, Assembly]:
+    """The program's first variables are those that the model had before any function."""
+    reduced = as_written(statement.model)
+    plans = [written_plan(cone) for cone in reduced.model.cones]
+    return reduced, Assembler(reduced.model, reduced.hull).assemble(plans)
+
+
+def require_room(use: Use) -> None:
+    """Refuses options that cannot be met, without building any block."""
+    if use.options == Options():
+        return
+    model = Model(width=max(argument.width for argument in use.arguments))
+    use.place(model)
+    for cone in as_written(model).model.cones:
+        represent(cone, written_plan(cone))
+
+
+def solved(statement: Statement, answer: Answer) -> list[Emitted]:
+    if answer.assembly is None or answer.reduction is None:
+        return []
+    assembly, model = answer.assembly, answer.reduction.model
+    holder = f"the data given to {answer.solver}"
+    return [
+        Emitted(statement.uses, model, assembly, holder, assembly.program, answer.log, answer.x)
+    ]
+
+
+class Reading(Protocol):
+    """A user's model, read once for one solve."""
+
+    statement: Statement
+
+    def deliver(self, answer: Answer) -> dict[str, Any]:
+        """Leaves the answer in the user's model, and returns its variables as plain data."""

@@ -1,0 +1,1 @@
+"""MOSEK Fusion models."""

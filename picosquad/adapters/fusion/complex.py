@@ -1,0 +1,227 @@
+"""Complex matrices for Fusion, which has only real ones."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from mosek.fusion import Domain, Expr, Expression, Matrix
+
+from ...errors import ModelError
+from ...linear import subsystems
+from ...linear.affine import Affine, Sparse
+from ...linear.constants import as_matrix, require_square
+from ...linear.packing import lower_triangle, packing, real_embedding
+
+
+@dataclass(frozen=True, eq=False)
+class ComplexExpression:
+    """Two Fusion matrices. It adds, scales, and multiplies with constants by `@`."""
+
+    real: Any
+    imag: Any
+    #: Whether it is Hermitian by construction, and what it is called.
+    _is_hermitian: bool = False
+    _name: str = ""
+
+    __array_ufunc__ = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return shape_of(self.real)
+
+    @property
+    def H(self) -> "ComplexExpression":
+        """The conjugate transpose."""
+        return ComplexExpression(Expr.transpose(self.real), Expr.neg(Expr.transpose(self.imag)))
+
+    def __add__(self, other: Any) -> "ComplexExpression":
+        other = as_complex("the summand", other)
+        if other.shape != self.shape:
+            raise ModelError(f"the shapes differ: {self.shape} and {other.shape}")
+        both = self._is_hermitian and other._is_hermitian
+        return ComplexExpression(
+            Expr.add(self.real, other.real), Expr.add(self.imag, other.imag), both
+        )
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> "ComplexExpression":
+        return self + -as_complex("the subtrahend", other)
+
+    def __rsub__(self, other: Any) -> "ComplexExpression":
+        return -self + other
+
+    def __neg__(self) -> "ComplexExpression":
+        return self * -1.0
+
+    def __mul__(self, factor: Any) -> "ComplexExpression":
+        if not isinstance(factor, Number):
+            raise ModelError("* scales by a number; use @ for a product with a constant matrix")
+        factor = as_matrix("the factor", factor).item()
+        scaled = mapped(self, factor * sp.eye_array(math.prod(self.shape)), self.shape)
+        return ComplexExpression(scaled.real, scaled.imag, self._is_hermitian and factor.imag == 0)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> "ComplexExpression":
+        return self * (1 / divisor)
+
+    def __matmul__(self, constant: Any) -> Any:
+        return mul(self, constant)
+
+    def __rmatmul__(self, constant: Any) -> Any:
+        return mul(constant, self)
+
+
+def is_expression(value: Any) -> bool:
+    return isinstance(value, Expression | ComplexExpression)
+
+
+def shape_of(expression: Any) -> tuple[int, int]:
+    if isinstance(expression, ComplexExpression):
+        return expression.shape
+    shape = [int(length) for length in expression.getShape()]
+    if len(shape) > 2:
+        raise ModelError(f"expected a matrix or a vector, but the shape is {tuple(shape)}")
+    rows, columns = (*shape, 1, 1)[:2]
+    return rows, columns
+
+
+def as_complex(name: str, value: Any) -> ComplexExpression:
+    if isinstance(value, ComplexExpression):
+        return value
+    if isinstance(value, Expression):
+        shape = shape_of(value)
+        return ComplexExpression(reshaped(value, shape), _constant(np.zeros(shape)))
+    matrix = as_matrix(name, value)
+    return ComplexExpression(_constant(matrix.real), _constant(matrix.imag))
+
+
+def reshaped(expression: Any, shape: Sequence[int]) -> Any:
+    return Expr.reshape(expression, np.array(shape, np.int32))
+
+
+def applied(operator: Sparse, expression: Any) -> Any:
+    """A real matrix times the entries, row by row, of a real expression."""
+    entries = sp.coo_array(operator)
+    entries.eliminate_zeros()
+    if entries.nnz == 0:
+        return Expr.constTerm(np.zeros(operator.shape[0]))
+    rows, columns = (index.astype(np.int32) for index in (entries.row, entries.col))
+    matrix = Matrix.sparse(*map(int, operator.shape), rows, columns, entries.data.astype(float))
+    return Expr.mul(matrix, reshaped(expression, [operator.shape[1]]))
+
+
+def written(column: Affine, variables: Any) -> Any:
+    """A real affine column as an expression in a Fusion vector."""
+    operator = sp.csr_array(column.linear, copy=True)
+    operator.resize((column.size, variables.getSize()))
+    return Expr.add(applied(operator, variables), np.ascontiguousarray(column.constant))
+
+
+def real_part(operator: Sparse, X: Any) -> Any:
+    """Of a complex operator's product with the entries."""
+    if not isinstance(X, ComplexExpression):
+        return applied(operator.real, X)
+    return Expr.sub(applied(operator.real, X.real), applied(operator.imag, X.imag))
+
+
+def mapped(X: Any, operator: Sparse, shape: tuple[int, int]) -> Any:
+    """A Fusion expression where all is real, and else a complex one."""
+    real = reshaped(real_part(operator, X), shape)
+    if not isinstance(X, ComplexExpression) and not operator.imag.count_nonzero():
+        return real
+    return ComplexExpression(real, reshaped(real_part(-1j * operator, X), shape))
+
+
+def mul(left: Any, right: Any) -> Any:
+    """The matrix product of a constant and an expression, in either order."""
+    if is_expression(left) == is_expression(right):
+        raise ModelError("mul takes one constant matrix and one expression")
+    factors = [f if is_expression(f) else as_matrix("the constant", f) for f in (left, right)]
+    (rows, inner), (other, columns) = (
+        shape_of(f) if is_expression(f) else f.shape for f in factors
+    )
+    if inner != other:
+        raise ModelError(f"the shapes differ: cannot multiply {rows}×{inner} by {other}×{columns}")
+    if is_expression(left):
+        return mapped(left, sp.kron(sp.eye_array(rows), factors[1].T), (rows, columns))
+    return mapped(right, sp.kron(factors[0], sp.eye_array(columns)), (rows, columns))
+
+
+def inner(C: Any, X: Any) -> Any:
+    """Re tr C* X for a constant C, which is tr C X where both are Hermitian."""
+    C, X = (X, C) if is_expression(C) else (C, X)
+    weight = as_matrix("C", C)
+    if weight.shape != shape_of(_expression(X)):
+        raise ModelError(f"the shapes differ: C is {weight.shape} and X is {shape_of(X)}")
+    return Expr.sum(real_part(sp.csr_array(weight.conj().reshape(1, -1)), X))
+
+
+def trace(X: Any) -> Any:
+    """Re tr X."""
+    return inner(np.eye(_order(X)), X)
+
+
+def partial_trace(X: Any, dims: Sequence[int], sys: int | Sequence[int] = 0) -> Any:
+    """With the subsystems `sys`, counted from 0, traced out."""
+    operator = subsystems.partial_trace(*_subsystems(X, dims, sys))
+    return mapped(X, operator, (math.isqrt(operator.shape[0]),) * 2)  # type: ignore[arg-type]
+
+
+def partial_transpose(X: Any, dims: Sequence[int], sys: int | Sequence[int] = 0) -> Any:
+    """With the subsystems `sys`, counted from 0, transposed."""
+    return mapped(X, subsystems.partial_transpose(*_subsystems(X, dims, sys)), shape_of(X))
+
+
+def hermitian_rows(X: Any, is_complex: bool) -> Any:
+    """The packed Hermitian part."""
+    return real_part(packing(_order(X), is_complex), X)
+
+
+def skew_rows(X: Any) -> Any | None:
+    """What vanishes when X is Hermitian; None if X is so by construction."""
+    order = _order(X)
+    if getattr(X, "_is_hermitian", False) or type(X).__name__ == "PSDVariable":
+        return None
+    operator = -1j * packing(order, True)
+    if not isinstance(X, ComplexExpression):
+        operator = operator[order * (order + 1) // 2 :]
+    return real_part(operator, X) if operator.shape[0] else None
+
+
+def psd_rows(X: Any) -> Any:
+    """What lies in MOSEK's vectorised PSD cone when the Hermitian part of X is PSD."""
+    order = _order(X)
+    if not isinstance(X, ComplexExpression):
+        return applied(lower_triangle(order), hermitian_rows(X, False))
+    return applied(lower_triangle(2 * order) @ real_embedding(order), hermitian_rows(X, True))
+
+
+def in_psd_cone(rows: Any) -> Any:
+    return Domain.inSVecPSDCone(int(rows.getSize()))
+
+
+def _constant(matrix: Any) -> Any:
+    return Expr.constTerm(np.ascontiguousarray(matrix, float))
+
+
+def _expression(X: Any) -> Any:
+    if not is_expression(X):
+        raise ModelError(f"X must be a Fusion expression, not {type(X).__name__}")
+    return X
+
+
+def _order(X: Any) -> int:
+    require_square("X", shape_of(_expression(X)))
+    return shape_of(X)[0]
+
+
+def _subsystems(X: Any, dims: Any, sys: Any) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    dims, sys = subsystems.checked_subsystems(dims, sys)
+    subsystems.require_order(_order(X), dims)
+    return dims, sys

@@ -1,0 +1,188 @@
+"""Our functions as ordinary constraints of a Fusion model."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec
+
+import numpy as np
+from mosek.fusion import Domain, Expr, Variable
+
+from ...errors import ModelError
+from ...functions.base import Call, Function, Use
+from ...functions.statements import Statement
+from ...linear.affine import Affine, Array, largest
+from ...linear.packing import lower_triangle, packed_size, unpacked
+from ...linear.program import Rows
+from ..emission import assemble
+from . import complex as matrices
+from .complex import ComplexExpression, is_expression, reshaped, shape_of
+from .modelling import from_packed
+from .registry import Placed, registry_of
+from .task import coefficients
+
+
+Parameters = ParamSpec("Parameters")
+
+
+def for_fusion(
+    definition: Callable[Parameters, Call],
+) -> Callable[Concatenate[Any, Parameters], Any]:
+    """The public function, which takes the model first."""
+
+    def function(M: Any, /, *arguments: Parameters.args, **keywords: Parameters.kwargs) -> Any:
+        return apply(M, definition(*arguments, **keywords))
+
+    function.__name__ = function.__qualname__ = definition.__name__
+    function.__module__, function.__doc__ = "picosquad.fusion", definition.__doc__
+    model = inspect.Parameter("M", inspect.Parameter.POSITIONAL_ONLY)
+    function.__signature__ = inspect.Signature(
+        [model, *inspect.signature(definition).parameters.values()]
+    )  # type: ignore[attr-defined]
+    return function
+
+
+def apply(M: Any, call: Call) -> Any:
+    """Adds the function's blocks, and returns what bounds it on its convex side.
+
+    Everything that can fail is done before the model is touched.
+    """
+    registry, function = registry_of(M), call.function
+    given = [
+        _checked(M, function, *pair)
+        for pair in zip(function.parameters, call.arguments, strict=True)
+    ]
+    shapes = [
+        shape_of(value) if is_expression(value) else Affine.of(value).shape for value in given
+    ]
+    function.check_shapes(shapes)
+    statement, inputs, arguments = Statement(), {}, []
+    model = statement.model
+    for index, (value, shape) in enumerate(zip(given, shapes, strict=True)):
+        first = model.width
+        if not is_expression(value):
+            arguments.append(Affine.of(value))
+            continue
+        is_complex = isinstance(value, ComplexExpression)
+        arguments.append(_variable(statement, shape, function.takes == "psd", is_complex))
+        inputs[index] = slice(first, model.width)
+    names = tuple(_name(M, *pair) for pair in zip(function.parameters, given, strict=True))
+    label = f"{function.name}#{len(registry.placed) + 1}"
+    use, first = Use(function, tuple(arguments), names, call.options, label), model.width
+    is_matrix, is_complex = function.output == "matrix", any(a.is_complex for a in arguments)
+    bound = _variable(statement, function.shape(shapes), is_matrix, is_complex)
+    place = slice(first, model.width)
+    require_bound(statement, use, bound, "bound")
+    reduced, assembly = assemble(statement)
+    program, _ = assembly.program.embedded()
+
+    vector = M.variable(f"{label}: variables", max(program.width, place.stop))
+    links = {}
+    for index, columns in inputs.items():
+        name, value = f"{label}: {function.parameters[index]}", given[index]
+        links[index] = columns, name
+        if function.takes != "psd":
+            rows = reshaped(value, [columns.stop - columns.start])
+        else:
+            rows = matrices.hermitian_rows(value, isinstance(value, ComplexExpression))
+            if (skew := matrices.skew_rows(value)) is not None:
+                M.constraint(
+                    f"{label}, {function.parameters[index]} is Hermitian",
+                    skew,
+                    Domain.equalsTo(0.0),
+                )
+        M.constraint(
+            name, Expr.sub(vector.slice(columns.start, columns.stop), rows), Domain.equalsTo(0.0)
+        )
+    held: list[str] = []
+    for cone, span in program.sections():
+        name = f"{label}: {cone.name.removeprefix(use.label + ': ')}"
+        held.append(name if name not in held else f"{name} ({len(held)})")
+        _require(M, held[-1], cone, program.rows.picked(np.arange(span.start, span.stop)), vector)
+    registry.placed.append(
+        Placed(
+            label, use, links, place, is_complex, coefficients(vector)[1], reduced, assembly, held
+        )
+    )
+    entries = vector.slice(place.start, place.stop)
+    if is_matrix:
+        matrix = from_packed(entries, bound.order, is_complex)
+        # Fusion's expressions do not know their model, and `verify` may be given just this one.
+        object.__setattr__(matrix, "_model", M)
+        return matrix
+    if function.output == "scalar":
+        return entries.index(0)
+    widest = max(
+        given, key=lambda value: value.getSize() if is_expression(value) else value.size - 0.5
+    )
+    return entries.reshape(
+        np.array(widest.getShape() if is_expression(widest) else widest.shape, np.int32)
+    )
+
+
+def require_bound(statement: Statement, use: Use, bound: Affine, name: str) -> None:
+    value = statement.place(use).reshaped(bound.shape)
+    surplus = bound - value if use.function.convex else value - bound
+    statement.model.require("psd" if use.function.output == "matrix" else "nonneg", surplus, name)
+
+
+def _variable(
+    statement: Statement, shape: tuple[int, int], is_hermitian: bool, is_complex: bool
+) -> Affine:
+    if not is_hermitian:
+        return statement.model.variable(shape[0] * shape[1]).reshaped(shape)
+    return unpacked(
+        statement.model.variable(packed_size(shape[0], is_complex)), shape[0], is_complex
+    )
+
+
+def _checked(M: Any, function: Function, parameter: str, value: Any) -> Any:
+    """An expression, or a checked array where it has neither variables nor parameters."""
+    if not is_expression(value):
+        return function.constant(parameter, value)
+    if isinstance(value, ComplexExpression) and function.takes != "psd":
+        raise ModelError(f"{parameter} must be real")
+    if isinstance(value, Variable) and value.getModel() is not M:
+        raise ModelError(f"{parameter} belongs to another model")
+    constant: Array = np.zeros(shape_of(value), complex)
+    is_constant = True
+    for unit, part in (
+        ((1, value.real), (1j, value.imag))
+        if isinstance(value, ComplexExpression)
+        else ((1, value),)
+    ):
+        entries, variables, values, has_parameters = coefficients(part)
+        if not np.isfinite(values).all():
+            raise ModelError(f"{parameter} contains NaN or infinity")
+        is_constant &= not has_parameters and largest(values[variables != 0]) == 0
+        np.add.at(constant.reshape(-1), entries, unit * values)
+    if not is_constant:
+        return value
+    return function.constant(
+        parameter, constant if function.takes == "psd" else constant.reshape(value.getShape())
+    )
+
+
+def _name(M: Any, parameter: str, value: Any) -> str:
+    if isinstance(value, ComplexExpression):
+        return value._name or parameter
+    if not isinstance(value, Variable):
+        return parameter
+    first, task = int(coefficients(value)[1][0]), M.getTask()
+    if first >= 0:
+        name = task.getvarname(first)
+    else:
+        lengths = np.cumsum([task.getlenbarvarj(j) for j in range(task.getnumbarvar())])
+        name = task.getbarvarname(int(np.searchsorted(lengths, -first)))
+    return str(name.rpartition("[")[0] or parameter)
+
+
+def _require(M: Any, name: str, cone: Rows, rows: Affine, vector: Any) -> None:
+    if cone.kind == "psd":
+        expression = matrices.written(rows.mapped(lower_triangle(cone.size)), vector)
+        M.constraint(name, expression, matrices.in_psd_cone(expression))
+    elif cone.kind == "soc":
+        expression = reshaped(matrices.written(rows, vector), [cone.count, cone.size])
+        M.constraint(name, expression, Domain.inQCone(cone.count, cone.size))
+    else:
+        domain = Domain.equalsTo(0.0) if cone.kind == "zero" else Domain.greaterThan(0.0)
+        M.constraint(name, matrices.written(rows, vector), domain)

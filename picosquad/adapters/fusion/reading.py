@@ -1,0 +1,206 @@
+"""A Fusion model's task as a model, with our functions in place of their default blocks."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import ModelError
+from ...functions.powers import matrix_geo_mean
+from ...functions.statements import Statement
+from ...linear.affine import Affine, Array, identity, stacked
+from ...linear.packing import lower_triangle, unpack, unpacked
+from ...solving.engine import Answer
+from .emitting import require_bound
+from .registry import OURS, Placed, registry_of
+from .task import Bounded, ConicRows, TaskData
+
+
+def split_name(name: str) -> tuple[str, tuple[int, ...]]:
+    """Fusion names an entry "X[0,1]"."""
+    base, bracket, index = name.rpartition("[")
+    numbers = index.removesuffix("]").split(",")
+    if not bracket or not all(number.isdigit() or not number for number in numbers):
+        return name, ()
+    return base, tuple(int(number) for number in numbers if number)
+
+
+def by_name(names: list[str]) -> dict[str, Array]:
+    """The positions of each named object's entries, in the order of their indices."""
+    entries = defaultdict(list)
+    for position, name in enumerate(names):
+        base, index = split_name(name)
+        entries[base].append((index, position))
+    return {
+        base: np.array([position for _, position in sorted(found)])
+        for base, found in entries.items()
+    }
+
+
+def task_data(M: Any) -> TaskData:
+    registry_of(M)
+    # Parameters reach the task only when they are flushed.
+    M.flushParameters()
+    return TaskData(M.getTask())
+
+
+class Reading:
+    def __init__(self, M: Any) -> None:
+        self.registry, self.data = registry_of(M), task_data(M)
+        self.data.require_continuous()
+        self.statement = Statement()
+        self.bounds, linear = self.data.variable_bounds(), self.data.linear_rows()
+        self._require_known()
+        self.x = self._task_variables(linear)
+        objective, maximise = self.data.objective()
+        self.statement.model.set_objective(objective.substituted(self.x), maximise)
+        dropped = {name for placed in self.registry.placed for name in placed.names}
+        dropped |= {name for placed in self.registry.placed for _, name in placed.inputs.values()}
+        self._require_bounds(self.bounds, by_name(self.bounds.names), {"1.0"})
+        self._require_bounds(linear, by_name(linear.names), dropped)
+        for name, matrix in self.data.psd_variables():
+            self.statement.model.require(
+                "psd", matrix.substituted(self.x), f"{split_name(name)[0]} is PSD"
+            )
+        conic = [rows for rows in self.data.conic_rows() if split_name(rows.name)[0] not in dropped]
+        affine = self.data.affine_rows() if conic else Affine.of(0.0)
+        for rows in conic:
+            self._require_domain(
+                rows, (affine.picked(rows.indices) - Affine.of(rows.shift)).substituted(self.x)
+            )
+        for placed in self.registry.placed:
+            self._place(placed)
+
+    def _require_known(self) -> None:
+        known = {f"{placed.label}: variables" for placed in self.registry.placed}
+        for name in by_name(self.bounds.names):
+            if OURS.match(name) and name.endswith(": variables") and name not in known:
+                raise ModelError(
+                    f"{name.partition(':')[0]} was added to another model, of which this is a "
+                    "clone; build the model again instead"
+                )
+
+    def _task_variables(self, linear: Bounded) -> Affine:
+        """In terms of the model's. Copies of arguments are what they copy, and unknowns are 0."""
+        width, fixed = self.data.width, np.flatnonzero(self.bounds.lower == self.bounds.upper)
+        is_free = np.ones(width, bool)
+        is_free[fixed] = False
+        for placed in self.registry.placed:
+            is_free[placed.columns] = False
+            is_free[placed.columns[placed.bound]] = True
+        constants = np.zeros(width)
+        constants[fixed] = self.bounds.lower[fixed]
+        x = self.statement.model.variable(int(is_free.sum())).spread(is_free) + Affine.of(constants)
+        rows, source, parts = by_name(linear.names), np.arange(width), [x]
+        for placed in self.registry.placed:
+            for columns, name in placed.inputs.values():
+                # Each row says copy − argument = its bound, and the copy is 0 in x.
+                link = Affine.of(linear.lower[rows[name]]) - linear.rows.picked(
+                    rows[name]
+                ).substituted(x)
+                source[placed.columns[columns]] = sum(part.size for part in parts) + np.arange(
+                    link.size
+                )
+                parts.append(link)
+        return stacked(parts).picked(source)
+
+    def _require_bounds(
+        self, bounded: Bounded, groups: dict[str, Array], dropped: set[str]
+    ) -> None:
+        for name, members in groups.items():
+            lower, upper = bounded.lower[members], bounded.upper[members]
+            if name in dropped or (np.isinf(lower) & np.isinf(upper)).all():
+                continue
+            rows, is_equality = bounded.rows.picked(members).substituted(self.x), lower == upper
+            for kind, chosen, sign, limit in (
+                ("zero", is_equality, 1, lower),
+                ("nonneg", np.isfinite(lower) & ~is_equality, 1, lower),
+                ("nonneg", np.isfinite(upper) & ~is_equality, -1, upper),
+            ):
+                gap = sign * (rows.picked(np.flatnonzero(chosen)) - Affine.of(limit[chosen]))
+                gap = gap.picked(np.flatnonzero(np.diff(gap.linear.indptr) + np.abs(gap.constant)))
+                if gap.size:
+                    self.statement.model.require(kind, gap, name or "an unnamed constraint")  # type: ignore[arg-type]
+
+    def _require_domain(self, conic: ConicRows, rows: Affine) -> None:
+        statement, name, domain = self.statement, conic.name or "an unnamed cone", conic.domain
+        if domain in ("rzero", "rplus", "rminus"):
+            kind = "zero" if domain == "rzero" else "nonneg"
+            statement.model.require(kind, -rows if domain == "rminus" else rows, name)  # type: ignore[arg-type]
+        elif domain == "quadratic_cone":
+            statement.model.require("soc", rows.reshaped((1, rows.size)), name)
+        elif domain == "rquadratic_cone":
+            statement.rotated_cone(rows, name)
+        elif domain == "svec_psd_cone":
+            order = math.isqrt(2 * rows.size)
+            matrix = unpacked(rows.mapped(lower_triangle(order).T.tocsr()), order, False)
+            statement.model.require("psd", matrix, name)
+        elif domain == "primal_exp_cone":
+            statement.exponential_cone(rows, name)
+        elif domain == "primal_power_cone" and len(conic.weights) == 2:
+            mean = matrix_geo_mean(None, None, conic.weights[1] / conic.weights.sum()).function
+            bound = statement.apply(mean, rows.picked(np.array([0])), rows.picked(np.array([1])))
+            norm = statement.model.variable(1)
+            statement.model.require("nonneg", bound.real - norm, name)
+            cone = stacked([norm, rows.picked(np.arange(2, rows.size))])
+            statement.model.require("soc", cone.reshaped((1, cone.size)), name)
+        elif domain != "r":
+            raise ModelError(
+                f"{name} is in a {domain.replace('_', ' ')}, which pq.solve cannot take"
+            )
+
+    def _place(self, placed: Placed) -> None:
+        own = self.x.picked(placed.columns[: placed.bound.stop])
+        arguments = [argument.substituted(own) for argument in placed.use.arguments]
+        for index in placed.inputs:
+            if arguments[index].is_constant:
+                function = placed.use.function
+                value = function.constant(function.parameters[index], arguments[index].value)
+                arguments[index] = Affine.of(value)
+        use = replace(placed.use, arguments=tuple(arguments))
+        require_bound(
+            self.statement, use, bound_of(placed).substituted(own), f"the bound of {placed.label}"
+        )
+
+    def deliver(self, answer: Answer) -> dict[str, Any]:
+        self.registry.solution = None
+        if answer.x is None:
+            return {}
+        x = self.registry.solution = self.x.at(answer.x).ravel()
+        named = {}
+        for name, members in by_name(self.bounds.names).items():
+            if name in self.registry.hermitian:
+                named[name] = unpack(x[members], self.registry.hermitian[name], True)
+            elif name not in ("", "1.0") and not OURS.match(name):
+                indices = [split_name(self.bounds.names[member])[1] for member in members]
+                named[name] = _dense(indices, list(x[members]))
+        matrices = list(self.data.psd_variables())
+        for name, members in by_name([name for name, _ in matrices]).items():
+            if name:
+                indices = [split_name(matrices[member][0])[1] for member in members]
+                named[name] = _dense(indices, [matrices[member][1].at(x) for member in members])
+        return {
+            "named": named,
+            "fusion": {"scalars": x[: self.data.scalars], "bars": x[self.data.scalars :]},
+        }
+
+
+def bound_of(placed: Placed) -> Affine:
+    """The expression that the user was given, over the function's own vector."""
+    function, count = placed.use.function, placed.bound.stop - placed.bound.start
+    shape = function.shape([argument.shape for argument in placed.use.arguments])
+    entries = Affine.from_columns((count, 1), identity(count), placed.bound.start)
+    return (
+        unpacked(entries, shape[0], placed.is_complex)
+        if function.output == "matrix"
+        else entries.reshaped(shape)
+    )
+
+
+def _dense(indices: list[tuple[int, ...]], values: list[Any]) -> Array:
+    array = np.zeros((*(1 + np.max(indices, axis=0).astype(int)), *np.shape(values[0])))
+    for index, value in zip(indices, values, strict=True):
+        array[index] = value
+    return array

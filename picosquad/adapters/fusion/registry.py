@@ -1,0 +1,60 @@
+"""What we added to each Fusion model, which its task alone would not tell."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from mosek.fusion import Model
+
+from ...errors import ModelError
+from ...functions.base import Use
+from ...linear.affine import Array
+from ...model.assembly import Assembly
+from ...reductions.pipeline import Reduced
+
+# How the names of all that a function adds begin, as in "quantum_entr#1: node 2".
+OURS = re.compile(r"[a-z_]+#\d+: ")
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """One function in a model, over a vector of its own: arguments, bound, then unknowns."""
+
+    label: str
+    use: Use
+    #: Where each argument that is an expression is in the vector, and the equality that puts it there.
+    inputs: dict[int, tuple[slice, str]]
+    bound: slice
+    is_complex: bool
+    #: The task's index of each entry of the vector.
+    columns: Array
+    reduced: Reduced
+    assembly: Assembly
+    #: The Fusion constraint that holds each of the program's cones.
+    names: list[str]
+
+
+@dataclass(eq=False)
+class Registry:
+    placed: list[Placed] = field(default_factory=list)
+    #: The order of each Hermitian variable.
+    hermitian: dict[str, int] = field(default_factory=dict)
+    counter: Iterator[int] = field(default_factory=lambda: itertools.count(1))
+    #: The task's variables as `pq.solve` last found them.
+    solution: Array | None = None
+
+
+_REGISTRIES: WeakKeyDictionary[Any, Registry] = WeakKeyDictionary()
+
+
+def registry_of(M: Any) -> Registry:
+    if not isinstance(M, Model):
+        raise ModelError(f"the model must be a mosek.fusion.Model, not {type(M).__name__}")
+    try:
+        M.getTask()
+    except AttributeError:
+        raise ModelError("the Fusion model has been disposed of") from None
+    return _REGISTRIES.setdefault(M, Registry())

@@ -1,0 +1,157 @@
+"""The conic data of a MOSEK task, read through the Optimizer API. No licence is needed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import mosek
+import numpy as np
+import scipy.sparse as sp
+from mosek.fusion import WorkStack
+
+from ...errors import ModelError
+from ...linear.affine import Affine, Array
+
+
+@dataclass(frozen=True, eq=False)
+class Bounded:
+    """lower <= rows <= upper, with infinities where there is no bound."""
+
+    rows: Affine
+    lower: Array
+    upper: Array
+    names: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class ConicRows:
+    """An affine conic constraint: these of the task's affine rows, less `shift`, are in a domain."""
+
+    name: str
+    domain: str
+    indices: Array
+    shift: Array
+    weights: Array
+
+
+class TaskData:
+    """Over the scalar variables, then each PSD variable's lower triangle, column by column."""
+
+    def __init__(self, task: Any) -> None:
+        self.task, self.scalars = task, task.getnumvar()
+        self.orders = np.array([task.getdimbarvarj(j) for j in range(task.getnumbarvar())], int)
+        self.starts = self.scalars + np.cumsum([0, *(self.orders * (self.orders + 1) // 2)])
+        self.width = int(self.starts[-1])
+
+    def require_continuous(self) -> None:
+        task = self.task
+        if task.getnumintvar():
+            kinds = task.getvartypelist(range(self.scalars))
+            name = task.getvarname(list(kinds).index(mosek.variabletype.type_int))
+            raise ModelError(
+                f"{name or 'one'} is an integer variable; pq.solve takes only continuous ones"
+            )
+        if task.getnumdjc():
+            raise ModelError("the model has disjunctive constraints, which pq.solve cannot take")
+
+    def objective(self) -> tuple[Affine, bool]:
+        cost = np.array(self.task.getc())
+        _, *bars = self.task.getbarcblocktriplet()
+        scalars = np.zeros(len(cost), int), np.arange(len(cost)), cost
+        rows = self._rows(1, scalars, [np.zeros(len(bars[0]), int), *bars], [self.task.getcfix()])
+        return rows, self.task.getobjsense() == mosek.objsense.maximize
+
+    def variable_bounds(self) -> Bounded:
+        every = np.arange(self.scalars)
+        rows = self._rows(self.scalars, (every, every, np.ones(self.scalars)), [[]] * 5, every * 0)
+        names = [self.task.getvarname(j) for j in range(self.scalars)]
+        return Bounded(rows, *_limits(*self.task.getvarboundslice(0, self.scalars)), names)
+
+    def linear_rows(self) -> Bounded:
+        task, count = self.task, self.task.getnumcon()
+        rows = self._rows(count, task.getatrip(), task.getbarablocktriplet()[1:], np.zeros(count))
+        names = [task.getconname(i) for i in range(count)]
+        return Bounded(rows, *_limits(*task.getconboundslice(0, count)), names)
+
+    def affine_rows(self) -> Affine:
+        task, count = self.task, self.task.getnumafe()
+        constants = task.getafegslice(0, count)
+        return self._rows(count, task.getafeftrip(), task.getafebarfblocktriplet()[1:], constants)
+
+    def conic_rows(self) -> Iterator[ConicRows]:
+        task = self.task
+        for index in range(task.getnumacc()):
+            domain = task.getaccdomain(index)
+            kind = str(task.getdomaintype(domain)).rpartition(".")[2]
+            weights = task.getpowerdomainalpha(domain) if "power" in kind else []
+            parts = task.getaccafeidxlist(index), task.getaccb(index), weights
+            yield ConicRows(task.getaccname(index), kind, *map(np.array, parts))
+
+    def psd_variables(self) -> Iterator[tuple[str, Affine]]:
+        for index, order in enumerate(self.orders):
+            i, j = np.indices((order, order)).reshape(2, -1)
+            columns = self._bar_columns(np.full(len(i), index), np.maximum(i, j), np.minimum(i, j))
+            linear = sp.csr_array(
+                (np.ones(len(i)), columns, np.arange(len(i) + 1)), (len(i), self.width)
+            )
+            yield self.task.getbarvarname(index), Affine((order, order), linear, np.zeros(len(i)))
+
+    def solution(self) -> Array | None:
+        """What MOSEK's own optimizer found, if it has run."""
+        interior = mosek.soltype.itr
+        if not self.task.solutiondef(interior):
+            return None
+        bars = [self.task.getbarxj(interior, j) for j in range(len(self.orders))]
+        return np.concatenate([self.task.getxx(interior), *bars])
+
+    def _bar_columns(self, matrix: Array, i: Array, j: Array) -> Array:
+        columns: Array = self.starts[matrix] + j * self.orders[matrix] - j * (j + 1) // 2 + i
+        return columns
+
+    def _rows(self, count: int, scalars: Any, bars: Any, constants: Any) -> Affine:
+        row, matrix, i, j = (np.array(part, int) for part in bars[:4])
+        # A coefficient below the diagonal stands for its mirror image too.
+        values = np.concatenate([scalars[2], np.array(bars[4]) * np.where(i == j, 1, 2)])
+        rows = np.concatenate([np.array(scalars[0], int), row])
+        columns = np.concatenate([np.array(scalars[1], int), self._bar_columns(matrix, i, j)])
+        linear = sp.csr_array((values, (rows, columns)), (count, self.width))
+        linear.eliminate_zeros()
+        constants = np.array(constants, float)
+        if not (np.isfinite(values).all() and np.isfinite(constants).all()):
+            raise ModelError("the model contains NaN or infinity")
+        return Affine((count, 1), linear, constants)
+
+
+def _limits(keys: Any, lower: Any, upper: Any) -> tuple[Array, Array]:
+    key, codes = mosek.boundkey, np.array([int(each) for each in keys], int)
+    has_lower, has_upper = (
+        np.isin(codes, [int(one), int(key.fx), int(key.ra)]) for one in (key.lo, key.up)
+    )
+    if np.isnan(lower).any() or np.isnan(upper).any():
+        raise ModelError("a bound of the model is NaN")
+    return np.where(has_lower, lower, -np.inf), np.where(has_upper, upper, np.inf)
+
+
+def coefficients(expression: Any) -> tuple[Array, Array, Array, bool]:
+    """Entry, variable and coefficient of each term, and whether parameters are left out of them.
+
+    Variables are numbered as Fusion does: scalars from 0, which is the constant 1, and the
+    entries of PSD variables from −1 downwards.
+    """
+    stack = WorkStack()
+    expression.eval(stack, WorkStack(), WorkStack())
+    stack.pop_expr()
+    starts = stack.i32[stack.ptr_base : stack.ptr_base + stack.nelem + 1]
+    entries = (
+        stack.i64[stack.sp_base : stack.sp_base + stack.nelem]
+        if stack.hassp
+        else range(stack.nelem)
+    )
+    variables = np.array(stack.i64[stack.nidxs_base : stack.nidxs_base + stack.nnz])
+    values = np.array(stack.f64[stack.cof_base : stack.cof_base + stack.nnz])
+    return (
+        np.repeat(np.array(entries, int), np.diff(starts)),
+        variables,
+        values,
+        stack.ncodeatom > 0,
+    )

@@ -1,0 +1,1 @@
+"""PICOS expressions, constraints and problems."""

@@ -1,0 +1,97 @@
+"""A function applied to PICOS expressions and constants."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from picos.expressions import ComplexAffineExpression, Expression
+
+from ...errors import ModelError
+from ...functions.base import Call, Function, Shape, Use
+from ...functions.statements import Statement
+from ...linear.affine import Array
+from ...options import Options
+from ..emission import require_room
+from .data import Columns
+
+
+@dataclass(frozen=True, eq=False)
+class Application:
+    """Each argument is an affine PICOS expression with variables, or a checked array."""
+
+    function: Function
+    arguments: tuple[Any, ...]
+    names: tuple[str, ...]
+    options: Options
+
+    @classmethod
+    def of(cls, call: Call) -> "Application":
+        function = call.function
+        pairs = list(zip(function.parameters, call.arguments, strict=True))
+        arguments = tuple(_checked(function, *pair) for pair in pairs)
+        names = tuple(
+            given.string if isinstance(given, Expression) else _sketch(argument)
+            for (_, given), argument in zip(pairs, arguments, strict=True)
+        )
+        application = cls(function, _aligned(function, arguments), names, call.options)
+        function.check_shapes([argument.shape for argument in application.arguments])
+        statement = Statement()
+        require_room(application.use(statement, Columns(statement.model)))
+        return application
+
+    @property
+    def shape(self) -> Shape:
+        return self.function.shape([argument.shape for argument in self.arguments])
+
+    @property
+    def string(self) -> str:
+        return self.function.notation(self.names)
+
+    @property
+    def expressions(self) -> list[Any]:
+        return [argument for argument in self.arguments if isinstance(argument, Expression)]
+
+    def use(self, statement: Statement, columns: Columns) -> Use:
+        arguments = [columns.affine(argument) for argument in self.arguments]
+        for index, name in enumerate(self.names):
+            if self.function.takes == "psd" and not arguments[index].is_constant:
+                arguments[index] = statement.hermitian(arguments[index], name)
+        return Use(self.function, tuple(arguments), self.names, self.options)
+
+    def value(self) -> Array:
+        """Raises PICOS's NotValued if a variable has no value."""
+        for expression in self.expressions:
+            expression.safe_value  # noqa: B018
+        return self.function.value_near([getattr(a, "np2d", a) for a in self.arguments])
+
+    def changed(self, change: Callable[[Any], Any]) -> "Application":
+        arguments = [change(a) if isinstance(a, Expression) else a for a in self.arguments]
+        names = [getattr(a, "string", name) for a, name in zip(arguments, self.names, strict=True)]
+        return replace(self, arguments=tuple(arguments), names=tuple(names))
+
+
+def _checked(function: Function, parameter: str, given: Any) -> Any:
+    if not isinstance(given, Expression) or given.constant:
+        array = function.constant(parameter, given)
+        return array if array.ndim == 2 else array.reshape(-1, 1)
+    refined = given.refined
+    if not isinstance(refined, ComplexAffineExpression):
+        raise ModelError(f"{parameter} must be affine, but is {given.string}")
+    if function.takes != "psd" and refined.complex:
+        raise ModelError(f"{parameter} must be real, but {given.string} is complex")
+    return refined
+
+
+def _aligned(function: Function, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A constant vector takes the orientation of the variable one."""
+    if function.takes == "psd":
+        return arguments
+    rows = [a.shape for a in arguments if isinstance(a, Expression) and a.shape[0] == 1]
+    return tuple(
+        a.T if isinstance(a, np.ndarray) and a.shape[::-1] in rows else a for a in arguments
+    )
+
+
+def _sketch(array: Array) -> str:
+    return f"{array.item():g}" if array.size == 1 else f"[{array.shape[0]}×{array.shape[1]}]"

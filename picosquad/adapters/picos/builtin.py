@@ -1,0 +1,85 @@
+"""PICOS's own entropy functions, in terms of ours."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import picos
+from picos.constraints import Constraint
+
+from ...errors import ModelError
+from ...functions import entropies, perspectives, powers
+from ...functions.base import Call
+from ...options import Options
+from .application import Application
+from .expression import Combination
+
+_expressions, _constraints = picos.expressions, picos.constraints
+
+
+def _of(call: Call) -> Combination:
+    return Combination.of(Application.of(call))
+
+
+def _relative_entropy(e: Any) -> Any:
+    if e.Y is None:
+        return -_of(entropies.quantum_entr(e.X))
+    Y = e.Y if e.Y.shape == e.X.shape else e.Y * picos.I(e.X.shape[0])
+    return _of(entropies.quantum_rel_entr(e.X, Y))
+
+
+def _key_entropy(e: Any) -> Any:
+    kraus = [np.eye(e.X.shape[0])] if e.K_list is None else list(e.K_list)
+    return _of(entropies.quantum_key_entr(e.X, kraus, e.Z_list))
+
+
+def _renyi(e: Any) -> Any:
+    return _of(Call(powers.Renyi(float(e.alpha)), (e.X, e.Y, 1 if e.u is None else e.u), Options()))
+
+
+_TRANSLATIONS: dict[type, Callable[[Any], Any]] = {
+    _expressions.NegativeQuantumEntropy: _relative_entropy,
+    _expressions.QuantumEntropy: lambda e: -_relative_entropy(e),
+    _expressions.QuantumConditionalEntropy: lambda e: _of(
+        entropies.quantum_cond_entr(e.X, [rows for rows, _ in e.dimensions], sorted(e.subsystems))
+    ),
+    _expressions.QuantumKeyDistribution: _key_entropy,
+    _expressions.OperatorRelativeEntropy: lambda e: _of(perspectives.op_rel_entr(e.X, e.Y)),
+    _expressions.TrOperatorRelativeEntropy: lambda e: _of(perspectives.op_rel_entr(e.X, e.Y)).tr,
+    _expressions.MatrixGeometricMean: lambda e: _of(powers.matrix_geo_mean(e.X, e.Y, e.power)),
+    _expressions.TrMatrixGeometricMean: lambda e: _of(powers.matrix_geo_mean(e.X, e.Y, e.power)).tr,
+    _expressions.QuasiEntropy: lambda e: _of(powers.lieb_ando(e.X, e.Y, None, 1 - e.alpha)),
+    _expressions.RenyiEntropy: _renyi,
+}
+_REFUSED = {
+    _expressions.SandRenyiEntropy: "sandrenyientr",
+    _expressions.SandQuasiEntropy: "sandquasientr",
+}
+_MODULES = ("quantrelentr", "quantcondentr", "quantkeydist", "oprelentr", "mtxgeomean", "renyientr")
+
+EXPRESSIONS = (*_TRANSLATIONS, *_REFUSED)
+CONSTRAINTS = tuple(
+    kind
+    for kind in vars(_constraints).values()
+    if isinstance(kind, type) and kind.__module__.rpartition(".con_")[2] in _MODULES
+)
+
+
+def translated(expression: Any) -> Any:
+    """Any other expression is returned as it is."""
+    kind = type(expression)
+    if kind in _REFUSED:
+        raise ModelError(
+            f"picos.{_REFUSED[kind]} has no semidefinite representation here; "
+            "P.solve(solver='qics') handles the sandwiched entropies"
+        )
+    return _TRANSLATIONS[kind](expression) if kind in _TRANSLATIONS else expression
+
+
+def translated_constraint(constraint: Any) -> Any:
+    if not isinstance(constraint, CONSTRAINTS):
+        return constraint
+    function, bound = constraint.expressions
+    relation = Constraint.LE if hasattr(constraint, "upperBound") else Constraint.GE
+    function = translated(function)
+    return function._compared(bound, relation, function.is_matrix)

@@ -1,0 +1,114 @@
+"""Telling PICOS about our expression and constraint. Problems without them never notice."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+import picos
+from picos.constraints import AffineConstraint, LMIConstraint, SOCConstraint
+from picos.expressions import AffineExpression, Expression, RealVariable, WeightedSum
+from picos.modeling import Objective, footprint
+from picos.reforms import SORTED_REFORMS, Reformulation
+
+from ...errors import ConvexityError
+from ...functions.base import Call
+from . import builtin
+from .application import Application
+from .emitting import Emission, Parts
+from .expression import Bound, Combination
+
+
+Parameters = ParamSpec("Parameters")
+
+
+def for_picos(definition: Callable[Parameters, Call]) -> Callable[Parameters, Any]:
+    """The public function: exact on plain data, and an expression on PICOS expressions."""
+
+    @functools.wraps(definition)
+    def function(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Any:
+        call = definition(*arguments, **keywords)
+        if any(isinstance(argument, Expression) for argument in call.arguments):
+            return Combination.of(Application.of(call))
+        return call.exact()
+
+    function.__module__ = "picosquad"
+    function.__signature__ = inspect.signature(definition).replace(return_annotation=Any)  # type: ignore[attr-defined]
+    return function
+
+
+class Blocks(Reformulation):  # type: ignore[misc]
+    """Replaces our functions by semidefinite and second-order cone constraints."""
+
+    with_builtin = False
+
+    @classmethod
+    def _present(cls, sizes: Any) -> tuple[bool, list[type]]:
+        expressions = (Combination, *(builtin.EXPRESSIONS if cls.with_builtin else ()))
+        kinds = (Bound, *(builtin.CONSTRAINTS if cls.with_builtin else ()))
+        return sizes.objective.clstype in expressions, [k for k in kinds if ("con", k) in sizes]
+
+    @classmethod
+    def supports(cls, sizes: Any) -> bool:
+        return any(cls._present(sizes))
+
+    @classmethod
+    def predict(cls, sizes: Any) -> Any:
+        """The kinds of constraint, which decide the solver. Their sizes depend on the data."""
+        has_objective, kinds = cls._present(sizes)
+        updates: list[tuple[Any, ...]] = [("con", kind, sizes.NONE) for kind in kinds]
+        if has_objective:
+            affine = AffineExpression.make_type(shape=(1, 1), constant=False, nonneg=False)
+            updates += [("obj", sizes.NONE), ("obj", affine, None)]
+        # Large enough that a solver with the exact cones is still preferred.
+        updates += [
+            ("var", RealVariable.make_var_type(dim=1, bnd=0), 1),
+            ("con", LMIConstraint.make_type(diag=1000), 1),
+            ("con", SOCConstraint.make_type(argdim=2), 1),
+            ("con", AffineConstraint.make_type(dim=1, eq=False), 1),
+        ]
+        return sizes.updated(updates)
+
+    def _verify_prediction(self) -> None:
+        """The prediction is of kinds alone."""
+
+    def forward(self) -> None:
+        self.emission = Emission(Parts.of(self.input, self.with_builtin))
+        self.output = self.input.clone(copyOptions=False)
+        self.emission.add_to(self.output)
+
+    def update(self) -> None:
+        # This is how PICOS is told to start again from `forward`.
+        raise NotImplementedError
+
+    def backward(self, solution: Any) -> Any:
+        solution.duals.update(self.emission.duals(solution.duals))
+        for variable in self.emission.unknowns:
+            solution.primals.pop(variable, None)
+        for constraint in list(solution.duals):
+            if constraint.id not in self.input.constraints:
+                del solution.duals[constraint]
+        return solution
+
+
+def register() -> None:
+    """Lets PICOS's own solvers, such as CVXOPT and MOSEK, take PICOS's own entropy functions."""
+    Blocks.with_builtin = True
+
+
+def install() -> None:
+    # Footprints accept only the types in these two tuples, and PICOS has no call to extend them.
+    footprint._OBJS += (Combination,)
+    footprint._CONS += (Bound,)
+    SORTED_REFORMS.insert(0, Blocks)
+    plain = Objective.__init__
+
+    @functools.wraps(plain)
+    def checked(self: Any, direction: Any = None, function: Any = None) -> None:
+        plain(self, direction, function)
+        parts = function.expressions if isinstance(function, WeightedSum) else [function]
+        if any(isinstance(part, Combination) for part in parts):
+            if not (function.convex if self.direction == "min" else function.concave):
+                raise ConvexityError(f"it is not convex to {self.direction}imise {function.string}")
+
+    picos.Objective.__init__ = checked

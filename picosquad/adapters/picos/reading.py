@@ -1,0 +1,189 @@
+"""PICOS problems as models, and answers back into them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import cvxopt
+import numpy as np
+import picos
+from picos import constraints as kinds
+from picos.expressions import ComplexAffineExpression
+from picos.modeling import solution as statuses
+from picos.reforms.reform_constraint import CONSTRAINT_TO_REFORMS
+
+from ...errors import ConvexityError, ModelError
+from ...functions.statements import Statement
+from ...linear.affine import Affine, Array, stacked
+from ...model.model import Model
+from ...solving.engine import Answer
+from .builtin import translated, translated_constraint
+from .data import Columns, in_name_order, refuse_integers
+from .expression import Bound, Combination
+
+_STATUSES = {
+    "optimal": (statuses.SS_OPTIMAL, statuses.PS_FEASIBLE),
+    "infeasible": (statuses.SS_INFEASIBLE, statuses.PS_INFEASIBLE),
+    "unbounded": (statuses.SS_UNKNOWN, statuses.PS_UNBOUNDED),
+}
+
+
+class Translator:
+    """Writes PICOS expressions and constraints into a model."""
+
+    def __init__(self, variables: Iterable[Any]) -> None:
+        self.statement = Statement()
+        self.model = self.statement.model
+        self.columns = Columns(self.model, in_name_order(variables))
+        self._placed: dict[Any, Affine] = {}
+
+    def expression(self, expression: Any) -> Affine:
+        if not isinstance(expression, Combination):
+            return self.columns.affine(expression)
+        total = self.columns.affine(expression.affine)
+        for term in expression.terms:
+            if term.application not in self._placed:
+                use = term.application.use(self.statement, self.columns)
+                self._placed[term.application] = self.statement.place(use)
+            value = self._placed[term.application]
+            total += term.weight * (value if term.inner is None else value.inner(term.inner))
+        return total
+
+    def constraint(self, constraint: Any) -> int | None:
+        """Returns the number of the model's constraint that has its dual, if one does."""
+        name = str(constraint)
+        constraint, affine, require = (
+            translated_constraint(constraint),
+            self.columns.affine,
+            self.model.require,
+        )
+        if isinstance(constraint, Bound):
+            surplus = self.expression(constraint.surplus)
+            if constraint.lhs.is_matrix:
+                return require(
+                    "psd", self.statement.hermitian(surplus, constraint.rhs.string), name
+                )
+            return require("nonneg", surplus.real, name)
+        if isinstance(
+            constraint, kinds.AffineConstraint | kinds.ComplexAffineConstraint | kinds.LMIConstraint
+        ):
+            difference = affine(constraint.lhs) - affine(constraint.rhs)
+            relation = getattr(constraint, "relation", constraint.EQ)
+            if relation == constraint.EQ:
+                return require("zero", difference, name)
+            difference = difference if relation == constraint.GE else -difference
+            return require(
+                "psd" if isinstance(constraint, kinds.LMIConstraint) else "nonneg", difference, name
+            )
+        if isinstance(constraint, kinds.SOCConstraint):
+            rows = stacked([affine(constraint.ub), affine(constraint.ne.vec)])
+            return require("soc", rows.reshaped((1, rows.size)), name)
+        if isinstance(constraint, kinds.RSOCConstraint):
+            parts = affine(constraint.ub1), 0.5 * affine(constraint.ub2), affine(constraint.ne.vec)
+            return self.statement.rotated_cone(stacked(parts), name)
+        if isinstance(constraint, kinds.ExpConeConstraint):
+            self.statement.exponential_cone(affine(constraint.element), name)
+        elif not isinstance(constraint, kinds.DummyConstraint):
+            self._converted(constraint)
+        return None
+
+    def _converted(self, constraint: Any) -> None:
+        """By PICOS's own conversions to simpler constraints."""
+        reformulations = CONSTRAINT_TO_REFORMS.get(type(constraint))
+        if not reformulations:
+            raise ModelError(f"{type(constraint).__name__} is not supported: {constraint}")
+        problem = reformulations[0].CONVERSION_TYPE.convert(constraint, picos.Options())
+        known = {variable.id for variable in self.columns.variables}
+        self.bounds(v for v in problem.variables.values() if v.id not in known)
+        for part in problem.constraints.values():
+            self.constraint(part)
+
+    def bounds(self, variables: Iterable[Any]) -> None:
+        for variable in variables:
+            refuse_integers([variable])
+            first = self.columns.place(variable).start
+            for sign, limits in zip((1, -1), variable.bound_dicts, strict=True):
+                if limits:
+                    entries = self.model.variables_at(first + np.array(list(limits)))
+                    gap = entries - Affine.of(list(limits.values()))
+                    self.model.require("nonneg", sign * gap, f"the bounds of {variable.name}")
+
+    def objective(self, direction: str, function: Any) -> None:
+        if function is None:
+            return
+        function, maximise = translated(function), direction == "max"
+        if not (function.concave if maximise else function.convex):
+            raise ConvexityError(
+                f"the problem is not convex: it cannot {direction}imise {function.string}"
+            )
+        if not isinstance(function, Combination | ComplexAffineExpression):
+            bound = picos.RealVariable("__objective")
+            self.constraint(function >= bound if maximise else function <= bound)
+            function = bound
+        self.model.set_objective(self.expression(function), maximise)
+
+
+class Reading:
+    def __init__(self, problem: Any) -> None:
+        self.problem = problem
+        if problem.parameters:
+            raise ModelError("problems with uncertain data are not supported")
+        translator = self.translator = Translator(problem.variables.values())
+        self.statement = translator.statement
+        translator.bounds(problem.variables.values())
+        translator.objective(*problem.objective)
+        self.numbers = {c: translator.constraint(c) for c in problem.constraints.values()}
+
+    def deliver(self, answer: Answer) -> dict[str, Any]:
+        variables, x = list(self.problem.variables.values()), answer.x
+        vectors = {
+            v.name: None if x is None else x[self.translator.columns.place(v)] for v in variables
+        }
+        found = answer.duals()
+        duals = {
+            constraint: in_picos_terms(constraint, found[number]) if number in found else None
+            for constraint, number in self.numbers.items()
+        }
+        claimed, problem_status = _STATUSES.get(
+            answer.status, (statuses.SS_UNKNOWN, statuses.PS_UNKNOWN)
+        )
+        picos.Solution(
+            {v: None if x is None else cvxopt.matrix(vectors[v.name]) for v in variables},
+            duals,
+            self.problem,
+            solver=f"picosquad with {answer.solver}",
+            primalStatus=claimed,
+            dualStatus=statuses.SS_INFEASIBLE if answer.status == "unbounded" else claimed,
+            problemStatus=problem_status,
+            searchTime=answer.solver_seconds,
+            vectorizedPrimals=True,
+        ).apply()
+        if x is None:
+            return {}
+        return {"named": {v.name: np.asarray(v.np) for v in variables}, "picos": vectors}
+
+
+def in_picos_terms(constraint: Any, dual: Array) -> Any:
+    if isinstance(constraint, kinds.RSOCConstraint):
+        total, difference, *rest = dual.ravel()
+        dual = np.array([(total + difference) / 2**0.5, (total - difference) / 8**0.5, *rest])
+    return cvxopt.matrix(dual.reshape(constraint.size) if dual.size == len(constraint) else dual)
+
+
+def look_up(values: dict[str, Any], expression: Any) -> Array:
+    """An expression's value at a stored solution, shaped as its `np` would be."""
+    if not isinstance(expression, Combination | ComplexAffineExpression):
+        raise ModelError(f"a result holds variables and affine expressions, not {expression!r}")
+    columns = Columns(Model(), expression.variables)
+    x = np.zeros(columns.model.width)
+    for variable in columns.variables:
+        stored = values.get("picos", {}).get(variable.name)
+        if stored is None or len(stored) != variable.dim:
+            raise KeyError(f"the solution has no variable {variable.name}")
+        x[columns.place(variable)] = stored
+    if not isinstance(expression, Combination):
+        return np.squeeze(columns.affine(expression).at(x))
+
+    def at_solution(part: Any) -> Any:
+        return picos.Constant(columns.affine(part).at(x))
+
+    return np.asarray(expression._changed(at_solution).np)

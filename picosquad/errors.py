@@ -1,0 +1,13 @@
+"""What picosquad raises and warns with."""
+
+
+class ModelError(ValueError):
+    """Bad input. The message names the argument and the cause."""
+
+
+class ConvexityError(ModelError, TypeError):
+    """A non-convex use. PICOS raises TypeError for these, so this is one too."""
+
+
+class AccuracyWarning(UserWarning):
+    """A solve ended without reaching the tolerance asked for."""

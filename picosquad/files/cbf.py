@@ -1,0 +1,216 @@
+"""What a CBF file means, as a model."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import ModelError
+from ..functions import entropies, perspectives, powers, scalar
+from ..functions.base import Call
+from ..functions.statements import Statement
+from ..linear.affine import Affine, Array, stacked
+from ..linear.packing import lower_triangle, packed_size, unpacked, upper_triangle
+from .cbf_syntax import MAX_ORDER, ConeLine, Document, parse
+
+Dialect = Literal["standard", "qics"]
+
+_STANDARD = {"F", "L+", "L-", "L=", "Q", "QR", "EXP", "SVECPSD"}
+_MATRIX_CONE = re.compile(r"(?:@(\d{1,9}):)?([SH])VEC(PSD|QE|QRE|QCE|QKD|ORE|TRE|MGM|TGM)")
+# How many scalars, and then how many matrices, each of these cones holds.
+_MEMBERS = {
+    "PSD": (0, 1), "QE": (2, 1), "QRE": (1, 2), "QCE": (1, 1), "QKD": (1, 1),
+    "ORE": (0, 3), "TRE": (1, 2), "MGM": (0, 3), "TGM": (1, 2),
+}  # fmt: skip
+
+
+@dataclass(eq=False)
+class FileModel:
+    """A problem read from a file. `result["x"]` is its variables, `result["X0"]` a PSDVAR."""
+
+    path: Path
+    dialect: Dialect
+    _statement: Statement = field(repr=False)
+    _variables: dict[str, Affine] = field(repr=False)
+
+
+def read(path: str | Path, dialect: Dialect | None = None) -> FileModel:
+    """Reads a CBF file, which may be compressed.
+
+    One with QICS's cones is read as QICS writes it: rows mean A x − b, and packed matrices go
+    down the upper triangle's columns. Any other is read as the standard says: A x + b, and the
+    lower triangle's columns. `dialect` overrides this.
+    """
+    if dialect not in (None, "standard", "qics"):
+        raise ModelError(f"dialect must be 'standard' or 'qics', not {dialect!r}")
+    if not isinstance(path, str) and not hasattr(path, "__fspath__"):
+        raise ModelError(f"path must name a file, not be a {type(path).__name__}")
+    document = parse(Path(path))
+    names = {cone.name for cones in document.cones.values() for cone in cones}
+    dialect = dialect or ("standard" if names <= _STANDARD else "qics")
+    reader = _Reader(document, dialect)
+    return FileModel(Path(path), dialect, reader.statement, reader.variables)
+
+
+class _Reader:
+    def __init__(self, document: Document, dialect: Dialect) -> None:
+        self.document, self.dialect = document, dialect
+        self.statement = Statement()
+        model = self.statement.model
+        self.variables = {"x": model.variable(document.count("VAR"))}
+        firsts = []
+        for index, order in enumerate(document.orders["PSDVAR"]):
+            firsts.append(model.width)
+            matrix = unpacked(model.variable(packed_size(order, False)), order, False)
+            self.variables[f"X{index}"] = matrix
+            model.require("psd", matrix, f"PSDVAR {index}")
+        self.firsts = np.array(firsts, int)
+        objective = self._rows(1, "OBJACOORD", "OBJFCOORD", np.array([document.offset]))
+        model.set_objective(objective, document.maximise)
+        constants = np.zeros(document.count("CON"))
+        if given := document.coordinates.get("BCOORD"):
+            np.add.at(
+                constants, given.indices[:, 0], given.values * (-1 if dialect == "qics" else 1)
+            )
+        rows = self._rows(len(constants), "ACOORD", "FCOORD", constants)
+        self._lmis()
+        for section, members in (("VAR", self.variables["x"]), ("CON", rows)):
+            start = 0
+            for cone in document.cones[section]:
+                try:
+                    self._cone(cone, members.picked(np.arange(start, start + cone.size)))
+                except ModelError as error:
+                    raise document.lines.error(f"{cone.name:.40}: {error}", cone.line) from None
+                start += cone.size
+
+    def _entries(self, section: str, width: int) -> tuple[Array, Array]:
+        given = self.document.coordinates.get(section)
+        return (given.indices, given.values) if given else (np.zeros((0, width), int), np.zeros(0))
+
+    def _rows(self, count: int, scalars: str, matrices: str, constants: Array) -> Affine:
+        has_row = int(scalars == "ACOORD")
+        a, a_values = self._entries(scalars, 1 + has_row)
+        f, f_values = self._entries(matrices, 3 + has_row)
+        place, scale = _packed_place(f[:, -2], f[:, -1])
+        row = np.concatenate([a[:, 0], f[:, 0]]) * has_row
+        column = np.concatenate([a[:, -1], self.firsts[f[:, -3]] + place])
+        values = np.concatenate([a_values, scale * f_values])
+        linear = sp.csr_array((values, (row, column)), (count, self.statement.model.width))
+        return Affine((count, 1), linear, constants)
+
+    def _lmis(self) -> None:
+        orders, model = self.document.orders["PSDCON"], self.statement.model
+        starts = np.cumsum([0, *(packed_size(order, False) for order in orders)])
+        (h, h_values), (d, d_values) = self._entries("HCOORD", 4), self._entries("DCOORD", 3)
+        place, scale = _packed_place(h[:, 2], h[:, 3])
+        shape = (starts[-1], model.width)
+        linear = sp.csr_array((scale * h_values, (starts[h[:, 0]] + place, h[:, 1])), shape)
+        place, scale = _packed_place(d[:, 1], d[:, 2])
+        constants = np.bincount(starts[d[:, 0]] + place, scale * d_values, starts[-1])
+        rows = Affine((len(constants), 1), linear, 1.0 * constants)
+        for index, order in enumerate(orders):
+            part = rows.picked(np.arange(starts[index], starts[index + 1]))
+            model.require("psd", unpacked(part, order, False), f"PSDCON {index}")
+
+    def _cone(self, cone: ConeLine, members: Affine) -> None:
+        statement, model, size = self.statement, self.statement.model, cone.size
+        name = f"{cone.name} on line {cone.line}"
+        if cone.name == "L=":
+            model.require("zero", members, name)
+        elif cone.name in ("L+", "L-"):
+            model.require("nonneg", members if cone.name == "L+" else -members, name)
+        elif cone.name == "Q":
+            model.require("soc", members.reshaped((1, size)), name)
+        elif cone.name == "QR" and size >= 2:
+            statement.rotated_cone(members, name)
+        elif cone.name == "EXP" and size == 3:
+            statement.exponential_cone(members, name)
+        elif cone.name in ("CE", "CRE") and size >= 3 and (cone.name == "CE" or size % 2):
+            t, rest = members.picked(np.arange(1)), np.arange(1, size)
+            x, y = (rest[1:], rest[:1]) if cone.name == "CE" else np.split(rest, 2)
+            terms = self._apply(
+                scalar.rel_entr(None, None), cone, members.picked(x), members.picked(y)
+            )
+            model.require("nonneg", t - terms.inner(np.ones(len(x))), name)
+        elif match := _MATRIX_CONE.fullmatch(cone.name):
+            self._matrix_cone(cone, members, match[3], match[2] == "H", int(match[1] or 0))
+        elif cone.name in ("QR", "EXP", "CE", "CRE"):
+            raise ModelError(f"this cone cannot have size {size}")
+        elif cone.name != "F":
+            raise ModelError("unknown or unsupported cone")
+
+    def _matrix_cone(
+        self, cone: ConeLine, members: Affine, kind: str, is_complex: bool, entry: int
+    ) -> None:
+        scalars, count = _MEMBERS[kind]
+        length = max(cone.size - scalars, 0) // count
+        order = math.isqrt(length if is_complex else 2 * length)
+        if order == 0 or scalars + count * packed_size(order, is_complex) != cone.size:
+            raise ModelError(f"this cone cannot have size {cone.size}")
+        if order > MAX_ORDER:
+            raise ModelError(f"the order {order} is above the limit of {MAX_ORDER:,}")
+        is_lower = self.dialect == "standard" and cone.name == "SVECPSD"
+        layout = (lower_triangle if is_lower else upper_triangle)(order, is_complex).T.tocsr()
+        parts = [members.picked(np.arange(i, i + 1)) for i in range(scalars)] + [
+            unpacked(
+                members.picked(scalars + i * length + np.arange(length)).mapped(layout),
+                order,
+                is_complex,
+            )
+            for i in range(count)
+        ]
+        name, model = f"{cone.name} on line {cone.line}", self.statement.model
+        bound, *arguments = parts
+        if kind == "PSD":
+            model.require("psd", bound, name)
+            return
+        if kind == "QE":
+            arguments = [
+                arguments[1],
+                arguments[0].mapped(np.eye(order).reshape(-1, 1), (order, order)),
+            ]
+        call = self._function(kind, entry)
+        value = self._apply(call, cone, *arguments)
+        value = value if call.function.convex else -value
+        if scalars:
+            model.require("nonneg", bound - value.trace, name)
+        else:
+            model.require("psd", bound - value, name)
+
+    def _function(self, kind: str, entry: int) -> Call:
+        document = self.document
+        if kind == "QCE":
+            return entropies.quantum_cond_entr(
+                None, *_looked_up(document.subsystems, entry, "QCECONES")
+            )
+        if kind == "QKD":
+            return entropies.quantum_key_entr(
+                None, *_looked_up(document.channels, entry, "QKDCONES")
+            )
+        if kind in ("MGM", "TGM"):
+            return powers.matrix_geo_mean(
+                None, None, _looked_up(document.powers, entry, "MGMCONES")
+            )
+        return (perspectives.op_rel_entr if kind in ("ORE", "TRE") else entropies.quantum_rel_entr)(
+            None, None
+        )
+
+    def _apply(self, call: Call, cone: ConeLine, *arguments: Affine) -> Affine:
+        names = tuple(f"{parameter} of line {cone.line}" for parameter in call.function.parameters)
+        return self.statement.apply(call.function, *arguments, names=names)
+
+
+def _looked_up(table: list[Any], entry: int, section: str) -> Any:
+    if entry >= len(table):
+        raise ModelError(f"entry {entry} is out of range: {section} has {len(table)}")
+    return table[entry]
+
+
+def _packed_place(i: Array, j: Array) -> tuple[Array, Array]:
+    """Where a symmetric matrix's entry (i, j) is packed, and its factor there."""
+    low, high = np.minimum(i, j), np.maximum(i, j)
+    return high * (high + 1) // 2 + low, np.where(i == j, 1, np.sqrt(2))

@@ -1,0 +1,93 @@
+"""A text file as numbered lines of fields, however it was saved."""
+
+import codecs
+import gzip
+import math
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..errors import ModelError
+
+# Of the text, after any decompression.
+MAX_BYTES = 2**30
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Lines:
+    """Comments and blank lines are passed over. Errors name the file and the line."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.number = path, 0
+        text = _decoded(_content(path)).replace("\r\n", "\n").replace("\r", "\n")
+        self._lines = text.rstrip("\x1a").split("\n")
+        self._fields = self._meaningful()
+
+    def _meaningful(self) -> Iterator[list[str]]:
+        for number, line in enumerate(self._lines, 1):
+            if fields := line.partition("#")[0].split():
+                self.number = number
+                yield fields
+
+    def __iter__(self) -> Iterator[list[str]]:
+        return self._fields
+
+    def error(self, cause: str, line: int | None = None) -> ModelError:
+        return ModelError(f"{self.path}, line {line or max(self.number, 1)}: {cause}")
+
+    def take(self, what: str, *counts: int) -> list[str]:
+        """The next line, which must have one of these numbers of fields if any are given."""
+        fields = next(self._fields, None)
+        if fields is None:
+            raise self.error(f"the file ends where {what} should follow; it may be truncated")
+        if counts and len(fields) not in counts:
+            raise self.error(f"expected {what}, but found {' '.join(fields)!r:.60}")
+        return fields
+
+    def integer(self, field: str, what: str, most: int, least: int = 0) -> int:
+        if not field.isascii() or not field.removeprefix("+").removeprefix("-").isdigit():
+            raise self.error(f"{what} must be a whole number, not {field!r:.40}")
+        if len(field) > 18 or not least <= int(field) <= most:
+            raise self.error(f"{what} is {field:.20}, which is out of the range {least} to {most}")
+        return int(field)
+
+    def real(self, field: str) -> float:
+        try:
+            value = float(field if field.isascii() and "_" not in field else "")
+        except ValueError:
+            raise self.error(f"expected a number with a decimal point, not {field!r:.40}") from None
+        if not math.isfinite(value):
+            raise self.error(f"the value is {field:.40}: NaN and infinity are not allowed")
+        return value
+
+
+def _content(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            is_compressed = file.peek(2)[:2] == b"\x1f\x8b"
+            pieces, size = [], 0
+            stream = gzip.GzipFile(fileobj=file) if is_compressed else file
+            while size <= MAX_BYTES and (piece := stream.read(2**22)):
+                pieces.append(piece)
+                size += len(piece)
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise ModelError(f"{path}: cannot be read: {cause}") from None
+    if size > MAX_BYTES:
+        raise ModelError(f"{path}: the text is longer than the limit of {MAX_BYTES:,} bytes")
+    return b"".join(pieces)
+
+
+def _decoded(content: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:4]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    # Only comments can hold anything but ASCII, so a legacy code page does no harm.
+    return content.decode(encoding or "utf-8", errors="replace")

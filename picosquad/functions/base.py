@@ -1,0 +1,179 @@
+"""What every function has, and what a front end needs to place one in a model."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from ..errors import ModelError
+from ..linear.affine import Affine, Array, largest
+from ..linear.constants import ROUNDING_ALLOWANCE, as_array, as_psd, require_square
+from ..linear.hermitian import adjoint, negativity
+from ..model.cone import Cone
+from ..model.model import Model
+from ..options import Keywords, Options
+from ..quadrature.function import Monotone
+from ..representation.description import Layout
+
+Shape = tuple[int, int]
+
+# A solver's point may be this far outside a domain, beside its size, and still have a value.
+DOMAIN_ALLOWANCE = 1e-5
+
+
+class Function(ABC):
+    parameters: ClassVar[tuple[str, ...]] = ("X",)
+    output: ClassVar[Literal["scalar", "matrix", "entries"]] = "scalar"
+    #: `psd` matrices, or arrays of `nonnegative` or any `real` entries.
+    takes: ClassVar[Literal["psd", "nonnegative", "real"]] = "psd"
+    name: str
+    convex: bool
+
+    @abstractmethod
+    def value(self, *arguments: Array) -> Any:
+        """The definition, on arrays in the domain."""
+
+    @abstractmethod
+    def bound(self, build: "Builder", *arguments: Affine) -> Affine:
+        """An expression that is at least the value if convex, at most if concave, and can be it."""
+
+    def check(self, shapes: Sequence[Shape]) -> None:
+        """Refuses shapes that do not fit each other or the function's constants."""
+        distinct = set(shapes) if self.takes == "psd" else set(shapes) - {(1, 1)}
+        if len(distinct) > 1:
+            sizes = [f"{p} is {r}×{c}" for p, (r, c) in zip(self.parameters, shapes, strict=True)]
+            raise ModelError(f"the shapes differ: {' and '.join(sizes)}")
+
+    def notation(self, names: Sequence[str]) -> str:
+        """How it prints, applied to arguments with these names."""
+        return f"{self.name}({', '.join(names)})"
+
+    def entry_error(self, errors: Array, tops: Array) -> float:
+        """What these errors in the entries of its entrywise cone, at these tops, do to it."""
+        return float(errors.sum() if self.output == "scalar" else errors.max())
+
+    def shape(self, shapes: Sequence[Shape]) -> Shape:
+        return (1, 1) if self.output == "scalar" else max(shapes, key=math.prod)
+
+    def constant(self, parameter: str, value: Any) -> Array:
+        """A checked constant argument."""
+        if self.takes == "psd":
+            return as_psd(parameter, value)
+        array = as_array(parameter, value)
+        if np.iscomplexobj(array):
+            raise ModelError(f"{parameter} must be real")
+        if self.takes == "real":
+            return array
+        if array.min() < -ROUNDING_ALLOWANCE * largest(array):
+            raise ModelError(f"{parameter} must be nonnegative, but has {array.min():.3g}")
+        return np.maximum(array, 0)
+
+    def check_shapes(self, shapes: Sequence[Shape]) -> None:
+        if self.takes == "psd":
+            for parameter, shape in zip(self.parameters, shapes, strict=True):
+                require_square(parameter, shape)
+        self.check(shapes)
+
+    def value_near(self, arguments: Sequence[Array]) -> Array:
+        """The value, as a matrix, at a point that a solver may have left just outside the domain."""
+        shape = self.shape([argument.shape for argument in arguments])
+        inside = []
+        for argument in arguments:
+            if self.takes == "psd":
+                argument = (argument + adjoint(argument)) / 2
+                below = negativity(argument)
+                inside.append(argument + 2 * below * np.eye(len(argument)))
+            else:
+                below = max(0.0, -argument.min()) if self.takes == "nonnegative" else 0.0
+                inside.append(np.abs(argument) if below else argument)
+            if below > DOMAIN_ALLOWANCE * max(1.0, largest(argument)):
+                return np.full(shape, math.inf if self.convex else -math.inf)
+        return np.reshape(self.value(*inside), shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """A function with its arguments as the user gave them."""
+
+    function: Function
+    arguments: tuple[Any, ...]
+    options: Options
+
+    @classmethod
+    def of(cls, function: Function, *arguments: Any, options: Keywords) -> "Call":
+        return cls(function, arguments, Options.checked(options))
+
+    def exact(self) -> Any:
+        """The value where every argument is a constant."""
+        function = self.function
+        arrays = list(map(function.constant, function.parameters, self.arguments))
+        if function.takes == "psd":
+            function.check_shapes([array.shape for array in arrays])
+        else:
+            function.check([(array.size, 1) for array in arrays])
+            shape = max((array.shape for array in arrays), key=math.prod)
+            arrays = [array.reshape(shape if array.size > 1 else ()) for array in arrays]
+        value = function.value(*arrays)
+        return value if np.ndim(value) else float(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Use:
+    """A function applied to affine arguments, with the user's names for them."""
+
+    function: Function
+    arguments: tuple[Affine, ...]
+    names: tuple[str, ...]
+    options: Options
+    #: Tells it from other uses of the same function.
+    tag: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.tag or self.function.name}({', '.join(self.names)})"
+
+    def place(self, model: Model) -> Affine:
+        return self.function.bound(Builder(model, self), *self.arguments)
+
+    def value_at(self, x: Array) -> Array:
+        return self.function.value_near([argument.at(x) for argument in self.arguments])
+
+
+@dataclass(frozen=True)
+class Builder:
+    model: Model
+    use: Use
+
+    def cone(
+        self, layout: Layout, g: Monotone, top: Affine, bottom: Affine, weight: Array | None = None
+    ) -> Affine:
+        """Stands for the perspective of g at (top, bottom), which is concave."""
+        use = self.use
+        options = use.options.negated() if use.function.convex else use.options
+        names = self._name(top), self._name(bottom)
+        if layout != "entrywise":
+            return self.model.value_of(
+                Cone(layout, g, top, bottom, weight, options, use.label, *names)
+            )
+        shape = max(top.shape, bottom.shape, key=math.prod)
+        top, bottom = (a.picked(np.arange(math.prod(shape)) % a.size) for a in (top, bottom))
+        cone = Cone(layout, g, top, bottom, None, options, use.label, *names)
+        return self.model.value_of(cone).reshaped(shape)
+
+    def require_psd(self, *arguments: Affine) -> None:
+        for argument in arguments:
+            if not argument.is_constant:
+                self.model.require("psd", argument, f"{self._name(argument)} is PSD")
+
+    def _name(self, argument: Affine) -> str:
+        for known, name in zip(self.use.arguments, self.use.names, strict=True):
+            if argument is known:
+                return name
+        return "I" if argument.is_constant else f"a linear map of {', '.join(self.use.names)}"
+
+
+def identity_like(matrix: Affine) -> Affine:
+    return Affine.of(np.eye(matrix.order))

@@ -1,0 +1,132 @@
+"""Matrix-valued perspectives, and traces of matrix functions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from ..errors import ModelError
+from ..linear.affine import Affine, Array
+from ..linear.constants import as_psd
+from ..linear.hermitian import square_root_factor
+from ..model.spectral import pencil_spectrum
+from ..options import Keywords
+from ..quadrature.function import LOG, Monotone
+from ..quadrature.means import arithmetic_geometric, logarithmic
+from .base import Builder, Call, Function, Shape, identity_like
+from .operator_monotone import OperatorMonotone
+
+
+def op_rel_entr(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
+    """The matrix −X^½ log(X^−½ Y X^−½) X^½. Jointly convex."""
+    function = Perspective("op_rel_entr", LOG, "D_op({0}‖{1})", convex=True, swapped=True)
+    return Call.of(function, X, Y, options=options)
+
+
+def logm(X: Any, **options: Unpack[Keywords]) -> Call:
+    """The matrix logarithm. Concave."""
+    return Call.of(Logarithm(), X, options=options)
+
+
+def trace_logm(X: Any, C: Any = None, **options: Unpack[Keywords]) -> Call:
+    """tr C log X for a constant C ⪰ 0, by default the identity. Concave."""
+    return Call.of(WeightedTrace("trace_logm", LOG, factor_of(C), "log({0})"), X, options=options)
+
+
+def log_mean(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
+    """The matrix logarithmic mean; for numbers, (x − y) / (log x − log y). Jointly concave."""
+    return Call.of(Perspective("log_mean", logarithmic(), "L({0}, {1})"), X, Y, options=options)
+
+
+def agm(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
+    """The matrix arithmetic-geometric mean. Jointly concave."""
+    return Call.of(
+        Perspective("agm", arithmetic_geometric(), "AGM({0}, {1})"), X, Y, options=options
+    )
+
+
+def perspective(g: OperatorMonotone, X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
+    """The matrix Y^½ g(Y^−½ X Y^−½) Y^½. Jointly concave."""
+    if not isinstance(g, OperatorMonotone):
+        raise ModelError(f"g must be an OperatorMonotone, not {type(g).__name__}")
+    return Call.of(Perspective("perspective", g._function, "P_g({0}, {1})"), X, Y, options=options)
+
+
+@dataclass(frozen=True)
+class Perspective(Function):
+    """P_g(X, Y), or P_g(Y, X) if `swapped`; with a minus sign if `convex`."""
+
+    name: str
+    g: Monotone
+    #: With {0} and {1} for the arguments.
+    pattern: str
+    convex: bool = False
+    swapped: bool = False
+    parameters = ("X", "Y")
+    output = "matrix"
+
+    def notation(self, names: Sequence[str]) -> str:
+        return self.pattern.format(*names)
+
+    def value(self, *arguments: Array) -> Array:
+        top, bottom = arguments[::-1] if self.swapped else arguments
+        matrix = pencil_spectrum(top, bottom).matrix(self.g)
+        return -matrix if self.convex else matrix
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        top, bottom = arguments[::-1] if self.swapped else arguments
+        matrix = build.cone("matrix", self.g, top, bottom)
+        return -matrix if self.convex else matrix
+
+
+@dataclass(frozen=True)
+class Logarithm(Function):
+    name = "logm"
+    convex = False
+    output = "matrix"
+
+    def notation(self, names: Sequence[str]) -> str:
+        return f"log({names[0]})"
+
+    def value(self, *arguments: Array) -> Array:
+        (X,) = arguments
+        return pencil_spectrum(X, np.eye(len(X))).matrix(LOG)
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        (X,) = arguments
+        return build.cone("matrix", LOG, X, identity_like(X))
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedTrace(Function):
+    """tr L* P_g(X, I) L, or of P_g(I, X) if `swapped`; with a minus sign if `convex`."""
+
+    name: str
+    g: Monotone
+    L: Array | None
+    #: The matrix function, with {0} for the argument.
+    pattern: str
+    convex: bool = False
+    swapped: bool = False
+
+    def check(self, shapes: Sequence[Shape]) -> None:
+        if self.L is not None and len(self.L) != shapes[0][0]:
+            raise ModelError(f"the shapes differ: C has order {len(self.L)} and X {shapes[0][0]}")
+
+    def notation(self, names: Sequence[str]) -> str:
+        return f"tr({'' if self.L is None else 'C·'}{self.pattern.format(*names)})"
+
+    def value(self, *arguments: Array) -> float:
+        pair = arguments[0], np.eye(len(arguments[0]))
+        total = pencil_spectrum(pair[self.swapped], pair[not self.swapped], self.L).total(self.g)
+        return -total if self.convex else total
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        pair = arguments[0], identity_like(*arguments)
+        total = build.cone("trace", self.g, pair[self.swapped], pair[not self.swapped], self.L)
+        return -total if self.convex else total
+
+
+def factor_of(C: Any) -> Array | None:
+    return None if C is None else square_root_factor(as_psd("C", C))

@@ -1,0 +1,130 @@
+"""Entry-by-entry functions, which need only second-order cones (Section 2)."""
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import scipy.special
+
+from ..linear.affine import Affine, Array
+from ..options import Keywords
+from ..quadrature.function import LOG
+from .base import Builder, Call, Function
+
+ONE = Affine.of(1.0)
+
+
+def entr(x: Any, **options: Unpack[Keywords]) -> Call:
+    """−x log x, entry by entry. Concave."""
+    return Call.of(Entr(), x, options=options)
+
+
+def rel_entr(x: Any, y: Any, **options: Unpack[Keywords]) -> Call:
+    """x log(x / y), entry by entry. Jointly convex."""
+    return Call.of(RelEntr(), x, y, options=options)
+
+
+def log(x: Any, **options: Unpack[Keywords]) -> Call:
+    """The natural logarithm, entry by entry. Concave."""
+    return Call.of(Log(), x, options=options)
+
+
+def exp(x: Any, **options: Unpack[Keywords]) -> Call:
+    """e^x, entry by entry. Convex."""
+    return Call.of(Exp(), x, options=options)
+
+
+def log_sum_exp(x: Any, **options: Unpack[Keywords]) -> Call:
+    """log Σ e^x over all the entries. Convex."""
+    return Call.of(LogSumExp(), x, options=options)
+
+
+@dataclass(frozen=True)
+class Entr(Function):
+    name = "entr"
+    parameters = ("x",)
+    takes = "nonnegative"
+    output = "entries"
+    convex = False
+
+    def value(self, *arguments: Array) -> Any:
+        return scipy.special.entr(*arguments)
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        return build.cone("entrywise", LOG, ONE, *arguments)
+
+
+@dataclass(frozen=True)
+class RelEntr(Function):
+    name = "rel_entr"
+    parameters = ("x", "y")
+    takes = "nonnegative"
+    output = "entries"
+    convex = True
+
+    def value(self, *arguments: Array) -> Any:
+        return scipy.special.rel_entr(*arguments)
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        x, y = arguments
+        return -build.cone("entrywise", LOG, y, x)
+
+
+@dataclass(frozen=True)
+class Log(Function):
+    name = "log"
+    parameters = ("x",)
+    takes = "nonnegative"
+    output = "entries"
+    convex = False
+
+    def value(self, *arguments: Array) -> Any:
+        with np.errstate(divide="ignore"):
+            return np.log(*arguments)
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        return build.cone("entrywise", LOG, arguments[0], ONE)
+
+
+@dataclass(frozen=True)
+class Exp(Function):
+    name = "exp"
+    parameters = ("x",)
+    takes = "real"
+    output = "entries"
+    convex = True
+
+    def value(self, *arguments: Array) -> Any:
+        with np.errstate(over="ignore"):
+            return np.exp(*arguments)
+
+    def entry_error(self, errors: Array, tops: Array) -> float:
+        return float((errors * tops).max())
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        (x,) = arguments
+        u = build.model.variable(x.size).reshaped(x.shape)
+        build.model.require("nonneg", build.cone("entrywise", LOG, u, ONE) - x, "log of the bound")
+        return u
+
+
+@dataclass(frozen=True)
+class LogSumExp(Function):
+    name = "log_sum_exp"
+    parameters = ("x",)
+    takes = "real"
+    convex = True
+
+    def value(self, *arguments: Array) -> float:
+        return float(scipy.special.logsumexp(*arguments))
+
+    def entry_error(self, errors: Array, tops: Array) -> float:
+        return float(errors @ tops)
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        (x,) = arguments
+        # It is at most t exactly when Σ e^(x − t) <= 1.
+        t = build.model.variable(1)
+        shares = Exp().bound(build, x - t.picked(np.zeros(x.size, int), x.shape))
+        build.model.require("nonneg", ONE - shares.inner(np.ones(x.shape)), "sum of the shares")
+        return t

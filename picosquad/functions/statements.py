@@ -1,0 +1,59 @@
+"""Statements that several front ends make about a model."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import ModelError
+from ..linear.affine import Affine, largest
+from ..linear.constants import ROUNDING_ALLOWANCE
+from ..linear.packing import packed
+from ..model.model import Model
+from ..options import Options
+from .base import Function, Use
+from .scalar import RelEntr
+
+
+@dataclass(eq=False)
+class Statement:
+    """A model, with the functions that were placed in it."""
+
+    model: Model = field(default_factory=Model)
+    uses: list[Use] = field(default_factory=list)
+    _labels: set[str] = field(default_factory=set)
+
+    def place(self, use: Use) -> Affine:
+        if use.label in self._labels:
+            use = replace(use, tag=f"{use.function.name}#{len(self.uses) + 1}")
+        self._labels.add(use.label)
+        self.uses.append(use)
+        return use.place(self.model)
+
+    def apply(self, function: Function, *arguments: Affine, names: tuple[str, ...] = ()) -> Affine:
+        function.check_shapes([argument.shape for argument in arguments])
+        return self.place(Use(function, arguments, names or function.parameters, Options()))
+
+    def rotated_cone(self, rows: Affine, name: str) -> int:
+        """2 x₁ x₂ >= |x₃...|² with x₁, x₂ >= 0."""
+        turn = np.sqrt(0.5) * np.array([[1, 1], [1, -1]])
+        operator = sp.block_diag([turn, sp.eye_array(rows.size - 2)], format="csr")
+        return self.model.require("soc", rows.mapped(operator, (1, rows.size)), name)
+
+    def exponential_cone(self, rows: Affine, name: str) -> int:
+        """x₁ >= x₂ exp(x₃ / x₂), for each row (x₁, x₂, x₃)."""
+        first, second, third = (rows.picked(np.arange(i, rows.size, 3)) for i in range(3))
+        entropy = self.apply(RelEntr(), second, first, names=(f"{name}[1]", f"{name}[0]"))
+        return self.model.require("nonneg", -entropy - third, name)
+
+    def hermitian(self, matrix: Affine, name: str) -> Affine:
+        """The matrix, required to be Hermitian unless it is so by its form."""
+        skew, part = matrix - matrix.adjoint, 0.5 * (matrix + matrix.adjoint)
+        if largest(skew.linear.data) > ROUNDING_ALLOWANCE * largest(matrix.linear.data):
+            parts = (-1j * skew).without_rounding(largest(matrix.linear.data))
+            rows = packed(parts, True)
+            nonzero = (np.diff(rows.linear.indptr) > 0) | (rows.constant != 0)
+            self.model.require("zero", rows.picked(np.flatnonzero(nonzero)), f"{name} is Hermitian")
+        elif largest(skew.constant) > 100 * ROUNDING_ALLOWANCE * matrix.magnitude:
+            raise ModelError(f"{name} is not Hermitian, whatever its variables are")
+        return part

@@ -1,0 +1,1 @@
+"""What users call, whichever front end their model is in."""

@@ -1,0 +1,92 @@
+"""`pq.check`: how far each function's blocks were from the function, at the solution."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..adapters.emission import Emitted
+from ..errors import ModelError
+from ..functions.base import Use
+from ..linear.affine import largest
+from ..linear.hermitian import recomposed
+from ..options import tolerance
+from ..solving.evaluation import evaluate, rule_errors
+from .frontends import blocks_of, frontend_of
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionCheck:
+    function: str
+    #: Its exact value at the solution.
+    value: Any
+    #: The largest distance of the approximant from that value.
+    error: float
+    #: In Fusion, the largest distance of the returned expression from that value.
+    slack: float | None
+    ok: bool
+
+
+@dataclass(frozen=True)
+class SolutionCheck:
+    functions: tuple[FunctionCheck, ...]
+
+    @property
+    def ok(self) -> bool:
+        return all(function.ok for function in self.functions)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        return "\n".join(
+            f"{'ok  ' if each.ok else 'LOOK'} {each.function}: error {each.error:.1e}"
+            + ("" if each.slack is None else f", slack {each.slack:.1e}")
+            for each in self.functions
+        ) or "the model has no picosquad function"  # fmt: skip
+
+
+def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
+    """Each function's real error at the last solution, and each Fusion bound's slack.
+
+    A function is `ok` if both are at most tol · max(1, |value|). That is a fact about one point:
+    only `pq.solve` bounds the distance to the optimum.
+    """
+    tol = tolerance(tol)
+    records, is_ours = blocks_of(model)
+    if any(record.x is None for record in records):
+        raise ModelError("the model has no solution to check; solve it first")
+    slacks = frontend_of(model).slacks(model, is_ours)
+    checks = []
+    for record in records:
+        assert record.x is not None
+        for use in record.uses:
+            value, error, slack = use.value_at(record.x), _error(record, use), slacks.get(use.label)
+            size = largest(value)
+            ok = bool(np.isfinite(size)) and max(error, slack or 0) <= tol * max(1, size)
+            checks.append(
+                FunctionCheck(
+                    use.label, value.item() if value.size == 1 else value, error, slack, ok
+                )
+            )
+    return SolutionCheck(tuple(checks))
+
+
+def _error(record: Emitted, use: Use) -> float:
+    """The error of each of its cones, times the most that this counts in the function."""
+    assert record.x is not None
+    total = 0.0
+    for part in record.assembly.parts:
+        if part.cone.label != use.label:
+            continue
+        spectrum = evaluate(part.cone, record.x).spectrum
+        errors = rule_errors(part.plan, spectrum)
+        if part.cone.layout == "matrix":
+            assert spectrum.vectors is not None
+            error = largest(recomposed(errors, spectrum.vectors))
+        elif part.cone.layout == "entrywise":
+            error = use.function.entry_error(part.cone.share * np.abs(errors), spectrum.top)
+        else:
+            error = abs(np.sum(part.cone.share * spectrum.weight * errors))
+        total += error
+    return float(total)

@@ -1,0 +1,59 @@
+"""The outcome of a solve, as plain data."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ..errors import ModelError
+from ..linear.affine import Array
+from ..solving.search import Status
+from .frontends import frontend_of
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`"optimal"` means |value − true optimum| <= tol · max(1, |value|), all errors included."""
+
+    status: Status
+    #: ±inf where the model is infeasible or unbounded, and NaN where no point was found.
+    value: float
+    #: An estimate of |value − true optimum|.
+    error: float
+    #: With `bounds=True`, these enclose the true optimum up to the solver's tolerance.
+    lower: float | None
+    upper: float | None
+    solver: str
+    #: Why the status is not "optimal".
+    message: str
+    #: Of the last program: `variables`, `rows`, `blocks`, `largest_block`; and `solves` in all.
+    sizes: dict[str, int]
+    #: In seconds: `total`, the `solver`'s part, and the rest, `build`.
+    timings: dict[str, float]
+    _values: dict[str, Any] = field(repr=False)
+
+    def __getitem__(self, variable: Any) -> Array:
+        """The value of a variable, of an affine expression, or of the variable with this name."""
+        if not self._values:
+            raise KeyError(f"there is no solution to look in: the status is {self.status!r}")
+        if not isinstance(variable, str):
+            value: Array = frontend_of(variable).look_up(self._values, variable)
+            return value
+        if variable not in self._values["named"]:
+            raise KeyError(f"the solution has no variable {variable}")
+        value = self._values["named"][variable].copy()
+        return value
+
+    # Without this, Python would try to iterate by indexing with 0, 1, ...
+    __iter__ = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        stored = {each.name: getattr(self, each.name) for each in fields(self)}
+        return _restored, (FORMAT_VERSION, stored)
+
+
+def _restored(version: int, stored: dict[str, Any]) -> Result:
+    """Pickles name this function, so it must keep its name and its module."""
+    if version > FORMAT_VERSION:
+        raise ModelError(f"the result has format {version}; it needs a newer picosquad")
+    return Result(**stored)

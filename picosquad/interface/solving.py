@@ -1,0 +1,94 @@
+"""`pq.solve`."""
+
+import math
+import time
+import warnings
+from typing import Any
+
+from ..adapters.emission import solved
+from ..errors import AccuracyWarning, ModelError
+from ..options import number, tolerance
+from ..solvers.dispatch import require_available
+from ..solving.engine import Answer, answer
+from ..solving.search import Settings
+from .frontends import frontend_of, remember
+from .result import Result
+
+
+def solve(
+    model: Any,
+    solver: str | None = None,
+    tol: float = 1e-6,
+    bounds: bool = False,
+    verbose: bool = False,
+    time_limit: float | None = None,
+    **options: Any,
+) -> Result:
+    """Solves a PICOS problem, a Fusion model or a problem from `pq.read` to the tolerance.
+
+    `solver` is "clarabel", "scs", "cvxopt", "qics" or "mosek"; None picks by size. `bounds`
+    asks for `lower` and `upper`. `time_limit` is in seconds. `reduce=False` turns off the
+    reductions that use the constraints; any other option is a setting of the named solver.
+    """
+    began = time.monotonic()
+    reduce = bool(options.pop("reduce", True))
+    if solver is not None:
+        require_available(solver)
+    elif options:
+        raise ModelError(
+            f"unknown option {next(iter(options))!r}; a solver's settings need solver="
+        )
+    limit = math.inf if time_limit is None else number("time_limit", time_limit, 1e-9, math.inf)
+    settings = Settings(tolerance(tol), solver, began + limit, _print if verbose else None, options)
+    reading = frontend_of(model).read(model)
+    found = answer(reading.statement.model, settings, reduce)
+    values = reading.deliver(found)
+    remember(model, solved(reading.statement, found))
+    value, lower, upper = found.value, found.lower, found.upper
+    if reading.statement.model.maximise:
+        value, lower, upper = 0.0 - value, 0.0 - upper, 0.0 - lower
+    total = time.monotonic() - began
+    result = Result(
+        status=found.status,
+        value=float(value),
+        error=float(found.error),
+        lower=float(lower) if bounds else None,
+        upper=float(upper) if bounds else None,
+        solver=found.solver or solver or "none",
+        message=found.message,
+        sizes=_sizes(found),
+        timings={
+            "total": total,
+            "solver": found.solver_seconds,
+            "build": total - found.solver_seconds,
+        },
+        _values=values,
+    )
+    if verbose:
+        _print(
+            f"{result.status}: {result.value:.10g}, error about {result.error:.1g}, {total:.2f} s"
+        )
+    if result.status in ("inaccurate", "failed"):
+        warnings.warn(
+            f"the solve is {result.status}: the error is about {result.error:.1g}, and "
+            f"tol={tol:g} was asked for ({result.message})",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+def _sizes(found: Answer) -> dict[str, int]:
+    program = found.assembly.program if found.assembly else None
+    blocks = [c for c in program.cones if c.is_matrix or c.kind == "soc"] if program else []
+    return {
+        "variables": program.width if program else 0,
+        "rows": program.rows.size if program else 0,
+        "blocks": sum(cone.count for cone in blocks),
+        "largest_block": max((cone.size for cone in blocks), default=0),
+        "solves": found.rounds,
+    }
+
+
+def _print(line: str) -> None:
+    print(line, flush=True)

@@ -1,0 +1,1 @@
+"""Numerical building blocks: affine maps, packings, Hermitian matrices, constants."""

@@ -1,0 +1,194 @@
+"""Matrices that depend affinely on a vector of real variables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = Any
+
+# Entries this small beside the largest are rounding, and storing them only costs sparsity.
+ROUNDING = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """The matrix whose entries, row by row, are `linear @ x + constant`.
+
+    `linear` may be narrower than x: variables made later have no coefficient.
+    """
+
+    shape: tuple[int, int]
+    linear: Sparse
+    constant: Array
+
+    __array_ufunc__ = None
+
+    @classmethod
+    def of(cls, value: Any) -> "Affine":
+        """A constant; a vector becomes a column."""
+        array = np.asarray(value)
+        array = array if array.ndim == 2 else array.reshape(-1, 1)
+        rows, columns = array.shape
+        return cls((rows, columns), sp.csr_array((array.size, 0)), 1.0 * array.ravel())
+
+    @classmethod
+    def from_columns(cls, shape: tuple[int, int], basis: Sparse, first: int) -> "Affine":
+        """`basis @ x[first:]`."""
+        linear = sp.csr_array(
+            (basis.data, basis.indices + first, basis.indptr),
+            shape=(basis.shape[0], first + basis.shape[1]),
+        )
+        return cls(shape, linear, np.zeros(basis.shape[0]))
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def order(self) -> int:
+        return self.shape[0]
+
+    @property
+    def width(self) -> int:
+        return int(self.linear.shape[1])
+
+    @cached_property
+    def is_constant(self) -> bool:
+        return not self.linear.data.any()
+
+    @cached_property
+    def is_complex(self) -> bool:
+        return bool(self.linear.data.imag.any() or self.constant.imag.any())
+
+    @cached_property
+    def columns(self) -> Array:
+        """The variables that it depends on."""
+        return np.unique(self.linear.indices[self.linear.data != 0])
+
+    @property
+    def value(self) -> Array:
+        return self.constant.reshape(self.shape)
+
+    def at(self, x: Array) -> Array:
+        entries: Array = self.linear @ x[: self.width] + self.constant
+        return entries.reshape(self.shape)
+
+    def __add__(self, other: "Affine") -> "Affine":
+        if other.is_constant:
+            return Affine(self.shape, self.linear, self.constant + other.constant)
+        width = max(self.width, other.width)
+        linear = widened(self.linear, width) + widened(other.linear, width)
+        return Affine(self.shape, linear, self.constant + other.constant)
+
+    def __sub__(self, other: "Affine") -> "Affine":
+        return self + -other
+
+    def __neg__(self) -> "Affine":
+        return -1.0 * self
+
+    def __rmul__(self, factor: complex) -> "Affine":
+        return Affine(self.shape, factor * self.linear, factor * self.constant)
+
+    def mapped(self, operator: Any, shape: tuple[int, int] | None = None) -> "Affine":
+        """The image under a matrix that acts on the entries; a column unless `shape` is given."""
+        linear = operator @ self.linear
+        if not sp.issparse(linear):
+            linear = sparsified(linear)
+        return Affine(shape or (operator.shape[0], 1), linear.tocsr(), operator @ self.constant)
+
+    def picked(self, entries: Array, shape: tuple[int, int] | None = None) -> "Affine":
+        return Affine(shape or (len(entries), 1), self.linear[entries], self.constant[entries])
+
+    def spread(self, places: Array) -> "Affine":
+        """A column with these entries where the mask `places` is true, and zeros elsewhere."""
+        return self.mapped(identity(len(places))[:, np.flatnonzero(places)])
+
+    def reshaped(self, shape: tuple[int, int]) -> "Affine":
+        return Affine(shape, self.linear, self.constant)
+
+    def between(self, left: Array, right: Array) -> "Affine":
+        """`left @ self @ right`."""
+        if self.is_constant:
+            return Affine.of(left @ self.value @ right)
+        operator = sp.kron(sp.csr_array(left), sp.csr_array(right.T), format="csr")
+        return self.mapped(operator, (left.shape[0], right.shape[1]))
+
+    def inner(self, weight: Array) -> "Affine":
+        """Re tr(weight* self)."""
+        return self.mapped(sp.csr_array(weight.conj().reshape(1, -1))).real
+
+    def substituted(self, x: "Affine") -> "Affine":
+        """With the variables replaced by a column that is affine in others."""
+        linear = widened(self.linear, x.size)
+        return Affine(self.shape, linear @ x.linear, self.constant + linear @ x.constant)
+
+    def without_rounding(self, scale: float) -> "Affine":
+        """Without the coefficients that are rounding beside `scale`."""
+        linear = self.linear.copy()
+        linear.data[np.abs(linear.data) <= ROUNDING / 10 * scale] = 0
+        linear.eliminate_zeros()
+        return Affine(self.shape, linear, self.constant)
+
+    @property
+    def real(self) -> "Affine":
+        return Affine(self.shape, _pruned(self.linear.real), self.constant.real.copy())
+
+    @property
+    def imag(self) -> "Affine":
+        return (-1j * self).real
+
+    @property
+    def adjoint(self) -> "Affine":
+        transposed = np.arange(self.size).reshape(self.shape).T.ravel()
+        shape = (self.shape[1], self.shape[0])
+        return Affine(shape, self.linear[transposed].conj(), self.constant[transposed].conj())
+
+    @property
+    def trace(self) -> "Affine":
+        return self.inner(np.eye(self.order))
+
+    @property
+    def magnitude(self) -> float:
+        """The largest coefficient."""
+        return max(largest(self.linear.data), largest(self.constant))
+
+
+def stacked(parts: Sequence[Affine]) -> Affine:
+    """All the entries as one column."""
+    if not parts:
+        return Affine.of(np.zeros(0))
+    width = max(part.width for part in parts)
+    linear = sp.vstack([widened(part.linear, width) for part in parts], format="csr")
+    return Affine((linear.shape[0], 1), linear, np.concatenate([part.constant for part in parts]))
+
+
+def widened(matrix: Sparse, width: int) -> Sparse:
+    if matrix.shape[1] == width:
+        return matrix
+    if matrix.shape[1] > width:
+        return matrix[:, :width]
+    return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))
+
+
+def identity(size: int) -> Sparse:
+    return sp.csr_array((np.ones(size), np.arange(size), np.arange(size + 1)), (size, size))
+
+
+def largest(values: Array) -> float:
+    return float(np.abs(values).max(initial=0))
+
+
+def sparsified(dense: Array, threshold: float = ROUNDING) -> Sparse:
+    return sp.csr_array(np.where(np.abs(dense) > threshold * largest(dense), dense, 0))
+
+
+def _pruned(matrix: Sparse) -> Sparse:
+    matrix = matrix.copy()
+    matrix.eliminate_zeros()
+    return matrix

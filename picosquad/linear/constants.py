@@ -1,0 +1,97 @@
+"""Constants as users hold them, checked and turned into arrays."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import ModelError
+from .affine import Array, largest
+from .hermitian import EPSILON, adjoint, eigenpairs, real_if_possible, recomposed
+
+# How far, beside its largest entry, a double-precision matrix may be from Hermitian or PSD.
+ROUNDING_ALLOWANCE = 1e-9
+
+
+def as_array(name: str, value: Any) -> Array:
+    """A finite array of doubles."""
+    array = _as_stored(name, value)
+    array = array.astype(complex if array.dtype.kind == "c" else float)
+    if not np.isfinite(array).all():
+        raise ModelError(f"{name} contains NaN or infinity")
+    if array.size == 0:
+        raise ModelError(f"{name} is empty")
+    return real_if_possible(array)
+
+
+def as_matrix(name: str, value: Any) -> Array:
+    array = as_array(name, value)
+    if array.ndim > 2:
+        raise ModelError(f"{name} must be a matrix, but has shape {array.shape}")
+    return array if array.ndim == 2 else array.reshape(-1, 1)
+
+
+def as_psd(name: str, value: Any) -> Array:
+    """A PSD matrix, cleared of what its own precision explains."""
+    stored = _as_stored(name, value)
+    matrix = as_matrix(name, stored)
+    require_square(name, matrix.shape)
+    precision = float(np.finfo(stored.dtype).eps) if stored.dtype.kind in "fc" else EPSILON
+    precision = max(precision, EPSILON)
+    allowance = max(ROUNDING_ALLOWANCE, 4 * len(matrix) * precision)
+    asymmetry = largest(matrix - adjoint(matrix))
+    if asymmetry > allowance * largest(matrix):
+        raise ModelError(f"{name} is not Hermitian: it is {asymmetry:.3g} away from its adjoint")
+    matrix = real_if_possible((matrix + adjoint(matrix)) / 2)
+    values, vectors = eigenpairs(matrix, precision if precision == EPSILON else precision / 8)
+    if values.min() < -allowance * largest(values):
+        raise ModelError(
+            f"{name} is not positive semidefinite: it has the eigenvalue {values.min():.3g}"
+        )
+    if values.min() < 0 or (values.min() == 0 and precision > EPSILON):
+        return recomposed(np.maximum(values, 0), vectors)
+    return matrix
+
+
+def require_square(name: str, shape: tuple[int, ...]) -> None:
+    if shape[0] == shape[1]:
+        return
+    if 1 in shape:
+        raise ModelError(
+            f"{name} must be a square matrix, but is a vector of length {max(shape)}; for a "
+            "state vector psi, pass its density matrix np.outer(psi, psi.conj())"
+        )
+    raise ModelError(f"{name} must be square, but is {shape[0]}×{shape[1]}")
+
+
+def _as_stored(name: str, value: Any) -> Array:
+    """The numbers in their own precision. Other libraries' types are known without an import."""
+    library = type(value).__module__.partition(".")[0]
+    if library == "picos":
+        if not getattr(value, "constant", False):
+            raise ModelError(f"{name} must be a constant, but depends on variables")
+        value = value.np2d
+    elif library == "qutip":
+        value = value.full()
+    elif library == "cvxopt":
+        import cvxopt
+
+        value = cvxopt.matrix(value)
+    elif library == "mosek":
+        if not hasattr(value, "getDataAsArray"):
+            raise ModelError(
+                f"{name} is a Fusion expression, where a constant is needed; "
+                "the functions for Fusion models are in picosquad.fusion"
+            )
+        value = np.reshape(value.getDataAsArray(), (value.numRows(), value.numColumns()))
+    elif sp.issparse(value):
+        value = value.toarray()
+    try:
+        array = np.asarray(value)
+        if array.dtype == object and value is not None:
+            array = array.astype(complex)
+    except (TypeError, ValueError, RuntimeError):
+        array = np.array(None)
+    if array.dtype.kind not in "biufc":
+        raise ModelError(f"{name} must be a rectangular array of numbers, not {value!r:.60}")
+    return array

@@ -1,0 +1,51 @@
+"""Eigendecompositions that know what is rounding."""
+
+import numpy as np
+
+from .affine import Array, largest
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def adjoint(matrix: Array) -> Array:
+    return np.swapaxes(matrix, -1, -2).conj()
+
+
+def real_if_possible(array: Array) -> Array:
+    return array if array.imag.any() else array.real
+
+
+def is_diagonal(matrix: Array) -> bool:
+    return bool(np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()))
+
+
+def eigenpairs(matrix: Array, precision: float = EPSILON) -> tuple[Array, Array]:
+    """Eigenvalues and eigenvectors, with the values that rounding cannot tell from 0 set to 0."""
+    if is_diagonal(matrix):
+        return matrix.diagonal().real.copy(), np.eye(len(matrix))
+    values, vectors = np.linalg.eigh(real_if_possible(matrix))
+    values[np.abs(values) <= (len(matrix) + 4) * precision * largest(values)] = 0
+    return values, vectors
+
+
+def psd_eigenpairs(matrix: Array) -> tuple[Array, Array]:
+    """The eigenpairs of the nearest PSD matrix."""
+    values, vectors = eigenpairs(matrix)
+    return np.maximum(values, 0), vectors
+
+
+def recomposed(values: Array, vectors: Array) -> Array:
+    matrix: Array = (vectors * values) @ adjoint(vectors)
+    return (matrix + adjoint(matrix)) / 2
+
+
+def square_root_factor(matrix: Array) -> Array:
+    """L of full column rank with L L* = matrix."""
+    values, vectors = psd_eigenpairs(matrix)
+    factor: Array = (vectors * np.sqrt(values))[:, values > 0]
+    return factor
+
+
+def negativity(matrix: Array) -> float:
+    """How far the least eigenvalue is below zero."""
+    return max(0.0, -float(eigenpairs(matrix)[0].min()))

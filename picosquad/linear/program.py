@@ -1,0 +1,100 @@
+"""A plain conic program: minimise an affine objective while affine rows lie in cones."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import scipy.sparse as sp
+
+from .affine import Affine, Array, Sparse, identity
+from .packing import pack, packed_size, real_embedding, unpack
+
+Kind = Literal["zero", "nonneg", "soc", "psd", "hermitian"]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`count` cones in a row. The size of a packed PSD or Hermitian matrix is its order."""
+
+    kind: Kind
+    size: int
+    name: str = ""
+    count: int = 1
+
+    @property
+    def is_matrix(self) -> bool:
+        return self.kind in ("psd", "hermitian")
+
+    @property
+    def length(self) -> int:
+        each = packed_size(self.size, self.kind == "hermitian") if self.is_matrix else self.size
+        return self.count * each
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    objective: Affine
+    rows: Affine
+    cones: Sequence[Rows]
+
+    @property
+    def width(self) -> int:
+        return max(self.objective.width, self.rows.width)
+
+    def sections(self) -> Iterator[tuple[Rows, slice]]:
+        return sections(self.cones)
+
+    def embedded(self) -> tuple["Program", Sparse]:
+        """With real cones alone, and the map from the old rows to the new."""
+        operator = per_cone(
+            self.cones, lambda cone: real_embedding(cone.size) if cone.kind == "hermitian" else None
+        )
+        cones = [
+            replace(cone, kind="psd", size=2 * cone.size) if cone.kind == "hermitian" else cone
+            for cone in self.cones
+        ]
+        return Program(self.objective, self.rows.mapped(operator), cones), operator
+
+
+def sections(cones: Sequence[Rows]) -> Iterator[tuple[Rows, slice]]:
+    start = 0
+    for cone in cones:
+        yield cone, slice(start, start + cone.length)
+        start += cone.length
+
+
+def outside(cone: Rows, rows: Array) -> Array:
+    """What must be added to the rows to bring them into the cone."""
+    if cone.kind == "zero":
+        return -rows
+    if cone.kind == "nonneg":
+        return np.maximum(-rows, 0)
+    if cone.kind == "soc":
+        each = rows.reshape(cone.count, cone.size)
+        missing = np.zeros(each.shape)
+        missing[:, 0] = np.maximum(np.linalg.norm(each[:, 1:], axis=1) - each[:, 0], 0)
+        return missing.ravel()
+    is_complex = cone.kind == "hermitian"
+    values, vectors = np.linalg.eigh(unpack(rows, cone.size, is_complex))
+    return pack((vectors * np.maximum(-values, 0)) @ vectors.conj().T, is_complex)
+
+
+def per_cone(cones: Sequence[Rows], operator_of: Callable[[Rows], Sparse | None]) -> Sparse:
+    """The block-diagonal map with these parts; None stands for the identity."""
+    parts = [operator_of(cone) for cone in cones]
+    if all(part is None for part in parts):
+        return identity(sum(cone.length for cone in cones))
+    return block_diagonal(
+        [identity(c.length) if part is None else part for c, part in zip(cones, parts, strict=True)]
+    )
+
+
+def block_diagonal(parts: Sequence[Sparse]) -> Sparse:
+    """For CSR parts; SciPy's general routine is many times slower on hundreds of small ones."""
+    columns = np.cumsum([0] + [part.shape[1] for part in parts])
+    entries = np.cumsum([0] + [part.nnz for part in parts])
+    indices: list[Array] = [part.indices + columns[i] for i, part in enumerate(parts)]
+    starts = np.concatenate([[0], *(part.indptr[1:] + entries[i] for i, part in enumerate(parts))])
+    data = np.concatenate([part.data for part in parts])
+    return sp.csr_array((data, np.concatenate(indices), starts), (len(starts) - 1, columns[-1]))

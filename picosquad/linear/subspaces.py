@@ -1,0 +1,114 @@
+"""Orthonormal bases of ranges and null spaces that keep a matrix's sparsity."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from .affine import Array, Sparse
+
+# Coupled equalities beyond this many rows times columns take longer to eliminate than to solve.
+LARGEST_COMPONENT = 5_000_000
+
+
+class TooLarge(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Subspaces:
+    """Of a matrix E: a solution of least norm of E x = b, and bases as columns."""
+
+    solution: Array
+    null_space: Sparse
+    row_space: Sparse
+    least_kept: float
+
+
+def subspaces(matrix: Sparse, rhs: Array, threshold: float, null_space: bool = True) -> Subspaces:
+    """Singular values below `threshold` count as zero."""
+    width = matrix.shape[1]
+    solution, least_kept = np.zeros(width), np.inf
+    null, span = _Columns(width), _Columns(width)
+    for rows, columns, blocks in _components(matrix):
+        count, height, breadth = blocks.shape
+        if height == 0:
+            null.add(columns, np.ones((count, 1, 1)), np.ones((count, 1), bool))
+            continue
+        left, values, right = np.linalg.svd(blocks, full_matrices=null_space and height < breadth)
+        kept = values > threshold
+        least_kept = values[kept].min(initial=least_kept)
+        coordinates = np.einsum("bij,bi->bj", left, rhs[rows]) * kept / np.where(kept, values, 1)
+        solution[columns] = np.einsum("bj,bjk->bk", coordinates, right[:, : values.shape[1]])
+        in_span = np.arange(right.shape[1]) < kept.sum(axis=1, keepdims=True)
+        span.add(columns, right, in_span)
+        if null_space:
+            null.add(columns, right, ~in_span)
+    return Subspaces(solution, null.matrix(), span.matrix(), least_kept)
+
+
+def _components(matrix: Sparse) -> Iterator[tuple[Array, Array, Array]]:
+    """The independent dense blocks with their rows and columns, batched by shape."""
+    height, width = matrix.shape
+    entries = matrix.tocoo()
+    graph = sp.coo_array(
+        (np.ones(entries.nnz), (entries.row, entries.col + height)), (height + width,) * 2
+    )
+    count, label = connected_components(graph, directed=False)
+    row_order, row_start, row_place = _grouped(label[:height], count)
+    column_order, column_start, column_place = _grouped(label[height:], count)
+    by_shape = defaultdict(list)
+    shapes = zip(np.diff(row_start).tolist(), np.diff(column_start).tolist(), strict=True)
+    for component, shape in enumerate(shapes):
+        by_shape[shape].append(component)
+    for (rows, columns), members in by_shape.items():
+        if max(rows, columns) * columns > LARGEST_COMPONENT and rows * columns > 0:
+            raise TooLarge
+        if columns == 0:
+            continue
+        position = np.full(count, -1)
+        position[members] = np.arange(len(members))
+        owner = position[label[entries.row]]
+        mine = owner >= 0
+        blocks = np.zeros((len(members), rows, columns))
+        place = owner[mine], row_place[entries.row[mine]], column_place[entries.col[mine]]
+        blocks[place] = entries.data[mine]
+        yield (
+            row_order[row_start[members][:, None] + np.arange(rows)],
+            column_order[column_start[members][:, None] + np.arange(columns)],
+            blocks,
+        )
+
+
+def _grouped(label: Array, count: int) -> tuple[Array, Array, Array]:
+    order = np.argsort(label, kind="stable")
+    start = np.concatenate([[0], np.cumsum(np.bincount(label, minlength=count))])
+    place = np.empty(len(label), int)
+    place[order] = np.arange(len(label)) - start[label[order]]
+    return order, start, place
+
+
+class _Columns:
+    def __init__(self, height: int) -> None:
+        self.height = height
+        self.rows: list[Array] = [np.zeros(0, int)]
+        self.values: list[Array] = [np.zeros(0)]
+        self.lengths: list[Array] = [np.zeros(1, int)]
+
+    def add(self, rows: Array, vectors: Array, chosen: Array) -> None:
+        owner, _ = np.nonzero(chosen)
+        self.rows.append(rows[owner].ravel())
+        self.values.append(vectors[chosen].ravel())
+        self.lengths.append(np.full(len(owner), rows.shape[1]))
+
+    def matrix(self) -> Sparse:
+        starts = np.cumsum(np.concatenate(self.lengths))
+        values = np.concatenate(self.values)
+        values[np.abs(values) < 1e-15] = 0
+        shape = (self.height, len(starts) - 1)
+        columns = sp.csc_array((values, np.concatenate(self.rows), starts), shape).tocsr()
+        columns.eliminate_zeros()
+        return columns

@@ -1,0 +1,110 @@
+"""Putting a model's constraints and its cones' blocks together into one program."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..linear.affine import Affine, Array, identity, stacked
+from ..linear.program import Program, Rows
+from ..representation.description import Representation
+from ..representation.lowering import Fragment, lower
+from .cone import Cone
+from .hull import Hull
+from .model import Constraint, Model
+from .plan import Plan, represent
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Where one cone's blocks are in a program."""
+
+    cone: Cone
+    plan: Plan
+    representation: Representation
+    fragment: Fragment
+    rows: slice
+    #: The program's variables that are the unknowns, and the copies of arguments that have one.
+    first_unknown: int
+    copies: dict[str, slice]
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """The program's rows are those of `constraints`, then each part's blocks and copies."""
+
+    program: Program
+    constraints: Sequence[Constraint]
+    parts: Sequence[Part]
+    #: The model's variables, values of cones included, in terms of the program's.
+    x: Affine
+
+
+class Assembler:
+    """Does once what every choice of rules for a model has in common."""
+
+    def __init__(self, model: Model, hull: Hull) -> None:
+        self.model, self.hull = model, hull
+        self.constraints = [
+            c for c in model.constraints if c.kind != "zero" or not hull.solves_equalities
+        ]
+        self.rows = stacked([constraint.rows for constraint in self.constraints])
+        self.cones = [constraint.cone for constraint in self.constraints]
+        self.points = hull.points(model.width)
+        self.arguments = [
+            {
+                name: cone.packed_argument(name).substituted(self.points)
+                for name, argument in cone.arguments.items()
+                if not argument.is_constant
+            }
+            for cone in model.cones
+        ]
+
+    def assemble(self, plans: Sequence[Plan]) -> Assembly:
+        rows, cones, values, parts = [], list(self.cones), [], []
+        width, height = self.hull.dimension, self.rows.size
+        source = np.arange(self.model.width)
+        for cone, plan, arguments in zip(self.model.cones, plans, self.arguments, strict=True):
+            representation = represent(cone, plan)
+            fragment = lower(representation)
+            local, links, copies = [], [], {}
+            for name, argument in arguments.items():
+                scaled = _times(1 / plan.unit, argument)
+                if name in fragment.columns and _is_dense(scaled):
+                    # Every block repeats the argument, so a dense one is written out just once.
+                    copies[name] = slice(width, width + scaled.size)
+                    links.append(_columns(scaled.size, width) - scaled)
+                    scaled, width = _columns(scaled.size, width), width + scaled.size
+                local += [scaled] if name in fragment.columns else []
+            unknowns = fragment.program.objective.width - fragment.inputs
+            variables = stacked([*local, _columns(unknowns, width)])
+            blocks = fragment.program.rows.substituted(variables)
+            span = slice(height, height + blocks.size)
+            parts.append(Part(cone, plan, representation, fragment, span, width, copies))
+            rows += [blocks, *links]
+            cones += [replace(c, name=f"{cone.label}: {c.name}") for c in fragment.program.cones]
+            cones += [Rows("zero", link.size, f"{cone.label}: argument") for link in links]
+            value = _times(plan.unit, fragment.program.objective.substituted(variables))
+            source[cone.columns] = len(source) + sum(v.size for v in values) + np.arange(value.size)
+            values.append(value)
+            width, height = width + unknowns, span.stop + sum(link.size for link in links)
+        x = stacked([self.points, *values]).picked(source)
+        program = Program(
+            self.model.objective.substituted(x), stacked([self.rows.substituted(x), *rows]), cones
+        )
+        return Assembly(program, self.constraints, parts, x)
+
+
+def _columns(count: int, first: int) -> Affine:
+    return Affine.from_columns((count, 1), identity(count), first)
+
+
+def _times(factor: float | Array, column: Affine) -> Affine:
+    if isinstance(factor, np.ndarray):
+        return column.mapped(sp.diags_array(factor, format="csr"))
+    return factor * column
+
+
+def _is_dense(argument: Affine) -> bool:
+    return bool(argument.linear.nnz > max(6 * argument.size, 1000))

@@ -1,0 +1,148 @@
+"""Conic constraints and an objective, affine in the variables and in the values of cones."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from ..linear.affine import Affine, Array, identity, stacked
+from ..linear.packing import general_basis, packed, unpack, unpacking
+from ..linear.program import Rows
+from .cone import Cone
+
+ConstraintKind = Literal["zero", "nonneg", "soc", "psd"]
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """Each row of a `soc` expression is one cone, with the bound first."""
+
+    kind: ConstraintKind
+    expression: Affine
+    name: str = ""
+    #: The constraint, as first written, that this one comes from.
+    origin: int = -1
+    #: Takes this constraint's dual to its share of the origin's.
+    lift: Callable[[Array], Array] | None = None
+
+    @property
+    def cone(self) -> Rows:
+        expression = self.expression
+        if self.kind == "psd":
+            kind: Literal["hermitian", "psd"] = "hermitian" if expression.is_complex else "psd"
+            return Rows(kind, expression.order, self.name)
+        if self.kind == "soc":
+            return Rows("soc", expression.shape[1], self.name, expression.shape[0])
+        return Rows(self.kind, expression.size * (1 + expression.is_complex), self.name)
+
+    @property
+    def rows(self) -> Affine:
+        expression = self.expression
+        if self.kind == "psd":
+            return packed(expression, expression.is_complex)
+        if expression.is_complex:
+            return stacked([expression.real, expression.imag])
+        column = expression.reshaped((expression.size, 1))
+        return (
+            column.real if "c" in (column.linear.dtype.kind, column.constant.dtype.kind) else column
+        )
+
+    def unpacked(self, rows: Array) -> Array:
+        """A dual in the shape of the expression."""
+        expression = self.expression
+        if self.kind == "psd":
+            return unpack(rows, expression.order, expression.is_complex)
+        if expression.is_complex:
+            rows = rows[: expression.size] + 1j * rows[expression.size :]
+        return rows.reshape(expression.shape)
+
+
+@dataclass(eq=False)
+class Model:
+    """Minimise `objective`. A larger value of a cone never hurts it or a constraint."""
+
+    width: int = 0
+    objective: Affine = field(default_factory=lambda: Affine.of(0.0))
+    #: Whether the user's objective is minus this one.
+    maximise: bool = False
+    constraints: list[Constraint] = field(default_factory=list)
+    cones: list[Cone] = field(default_factory=list)
+    #: How many constraints have been written, which numbers the next.
+    written: int = 0
+
+    def set_objective(self, objective: Affine, maximise: bool) -> None:
+        self.objective, self.maximise = (-objective if maximise else objective).real, maximise
+
+    def variable(self, length: int) -> Affine:
+        self.width += length
+        return Affine.from_columns((length, 1), identity(length), self.width - length)
+
+    def variables_at(self, columns: Array) -> Affine:
+        return Affine.from_columns((self.width, 1), identity(self.width), 0).picked(columns)
+
+    def require(self, kind: ConstraintKind, expression: Affine, name: str = "") -> int:
+        self.constraints.append(Constraint(kind, expression, name, self.written))
+        self.written += 1
+        return self.written - 1
+
+    def value_of(self, cone: Cone) -> Affine:
+        """Adds the cone, and returns what stands for its value."""
+        cone = replace(cone, first=self.width)
+        self.cones.append(cone)
+        self.width = cone.columns.stop
+        if cone.layout == "matrix":
+            basis = unpacking(cone.top.order, cone.is_complex)
+            return Affine.from_columns(cone.top.shape, basis, cone.first)
+        length = self.width - cone.first
+        return Affine.from_columns((length, 1), general_basis(length, False), cone.first)
+
+    @property
+    def value_columns(self) -> Array:
+        """Which variables stand for values of cones."""
+        mask = np.zeros(self.width, bool)
+        for cone in self.cones:
+            mask[cone.columns] = True
+        return mask
+
+    def copy(self) -> "Model":
+        return replace(self, constraints=list(self.constraints), cones=list(self.cones))
+
+    def with_cones(self, rewrite: Callable[["Model", Cone], Affine | None]) -> "Model":
+        """A model where each cone's value is what `rewrite` builds; None keeps the cone.
+
+        Cones that `rewrite` adds are rewritten in turn.
+        """
+        result = replace(self.copy(), cones=[])
+        values: dict[int, Affine] = {}
+        for cone in self.cones:
+            value = rewrite(result, cone)
+            if value is None:
+                result.cones.append(cone)
+            else:
+                values[cone.first] = (
+                    packed(value, cone.is_complex) if cone.layout == "matrix" else value.real
+                )
+        if not values:
+            return self
+        added = [cone for cone in result.cones if cone.first >= self.width]
+        kept = [cone for cone in result.cones if cone.first < self.width]
+        result._substitute(values)
+        result = replace(result, cones=added).with_cones(rewrite)
+        return replace(result, cones=kept + result.cones)
+
+    def _substitute(self, values: dict[int, Affine]) -> None:
+        source = np.arange(self.width)
+        start = self.width
+        for first, value in values.items():
+            source[first : first + value.size] = start + np.arange(value.size)
+            start += value.size
+        unchanged = Affine.from_columns((self.width, 1), identity(self.width), 0)
+        x = stacked([unchanged, *values.values()]).picked(source)
+        changed = source >= self.width
+
+        def updated(expression: Affine) -> Affine:
+            return expression.substituted(x) if changed[expression.columns].any() else expression
+
+        self.objective = updated(self.objective)
+        self.constraints = [replace(c, expression=updated(c.expression)) for c in self.constraints]

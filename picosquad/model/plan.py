@@ -1,0 +1,202 @@
+"""Which approximant and which formulation a cone gets."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..errors import ModelError
+from ..formulations.means import exact_power, iterated
+from ..formulations.perspective import KRONECKER_LIFT, compact, smaller_blocks, theorem_3
+from ..formulations.split import split
+from ..linear.affine import Affine, Array
+from ..linear.hermitian import psd_eigenpairs
+from ..linear.memory import refuse_beyond_memory
+from ..options import MAX_RATIO, Side
+from ..quadrature.approximant import Approximant, gaussian
+from ..quadrature.choice import Demand, for_demand, for_interval, smallest_gaussian
+from ..quadrature.function import Monotone
+from ..representation.blocks import System
+from ..representation.description import Representation
+from .cone import Cone
+
+# Where nothing adapts, rules meet DEFAULT_TOL for eigenvalues in this range. Between two
+# variable arguments they meet it for these ratios, the second pair where no roots can be taken.
+DEFAULT_TOL = 2e-7
+DEFAULT_SPECTRUM = (1e-8, 1e5)
+DEFAULT_RATIOS = (1e-8, 1e8)
+DEFAULT_RATIONAL_RATIOS = (1e-6, 1e8)
+
+LARGEST_EXACT_DENOMINATOR = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The blocks see the arguments divided by `unit`. No approximant means an exact form."""
+
+    approximant: Approximant | None
+    unit: float | Array = 1.0
+
+
+def is_exact(cone: Cone) -> bool:
+    """Whether the cone is a rational power that weighted means represent with no error."""
+    g, options = cone.g, cone.options
+    is_power = bool(g.degree) and g.at_zero in (0, -math.inf)
+    if not is_power or g.degree is None or options.m is not None:
+        return False
+    has_means = cone.layout != "quasi" or options.form == "paper"
+    return has_means and g.degree.denominator <= LARGEST_EXACT_DENOMINATOR
+
+
+def takes_roots(cone: Cone) -> bool:
+    """Whether square roots or steps of Φ can shrink the cone's rule."""
+    if cone.g.equation is not None:
+        return True
+    if cone.options.form is not None:
+        return cone.g.is_log and cone.options.form == "paper"
+    return cone.g.is_log and (cone.layout != "quasi" or cone.options.pinned)
+
+
+def written_plan(cone: Cone) -> Plan:
+    """The plan that the options ask for, with no knowledge of the solution."""
+    g, options = cone.g, cone.options
+    if options.k and not takes_roots(cone):
+        raise ModelError(f"k must be 0 for {g.name}, which has no functional equation to iterate")
+    if is_exact(cone):
+        return Plan(None)
+    if options.pinned:
+        m = options.m or 3
+        if m > g.nu.most_nodes:
+            raise ModelError(f"m is at most {g.nu.most_nodes} for {g.name}, by its known moments")
+        k = options.k if options.k is not None else 3 * takes_roots(cone)
+        return Plan(gaussian(g, m, k, options.bound))
+    tol, is_gaussian = options.tol or DEFAULT_TOL, takes_roots(cone) or options.form == "paper"
+    low, high = _ratios(cone)
+    if options.spectrum is None:
+        is_absolute = g.is_log and cone.bottom.is_constant
+        return Plan(_default(g, low, high, tol, options.bound, is_gaussian, is_absolute))
+    demand = Demand.interval(low, high, tol)
+    candidates = [smallest_gaussian(g, demand, options.bound)] if is_gaussian else []
+    if options.form != "paper" and g.equation is None:
+        candidates.append(for_interval(g, low, high, tol, options.bound))
+    sufficient = [r for r in candidates if demand.excess(r) <= 1]
+    if not sufficient:
+        reached = tol * min(demand.excess(r) for r in candidates)
+        raise ModelError(
+            f"no rule meets tol={tol:g} on spectrum={options.spectrum}; the best reaches "
+            f"{reached:.1g}. Narrow the spectrum or loosen tol"
+        )
+    return Plan(min(sufficient, key=lambda r: r.rule.m + r.k))
+
+
+@lru_cache(maxsize=128)
+def _default(
+    g: Monotone,
+    low: float,
+    high: float,
+    tol: float,
+    side: Side | None,
+    is_gaussian: bool,
+    is_absolute: bool,
+) -> Approximant:
+    demand = Demand.interval(low, high, tol)
+    if not is_absolute:
+        # A large ratio means a small eigenvalue of X, which scales the error down.
+        size = np.maximum(demand.ratio, 1 if g.is_log else 1 + np.abs(g.evaluate(demand.ratio)))
+        demand = Demand(demand.ratio, demand.weight / np.maximum(size, 1), uniform=True)
+    if is_gaussian:
+        return smallest_gaussian(g, demand, side, centre=1.0)
+    return for_demand(g, demand, side, centred=True)
+
+
+def _ratios(cone: Cone) -> tuple[float, float]:
+    spectrum = cone.options.spectrum
+    if spectrum is None and not (cone.top.is_constant or cone.bottom.is_constant):
+        return DEFAULT_RATIOS if takes_roots(cone) else DEFAULT_RATIONAL_RATIOS
+
+    def extremes(argument: Affine) -> tuple[float, float]:
+        if not argument.is_constant:
+            return spectrum or DEFAULT_SPECTRUM
+        values = argument.constant
+        values = values if cone.layout == "entrywise" else psd_eigenpairs(argument.value)[0]
+        values = values[values > 0] if values.max() > 0 else np.ones(1)
+        return float(values.min()), float(values.max())
+
+    top, bottom = extremes(cone.top), extremes(cone.bottom)
+    low, high = np.clip([top[0] / bottom[1], top[1] / bottom[0]], 1 / MAX_RATIO, MAX_RATIO)
+    return float(low), float(high)
+
+
+def represent(cone: Cone, plan: Plan) -> Representation:
+    r, weight = plan.approximant, cone.weight
+    n, other = (1, 1) if cone.layout == "entrywise" else (cone.bottom.order, cone.top.order)
+    is_quasi = cone.layout == "quasi"
+    is_lifted = is_quasi and (r is None or r.k > 0 or cone.options.form == "paper")
+    constants = {
+        name: argument.value / np.reshape(plan.unit, (-1, 1))
+        for name, argument in cone.arguments.items()
+        if argument.is_constant
+    }
+    if is_quasi:
+        weight = np.eye(n) if weight is None else weight
+        weight = weight.reshape(-1, 1) if is_lifted else weight
+    dimensions = {"n": n * other if is_lifted else n}
+    if weight is not None:
+        constants["K" if is_quasi and not is_lifted else "L"] = weight
+        dimensions["r"] = weight.shape[1]
+    representation = Representation(
+        label=cone.label,
+        layout=cone.layout,
+        g=cone.g,
+        approximant=r,
+        system=_system(cone, r, dimensions, is_quasi and not is_lifted),
+        dimensions=dimensions,
+        orders={"X": n, "Y": other},
+        constants=constants,
+        is_complex=cone.is_complex,
+        meanings={"X": cone.bottom_name, "Y": cone.top_name},
+        options=cone.options,
+        lifts=KRONECKER_LIFT if is_lifted else (),
+        length=cone.top.size if cone.layout == "entrywise" else 1,
+    )
+    _require_room(representation)
+    return representation
+
+
+def _system(
+    cone: Cone, r: Approximant | None, dimensions: dict[str, int], is_split: bool
+) -> System:
+    weighted = "r" in dimensions
+    if r is None:
+        assert cone.g.degree is not None
+        return exact_power(cone.g.degree, weighted)
+    pattern = (r.rule.m, r.rule.t[0] == 0, r.rule.s[-1] == 0)
+    if is_split:
+        return split(pattern)
+    if r.family == "iterated":
+        assert cone.g.equation is not None
+        return iterated(cone.g.equation, pattern, r.k, r.is_positive_form, weighted)
+    if cone.options.form == "compact" or (r.rule.kind != "gauss" and cone.options.form is None):
+        return compact(pattern, weighted)
+    if weighted and dimensions["r"] < dimensions["n"]:
+        return smaller_blocks(pattern, r.k)
+    return theorem_3(pattern, r.k, weighted)
+
+
+def _require_room(representation: Representation) -> None:
+    orders = [(1 + representation.is_complex) * order for order in representation.block_orders]
+    # The data alone take a few hundred bytes an entry by the time a front end holds them.
+    needed = 300.0 * representation.length * sum(order**2 for order in orders)
+    advice = (
+        "Use a smaller matrix, or a rule with fewer nodes (a looser tol or a narrower spectrum)"
+    )
+    if representation.lifts:
+        # An interior-point solver keeps a dense square of each block's triangle, and its factor.
+        needed += sum(16.0 * (order**2 / 2) ** 2 for order in orders)
+        advice = (
+            "Leave out m, k and form, or pass form='compact', for blocks of order "
+            f"{sum(representation.orders.values())}"
+        )
+    what = f"{representation.label} has {len(orders)} blocks of real order up to {max(orders)}"
+    refuse_beyond_memory(needed, what, advice)

@@ -1,0 +1,85 @@
+"""Exact values of perspectives by eigendecomposition."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..linear.affine import Array, largest
+from ..linear.hermitian import adjoint, psd_eigenpairs, real_if_possible, recomposed
+from ..quadrature.function import Monotone
+
+# Less than this share of the weight outside the support is rounding, not a violation.
+STRAY_WEIGHT = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The value is Σ weight · bottom · g(top / bottom), or the same sum of vectors' projectors."""
+
+    top: Array
+    bottom: Array
+    weight: Array
+    vectors: Array | None = None
+
+    def terms(self, g: Monotone) -> Array:
+        mass = self.weight * self.bottom
+        stray = (self.top == 0) & (mass <= STRAY_WEIGHT * mass.sum())
+        return g.perspective(self.top, np.where(stray, 0, self.bottom))
+
+    def total(self, g: Monotone) -> float:
+        return float(self.weight @ self.terms(g))
+
+    def matrix(self, g: Monotone) -> Array:
+        assert self.vectors is not None
+        terms = self.terms(g)
+        infinite = np.isinf(terms)
+        matrix = recomposed(np.where(infinite, 0, terms), self.vectors)
+        if infinite.any():
+            direction = recomposed(1.0 * infinite, self.vectors)
+            touched = np.abs(direction) > 1e-12 * largest(direction)
+            matrix[touched] = np.where(direction.real[touched] < 0, math.inf, -math.inf)
+        return matrix
+
+
+def quasi_spectrum(top: Array, bottom: Array, K: Array | None = None) -> Spectrum:
+    """Every pair of an eigenvalue of each, weighted by the overlap of their vectors."""
+    y, right = psd_eigenpairs(top)
+    x, left = psd_eigenpairs(bottom)
+    overlap = adjoint(left) @ (right if K is None else K @ right)
+    return Spectrum(np.tile(y, len(x)), np.repeat(x, len(y)), np.abs(overlap.ravel()) ** 2)
+
+
+def pencil_spectrum(top: Array, bottom: Array, L: Array | None = None) -> Spectrum:
+    """Vectors u with top = Σ y u u* and bottom = Σ x u u*; the weights are |L* u|²."""
+    pairs = [psd_eigenpairs(matrix) for matrix in (top, bottom)]
+    quality = [values.min() / (values.max() or 1) for values, _ in pairs]
+    if quality[1] > 0 and quality[1] >= quality[0]:
+        y, vectors = _whitened(top, *pairs[1], pairs[0][0])
+        x = np.ones(len(y))
+    elif quality[0] > 0:
+        x, vectors = _whitened(bottom, *pairs[0], pairs[1][0])
+        y = np.ones(len(x))
+    else:
+        scales = [values.max() or 1 for values, _ in pairs]
+        both = psd_eigenpairs(top / scales[0] + bottom / scales[1])
+        share, vectors = _whitened(top / scales[0], *both, pairs[0][0])
+        rest = _with_rank(1 - share, np.count_nonzero(pairs[1][0]))
+        y, x = scales[0] * share, scales[1] * rest
+    seen = vectors if L is None else adjoint(L) @ vectors
+    return Spectrum(y, x, (np.abs(seen) ** 2).sum(axis=0), vectors)
+
+
+def _whitened(matrix: Array, values: Array, vectors: Array, own: Array) -> tuple[Array, Array]:
+    """The eigenpairs of `matrix`, whose own eigenvalues are `own`, relative to another."""
+    root, vectors = np.sqrt(values[values > 0]), vectors[:, values > 0]
+    inverse = vectors / root
+    relative, rotation = np.linalg.eigh(real_if_possible(adjoint(inverse) @ matrix @ inverse))
+    return _with_rank(relative, np.count_nonzero(own)), (vectors * root) @ rotation
+
+
+def _with_rank(values: Array, rank: int | np.intp) -> Array:
+    """Whitening magnifies rounding, so the rank is taken from the matrix as it was."""
+    values = np.maximum(values, 1e-300)
+    values[np.argsort(values)[: max(len(values) - rank, 0)]] = 0
+    return values

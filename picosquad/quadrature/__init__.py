@@ -1,0 +1,1 @@
+"""Operator monotone functions and their rational approximants."""

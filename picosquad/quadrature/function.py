@@ -1,0 +1,114 @@
+"""Operator monotone functions by their integral representations (Section 4.1)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache, partial
+
+import numpy as np
+
+from ..linear.affine import Array
+from .measures import LEBESGUE, Atoms, Jacobi, Measure
+
+# (c, p) stands for c x^p.
+Powers = tuple[tuple[Fraction, Fraction], ...]
+
+
+@dataclass(frozen=True)
+class Equation:
+    """P_g(Φ(x, y)) = P_g(x, y) for Φ = (P_h1, P_h2), each h a sum of powers (Section 4.2)."""
+
+    h1: Powers
+    h2: Powers
+
+    def step(self, x: Array, y: Array) -> tuple[Array, Array]:
+        def perspective(h: Powers) -> Array:
+            total: Array = np.sum(
+                [float(c) * x ** float(p) * y ** float(1 - p) for c, p in h], axis=0
+            )
+            return total
+
+        return perspective(self.h1), perspective(self.h2)
+
+
+@dataclass(frozen=True, eq=False)
+class Monotone:
+    """g(x) = g(1) + g'(1) ∫ f_t(x) dν(t), where f_t(x) = (x − 1) / (1 + t(x − 1)).
+
+    A positive g is also g(0) + (g(1) − g(0)) ∫ f_t⁺(x) dμ(t), where f_t⁺(x) = x / (1 + t(x − 1)).
+    """
+
+    name: str
+    evaluate: Callable[[Array], Array]
+    slope: float
+    nu: Measure
+    at_zero: float
+    #: The limit of g(x) / x.
+    slope_at_infinity: float = 0.0
+    #: p where g(cx) = g(c) + c^p (g(x) − g(1)), which lets a rule be centred anywhere.
+    degree: Fraction | None = None
+    #: μ, where the function is approximated in the positive form.
+    mu: Measure | None = None
+    equation: Equation | None = None
+    #: The function as a SymPy expression of its argument, where there is one.
+    formula: Callable[..., object] | None = None
+
+    @property
+    def at_one(self) -> float:
+        return float(self.evaluate(np.ones(1))[0])
+
+    @property
+    def is_log(self) -> bool:
+        return self.degree == 0
+
+    def perspective(self, top: Array, bottom: Array) -> Array:
+        """bottom · g(top / bottom), continued to the boundary."""
+        inside = (top > 0) & (bottom > 0)
+        values = np.zeros(top.shape)
+        values[inside] = bottom[inside] * self.evaluate(top[inside] / bottom[inside])
+        only_bottom, only_top = ~inside & (bottom > 0), ~inside & (top > 0)
+        values[only_bottom] = bottom[only_bottom] * self.at_zero
+        values[only_top] = top[only_top] * self.slope_at_infinity
+        return values
+
+
+LOG = Monotone("log", np.log, 1.0, LEBESGUE, -math.inf, degree=Fraction(0))
+
+
+@lru_cache(maxsize=256)
+def power(p: Fraction) -> Monotone:
+    """x^p for 0 < p <= 1, and −x^p for −1 <= p < 0."""
+    name = f"{'-' if p < 0 else ''}x^({p if p.denominator <= 1024 else float(p)})"
+    at_zero = 0.0 if p > 0 else -math.inf
+    evaluate = partial(_signed_power, float(p))
+    return Monotone(name, evaluate, abs(float(p)), _power_measure(p), at_zero, float(p == 1), p)
+
+
+@lru_cache(maxsize=256)
+def deformed_log(p: Fraction) -> Monotone:
+    """(x^p − 1) / p for 0 <= p <= 1, which stays accurate as it tends to log."""
+    if p == 0:
+        return LOG
+    name = f"(x^({float(p):g}) - 1)/{float(p):g}"
+    evaluate = partial(_deformed_log, float(p))
+    return Monotone(name, evaluate, 1.0, _power_measure(p), -1 / float(p), float(p == 1), p)
+
+
+def as_fraction(value: float) -> Fraction:
+    """The simple fraction that rounds to `value`, or else the float's own exact value."""
+    simple = Fraction(value).limit_denominator(1024)
+    return simple if abs(simple - value) <= 4e-16 * abs(value) else Fraction(value)
+
+
+def _power_measure(p: Fraction) -> Measure:
+    return Atoms(((1 - p) / 2,), (Fraction(1),)) if abs(p) == 1 else Jacobi(p)
+
+
+def _signed_power(p: float, x: Array) -> Array:
+    return math.copysign(1, p) * x**p
+
+
+def _deformed_log(p: float, x: Array) -> Array:
+    values: Array = np.expm1(p * np.log(x)) / p
+    return values

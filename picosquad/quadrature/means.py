@@ -1,0 +1,63 @@
+"""The functions behind the logarithmic and arithmetic-geometric means (Section 4.2)."""
+
+from fractions import Fraction
+from functools import cache
+from math import comb
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+from ..linear.affine import Array
+from .function import Equation, Monotone
+from .series import TAYLOR_TERMS, measures_from_taylor
+
+HALF, ONE, ZERO = Fraction(1, 2), Fraction(1), Fraction(0)
+
+
+@cache
+def logarithmic() -> Monotone:
+    """(x − 1) / log x, with Φ(x, y) = ((x + √(xy)) / 2, (y + √(xy)) / 2)."""
+    reciprocal = [Fraction((-1) ** j, j + 1) for j in range(TAYLOR_TERMS)]
+    nu, mu = measures_from_taylor(_inverted(reciprocal), ZERO)
+    equation = Equation(((HALF, ONE), (HALF, HALF)), ((HALF, ZERO), (HALF, HALF)))
+    return Monotone(
+        "(x - 1)/log x", _logarithmic, 0.5, nu, 0.0, mu=mu, equation=equation, formula=_symbolic
+    )
+
+
+@cache
+def arithmetic_geometric() -> Monotone:
+    """AGM(x, 1), with Φ(x, y) = ((x + y) / 2, √(xy))."""
+    # 1 / AGM(1 + d, 1) = Σ (C(2j, j) / 4^j)² (1 − (1 + d)²)^j, expanded in d.
+    reciprocal = [ZERO] * TAYLOR_TERMS
+    for j in range(TAYLOR_TERMS):
+        term = (-1) ** j * Fraction(comb(2 * j, j), 4**j) ** 2
+        for i in range(min(j + 1, TAYLOR_TERMS - j)):
+            reciprocal[j + i] += term * comb(j, i) * 2 ** (j - i)
+    nu, mu = measures_from_taylor(_inverted(reciprocal), ZERO)
+    equation = Equation(((HALF, ONE), (HALF, ZERO)), ((ONE, HALF),))
+    return Monotone("AGM(x, 1)", _arithmetic_geometric, 0.5, nu, 0.0, mu=mu, equation=equation)
+
+
+def _inverted(series: list[Fraction]) -> list[Fraction]:
+    inverse = [1 / series[0]]
+    for n in range(1, len(series)):
+        inverse.append(-sum(series[j] * inverse[n - j] for j in range(1, n + 1)) * inverse[0])
+    return inverse
+
+
+def _logarithmic(x: Array) -> Array:
+    values: Array = scipy.special.exprel(np.log(x))
+    return values
+
+
+def _arithmetic_geometric(x: Array) -> Array:
+    values: Array = scipy.special.agm(x, 1)
+    return values
+
+
+def _symbolic(x: Any) -> Any:
+    import sympy
+
+    return (x - 1) / sympy.log(x)

@@ -1,0 +1,1 @@
+"""Passes that shrink a model before its cones are formulated. None changes the optimum."""

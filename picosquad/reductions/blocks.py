@@ -1,0 +1,132 @@
+"""Splitting cones and LMIs along their common blocks. Blocks of order 1 become vectors."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..linear.affine import Affine, Array, largest
+from ..linear.hermitian import adjoint, square_root_factor
+from ..model.cone import Cone
+from ..model.model import Constraint, Model
+from .algebra import BLOCK_THRESHOLD, Algebra, Component, generated_by
+from .probe import Probe
+from .record import Reduction
+
+
+def split_cone(probe: Probe, model: Model, cone: Cone) -> Affine | None:
+    """A perspective of block-diagonal arguments is block diagonal."""
+    if cone.layout == "entrywise" or (cone.layout == "quasi" and cone.weight is not None):
+        return None
+    samples = np.concatenate([probe.span(cone.top), probe.span(cone.bottom)])
+    algebra = generated_by(samples, probe.random)
+    if not algebra.reduces(cone.top.is_complex or cone.bottom.is_complex) and cone.top.order > 1:
+        return None
+    _note(probe, cone.label, algebra, samples)
+    total = Affine.of(np.zeros(cone.top.shape if cone.layout == "matrix" else 1))
+    scalars, blocks = _by_order(algebra)
+    if scalars:
+        top, bottom = (_diagonal(scalars, argument) for argument in (cone.top, cone.bottom))
+        weights = np.array([_weight(cone, component).real.item() for component in scalars])
+        weighs = weights > 1e-14 * _total_weight(cone)
+        for argument in (top, bottom) if not weighs.all() else ():
+            model.require("nonneg", argument.picked(np.flatnonzero(~weighs)), cone.label)
+        if weighs.any():
+            top, bottom = (argument.picked(np.flatnonzero(weighs)) for argument in (top, bottom))
+            entries = replace(cone, layout="entrywise", top=top, bottom=bottom, weight=None)
+            if cone.layout != "matrix":
+                entries = replace(entries, share=cone.share * weights[weighs])
+            values = model.value_of(entries)
+            if cone.layout == "matrix":
+                total += values.mapped(_embedding(scalars), cone.top.shape)
+            else:
+                total += values.inner(weights[weighs])
+    for component in blocks:
+        top, bottom = component.affine_block(cone.top), component.affine_block(cone.bottom)
+        piece = replace(cone, top=top, bottom=bottom)
+        if cone.layout == "matrix":
+            total += model.value_of(piece).mapped(component.embedding, cone.top.shape)
+        elif cone.weight is None:
+            total += component.copies * model.value_of(
+                replace(piece, share=cone.share * component.copies)
+            )
+        else:
+            weight = _weight(cone, component)
+            weight = weight * (largest(weight) > 1e-14 * _total_weight(cone))
+            total += model.value_of(replace(piece, weight=square_root_factor(weight)))
+    return total
+
+
+def split_constraints(probe: Probe, model: Model) -> Model:
+    """A block-diagonal matrix is PSD when one copy of each block is."""
+    constraints = []
+    for constraint in model.constraints:
+        constraints += _split_lmi(probe, constraint) if constraint.kind == "psd" else [constraint]
+    return replace(model, constraints=constraints)
+
+
+def _split_lmi(probe: Probe, constraint: Constraint) -> list[Constraint]:
+    matrix = constraint.expression
+    samples = probe.span(matrix)
+    algebra = generated_by(samples, probe.random)
+    if not algebra.reduces(matrix.is_complex) and matrix.order > 1:
+        return [constraint]
+    _note(probe, constraint.name, algebra, samples)
+    scalars, blocks = _by_order(algebra)
+
+    def piece(expression: Affine, components: list[Component]) -> Constraint:
+        kind = "nonneg" if components is scalars else "psd"
+        lift = partial(_lifted, constraint, components)
+        return replace(constraint, kind=kind, expression=expression, lift=lift)  # type: ignore[arg-type]
+
+    pieces = [piece(component.affine_block(matrix), [component]) for component in blocks]
+    return [*pieces, piece(_diagonal(scalars, matrix), scalars)] if scalars else pieces
+
+
+def _lifted(parent: Constraint, components: list[Component], dual: Array) -> Array:
+    blocks = dual.reshape(len(components), components[0].order, -1)
+    whole: Array = np.sum(
+        [c.embedded(block) / c.copies for c, block in zip(components, blocks, strict=True)], axis=0
+    )
+    return parent.lift(whole) if parent.lift else whole
+
+
+def _by_order(algebra: Algebra) -> tuple[list[Component], list[Component]]:
+    components = algebra.components
+    return [c for c in components if c.order == 1], [c for c in components if c.order > 1]
+
+
+def _embedding(scalars: list[Component]) -> sp.csr_array:
+    return sp.hstack([component.embedding for component in scalars], format="csr")
+
+
+def _diagonal(scalars: list[Component], matrix: Affine) -> Affine:
+    means = sp.diags_array([1 / component.copies for component in scalars])
+    diagonal = matrix.mapped((_embedding(scalars) @ means).conj().T.tocsr()).real
+    diagonal = diagonal.without_rounding(largest(matrix.linear.data))
+    # Rounding must not turn an eigenvalue 0 of a constant into a tiny one, or the reverse.
+    is_exact = all(np.count_nonzero(component.bases) == component.copies for component in scalars)
+    noise = 0 if is_exact else 2e-15 * matrix.order * largest(matrix.constant)
+    return replace(diagonal, constant=diagonal.constant * (np.abs(diagonal.constant) > noise))
+
+
+def _weight(cone: Cone, component: Component) -> Array:
+    """What multiplies the block's perspective in the trace."""
+    L = cone.weight
+    gram = np.eye(cone.top.order) if L is None else L @ adjoint(L)
+    return component.copies * component.block(gram)
+
+
+def _total_weight(cone: Cone) -> float:
+    return 1.0 if cone.weight is None else float(np.linalg.norm(cone.weight) ** 2)
+
+
+def _note(probe: Probe, subject: str, algebra: Algebra, samples: Array) -> None:
+    if samples.shape[-1] > 1:
+        is_diagonal = all(component.order == 1 for component in algebra.components)
+        name = "real data" if algebra.is_one_block else "diagonal" if is_diagonal else "blocks"
+        detail = f"order {samples.shape[-1]} becomes {algebra}"
+        probe.log.append(
+            Reduction(name, subject, detail, algebra.residual(samples), BLOCK_THRESHOLD)
+        )

@@ -1,0 +1,128 @@
+"""The order of the passes."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..linear.affine import Affine, Array, largest
+from ..linear.hermitian import negativity
+from ..linear.subspaces import TooLarge
+from ..model.cone import Cone
+from ..model.hull import Hull, Infeasible
+from ..model.model import Constraint, Model
+from .arguments import freeze, simplify
+from .blocks import split_cone, split_constraints
+from .faces import Solve, examine
+from .probe import Probe
+from .record import Reduction
+from .symmetry import symmetric_part
+
+# The user's equalities may disagree by as much as a solver would forgive; derived ones may not.
+GIVEN_ALLOWANCE = 1e-8
+DERIVED_ALLOWANCE = 1e-11
+
+# Vectors alone gain little from reductions, and eliminating many equalities takes long.
+LARGEST_VECTOR_MODEL = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    model: Model
+    hull: Hull
+    log: list[Reduction] = field(default_factory=list)
+    #: A point strictly inside the constraints that hold no cone, and inside the cones' domains.
+    interior: Array | None = None
+
+
+def as_written(model: Model) -> Reduced:
+    """Only what the form of the arguments shows, which holds whatever the constraints are."""
+    hull, log = Hull.whole(model), list[Reduction]()
+    return Reduced(_rewritten(model, Probe(model, hull, log), frozen=False), hull, log)
+
+
+def reduced(model: Model, solve: Solve) -> Reduced:
+    has_matrices = any(cone.layout != "entrywise" for cone in model.cones)
+    if not has_matrices and model.width - model.value_columns.sum() > LARGEST_VECTOR_MODEL:
+        return as_written(model)
+    log: list[Reduction] = []
+    try:
+        hull = Hull.whole(model).with_equalities(model, GIVEN_ALLOWANCE)
+    except TooLarge:
+        return as_written(model)
+    probe = Probe(model, hull, log)
+    model = model.with_cones(lambda new, cone: freeze(probe, new, cone))
+    interior = None
+    for _ in range(6):
+        with suppress(TooLarge):
+            hull = symmetric_part(model, hull, Probe(model, hull, log))
+        equalities = sum(constraint.kind == "zero" for constraint in model.constraints)
+        model = _rewritten(model, Probe(model, hull, log), frozen=True)
+        probe = Probe(model, hull, log)
+        model = _without_fixed_rows(probe, split_constraints(probe, model))
+        derived = [c for c in model.constraints if c.kind == "zero"][equalities:]
+        try:
+            if derived:
+                hull = _with_support_conditions(hull, derived)
+                continue
+            geometry = examine(model, hull, solve, log)
+        except TooLarge:
+            hull = replace(hull, solves_equalities=not derived)
+            break
+        if geometry.face is None:
+            interior = geometry.interior
+            break
+        hull = geometry.face
+    return Reduced(model, hull, log, interior)
+
+
+def _rewritten(model: Model, probe: Probe, frozen: bool) -> Model:
+    def step(new: Model, cone: Cone) -> Affine | None:
+        if cone.options.pinned or cone.is_constant:
+            return simplify(probe, new, cone)
+        may_freeze = frozen and cone.layout != "entrywise"
+        return (
+            split_cone(probe, new, cone)
+            or (freeze(probe, new, cone) if may_freeze else None)
+            or simplify(probe, new, cone)
+        )
+
+    return model.with_cones(step)
+
+
+def _with_support_conditions(hull: Hull, conditions: list[Constraint]) -> Hull:
+    try:
+        return hull.where_zero([condition.rows for condition in conditions], DERIVED_ALLOWANCE)
+    except Infeasible:
+        raise Infeasible(f"no feasible point meets {conditions[0].name}") from None
+
+
+def _without_fixed_rows(probe: Probe, model: Model) -> Model:
+    """Rows that do not vary are true or false already, and at 0 they would leave no interior."""
+    kept = []
+    for constraint in model.constraints:
+        expression = constraint.expression
+        if constraint.kind == "psd" and (fixed := probe.fixed(expression)):
+            values, below = fixed[0], negativity(fixed[0])
+        elif constraint.kind == "nonneg":
+            is_fixed, values = probe.fixed_entries(expression)
+            below = -values[is_fixed].min(initial=0)
+            if not is_fixed.all():
+                kept.append(_only(constraint, ~is_fixed) if is_fixed.any() else constraint)
+        else:
+            kept.append(constraint)
+            continue
+        if below > max(GIVEN_ALLOWANCE * max(largest(values), largest(expression.constant)), 1e-14):
+            raise Infeasible(f"this cannot hold: {constraint.name}")
+    return replace(model, constraints=kept)
+
+
+def _only(constraint: Constraint, rows: Array) -> Constraint:
+    def lift(dual: Array) -> Array:
+        whole = np.zeros(constraint.expression.shape)
+        whole.flat[rows] = dual.ravel()
+        return constraint.lift(whole) if constraint.lift else whole
+
+    return replace(
+        constraint, expression=constraint.expression.picked(np.flatnonzero(rows)), lift=lift
+    )

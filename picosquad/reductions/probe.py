@@ -1,0 +1,105 @@
+"""Finding the structure of affine matrices from their values at random points of a hull.
+
+A polynomial identity that holds at random points holds everywhere, with probability one.
+"""
+
+import numpy as np
+
+from ..linear.affine import Affine, Array, largest
+from ..linear.hermitian import adjoint, eigenpairs, real_if_possible
+from ..model.hull import Hull
+from ..model.model import Model
+from .record import Reduction
+
+# What is this small, beside the terms that make it up, is taken to be zero.
+ZERO_THRESHOLD = 1e-12
+SAMPLES = 5
+
+
+class Probe:
+    def __init__(self, model: Model, hull: Hull, log: list[Reduction]) -> None:
+        self.log = log
+        self.random = np.random.default_rng(0)
+        points = hull.points(model.width)
+        self._origin = points.constant
+        self._step_size = largest(hull.origin) or 1
+        steps = points.linear @ self.random.standard_normal((hull.dimension, SAMPLES))
+        values = model.value_columns
+        steps[values] = self.random.standard_normal((values.sum(), SAMPLES))
+        self._steps: Array = self._step_size * steps
+
+    def note(
+        self, name: str, subject: str, detail: str, residual: float, keeps_duals: bool
+    ) -> None:
+        self.log.append(Reduction(name, subject, detail, residual, ZERO_THRESHOLD, keeps_duals))
+
+    def _parts(self, matrix: Affine) -> tuple[Array, Array, float]:
+        """Its value at the origin, its changes along random steps, and the size of their terms."""
+        origin, steps = self._origin[: matrix.width], self._steps[: matrix.width]
+        centre = matrix.at(origin)
+        noise = 1e-15 * (abs(matrix.linear) @ np.abs(origin)).reshape(matrix.shape)
+        changes = (matrix.linear @ steps).T.reshape(SAMPLES, *matrix.shape)
+        size = largest(matrix.linear.data) * self._step_size
+        return np.where(np.abs(centre) > noise, centre, 0), changes, size
+
+    def fixed(self, matrix: Affine) -> tuple[Array, float] | None:
+        """Its value if that is the same on all of the hull, with the relative change seen."""
+        centre, changes, size = self._parts(matrix)
+        change = largest(changes) / (size or 1)
+        return (real_if_possible(centre), change) if change <= ZERO_THRESHOLD else None
+
+    def fixed_entries(self, vector: Affine) -> tuple[Array, Array]:
+        """Which entries are the same on all of the hull, and their values beyond rounding."""
+        centre, changes, size = self._parts(vector)
+        is_fixed = np.abs(changes).max(axis=0).ravel() <= ZERO_THRESHOLD * size
+        varies = np.diff(vector.linear.indptr) > 0
+        is_noise = varies & (np.abs(centre.ravel()) <= ZERO_THRESHOLD / 100 * size)
+        return is_fixed, np.where(is_noise, 0, centre.ravel())
+
+    def zeros(self, vector: Affine) -> Array:
+        is_fixed, values = self.fixed_entries(vector)
+        vanishes: Array = is_fixed & (values == 0)
+        return vanishes
+
+    def span(self, matrix: Affine) -> Array:
+        """Matrices of size about 1 that span what it can be, as far as five random ones do."""
+        centre, changes, size = self._parts(matrix)
+        centre = centre * (largest(centre) > ZERO_THRESHOLD / 100 * size)
+        if largest(changes) <= ZERO_THRESHOLD * size:
+            return constant_span(centre)
+        changes = changes / largest(changes)
+        return real_if_possible(np.concatenate([changes, [centre / (largest(centre) or 1)]]))
+
+    def anywhere(self, matrix: Affine) -> Array:
+        """Values at points off the hull too, which show whether a structure depends on it."""
+        values = np.array([matrix.at(self.random.standard_normal(matrix.width)) for _ in range(3)])
+        return values / (largest(values) or 1)
+
+    def support(self, matrix: Affine) -> tuple[Array, Array, float]:
+        """Bases of the space that it lives on and of the rest, and what is left on the rest."""
+        if matrix.is_constant:
+            values, vectors = eigenpairs(matrix.value)
+            return vectors[:, values > 0], vectors[:, values <= 0], 0.0
+        return support_of(self.span(matrix))
+
+
+def constant_span(matrix: Array) -> Array:
+    """A constant, and its logarithm, in which small eigenvalues differ as much as they matter."""
+    values, vectors = eigenpairs(matrix)
+    size = largest(values) or 1
+    relative = np.abs(values) / size
+    if not ((relative > 0) & (relative < 1e-6)).any():
+        return real_if_possible(matrix[None] / size)
+    spread = np.where(relative > 0, 1 + np.log(np.maximum(relative, 1e-300)) / 50, 0)
+    return real_if_possible(np.array([matrix / size, (vectors * spread) @ adjoint(vectors)]))
+
+
+def support_of(samples: Array) -> tuple[Array, Array, float]:
+    order = samples.shape[-1]
+    used = np.abs(samples).max(axis=(0, 1)) > ZERO_THRESHOLD
+    _, values, right = np.linalg.svd(samples.reshape(-1, order), full_matrices=False)
+    kept = values > ZERO_THRESHOLD * values[0]
+    residual = float(values[~kept].max(initial=0) / (values[0] or 1))
+    if kept.sum() == used.sum():
+        return np.eye(order)[:, used], np.eye(order)[:, ~used], residual
+    return adjoint(right[kept]), adjoint(right[~kept]), residual

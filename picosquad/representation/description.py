@@ -1,0 +1,84 @@
+"""A Representation: a system of blocks with its sizes and numbers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+from ..linear.affine import Array
+from ..options import Options
+from ..quadrature.approximant import Approximant
+from ..quadrature.function import Monotone
+from .algebra import Scalar
+from .blocks import Node, System
+
+#: What a cone bounds from below, for a function g and arguments Y and X:
+#:   matrix      P_g(Y, X) = X^½ g(X^−½ Y X^−½) X^½
+#:   trace       tr L* P_g(Y, X) L
+#:   quasi       Σ |⟨x_i|K|y_j⟩|² x_i g(y_j / x_i) over the eigenpairs of X and Y
+#:   entrywise   x g(y / x) for vectors
+Layout = Literal["matrix", "trace", "quasi", "entrywise"]
+
+CENTRE, OFFSET, SLOPE = (Scalar.named(name) for name in ("c", "alpha", "beta"))
+
+#: The number of nodes, whether the first is at 0, and whether the last is at 1.
+NodePattern = tuple[int, bool, bool]
+
+
+def nodes(pattern: NodePattern) -> list[Node]:
+    m, has_zero, has_one = pattern
+    result = []
+    for j in range(1, m + 1):
+        t, s, w = (Scalar.named(f"{letter}{j}") for letter in "tsw")
+        if has_zero and j == 1:
+            t, s = Scalar.of(0), Scalar.of(1)
+        elif has_one and j == m:
+            t, s = Scalar.of(1), Scalar.of(0)
+        result.append(Node(j, t, s, w))
+    return result
+
+
+@dataclass(frozen=True)
+class Lift:
+    """In the blocks the argument stands for A ⊗ I (`left`) or I ⊗ A, perhaps conjugated."""
+
+    argument: str
+    side: Literal["left", "right"]
+    conjugated: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Representation:
+    label: str
+    layout: Layout
+    g: Monotone
+    #: What the blocks have in place of g; None where they represent g itself.
+    approximant: Approximant | None
+    system: System
+    #: The dimension of each space, and the order of each argument before any lift.
+    dimensions: Mapping[str, int]
+    orders: Mapping[str, int]
+    #: Constant matrices, constant arguments among them.
+    constants: Mapping[str, Array]
+    is_complex: bool
+    #: What X and Y are in the user's terms, and what the user asked for.
+    meanings: Mapping[str, str]
+    options: Options
+    lifts: tuple[Lift, ...] = ()
+    #: The length of the vectors in the entrywise layout.
+    length: int = 1
+
+    @cached_property
+    def numbers(self) -> dict[str, Any]:
+        """The floats that stand for the named scalars."""
+        r = self.approximant
+        if r is None:
+            return {}
+        numbers: dict[str, Any] = {"c": r.centre, "alpha": r.offset, "beta": r.slope}
+        for letter, values in zip("tsw", (r.rule.t, r.rule.s, r.rule.w), strict=True):
+            numbers.update({f"{letter}{j}": value for j, value in enumerate(values, 1)})
+        return numbers
+
+    @property
+    def block_orders(self) -> list[int]:
+        return [sum(self.dimensions[s] for s in block.spaces) for block in self.system.blocks]

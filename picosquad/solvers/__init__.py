@@ -1,0 +1,1 @@
+"""The solvers behind one call, each imported only when it is used."""

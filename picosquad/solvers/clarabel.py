@@ -1,0 +1,61 @@
+"""Clarabel, an interior-point solver with sparse linear algebra."""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import ModelError
+from ..linear.program import Program
+from .base import Outcome, Request, Solution, arranged
+from .interrupts import deferred_interrupt
+
+_OUTCOMES: dict[str, Outcome] = {
+    "PrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+    "AlmostPrimalInfeasible": "failed",
+    "AlmostDualInfeasible": "failed",
+}
+
+
+def solve(program: Program, request: Request) -> Solution:
+    # Clarabel's triangle is the packed one.
+    data = arranged(program, lambda cone: None)
+    cones = [
+        clarabel.ZeroConeT(sum(data.sizes("zero"))),
+        clarabel.NonnegativeConeT(sum(data.sizes("nonneg"))),
+        *map(clarabel.SecondOrderConeT, data.sizes("soc")),
+        *map(clarabel.PSDTriangleConeT, data.sizes("psd")),
+    ]
+    quadratic = sp.csc_matrix((len(data.c), len(data.c)))
+    settings = _settings(
+        request, max(data.sizes("psd"), default=0), data.G.nnz / max(len(data.h), 1)
+    )
+    solver = clarabel.DefaultSolver(
+        quadratic, data.c, sp.csc_matrix(-data.G), data.h, cones, settings
+    )
+    with deferred_interrupt() as interrupted:
+        solver.set_termination_callback(lambda _: interrupted())
+        found = solver.solve()
+    status = str(found.status)
+    z = data.operator.T @ np.array(found.z)
+    return Solution(_OUTCOMES.get(status, "solved"), np.array(found.x), z, found.iterations, status)
+
+
+def _settings(request: Request, order: int, row_density: float) -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = request.verbose
+    settings.time_limit = request.seconds_left
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = request.accuracy
+    settings.max_threads = 1
+    settings.direct_solve_method = "faer" if order > 8 or row_density > 10 else "qdldl"
+    # The blocks are dense and scaled already; Clarabel's own scaling makes large ones fail.
+    settings.chordal_decomposition_enable = False
+    settings.equilibrate_enable = request.retry
+    for name, value in request.settings.items():
+        try:
+            setattr(settings, name, value)
+        except (AttributeError, TypeError, OverflowError) as error:
+            raise ModelError(f"Clarabel refuses the setting {name}={value!r}: {error}") from None
+    return settings

@@ -1,0 +1,70 @@
+"""CVXOPT, an interior-point solver with dense linear algebra."""
+
+import time
+from typing import Any
+
+import cvxopt
+import cvxopt.misc
+import cvxopt.solvers
+import numpy as np
+
+from ..errors import ModelError
+from ..linear.affine import Sparse
+from ..linear.packing import unpacking
+from ..linear.program import Program
+from .base import Request, Solution, arranged
+
+_SETTINGS = ("abstol", "reltol", "feastol", "maxiters", "refinement", "show_progress")
+
+
+def solve(program: Program, request: Request) -> Solution:
+    for name in request.settings:
+        if name not in _SETTINGS:
+            raise ModelError(f"CVXOPT has no setting {name}; it has {', '.join(_SETTINGS)}")
+    data = arranged(program, lambda cone: unpacking(cone.size, False))
+    equalities = sum(data.sizes("zero"))
+    dims = {"l": sum(data.sizes("nonneg")), "q": data.sizes("soc"), "s": data.sizes("psd")}
+    G, A = _matrix(-data.G[equalities:]), _matrix(-data.G[:equalities])
+    h, b = cvxopt.matrix(data.h[equalities:]), cvxopt.matrix(data.h[:equalities], (equalities, 1))
+    accuracy = max(request.accuracy, 1e-8 if request.retry else 1e-9)
+    options = dict.fromkeys(("abstol", "reltol", "feastol"), accuracy)
+    options |= {"show_progress": request.verbose, "refinement": 2, **request.settings}
+    # The second method is slower, and copes with dependent rows and columns.
+    methods = [
+        lambda: cvxopt.misc.kkt_qr(G, dims, A),
+        lambda: cvxopt.misc.kkt_ldl(G, dims, A, kktreg=1e-10),
+    ]
+    for method in methods:
+        try:
+            kkt = _until(request.deadline, method())
+            found = cvxopt.solvers.conelp(
+                cvxopt.matrix(data.c), G, h, dims, A, b, kktsolver=kkt, options=options
+            )
+            break
+        except (ValueError, ArithmeticError) as error:
+            if time.monotonic() > request.deadline or method is methods[-1]:
+                return Solution("failed", message=str(error))
+    status = found["status"]
+    if status == "primal infeasible":
+        return Solution("infeasible", message=status)
+    x = np.array(found["x"]).ravel()
+    if status == "dual infeasible":
+        return Solution("unbounded", x, message=status)
+    z = np.concatenate([np.array(found["y"]).ravel(), np.array(found["z"]).ravel()])
+    return Solution("solved", x, data.operator.T @ z, found["iterations"], status)
+
+
+def _until(deadline: float, factor: Any) -> Any:
+    """CVXOPT has no time limit, but returns its last point if a factorisation fails."""
+
+    def factor_in_time(scaling: Any) -> Any:
+        if time.monotonic() > deadline:
+            raise ArithmeticError("time limit")
+        return factor(scaling)
+
+    return factor_in_time
+
+
+def _matrix(matrix: Sparse) -> Any:
+    entries = matrix.tocoo()
+    return cvxopt.spmatrix(entries.data, entries.row.tolist(), entries.col.tolist(), matrix.shape)

@@ -1,0 +1,100 @@
+"""MOSEK through its Optimizer API. Tasks are built and written without a licence."""
+
+import math
+import sys
+from functools import cache
+from typing import Any
+
+import mosek
+import numpy as np
+
+from ..errors import ModelError
+from ..linear.packing import lower_triangle
+from ..linear.program import Program
+from .base import Arranged, Request, Solution, arranged
+from .interrupts import deferred_interrupt
+
+
+@cache
+def is_licensed() -> bool:
+    with mosek.Task() as task:
+        task.appendvars(1)
+        try:
+            task.optimize()
+        except mosek.Error:
+            return False
+    return True
+
+
+def arrange(program: Program) -> Arranged:
+    return arranged(program, lambda cone: lower_triangle(cone.size))
+
+
+def build_task(data: Arranged) -> Any:
+    """Free variables, and one affine conic constraint for each cone, in the order of the rows."""
+    task, width = mosek.Task(), len(data.c)
+    task.appendvars(width)
+    task.putvarboundsliceconst(0, width, mosek.boundkey.fr, -math.inf, math.inf)
+    task.putcslice(0, width, data.c)
+    task.appendafes(len(data.h))
+    entries = data.G.tocoo()
+    task.putafefentrylist(entries.row.astype(np.int64), entries.col.astype(np.int32), entries.data)
+    task.putafegslice(0, len(data.h), data.h)
+    domains = {
+        "zero": task.appendrzerodomain,
+        "nonneg": task.appendrplusdomain,
+        "soc": task.appendquadraticconedomain,
+        "psd": task.appendsvecpsdconedomain,
+    }
+    first = 0
+    for cone in data.cones:
+        length = cone.length // cone.count
+        domain = domains[cone.kind](length)
+        for _ in range(cone.count):
+            task.appendaccseq(domain, first, None)
+            first += length
+    return task
+
+
+def solve(program: Program, request: Request) -> Solution:
+    data = arrange(program)
+    with build_task(data) as task:
+        configure(task, request)
+        with deferred_interrupt() as interrupted:
+            task.set_Progress(lambda _: int(interrupted()))
+            try:
+                task.optimize()
+            except mosek.Error as error:
+                return Solution("failed", message=str(error))
+        return read_solution(task, data)
+
+
+def configure(task: Any, request: Request) -> None:
+    if request.verbose:
+        task.set_Stream(mosek.streamtype.log, sys.stdout.write)
+    # The simplex method, which MOSEK may pick for a linear program, leaves no interior solution.
+    task.putintparam(mosek.iparam.optimizer, mosek.optimizertype.intpnt)
+    for name in ("pfeas", "dfeas", "rel_gap"):
+        task.putdouparam(getattr(mosek.dparam, f"intpnt_co_tol_{name}"), request.accuracy)
+    if not math.isinf(request.deadline):
+        task.putdouparam(mosek.dparam.optimizer_max_time, request.seconds_left)
+    for name, value in request.settings.items():
+        try:
+            task.putparam(name, str(value))
+        except mosek.Error as error:
+            raise ModelError(f"MOSEK refuses the setting {name}={value!r}: {error}") from None
+
+
+def read_solution(task: Any, data: Arranged) -> Solution:
+    interior = mosek.soltype.itr
+    if not task.solutiondef(interior):
+        return Solution("failed", message="no solution")
+    status = task.getsolsta(interior)
+    if status == mosek.solsta.prim_infeas_cer:
+        return Solution("infeasible", message=str(status))
+    x = np.array(task.getxx(interior))
+    if status == mosek.solsta.dual_infeas_cer:
+        return Solution("unbounded", x, message=str(status))
+    # For a minimisation MOSEK's ẏ lies in the dual cone and has Fᵀẏ = c, as our z does.
+    z = data.operator.T @ np.array(task.getaccdotys(interior))
+    return Solution("solved", x, z, task.getintinf(mosek.iinfitem.intpnt_iter), str(status))

@@ -1,0 +1,56 @@
+"""SCS, a first-order solver with Hermitian cones and warm starts."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+import scs
+
+from ..errors import ModelError
+from ..linear.packing import lower_triangle
+from ..linear.program import Program
+from .base import Outcome, Request, Solution, arranged
+
+_OUTCOMES: dict[int, Outcome] = {
+    scs.SOLVED: "solved",
+    scs.SOLVED_INACCURATE: "solved",
+    scs.INFEASIBLE: "infeasible",
+    scs.UNBOUNDED: "unbounded",
+}
+
+
+def solve(program: Program, request: Request) -> Solution:
+    data = arranged(program, lambda cone: lower_triangle(cone.size, cone.kind == "hermitian"), True)
+    cones = {
+        "z": sum(data.sizes("zero")),
+        "l": sum(data.sizes("nonneg")),
+        "q": data.sizes("soc"),
+        "s": data.sizes("psd"),
+        "cs": data.sizes("hermitian"),
+    }
+    settings = {
+        "verbose": request.verbose,
+        "eps_abs": request.accuracy,
+        "eps_rel": request.accuracy,
+        "eps_infeas": 1e-9,
+        "max_iters": request.iterations,
+        "time_limit_secs": 0.0 if math.isinf(request.deadline) else request.seconds_left,
+        **request.settings,
+    }
+    try:
+        solver = scs.SCS({"A": sp.csc_matrix(-data.G), "b": data.h, "c": data.c}, cones, **settings)
+    except (TypeError, ValueError) as error:
+        if not request.settings:
+            return Solution("failed", message=str(error))
+        raise ModelError(f"SCS refuses the settings {dict(request.settings)}: {error}") from None
+    start = request.start
+    if start is None:
+        found = solver.solve(warm_start=False)
+    else:
+        found = solver.solve(True, start.x, data.operator @ start.z, data.G @ start.x + data.h)
+    info = found["info"]
+    if info["status_val"] == scs.SIGINT:
+        raise KeyboardInterrupt
+    outcome = _OUTCOMES.get(info["status_val"], "failed")
+    z = data.operator.T @ np.nan_to_num(found["y"])
+    return Solution(outcome, found["x"], z, info["iter"], info["status"])

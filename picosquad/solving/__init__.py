@@ -1,0 +1,1 @@
+"""Solving a model to a tolerance: solve, measure with the exact functions, refit, repeat."""

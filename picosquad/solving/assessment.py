@@ -1,0 +1,149 @@
+"""The upper bound that a solver's point gives for the true problem, and the lower one of its duals."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse.linalg import lsqr
+
+from ..linear.affine import Array, largest, stacked, widened
+from ..linear.program import Program, outside, sections
+from ..model.model import Constraint, Model
+from ..reductions.faces import domains_of
+from ..solvers.base import Solution
+from .evaluation import Evaluation, evaluate
+
+# Duals give the cost of a violation to first order. Where the value grows like the square root
+# of a violation, as it does with no interior point, they give half of it.
+SAFETY = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    #: With the exact values of the cones in their columns.
+    x: Array
+    objective: float
+    #: What the constraints that x still violates may be worth.
+    doubt: float
+    #: The largest violation beside the size of its terms; and that of constraints on cones.
+    violation: float
+    cone_violation: float
+    evaluations: list[Evaluation]
+
+    @property
+    def upper(self) -> float:
+        return self.objective + self.doubt
+
+
+def dual_bound(program: Program, solution: Solution) -> float:
+    """A lower bound on the program's optimum, allowing for the duals' residual."""
+    cost = widened(program.objective.linear, program.width).toarray().ravel()
+    residual = cost - widened(program.rows.linear, program.width).T @ solution.z
+    terms = residual * solution.x
+    lagrangian = program.objective.constant[0] - program.rows.constant @ solution.z + terms.sum()
+    return float(lagrangian - max(abs(terms.sum()), np.linalg.norm(terms)))
+
+
+class Assessor:
+    def __init__(
+        self, model: Model, constraints: Sequence[Constraint], interior: Array | None = None
+    ) -> None:
+        self.model, self.interior = model, interior
+        self.cones = [constraint.cone for constraint in constraints]
+        self.rows = stacked([constraint.rows for constraint in constraints])
+        self.linear = widened(self.rows.linear, model.width)
+        self.is_value = model.value_columns
+        self.on_cones = np.zeros(self.rows.size, bool)
+        holds_value = abs(self.linear) @ self.is_value > 0
+        for cone, rows in sections(self.cones):
+            self.on_cones[rows] = (
+                holds_value[rows] if cone.kind == "nonneg" else holds_value[rows].any()
+            )
+
+    def multipliers(self, duals: Array) -> Array:
+        """What one more unit of each variable would gain; for a cone's value, its price."""
+        cost = widened(self.model.objective.linear, self.model.width).toarray().ravel()
+        prices: Array = self.linear.T @ duals - cost
+        return prices
+
+    def assess(self, x: Array, duals: Array, kept: Sequence[bool] = ()) -> Assessment:
+        """`kept` marks the cones whose values are to stay as the solver had them."""
+        slack = self.rows.at(x).ravel()
+        slack += self._missing(slack)
+        share = self._share_of_interior(x)
+        points = (
+            [x] if share == 0 or self.interior is None else [x, x + share * (self.interior - x)]
+        )
+        kept = kept or [False] * len(self.model.cones)
+        return min(
+            (self._at(np.where(self.is_value, x, point), slack, duals, kept) for point in points),
+            key=lambda found: found.upper,
+        )
+
+    def at_exact_values(self, x: Array) -> Assessment:
+        """With nothing moved but the values of the cones."""
+        return self._at(x, None, np.zeros(self.rows.size), [False] * len(self.model.cones))
+
+    def _at(self, x: Array, slack: Array | None, duals: Array, kept: Sequence[bool]) -> Assessment:
+        prices, doubt = self.multipliers(duals), 0.0
+        evaluations = [evaluate(cone, x) for cone in self.model.cones]
+        for cone, found, is_kept in zip(self.model.cones, evaluations, kept, strict=True):
+            if is_kept:
+                continue
+            if not (np.isfinite(found.value).all() and np.isfinite(found.doubt).all()):
+                return Assessment(x, math.inf, 0.0, math.inf, math.inf, evaluations)
+            x[cone.columns] = found.value
+            worth = prices[cone.columns] * found.doubt
+            doubt += abs(worth.sum()) if cone.layout == "matrix" else np.abs(worth).sum()
+        if slack is not None and len(self._free):
+            # Variables that only bound cones follow their exact values, and keep their slack.
+            change = (slack - self.rows.at(x).ravel())[self.on_cones]
+            x[self._free] += lsqr(self._free_block, change, atol=1e-13, btol=1e-13, iter_lim=50)[0]
+        missing = self._missing(self.rows.at(x).ravel())
+        sizes = abs(self.linear) @ np.abs(x) + np.abs(self.rows.constant)
+        relative = np.zeros(len(missing))
+        for cone, rows in sections(self.cones):
+            worth = duals[rows] * missing[rows]
+            doubt += abs(worth.sum()) if cone.is_matrix else np.abs(worth).sum()
+            relative[rows] = missing[rows] / max(1.0, largest(sizes[rows]))
+        objective = float(self.model.objective.at(x)[0, 0])
+        on_cones = largest(missing[self.on_cones])
+        return Assessment(x, objective, SAFETY * doubt, largest(relative), on_cones, evaluations)
+
+    def _missing(self, rows: Array) -> Array:
+        return np.concatenate(
+            [np.zeros(0), *(outside(c, rows[part]) for c, part in sections(self.cones))]
+        )
+
+    @cached_property
+    def _free(self) -> Array:
+        """The variables that occur in constraints on cones, and in no other nor any argument."""
+        is_free = np.zeros(self.model.width, bool)
+        is_free[self.linear[np.flatnonzero(self.on_cones)].indices] = True
+        is_free[self.linear[np.flatnonzero(~self.on_cones)].indices] = False
+        others = [c.expression for c in self.model.constraints if c.kind == "zero"]
+        for expression in others + [
+            a for cone in self.model.cones for a in cone.arguments.values()
+        ]:
+            is_free[expression.columns] = False
+        return np.flatnonzero(is_free & ~self.is_value)
+
+    @cached_property
+    def _free_block(self) -> object:
+        return self.linear[np.flatnonzero(self.on_cones)][:, self._free]
+
+    def _share_of_interior(self, x: Array) -> float:
+        """How much of the interior point must be mixed in to bring x inside."""
+        if self.interior is None:
+            return 0.0
+        worst = 0.0
+        for domain in domains_of(self.model):
+            here, inside = domain.expression.at(x), domain.expression.at(self.interior)
+            if domain.kind == "psd":
+                worst = min(worst, scipy.linalg.eigh(here, inside, eigvals_only=True)[0])
+            else:
+                worst = min(worst, (here / inside).min())
+        return min(1.0, -1.5 * worst / (1 - worst))
