@@ -10,7 +10,7 @@ from ..errors import AccuracyWarning, ModelError
 from ..options import number, tolerance
 from ..solvers.dispatch import require_available
 from ..solving.engine import Answer, answer
-from ..solving.search import Settings
+from ..solving.runner import Settings
 from .frontends import frontend_of, remember
 from .result import Result
 

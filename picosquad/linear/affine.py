@@ -97,10 +97,8 @@ class Affine:
 
     def mapped(self, operator: Any, shape: tuple[int, int] | None = None) -> "Affine":
         """The image under a matrix that acts on the entries; a column unless `shape` is given."""
-        linear = operator @ self.linear
-        if not sp.issparse(linear):
-            linear = sparsified(linear)
-        return Affine(shape or (operator.shape[0], 1), linear.tocsr(), operator @ self.constant)
+        linear = product(sp.csr_array(operator), self.linear)
+        return Affine(shape or (operator.shape[0], 1), linear, operator @ self.constant)
 
     def picked(self, entries: Array, shape: tuple[int, int] | None = None) -> "Affine":
         return Affine(shape or (len(entries), 1), self.linear[entries], self.constant[entries])
@@ -126,7 +124,7 @@ class Affine:
     def substituted(self, x: "Affine") -> "Affine":
         """With the variables replaced by a column that is affine in others."""
         linear = widened(self.linear, x.size)
-        return Affine(self.shape, linear @ x.linear, self.constant + linear @ x.constant)
+        return Affine(self.shape, product(linear, x.linear), self.constant + linear @ x.constant)
 
     def without_rounding(self, scale: float) -> "Affine":
         """Without the coefficients that are rounding beside `scale`."""
@@ -166,6 +164,20 @@ def stacked(parts: Sequence[Affine]) -> Affine:
     width = max(part.width for part in parts)
     linear = sp.vstack([widened(part.linear, width) for part in parts], format="csr")
     return Affine((linear.shape[0], 1), linear, np.concatenate([part.constant for part in parts]))
+
+
+def product(left: Sparse, right: Sparse) -> Sparse:
+    """Of CSR matrices, through BLAS where they are so full that this is faster."""
+    if min(left.nnz, right.nnz) > 2000:
+        row_lengths = np.diff(right.indptr)
+        work = row_lengths[left.indices].sum()
+        inner = np.flatnonzero(row_lengths * np.bincount(left.indices, minlength=len(row_lengths)))
+        columns = np.flatnonzero(np.bincount(right.indices))
+        if 30 * work > left.shape[0] * (len(inner) + 300) * len(columns):
+            full = sp.csr_array(left[:, inner].toarray() @ right[inner][:, columns].toarray())
+            shape = (left.shape[0], right.shape[1])
+            return sp.csr_array((full.data, columns[full.indices], full.indptr), shape)
+    return (left @ right).tocsr()
 
 
 def widened(matrix: Sparse, width: int) -> Sparse:

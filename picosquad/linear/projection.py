@@ -36,9 +36,8 @@ class LeastSquares:
 
     def solve(self, rhs: Array) -> Array:
         solution = self.inverse(self.transposed @ rhs)
-        for _ in range(2):
-            solution += self.inverse(self.transposed @ (rhs - self.matrix @ solution))
-        return solution
+        refined: Array = solution + self.inverse(self.transposed @ (rhs - self.matrix @ solution))
+        return refined
 
     def project(self, vectors: Array) -> Array:
         """On to the span of the columns."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
@@ -38,7 +39,14 @@ def subspaces(matrix: Sparse, rhs: Array, threshold: float, null_space: bool = T
         if height == 0:
             null.add(columns, np.ones((count, 1, 1)), np.ones((count, 1), bool))
             continue
+        if null_space and breadth > 4 * height + 16:
+            # The null space of a few long rows has a basis of short vectors.
+            narrowed = [_narrowed(*each, null) for each in zip(columns, blocks, strict=True)]
+            turns, blocks = (np.array(part) for part in zip(*narrowed, strict=True))
+        else:
+            turns = None
         left, values, right = np.linalg.svd(blocks, full_matrices=null_space and height < breadth)
+        right = right if turns is None else right @ turns
         kept = values > threshold
         least_kept = values[kept].min(initial=least_kept)
         coordinates = np.einsum("bij,bi->bj", left, rhs[rows]) * kept / np.where(kept, values, 1)
@@ -48,6 +56,25 @@ def subspaces(matrix: Sparse, rhs: Array, threshold: float, null_space: bool = T
         if null_space:
             null.add(columns, right, ~in_span)
     return Subspaces(solution, null.matrix(), span.matrix(), least_kept)
+
+
+def _narrowed(columns: Array, block: Array, null: "_Columns") -> tuple[Array, Array]:
+    """Orthonormal rows that span the block's, at most twice as many, and the block in them.
+
+    What is orthogonal to them goes to `null`, as vectors that each lie in one half.
+    """
+    height, breadth = block.shape
+    if breadth <= 2 * height:
+        return np.eye(breadth), block
+    turns, parts = [], []
+    for half in (slice(0, breadth // 2), slice(breadth // 2, breadth)):
+        turn, part = _narrowed(columns[half], block[:, half], null)
+        rotation, triangle = np.linalg.qr(part.T, mode="complete")
+        turn = rotation.T @ turn
+        null.add(columns[half][None], turn[None], np.arange(len(turn))[None] >= height)
+        turns.append(turn[:height])
+        parts.append(triangle[:height].T)
+    return scipy.linalg.block_diag(*turns), np.hstack(parts)
 
 
 def _components(matrix: Sparse) -> Iterator[tuple[Array, Array, Array]]:
@@ -65,7 +92,7 @@ def _components(matrix: Sparse) -> Iterator[tuple[Array, Array, Array]]:
     for component, shape in enumerate(shapes):
         by_shape[shape].append(component)
     for (rows, columns), members in by_shape.items():
-        if max(rows, columns) * columns > LARGEST_COMPONENT and rows * columns > 0:
+        if rows * columns > LARGEST_COMPONENT:
             raise TooLarge
         if columns == 0:
             continue

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
 
-from ..linear.affine import Affine, Array, identity, stacked
+from ..linear.affine import Affine, identity, stacked
 from ..linear.program import Program, Rows
 from ..representation.description import Representation
 from ..representation.lowering import Fragment, lower
@@ -70,7 +69,7 @@ class Assembler:
             fragment = lower(representation)
             local, links, copies = [], [], {}
             for name, argument in arguments.items():
-                scaled = _times(1 / plan.unit, argument)
+                scaled = 1 / plan.unit * argument
                 if name in fragment.columns and _is_dense(scaled):
                     # Every block repeats the argument, so a dense one is written out just once.
                     copies[name] = slice(width, width + scaled.size)
@@ -85,7 +84,7 @@ class Assembler:
             rows += [blocks, *links]
             cones += [replace(c, name=f"{cone.label}: {c.name}") for c in fragment.program.cones]
             cones += [Rows("zero", link.size, f"{cone.label}: argument") for link in links]
-            value = _times(plan.unit, fragment.program.objective.substituted(variables))
+            value = plan.unit * fragment.program.objective.substituted(variables)
             source[cone.columns] = len(source) + sum(v.size for v in values) + np.arange(value.size)
             values.append(value)
             width, height = width + unknowns, span.stop + sum(link.size for link in links)
@@ -98,12 +97,6 @@ class Assembler:
 
 def _columns(count: int, first: int) -> Affine:
     return Affine.from_columns((count, 1), identity(count), first)
-
-
-def _times(factor: float | Array, column: Affine) -> Affine:
-    if isinstance(factor, np.ndarray):
-        return column.mapped(sp.diags_array(factor, format="csr"))
-    return factor * column
 
 
 def _is_dense(argument: Affine) -> bool:

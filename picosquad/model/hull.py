@@ -1,12 +1,12 @@
 """The affine set that the variables are known to lie in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..linear.affine import ROUNDING, Affine, Array, Sparse, identity, largest, stacked
+from ..linear.affine import ROUNDING, Affine, Array, Sparse, identity, largest, product, stacked
 from ..linear.subspaces import subspaces
 from .model import Model
 
@@ -28,6 +28,8 @@ class Hull:
     solves_equalities: bool = False
     #: The least singular value that counted as nonzero in the last restriction.
     least_kept: float = np.inf
+    #: Its relative error, which reductions that rest on eigenvectors raise above rounding.
+    noise: float = 1e-15
 
     @classmethod
     def whole(cls, model: Model) -> "Hull":
@@ -61,12 +63,14 @@ class Hull:
         residual = largest(given.at(np.append(origin, np.zeros(given.width))))
         if residual > allowance * max(largest(given.constant), largest(origin)):
             raise Infeasible(f"its equalities contradict each other by {residual:.3g}")
-        return Hull(origin, self.basis @ found.null_space, True, found.least_kept)
+        return Hull(
+            origin, product(self.basis, found.null_space), True, found.least_kept, self.noise
+        )
 
     def with_equalities(self, model: Model, allowance: float) -> "Hull":
         """The part on which the model's equalities hold."""
         rows = [_unit_rows(c.rows) for c in model.constraints if c.kind == "zero"]
-        return self.where_zero(rows, allowance) if rows else Hull(self.origin, self.basis, True)
+        return self.where_zero(rows, allowance) if rows else replace(self, solves_equalities=True)
 
 
 def _unit_rows(rows: Affine) -> Affine:

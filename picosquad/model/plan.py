@@ -10,7 +10,7 @@ from ..errors import ModelError
 from ..formulations.means import exact_power, iterated
 from ..formulations.perspective import KRONECKER_LIFT, compact, smaller_blocks, theorem_3
 from ..formulations.split import split
-from ..linear.affine import Affine, Array
+from ..linear.affine import Affine
 from ..linear.hermitian import psd_eigenpairs
 from ..linear.memory import refuse_beyond_memory
 from ..options import MAX_RATIO, Side
@@ -36,7 +36,7 @@ class Plan:
     """The blocks see the arguments divided by `unit`. No approximant means an exact form."""
 
     approximant: Approximant | None
-    unit: float | Array = 1.0
+    unit: float = 1.0
 
 
 def is_exact(cone: Cone) -> bool:
@@ -107,7 +107,7 @@ def _default(
         demand = Demand(demand.ratio, demand.weight / np.maximum(size, 1), uniform=True)
     if is_gaussian:
         return smallest_gaussian(g, demand, side, centre=1.0)
-    return for_demand(g, demand, side, centred=True)
+    return for_demand(g, demand, side).moved(1.0)
 
 
 def _ratios(cone: Cone) -> tuple[float, float]:
@@ -134,7 +134,7 @@ def represent(cone: Cone, plan: Plan) -> Representation:
     is_quasi = cone.layout == "quasi"
     is_lifted = is_quasi and (r is None or r.k > 0 or cone.options.form == "paper")
     constants = {
-        name: argument.value / np.reshape(plan.unit, (-1, 1))
+        name: argument.value / plan.unit
         for name, argument in cone.arguments.items()
         if argument.is_constant
     }

@@ -1,6 +1,6 @@
 """The function that a formulation really represents."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -31,6 +31,8 @@ class Approximant:
     k: int = 0
     centre: float | Array = 1.0
     side: Side | None = None
+    #: (r − g) / slope at the centre, which is 0 unless the rule was moved there from another.
+    gap: float = 0.0
 
     @property
     def is_positive_form(self) -> bool:
@@ -40,7 +42,8 @@ class Approximant:
     def offset(self) -> float | Array:
         if self.is_positive_form:
             return self.g.at_zero
-        return self.g.evaluate(np.atleast_1d(self.centre)).reshape(np.shape(self.centre))
+        at_centre = self.g.evaluate(np.atleast_1d(self.centre)).reshape(np.shape(self.centre))
+        return at_centre + self.gap * self.slope
 
     @property
     def slope(self) -> float | Array:
@@ -64,6 +67,16 @@ class Approximant:
     def error(self, x: Array) -> Array:
         error: Array = self(x) - self.g.evaluate(x)
         return error
+
+    def moved(self, centre: float) -> "Approximant":
+        """The same rational function written about another centre, which rescales its blocks."""
+        t, s, w = (np.array(part) for part in (self.rule.t, self.rule.s, self.rule.w))
+        ratio = centre / float(self.centre)
+        pivot, same = s + t * ratio, replace(self, centre=centre, gap=0.0)
+        w = w * ratio / pivot**2 * self.slope / same.slope
+        t, s, w = (tuple(part.tolist()) for part in (t * ratio / pivot, s / pivot, w))
+        rule = replace(self.rule, kind="interpolating", t=t, s=s, w=w)
+        return replace(same, rule=rule, gap=float(self.error(np.array(centre)) / same.slope))
 
 
 def ends_for(side: Side | None) -> Ends:

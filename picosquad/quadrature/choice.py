@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -85,15 +85,11 @@ def for_interval(
     return _first_sufficient(map(with_nodes, range(first, most + 1)), demand)
 
 
-def for_demand(
-    g: Monotone, demand: Demand, side: Side | None, centred: bool = False
-) -> Approximant:
-    """A small interpolating rule that touches g where the demand has its weight.
-
-    With `centred`, it touches at 1, and that is its centre.
-    """
+def for_demand(g: Monotone, demand: Demand, side: Side | None) -> Approximant:
+    """A small interpolating rule that touches g where the demand has its weight."""
     u, weight = _binned(demand)
-    pinned = centred or g.degree is None
+    # Without a scaling law the rule cannot be centred, so one of its touches is at 1.
+    pinned = g.degree is None
     sites = np.unique(np.concatenate([u, (u[1:] + u[:-1]) / 2, [0.0] if pinned else []]))
     # A touch at one point shrinks the error at another by about this factor.
     shrink = np.tanh((u - sites[:, None]) / 4) ** 2 + 1e-30
@@ -114,7 +110,7 @@ def for_demand(
         if len(touches) < 2 or (predicted > 2 and len(touches) < most):
             continue
         points = np.exp(sites[touches])
-        r = _through(g, points if side else np.repeat(points, 2)[1:], side, pinned)
+        r = _through(g, points if side else np.repeat(points, 2)[1:], side)
         excess = demand.excess(r)
         if best is None or excess < best[0]:
             best = excess, r
@@ -126,10 +122,10 @@ def for_demand(
         )
 
 
-def _through(g: Monotone, points: Array, side: Side | None, pinned: bool = False) -> Approximant:
+def _through(g: Monotone, points: Array, side: Side | None) -> Approximant:
     """The approximant that meets g at these points, or touches it there if it is one-sided."""
     points = np.sort(points)
-    if g.degree is None or pinned:
+    if g.degree is None:
         middle, centre = int(np.argmin(np.abs(np.log(points)))), 1.0
     else:
         middle = len(points) // 2
@@ -178,7 +174,3 @@ def _first_sufficient(candidates: Iterator[Approximant], demand: Demand) -> Appr
         if tried[-1][0] <= 1 or stalled or candidate.rule.kind == "atoms":
             break
     return min(tried)[2]
-
-
-def recentred(approximant: Approximant, centre: Array) -> Approximant:
-    return replace(approximant, centre=approximant.centre * centre)

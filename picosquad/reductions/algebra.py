@@ -94,18 +94,26 @@ class Algebra:
         )
 
 
-def generated_by(samples: Array, random: np.random.Generator) -> Algebra:
+def generated_by(samples: Array, random: np.random.Generator, noise: float = 0.0) -> Algebra:
     """The finest structure found that holds every sample, each of size about 1."""
     order = samples.shape[-1]
-    is_real = largest(samples.imag) <= BLOCK_THRESHOLD / 100
+    is_real = largest(samples.imag) <= BLOCK_THRESHOLD / 10
     samples = samples.real if is_real else samples
-    for _ in range(3):
+    tried = []
+    for _ in range(4):
         algebra = Algebra(list(_components(samples, random)))
         if algebra.is_one_block and algebra.components[0].is_real == is_real:
+            return Algebra.full(order, is_real)
+        # Eigenvalues that fall close together by chance spoil the basis, and another draw helps.
+        tried.append((algebra.residual(samples), algebra))
+        if tried[-1][0] <= max(BLOCK_THRESHOLD / 300, noise / 10):
             break
-        if algebra.residual(samples) <= BLOCK_THRESHOLD / 10:
-            return algebra
-    return Algebra.full(order, is_real)
+    residual, algebra = min(tried, key=lambda each: each[0])
+    if residual <= BLOCK_THRESHOLD:
+        return algebra
+    # Data of very mixed sizes blur the eigenspaces, but not the pattern of zeros.
+    count, label = connected_components(np.abs(samples).max(axis=0) > BLOCK_THRESHOLD / 1000)
+    return Algebra([_simplest(np.eye(order)[None, :, label == i], samples) for i in range(count)])
 
 
 def generic_element(samples: Array, random: np.random.Generator) -> Array:
@@ -170,7 +178,7 @@ def _simplest(bases: Array, samples: Array) -> Component:
     """With coordinate vectors for a basis where they do as well, since they keep data sparse."""
 
     def is_real(bases: Array) -> bool:
-        return largest(Component(bases, False).block(samples).imag) <= BLOCK_THRESHOLD / 100
+        return largest(Component(bases, False).block(samples).imag) <= BLOCK_THRESHOLD / 10
 
     bases = np.where(np.abs(bases) > 1e-14, bases, 0)
     used = (np.abs(bases) > _COUPLED).any(axis=(0, 2))

@@ -11,7 +11,7 @@ from ..linear.packing import unpack
 from ..model.cone import Cone
 from ..model.model import Model
 from .algebra import BLOCK_THRESHOLD, generated_by
-from .probe import ZERO_THRESHOLD, Probe, support_of
+from .probe import Probe, support_of
 from .record import Reduction
 
 # A fixed argument may be this far outside its domain, beside its size.
@@ -32,7 +32,7 @@ def freeze(probe: Probe, model: Model, cone: Cone) -> Affine | None:
         else:
             below = negativity(value)
             inside = recomposed(*psd_eigenpairs(value)) if below else value
-        if below > DOMAIN_ALLOWANCE * largest(value):
+        if below > max(DOMAIN_ALLOWANCE * largest(value), probe.stray):
             return _impossible(model, cone, "has an argument fixed outside its domain")
         frozen[slot] = Affine.of(inside)
         probe.note("fixed argument", cone.label, "an argument is a constant", change, False)
@@ -42,7 +42,7 @@ def freeze(probe: Probe, model: Model, cone: Cone) -> Affine | None:
 def simplify(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     """One step towards cheaper cones that have an interior; None if there is none to take."""
     if cone.is_constant and not cone.options.pinned:
-        return _evaluated(model, cone)
+        return _evaluated(probe, model, cone)
     if cone.layout == "entrywise":
         return _without_zeros(probe, model, cone)
     if cone.weight is not None and not cone.weight.any():
@@ -55,13 +55,13 @@ def simplify(probe: Probe, model: Model, cone: Cone) -> Affine | None:
         return _constant_bottom(probe, model, cone)
     if cone.top.is_constant:
         return _constant_top(probe, model, cone)
-    return _on_supports(probe, model, cone) or (
-        None if cone.options.pinned else _by_blocks_of_top(probe, model, cone)
-    )
+    return _on_supports(probe, model, cone)
 
 
-def _evaluated(model: Model, cone: Cone) -> Affine:
-    value = cone.packed_value(cone.spectrum(cone.top.value, cone.bottom.value))
+def _evaluated(probe: Probe, model: Model, cone: Cone) -> Affine:
+    spectrum = cone.spectrum(cone.top.value, cone.bottom.value)
+    is_stray = (spectrum.top == 0) & (spectrum.weight * spectrum.bottom <= probe.stray)
+    value = cone.packed_value(replace(spectrum, bottom=spectrum.bottom * ~is_stray))
     if not np.isfinite(value).all():
         return _impossible(model, cone, "is infinite: its arguments break the support condition")
     is_matrix = cone.layout == "matrix"
@@ -80,10 +80,11 @@ def _require_domains(model: Model, cone: Cone) -> Affine:
     return ZERO
 
 
-def _require_support(model: Model, cone: Cone, outside: Affine) -> None:
+def _require_support(probe: Probe, model: Model, cone: Cone, outside: Affine) -> None:
     """Where g(0) = −∞, X must vanish wherever Y does."""
     scale = cone.bottom.magnitude * (1 if cone.weight is None else largest(cone.weight))
-    if outside.magnitude > ZERO_THRESHOLD * scale:
+    is_stray = outside.is_constant and outside.magnitude <= probe.stray
+    if outside.magnitude > probe.threshold * scale and not is_stray:
         model.require("zero", 1 / (scale or 1) * outside, f"the support condition of {cone.label}")
 
 
@@ -104,7 +105,7 @@ def _without_zeros(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     ):
         entries = argument.picked(np.flatnonzero(which))
         if which.any() and math.isinf(factor):
-            _require_support(model, cone, entries)
+            _require_support(probe, model, cone, entries)
         elif which.any():
             model.require("nonneg", entries, f"{cone.label}: domain")
             total += factor * entries.spread(which)
@@ -137,7 +138,7 @@ def _pencil_on_support(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     if kernel.size == 0 or Q.size == 0:
         return None
     _note_support(probe, cone, cone.top, Q, residual)
-    _require_support(model, cone, cone.bottom.between(np.eye(len(Q)), kernel))
+    _require_support(probe, model, cone, cone.bottom.between(np.eye(len(Q)), kernel))
     top, bottom = (argument.between(adjoint(Q), Q) for argument in (cone.top, cone.bottom))
     value = model.value_of(replace(cone, top=top, bottom=bottom))
     return value.between(Q, adjoint(Q)) if cone.layout == "matrix" else value
@@ -185,8 +186,8 @@ def _on_supports(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     total, outside = ZERO, K @ kernel
     if kernel.size and cone.g.at_zero > -math.inf:
         total = cone.g.at_zero * bottom.inner(outside @ adjoint(outside))
-    elif largest(adjoint(left) @ outside) > 100 * ZERO_THRESHOLD * largest(K):
-        _require_support(model, cone, bottom.between(np.eye(len(K)), outside))
+    elif largest(adjoint(left) @ outside) > 100 * probe.threshold * largest(K):
+        _require_support(probe, model, cone, bottom.between(np.eye(len(K)), outside))
         met = adjoint(left) @ outside / largest(K)
         left = left @ support_of((met @ adjoint(met))[None])[1]
     for argument, Q, residual in ((cone.top, right, top_residual), (bottom, left, bottom_residual)):
@@ -199,10 +200,12 @@ def _on_supports(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     return total + _require_domains(model, smaller)
 
 
-def _by_blocks_of_top(probe: Probe, model: Model, cone: Cone) -> Affine | None:
+def split_top(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     """The sum over Y's own blocks, where that is cheaper. A block y·I leaves a perspective."""
+    if cone.layout != "quasi" or cone.options.pinned:
+        return None
     samples = probe.span(cone.top)
-    algebra = generated_by(samples, probe.random)
+    algebra = generated_by(samples, probe.random, probe.threshold)
     n = cone.bottom.order
 
     def cost(order: int) -> float:

@@ -20,7 +20,7 @@ def split_cone(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     if cone.layout == "entrywise" or (cone.layout == "quasi" and cone.weight is not None):
         return None
     samples = np.concatenate([probe.span(cone.top), probe.span(cone.bottom)])
-    algebra = generated_by(samples, probe.random)
+    algebra = generated_by(samples, probe.random, probe.threshold)
     if not algebra.reduces(cone.top.is_complex or cone.bottom.is_complex) and cone.top.order > 1:
         return None
     _note(probe, cone.label, algebra, samples)
@@ -69,7 +69,7 @@ def split_constraints(probe: Probe, model: Model) -> Model:
 def _split_lmi(probe: Probe, constraint: Constraint) -> list[Constraint]:
     matrix = constraint.expression
     samples = probe.span(matrix)
-    algebra = generated_by(samples, probe.random)
+    algebra = generated_by(samples, probe.random, probe.threshold)
     if not algebra.reduces(matrix.is_complex) and matrix.order > 1:
         return [constraint]
     _note(probe, constraint.name, algebra, samples)

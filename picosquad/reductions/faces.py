@@ -6,22 +6,23 @@ feasible X, so that X Z = 0: equalities that the user never wrote (facial reduct
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..linear.affine import Affine, Array, Sparse, largest, stacked
-from ..linear.packing import pack, packing, unpack, unpacking
-from ..linear.program import Program, Rows, block_diagonal, sections
+from ..linear.packing import pack, unpack, unpacking
+from ..linear.program import Program, Rows, per_cone, sections
 from ..linear.projection import LeastSquares
 from ..model.hull import Hull, Infeasible
 from ..model.model import Constraint, Model
 from .record import Reduction
 
 # A certificate counts only if it holds to this relative error. Anything thicker is not a face.
-FACE_THRESHOLD = 1e-13
+FACE_THRESHOLD = 1e-12
 _INSIDE = 1e-7
 
 #: Solves a program to an accuracy, for its variables and duals.
@@ -54,10 +55,12 @@ def examine(model: Model, hull: Hull, solve: Solve, log: list[Reduction]) -> Geo
             _INSIDE if accuracy > 1e-8 else _INSIDE / 100
         ):
             coordinates = candidate
+        elif face := search.face(fit, search.matrix @ candidate, dual, log):
+            return Geometry(face=face)
     if coordinates is not None:
         z = coordinates[:-1] / coordinates[-1] * search.scale
         return Geometry(interior=hull.points(model.width).at(z).ravel())
-    return Geometry(face=search.face(fit, search.matrix @ candidate, dual, log))
+    return Geometry()
 
 
 def domains_of(model: Model) -> list[Constraint]:
@@ -67,6 +70,7 @@ def domains_of(model: Model) -> list[Constraint]:
     for cone in model.cones:
         kind = "nonneg" if cone.layout == "entrywise" else "psd"
         found += [Constraint(kind, argument, cone.label) for argument in cone.arguments.values()]  # type: ignore[arg-type]
+    found = list({id(c.expression): c for c in found}.values())
     return [
         c for c in found if not (c.expression.is_constant or values[c.expression.columns].any())
     ]
@@ -135,7 +139,8 @@ class _Search:
         X, Z = self._polished(fit, X / (largest(X) or 1), Z / (largest(Z) or 1))
         certificate = self._mapped(Z, lambda values: values * (values > 1e-7))
         residual = max(largest(fit.project(certificate)), largest(self._product(X) @ certificate))
-        if residual > FACE_THRESHOLD * largest(certificate) or not certificate.any():
+        threshold = max(FACE_THRESHOLD, self.hull.noise)
+        if residual > threshold * largest(certificate) or not certificate.any():
             return None
         if certificate[-1] > 0:
             return None
@@ -153,42 +158,53 @@ class _Search:
                     part = matrix.between(np.eye(len(Q)), Q[:, exposed])
                 equalities += [part.real, part.imag]
         try:
-            face = self.hull.where_zero(equalities, 100 * FACE_THRESHOLD)
+            face = self.hull.where_zero(equalities, 100 * threshold)
         except Infeasible:
             return None
         # Singular values near the threshold would mean that noise had cut off real directions.
-        if face.least_kept < 1e-6:
+        if face.least_kept < 1e-6 or face.dimension == self.hull.dimension:
             return None
         detail = f"{lost} eigenvalues vanish at every feasible point"
-        log.append(Reduction("face", "the model", detail, residual, FACE_THRESHOLD, False))
-        return face
+        log.append(Reduction("face", "the model", detail, residual, threshold, False))
+        return replace(face, noise=max(face.noise, FACE_THRESHOLD, 10 * residual))
 
     def _polished(self, fit: LeastSquares, X: Array, Z: Array) -> tuple[Array, Array]:
         """Newton's method on X∘Z = 0, from a solver's eight digits to rounding."""
         X, Z = fit.project(X), Z - fit.project(Z)
-        for _ in range(8):
-            times_x, times_z = self._product(X), self._product(Z)
+        before = np.inf
+        for _ in range(12):
+            times_x = self._product(X)
             residual = times_x @ Z
-            if largest(residual) < FACE_THRESHOLD / 300:
+            if largest(residual) < 3e-16 or largest(residual) > before / 3:
                 break
+            before, times_z = largest(residual), self._product(Z)
             difference = times_z - times_x
             jacobian = LinearOperator(
                 (len(X), len(X)),
                 matvec=lambda d, A=times_x, B=difference: A @ d + B @ fit.project(d),
                 rmatvec=lambda r, A=times_x, B=difference: A @ r + fit.project(B @ r),
             )
-            step = lsqr(jacobian, -residual, damp=1e-7, atol=1e-5, btol=1e-5, iter_lim=300)[0]
+            step = lsqr(jacobian, -residual, damp=1e-8, atol=1e-8, btol=1e-5, iter_lim=100)[0]
             X, Z = X + fit.project(step), Z + step - fit.project(step)
         return X, Z
 
     def _product(self, vector: Array) -> Sparse:
         """The operator W ↦ (X W + W X) / 2."""
-        parts = []
-        for cone, rows in sections(self.cones):
-            if not cone.is_matrix:
-                parts.append(sp.diags_array(vector[rows], format="csr"))
-                continue
-            shape = cone.size, cone.kind == "hermitian"
-            left = sp.kron(unpack(vector[rows], *shape), sp.eye_array(cone.size), format="csr")
-            parts.append((packing(*shape) @ left @ unpacking(*shape)).real)
-        return block_diagonal(parts)
+        rows, columns, values, start = [], [], [], 0
+        entries = self._unpacking @ vector
+        for cone in self.cones:
+            count, order = (1, cone.size) if cone.is_matrix else (cone.size, 1)
+            base, i, k, j = np.indices((count, order, order, order)).reshape(4, -1)
+            rows.append(start + base + i * order + j)
+            columns.append(start + base + k * order + j)
+            values.append(entries[start + base + i * order + k])
+            start += count * order**2
+        places = np.concatenate(rows), np.concatenate(columns)
+        left = sp.csr_array((np.concatenate(values), places), (start, start))
+        return (self._unpacking.conj().T @ left @ self._unpacking).real.tocsr()
+
+    @cached_property
+    def _unpacking(self) -> Sparse:
+        return per_cone(
+            self.cones, lambda c: unpacking(c.size, c.kind == "hermitian") if c.is_matrix else None
+        )

@@ -11,7 +11,7 @@ from ..linear.subspaces import TooLarge
 from ..model.cone import Cone
 from ..model.hull import Hull, Infeasible
 from ..model.model import Constraint, Model
-from .arguments import freeze, simplify
+from .arguments import freeze, simplify, split_top
 from .blocks import split_cone, split_constraints
 from .faces import Solve, examine
 from .probe import Probe
@@ -38,7 +38,9 @@ class Reduced:
 def as_written(model: Model) -> Reduced:
     """Only what the form of the arguments shows, which holds whatever the constraints are."""
     hull, log = Hull.whole(model), list[Reduction]()
-    return Reduced(_rewritten(model, Probe(model, hull, log), frozen=False), hull, log)
+    return Reduced(
+        _rewritten(model, Probe(model, hull, log), frozen=False, is_last=True), hull, log
+    )
 
 
 def reduced(model: Model, solve: Solve) -> Reduced:
@@ -73,11 +75,25 @@ def reduced(model: Model, solve: Solve) -> Reduced:
             interior = geometry.interior
             break
         hull = geometry.face
+    if any(cone.layout == "quasi" for cone in model.cones):
+        model = _rewritten(
+            model, Probe(model, hull, log), frozen=True, is_last=True, is_settled=True
+        )
+        if sum(constraint.kind == "zero" for constraint in model.constraints) > equalities + len(
+            derived
+        ):
+            hull, interior = replace(hull, solves_equalities=False), None
+    if interior is not None:
+        interior = np.append(interior, np.zeros(model.width - len(interior)))
     return Reduced(model, hull, log, interior)
 
 
-def _rewritten(model: Model, probe: Probe, frozen: bool) -> Model:
+def _rewritten(
+    model: Model, probe: Probe, frozen: bool, is_last: bool = False, is_settled: bool = False
+) -> Model:
     def step(new: Model, cone: Cone) -> Affine | None:
+        if is_settled and cone.first < model.width:
+            return split_top(probe, new, cone)
         if cone.options.pinned or cone.is_constant:
             return simplify(probe, new, cone)
         may_freeze = frozen and cone.layout != "entrywise"
@@ -85,6 +101,7 @@ def _rewritten(model: Model, probe: Probe, frozen: bool) -> Model:
             split_cone(probe, new, cone)
             or (freeze(probe, new, cone) if may_freeze else None)
             or simplify(probe, new, cone)
+            or (split_top(probe, new, cone) if is_last else None)
         )
 
     return model.with_cones(step)
@@ -92,7 +109,9 @@ def _rewritten(model: Model, probe: Probe, frozen: bool) -> Model:
 
 def _with_support_conditions(hull: Hull, conditions: list[Constraint]) -> Hull:
     try:
-        return hull.where_zero([condition.rows for condition in conditions], DERIVED_ALLOWANCE)
+        return hull.where_zero(
+            [condition.rows for condition in conditions], max(DERIVED_ALLOWANCE, 100 * hull.noise)
+        )
     except Infeasible:
         raise Infeasible(f"no feasible point meets {conditions[0].name}") from None
 
@@ -112,7 +131,9 @@ def _without_fixed_rows(probe: Probe, model: Model) -> Model:
         else:
             kept.append(constraint)
             continue
-        if below > max(GIVEN_ALLOWANCE * max(largest(values), largest(expression.constant)), 1e-14):
+        if below > max(
+            GIVEN_ALLOWANCE * max(largest(values), largest(expression.constant)), probe.stray
+        ):
             raise Infeasible(f"this cannot hold: {constraint.name}")
     return replace(model, constraints=kept)
 

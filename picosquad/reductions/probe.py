@@ -19,6 +19,8 @@ SAMPLES = 5
 class Probe:
     def __init__(self, model: Model, hull: Hull, log: list[Reduction]) -> None:
         self.log = log
+        self.threshold = max(ZERO_THRESHOLD, 10 * hull.noise)
+        self._noise = hull.noise
         self.random = np.random.default_rng(0)
         points = hull.points(model.width)
         self._origin = points.constant
@@ -31,7 +33,12 @@ class Probe:
     def note(
         self, name: str, subject: str, detail: str, residual: float, keeps_duals: bool
     ) -> None:
-        self.log.append(Reduction(name, subject, detail, residual, ZERO_THRESHOLD, keeps_duals))
+        self.log.append(Reduction(name, subject, detail, residual, self.threshold, keeps_duals))
+
+    @property
+    def stray(self) -> float:
+        """The most that the hull's own error can put into an argument that should be zero."""
+        return 100 * self._noise * largest(self._origin)
 
     def _parts(self, matrix: Affine) -> tuple[Array, Array, float]:
         """Its value at the origin, its changes along random steps, and the size of their terms."""
@@ -46,14 +53,14 @@ class Probe:
         """Its value if that is the same on all of the hull, with the relative change seen."""
         centre, changes, size = self._parts(matrix)
         change = largest(changes) / (size or 1)
-        return (real_if_possible(centre), change) if change <= ZERO_THRESHOLD else None
+        return (real_if_possible(centre), change) if change <= self.threshold else None
 
     def fixed_entries(self, vector: Affine) -> tuple[Array, Array]:
         """Which entries are the same on all of the hull, and their values beyond rounding."""
         centre, changes, size = self._parts(vector)
-        is_fixed = np.abs(changes).max(axis=0).ravel() <= ZERO_THRESHOLD * size
+        is_fixed = np.abs(changes).max(axis=0).ravel() <= self.threshold * size
         varies = np.diff(vector.linear.indptr) > 0
-        is_noise = varies & (np.abs(centre.ravel()) <= ZERO_THRESHOLD / 100 * size)
+        is_noise = varies & (np.abs(centre.ravel()) <= 10 * self._noise * size)
         return is_fixed, np.where(is_noise, 0, centre.ravel())
 
     def zeros(self, vector: Affine) -> Array:
@@ -64,8 +71,8 @@ class Probe:
     def span(self, matrix: Affine) -> Array:
         """Matrices of size about 1 that span what it can be, as far as five random ones do."""
         centre, changes, size = self._parts(matrix)
-        centre = centre * (largest(centre) > ZERO_THRESHOLD / 100 * size)
-        if largest(changes) <= ZERO_THRESHOLD * size:
+        centre = centre * (largest(centre) > 10 * self._noise * size)
+        if largest(changes) <= self.threshold * size:
             return constant_span(centre)
         changes = changes / largest(changes)
         return real_if_possible(np.concatenate([changes, [centre / (largest(centre) or 1)]]))
@@ -80,7 +87,7 @@ class Probe:
         if matrix.is_constant:
             values, vectors = eigenpairs(matrix.value)
             return vectors[:, values > 0], vectors[:, values <= 0], 0.0
-        return support_of(self.span(matrix))
+        return support_of(self.span(matrix), self.threshold)
 
 
 def constant_span(matrix: Array) -> Array:
@@ -94,11 +101,11 @@ def constant_span(matrix: Array) -> Array:
     return real_if_possible(np.array([matrix / size, (vectors * spread) @ adjoint(vectors)]))
 
 
-def support_of(samples: Array) -> tuple[Array, Array, float]:
+def support_of(samples: Array, threshold: float = ZERO_THRESHOLD) -> tuple[Array, Array, float]:
     order = samples.shape[-1]
-    used = np.abs(samples).max(axis=(0, 1)) > ZERO_THRESHOLD
+    used = np.abs(samples).max(axis=(0, 1)) > threshold
     _, values, right = np.linalg.svd(samples.reshape(-1, order), full_matrices=False)
-    kept = values > ZERO_THRESHOLD * values[0]
+    kept = values > threshold * values[0]
     residual = float(values[~kept].max(initial=0) / (values[0] or 1))
     if kept.sum() == used.sum():
         return np.eye(order)[:, used], np.eye(order)[:, ~used], residual

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ..linear.affine import Affine, Array, Sparse, identity, largest, sparsified, stacked
+from ..linear.affine import Affine, Array, Sparse, identity, largest, product, sparsified, stacked
 from ..linear.hermitian import adjoint
 from ..linear.packing import packed, packing, unpacking
 from ..linear.program import block_diagonal
@@ -82,7 +82,8 @@ def symmetric_part(model: Model, hull: Hull, probe: Probe) -> Hull:
     detail = f"{hull.dimension} free variables become {basis.shape[1]}"
     probe.log.append(Reduction("symmetry", "the model", detail, residual, BLOCK_THRESHOLD))
     origin = hull.origin + hull.basis @ (shift - basis @ (basis.T @ shift))
-    return Hull(origin, hull.basis @ basis, hull.solves_equalities)
+    noise = max(hull.noise, 10 * residual)
+    return Hull(origin, product(hull.basis, basis), hull.solves_equalities, noise=noise)
 
 
 def _stacked(model: Model, hull: Hull, probe: Probe) -> tuple[list[_Site], Affine]:

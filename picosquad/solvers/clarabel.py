@@ -53,6 +53,8 @@ def _settings(request: Request, order: int, row_density: float) -> Any:
     # The blocks are dense and scaled already; Clarabel's own scaling makes large ones fail.
     settings.chordal_decomposition_enable = False
     settings.equilibrate_enable = request.retry
+    # Replacing small pivots stops it near 1e-7 on the real embedding of Hermitian blocks.
+    settings.dynamic_regularization_enable = request.retry
     for name, value in request.settings.items():
         try:
             setattr(settings, name, value)

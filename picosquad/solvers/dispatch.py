@@ -17,6 +17,7 @@ from ..linear.memory import available_bytes, refuse_beyond_memory
 from ..linear.program import Program, Rows
 from .base import Request, Solution
 
+DUMP = None
 SOLVERS = ("clarabel", "scs", "cvxopt", "qics", "mosek")
 FIRST_ORDER = "scs"
 
@@ -33,15 +34,29 @@ def require_available(name: Any) -> None:
         raise ModelError("solver 'mosek' has no licence here; leave solver out to use an open one")
 
 
-def preference(program: Program) -> list[str]:
-    """The solvers to try in turn."""
-    work = interior_point_work(program)
-    if work <= SMALL_WORK:
-        return ["clarabel", "scs"]
-    fits = _bytes_needed("clarabel", program) < available_bytes() / 3
-    if not fits:
-        return ["scs"]
-    return ["mosek", "scs"] if _has_mosek() else ["scs", "clarabel"]
+def preference(program: Program) -> list[tuple[str, bool]]:
+    """The solvers to try in turn, each with whether it gets its second choice of settings."""
+    interior = ["clarabel", "clarabel", "cvxopt"]
+    fitting = [name for name in interior if _bytes_needed(name, program) < available_bytes() / 6]
+    fallbacks = [(name, index == 1) for index, name in enumerate(fitting)]
+    if is_small(program):
+        return [*fallbacks, ("scs", False)]
+    licensed = [("mosek", False)] if fitting and _has_mosek() else []
+    return [*licensed, ("scs", False), *fallbacks]
+
+
+def is_small(program: Program) -> bool:
+    return interior_point_work(program) <= SMALL_WORK
+
+
+def patient_steps(program: Program) -> float:
+    """About how many first-order steps take as long as an interior-point solve."""
+    step = sum(
+        40 * (1 + 2 * (c.kind == "hermitian")) * (c.size + 10) ** 3
+        for c in program.cones
+        if c.is_matrix
+    )
+    return 1000 + 40 * interior_point_work(program) / (step + 50 * program.rows.linear.nnz + 1)
 
 
 def interior_point_work(program: Program) -> float:
@@ -78,6 +93,8 @@ def run(name: str, program: Program, request: Request) -> Solution:
     found = import_module(f".{name}", __package__).solve(
         _padded(scaled) if is_empty else scaled, request
     )
+    if DUMP is not None:
+        DUMP.append(scaled)
     assert isinstance(found, Solution)
     if found.outcome in ("infeasible", "failed"):
         return found

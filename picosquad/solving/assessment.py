@@ -19,6 +19,9 @@ from .evaluation import Evaluation, evaluate
 # Duals give the cost of a violation to first order. Where the value grows like the square root
 # of a violation, as it does with no interior point, they give half of it.
 SAFETY = 3
+import json, os  # TUNING
+
+T = json.loads(os.environ.get("TUNE", "{}"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +44,19 @@ class Assessment:
 def dual_bound(program: Program, solution: Solution) -> float:
     """A lower bound on the program's optimum, allowing for the duals' residual."""
     cost = widened(program.objective.linear, program.width).toarray().ravel()
-    residual = cost - widened(program.rows.linear, program.width).T @ solution.z
+    G = widened(program.rows.linear, program.width)
+    residual = cost - G.T @ solution.z
     terms = residual * solution.x
     lagrangian = program.objective.constant[0] - program.rows.constant @ solution.z + terms.sum()
-    return float(lagrangian - max(abs(terms.sum()), np.linalg.norm(terms)))
+    # The residual's true cost is its product with the way from this x to the optimum. That is
+    # taken to be x itself, entry by entry, or a tenth of its length in the worst direction.
+    scale = np.sqrt(G.power(2).sum(axis=0)) + 1e-300
+    worst = np.linalg.norm(
+        residual / np.maximum(scale, 1e-9 * scale.max(initial=0))
+    ) * np.linalg.norm(solution.x * scale)
+    return float(
+        lagrangian - max(abs(terms.sum()), np.linalg.norm(terms), T.get("worst", 0.1) * worst)
+    )
 
 
 class Assessor:

@@ -19,7 +19,8 @@ from ..solvers.base import Request
 from ..solvers.dispatch import preference, run, single_threaded
 from .assessment import Assessor
 from .duals import recovered
-from .search import Bracket, Round, Search, Settings, Status
+from .runner import Settings
+from .search import Bracket, Round, Search, Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ def answer(model: Model, settings: Settings, reduce: bool = True) -> Answer:
 def _solved(model: Model, settings: Settings, reduce: bool, as_pinned: bool) -> Answer:
     def solve(program: Program, accuracy: float) -> tuple[Array, Array] | None:
         request = Request(accuracy, settings.deadline, iterations=3000)
-        found = run(preference(program)[0], program, request)
+        found = run(preference(program)[0][0], program, request)
         return (found.x, found.z) if found.outcome == "solved" else None
 
     began = time.perf_counter()
@@ -96,19 +97,19 @@ def _plain(model: Model, settings: Settings) -> Reduced:
 def _from_bracket(bracket: Bracket, reduction: Reduced) -> Answer:
     best, status = bracket.best, bracket.status
     nothing = Answer(
-        status, math.nan, math.inf, bracket.lower, math.inf, bracket.message, bracket.solver,
-        None, bracket.last_assembly, reduction.log, bracket.rounds, bracket.solver_seconds,
+        status, math.nan, math.inf, bracket.lower, math.inf, bracket.message, bracket.runner.name,
+        None, bracket.last_assembly, reduction.log, bracket.runner.solves, bracket.runner.seconds,
     )  # fmt: skip
     if status in ("infeasible", "unbounded"):
         value = math.inf if status == "infeasible" else -math.inf
         return replace(nothing, value=value, error=0.0, lower=value, upper=value)
     if best is None:
         return nothing
-    point = best.assessment
+    point = best.point
     lower = min(bracket.lower, point.objective)
     error = max(abs(point.objective - bracket.lower), point.doubt)
     return replace(
-        nothing, value=point.objective, error=error, lower=lower, upper=bracket.upper,
+        nothing, value=point.objective, error=error, lower=lower, upper=point.upper if best.is_feasible else math.inf,
         x=point.x, assembly=best.assembly, solver=best.solver,
     )  # fmt: skip
 

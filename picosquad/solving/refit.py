@@ -1,7 +1,9 @@
 """Rules for the ratios that carry weight at the points seen so far."""
 
 import math
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,103 +11,193 @@ import numpy as np
 from ..linear.affine import Array, largest
 from ..linear.packing import unpack
 from ..model.cone import Cone
-from ..model.plan import Plan, is_exact, takes_roots
+from ..model.plan import Plan, is_exact, takes_roots, written_plan
 from ..model.spectral import Spectrum
-from ..options import MAX_RATIO, Side
+from ..options import MAX_RATIO, Form, Side
 from ..quadrature.approximant import Approximant
-from ..quadrature.choice import Demand, for_demand, for_interval, recentred, smallest_gaussian
+from ..quadrature.choice import Demand, for_demand, for_interval, smallest_gaussian
 from ..quadrature.function import Monotone
+from .assessment import T
+
+# Square roots are worth their cost in accuracy once a rational rule needs more nodes than this.
+ROOTS_FROM = T.get("roots", 7)
+# First-order solvers, which large blocks get, converge slowly through a chain of roots.
+ROOTS_UP_TO = 6
+# The error that is allowed in directions where both arguments vanish.
+IDLE_ERROR = T.get("idle", 1e-3)
+
+
+@dataclass(frozen=True)
+class Aim:
+    """What the next rules must do."""
+
+    side: Side
+    #: The most that their errors may cost the objective in all.
+    budget: float
+    #: Ratios may move by a factor e^±blur, and those of vectors by e^±reach.
+    blur: float
+    reach: float
+    #: How many of the last points they must serve.
+    memory: int = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class _Sighting:
     """Ratios, each with the cost to the objective of one unit of error in r there."""
 
     ratio: Array
     cost: Array
-    #: The size of the bottom argument; for a vector, of each entry.
-    unit: float | Array
+    #: Those of directions that hold nothing now, and that an error could make worth filling.
+    idle: Array
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True)
+class _Scale:
+    """The size of a function's bottom argument, and the ratio of its top one to that."""
+
+    unit: float
+    ratio: float
+
+
 class Fitter:
-    """Chooses one cone's plans."""
+    """`fixed` marks the cones that keep the plan that their options give."""
 
-    cone: Cone
-    sightings: list[Sighting] = field(default_factory=list)
+    def __init__(self, cones: Sequence[Cone], fixed: Sequence[bool]) -> None:
+        self.cones, self.fixed = cones, fixed
+        self.sightings: list[list[_Sighting]] = []
+        self.scales: list[_Scale] = []
 
-    def term_prices(self, spectrum: Spectrum, price: Array) -> Array:
-        """The cost of one unit of error in each term, given the price of the cone's value."""
-        if self.cone.layout != "matrix":
-            weights: Array = np.abs(price) * spectrum.weight
-            return weights
-        matrix, vectors = unpack(price, self.cone.top.order, self.cone.is_complex), spectrum.vectors
-        assert vectors is not None
-        return np.abs(np.einsum("ij,ij->j", vectors.conj(), matrix @ vectors))
-
-    def observe(self, spectrum: Spectrum, prices: Array, budget: float) -> None:
-        """Eigenvalues too small to be worth a part of the budget are raised until they are."""
-        is_vector = self.cone.layout == "entrywise"
-        prices = np.maximum(prices, 1e-12 * (largest(prices) or 1))
-        floor = budget / 30 / (prices * len(prices) if is_vector else prices.sum())
-        floor = np.minimum(floor, 1e-2 * (largest(spectrum.bottom) or np.inf))
-        typical = (prices @ spectrum.top or 1) / (prices @ spectrum.bottom or 1)
-        degree = float(self.cone.g.degree or 0)
-        if degree > 0:
-            # x^(1 − p) is steeper at 0 than −x log x is.
-            size = largest(spectrum.bottom) or 1
-            floor = size * (floor / size / typical**degree) ** (1 / max(1 - degree, 0.1))
-        bottom = np.maximum(spectrum.bottom, np.maximum(floor, spectrum.top / MAX_RATIO / typical))
-        top = np.where(
-            spectrum.bottom < floor, np.maximum(spectrum.top, floor * typical), spectrum.top
-        )
-        ratio = np.maximum(top / bottom, typical / MAX_RATIO)
-        unit = bottom if is_vector else largest(bottom)
-        self.sightings.append(Sighting(ratio, prices * bottom, unit))
-
-    def plan(self, side: Side, budget: float, blur: float, memory: int) -> Plan:
-        """For the last `memory` sightings, allowing each ratio to move by a factor e^±blur."""
-        cone, last = self.cone, self.sightings[-1]
-        if is_exact(cone):
-            return Plan(None, last.unit)
-        if cone.layout == "entrywise" and cone.g.degree is not None:
-            # Each entry has its own centre, so the rule need only cover how far ratios move.
-            moved = max(largest(np.log(s.ratio / last.ratio)) for s in self.sightings[-memory:])
-            cost = last.cost @ last.ratio ** float(cone.g.degree)
-            reach = math.ceil(2 * min(blur + moved, 20)) / 2
-            tol = 10.0 ** math.floor(np.clip(math.log10(budget / cost), -11, -2))
-            form = cone.options.form
-            return Plan(
-                recentred(_around_one(cone.g, reach, tol, side, form), last.ratio), last.unit
+    def observe(
+        self,
+        spectra: Sequence[Spectrum],
+        prices: Sequence[Array],
+        budget: float,
+        replacing: bool = False,
+    ) -> None:
+        """`prices` are the costs of one unit of error in each term of each spectrum."""
+        # The pieces of one function share a scale, so that one that vanishes is not blown up.
+        tops: dict[object, float] = defaultdict(float)
+        bottoms: dict[object, float] = defaultdict(float)
+        keys = [(cone.label, cone.top.is_constant, cone.bottom.is_constant) for cone in self.cones]
+        for key, cone, spectrum in zip(keys, self.cones, spectra, strict=True):
+            top, bottom = spectrum.top, spectrum.bottom
+            if spectrum.vectors is not None:
+                lengths = (np.abs(spectrum.vectors) ** 2).sum(axis=0)
+                top, bottom = top * lengths, bottom * lengths
+            tops[key], bottoms[key] = (
+                max(tops[key], _typical(top)),
+                max(bottoms[key], _typical(bottom)),
             )
-        offsets = np.linspace(-blur, blur, 3 + 2 * int(2 * blur))
-        seen = self.sightings[-memory:]
-        demand = Demand(
-            np.concatenate([np.outer(s.ratio, np.exp(offsets)).ravel() for s in seen]),
-            np.concatenate([np.repeat(s.cost, len(offsets)) for s in seen])
-            / (len(offsets) * budget),
-        )
-        return Plan(_smallest(cone, demand.merged(), side), last.unit)
+        self.scales = [_scale(tops[key], bottoms[key]) for key in keys]
+        share = budget / max(len(self.cones), 1)
+        parts = zip(self.cones, spectra, prices, self.scales, strict=True)
+        del self.sightings[len(self.sightings) - replacing :]
+        self.sightings.append([_sighting(*part, share) for part in parts])
+
+    def plans(self, aim: Aim) -> list[Plan]:
+        aim = replace(aim, budget=aim.budget / max(len(self.cones), 1))
+        plans = []
+        for index, (cone, scale) in enumerate(zip(self.cones, self.scales, strict=True)):
+            seen = [sightings[index] for sightings in self.sightings[-aim.memory :]]
+            if self.fixed[index]:
+                plans.append(written_plan(cone))
+            elif is_exact(cone):
+                plans.append(Plan(None, scale.unit))
+            elif cone.layout == "entrywise" and cone.g.degree is not None:
+                plans.append(Plan(_for_vector(cone, seen, aim), scale.unit))
+            else:
+                plans.append(Plan(_for_matrix(cone, seen, aim, scale.ratio), scale.unit))
+        return plans
 
 
-def _smallest(cone: Cone, demand: Demand, side: Side) -> Approximant:
-    if cone.g.equation or cone.options.form == "paper":
-        return smallest_gaussian(cone.g, demand, side)
-    fitted = for_demand(cone.g, demand, side)
-    if takes_roots(cone) and fitted.rule.m > ROOTS_FROM:
-        rooted = smallest_gaussian(cone.g, demand, side)
-        if rooted.rule.m + rooted.k + ROOT_PENALTY < fitted.rule.m and demand.excess(rooted) <= 1:
-            return rooted
-    return fitted
+def term_prices(cone: Cone, spectrum: Spectrum, price: Array) -> Array:
+    """The cost of one unit of error in each term, given the price of the cone's value."""
+    if cone.layout != "matrix":
+        weights: Array = np.abs(price) * spectrum.weight
+        return weights
+    matrix, vectors = unpack(price, cone.top.order, cone.is_complex), spectrum.vectors
+    assert vectors is not None
+    return np.abs(np.einsum("ij,ij->j", vectors.conj(), matrix @ vectors))
 
 
-ROOTS_FROM = 7
-ROOT_PENALTY = 1
+def _typical(values: Array) -> float:
+    """The mean eigenvalue, each weighted by itself."""
+    return float(values @ values / values.sum()) if values.any() else 0.0
+
+
+def _scale(top: float, bottom: float) -> _Scale:
+    ratio = np.clip(top / bottom, 1 / MAX_RATIO, MAX_RATIO) if top and bottom else 1.0
+    return _Scale(bottom or top or 1.0, float(ratio))
+
+
+def _sighting(
+    cone: Cone, spectrum: Spectrum, prices: Array, scale: _Scale, budget: float
+) -> _Sighting:
+    """Eigenvalues too small to be worth a part of the budget are raised until they are."""
+    top, bottom, is_vector = spectrum.top, spectrum.bottom, cone.layout == "entrywise"
+    lengths = 1 if spectrum.vectors is None else (np.abs(spectrum.vectors) ** 2).sum(axis=0)
+    top, bottom, prices = top * lengths / scale.ratio, bottom * lengths, prices / lengths
+    prices = np.maximum(prices, 1e-12 * (largest(prices) or 1))
+    floor = np.minimum(budget / 30 / prices.sum() / scale.unit, 1e-2)
+    degree = float(cone.g.degree or 0)
+    if degree > 0:
+        # x^(1 − p) is steeper at 0 than −x log x is.
+        floor = (floor / scale.ratio**degree) ** (1 / max(1 - degree, 0.1))
+    raised = np.maximum(bottom, scale.unit * max(floor, 1 / MAX_RATIO))
+    ratio = np.clip(top / raised, 1 / MAX_RATIO, MAX_RATIO)
+    # A solver's central path leaves vanishing directions at the ratio with which they would fill.
+    is_idle = np.maximum(top, bottom) < 1e-4 * scale.unit
+    own = np.clip((top + 1e-14 * scale.unit) / (bottom + 1e-14 * scale.unit), 1e-4, 1e4)
+    if is_vector:
+        ratio = np.where(is_idle & (bottom < raised), own, ratio)
+    is_idle &= spectrum.weight / lengths > 1e-2 * largest(spectrum.weight / lengths)
+    return _Sighting(scale.ratio * ratio, prices * raised, scale.ratio * own[is_idle])
+
+
+def _for_vector(cone: Cone, seen: list[_Sighting], aim: Aim) -> Approximant:
+    """Each entry has its own centre, so one rule need only cover how far the ratios move."""
+    last = seen[-1]
+    moved = max(largest(np.log(sighting.ratio / last.ratio)) for sighting in seen)
+    cost = last.cost @ last.ratio ** float(cone.g.degree or 0)
+    # Rounded, so that the rule comes from the cache.
+    reach = math.ceil(min(max(aim.reach, moved), 20))
+    tol = 10.0 ** math.floor(np.clip(math.log10(aim.budget / cost), -11, -2))
+    rule = _around_one(cone.g, reach, tol, aim.side, cone.options.form)
+    return replace(rule, centre=last.ratio)
 
 
 @lru_cache(maxsize=256)
-def _around_one(g: Monotone, reach: float, tol: float, side: Side, form: str | None) -> Approximant:
+def _around_one(g: Monotone, reach: int, tol: float, side: Side, form: Form | None) -> Approximant:
     low, high = math.exp(-reach), math.exp(reach)
     if form == "paper" or (g.is_log and form is None):
         return smallest_gaussian(g, Demand.interval(low, high, tol), side, centre=1.0)
-    return for_interval(g, low, high, tol, side)
+    return for_interval(g, low, high, tol, side).moved(1.0)
+
+
+def _for_matrix(cone: Cone, seen: list[_Sighting], aim: Aim, centre: float) -> Approximant:
+    offsets = np.exp(np.linspace(-aim.blur, aim.blur, 3 + 2 * int(2 * aim.blur)))
+    ratios, weights = [], []
+    for sighting in seen:
+        ratios += [
+            np.outer(sighting.ratio, offsets).ravel(),
+            np.outer(sighting.idle, offsets).ravel(),
+        ]
+        weights += [
+            np.repeat(sighting.cost / aim.budget, len(offsets)) / len(offsets),
+            np.ones(len(ratios[-1])) / (IDLE_ERROR * max(len(ratios[-1]), 1)),
+        ]
+    demand, g = Demand(np.concatenate(ratios), np.concatenate(weights)).merged(), cone.g
+    if g.equation or cone.options.form == "paper":
+        return smallest_gaussian(g, demand, aim.side)
+    fitted = for_demand(g, demand, aim.side)
+    is_low_rank = cone.weight is not None and 2 * cone.weight.shape[1] <= len(cone.weight)
+    if (
+        takes_roots(cone)
+        and fitted.rule.m > ROOTS_FROM
+        and cone.top.order <= ROOTS_UP_TO
+        and not is_low_rank
+    ):
+        rooted = smallest_gaussian(g, demand, aim.side, centre)
+        if rooted.rule.m + rooted.k < fitted.rule.m - 1 and demand.excess(rooted) <= 1:
+            return rooted
+    return fitted if g.degree is None else fitted.moved(centre)

@@ -6,39 +6,32 @@ a cone, rules below g give one that does not. Rules and solver are refined until
 """
 
 import math
-import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from ..linear.affine import Affine, Array, largest
-from ..linear.program import Program
 from ..model.assembly import Assembler, Assembly
-from ..model.plan import Plan, written_plan
+from ..model.cone import Cone
+from ..model.spectral import Spectrum
 from ..options import Side
 from ..reductions.pipeline import Reduced
-from ..solvers.base import Request, Solution
-from ..solvers.dispatch import FIRST_ORDER, preference, run
-from .assessment import Assessment, Assessor, dual_bound
+from ..solvers.base import Solution
+from ..solvers.dispatch import is_small
+from .assessment import Assessment, Assessor, T, dual_bound
 from .evaluation import evaluate, rule_errors
-from .refit import Fitter
+from .refit import Aim, Fitter, term_prices
+from .runner import Runner, Settings
+from .warm import warm_start
 
 Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
 
-MOST_ROUNDS = 16
+MOST_REFITS = 12
 # The share of the tolerance that the rules may use up; the rest is the solver's.
-RULE_SHARE = 0.2
-
-
-@dataclass(frozen=True, eq=False)
-class Settings:
-    tol: float
-    solver: str | None = None
-    deadline: float = math.inf
-    report: Callable[[str], None] | None = None
-    solver_settings: Mapping[str, Any] = field(default_factory=dict)
+RULE_SHARE = T.get("share", 0.2)
+# A rule's error, beside the size of the arguments, that is no worse than a solver's residual.
+HARMLESS = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,308 +40,232 @@ class Round:
 
     assembly: Assembly
     solution: Solution
-    assessment: Assessment
     solver: str
-
-
-@dataclass(eq=False)
-class Bracket:
-    status: Status = "failed"
-    lower: float = -math.inf
-    #: The round that gave the best point.
-    best: Round | None = None
-    last_assembly: Assembly | None = None
-    solver: str = ""
-    message: str = ""
-    rounds: int = 0
-    solver_seconds: float = 0.0
+    side: Side
+    point: Assessment
+    #: Bounds the program's own optimum from below.
+    lower: float
+    #: What the errors of the rules at the point cost the objective.
+    rule_cost: float
+    #: Whether the point breaks a constraint through the rules' fault, or through the solver's.
+    rules_break: bool
+    solver_breaks: bool
 
     @property
-    def upper(self) -> float:
-        return self.best.assessment.upper if self.best else math.inf
+    def is_feasible(self) -> bool:
+        return not (self.rules_break or self.solver_breaks) and math.isfinite(self.point.upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Bracket:
+    status: Status
+    message: str
+    lower: float
+    #: The round that gave the best point.
+    best: Round | None
+    last_assembly: Assembly
+    runner: Runner
 
 
 class Search:
     """With `as_pinned`, it solves for the approximants that the user fixed, not the functions."""
 
     def __init__(self, reduced: Reduced, settings: Settings, as_pinned: bool = False) -> None:
-        self.model, self.settings = reduced.model, settings
+        self.cones, self.settings = reduced.model.cones, settings
         self.assembler = Assembler(reduced.model, reduced.hull)
         self.assessor = Assessor(reduced.model, self.assembler.constraints, reduced.interior)
-        self.fitters = [Fitter(cone) for cone in self.model.cones]
-        self.kept = [as_pinned and cone.options.pinned for cone in self.model.cones]
-        self.start = reduced.interior
-        self.bracket = Bracket()
-        self.solvers: list[tuple[str, bool]] = []
-        self.best_is_feasible = False
+        self.fixed = [as_pinned and cone.options.pinned for cone in self.cones]
+        self.fitter, self.runner = Fitter(self.cones, self.fixed), Runner(settings)
+        self.lower, self.target, self.refits = -math.inf, settings.tol, 0
+        self.best: Round | None = None
+        guesses = [_first_guess(cone, reduced.interior) for cone in self.cones]
+        prices = [guess.weight / (guess.weight @ guess.bottom or 1) for guess in guesses]
+        self.fitter.observe(guesses, prices, 1e-3)
+        self.side: Side = "upper"
+        self.assembly = self.assembler.assemble(self._first_plans())
 
     def run(self) -> Bracket:
-        bracket, tol = self.bracket, self.settings.tol
-        side: Side = "upper"
-        plans = self._first_plans()
-        assembly, start, refits = self.assembler.assemble(plans), None, 0
-        accuracy, iterations = T.get("first_acc", 1e-4), T.get("first_it", 500)
-        while bracket.rounds < MOST_ROUNDS and self._in_time():
-            if not self.solvers or refits == 1 and self.is_fresh:
-                self._choose_solvers(assembly.program)
-            self.is_fresh = False
-            name = self.solvers[0][0]
-            solution = self._solve(assembly, accuracy, start, iterations)
-            start = None
-            if solution.outcome == "infeasible" and side == "upper":
+        runner = self.runner
+        solution = runner.solve(self.assembly.program)
+        while solution is not None:
+            if solution.outcome == "infeasible" and self.side == "upper" and self.best is None:
                 return self._ended("infeasible", "a relaxation of the model is infeasible")
-            if solution.outcome == "unbounded":
-                if (status := self._when_unbounded(assembly, solution, side)) is not None:
-                    return self._ended(status, "the objective falls without bound")
-                refits += 1
-                plans = self._plans("upper", 1e-2, 4.0 * refits, refits + 1)
-                assembly = self.assembler.assemble(plans)
-                continue
-            if solution.outcome != "solved":
-                bracket.message = f"{name} ended with {solution.message}"
-                if side == "lower":
-                    side, refits = "upper", refits + 1
-                    plans = self._plans(side, self.budget / 100, 0.05, 1)
-                    assembly = self.assembler.assemble(plans)
-                elif not self._next_solver():
-                    break
-                continue
-            x = assembly.x.at(solution.x).ravel()
-            duals = solution.z[: self.assessor.rows.size]
-            found = self.assessor.assess(x, duals, self.kept)
-            primal = float(assembly.program.objective.at(solution.x)[0, 0])
-            target = tol * max(1.0, abs(found.objective) if math.isfinite(found.objective) else 0)
-            self.budget = RULE_SHARE * target
-            rule_cost, rule_error = self._observe(plans, found, duals)
-            is_feasible = found.violation <= tol and (
-                side == "lower" or min(rule_error, found.cone_violation / self.mass) <= tol / 100
-            )
-            lower = dual_bound(assembly.program, solution)
-            if side == "upper":
-                bracket.lower = (
-                    lower if lower > bracket.lower or bracket.lower > found.upper else bracket.lower
-                )
-            self._keep(Round(assembly, solution, found, name), is_feasible)
-            self._report(
-                f"round {bracket.rounds}: {name}, {solution.iterations} steps, {_sizes(plans)} "
-                f"({side}); {solution.message}; bounds {lower:.9g} {found.upper:.9g} rule {rule_cost:.1e} doubt {found.doubt:.1e} p-d {primal - lower:.1e} viol {found.violation:.1e} t={bracket.solver_seconds:.3f}"
-            )
-            if self.best_is_feasible and self._gap() <= target:
-                return self._ended("optimal", "")
-            solver_gap = abs(found.upper - lower) - rule_cost
-            is_close = abs(found.upper - bracket.lower) <= target
-            if side == "upper" and is_close and not is_feasible and rule_error > tol / 100:
-                side = "lower"
-            elif (
-                rule_cost > 1.5 * self.budget
-                and (rule_cost > solver_gap / 30 or name != FIRST_ORDER or refits == 0)
-                or not math.isfinite(found.upper)
-            ):
-                pass
-            elif side == "lower" and abs(found.upper - lower) < target / 2:
-                side = "upper"
-            elif name == FIRST_ORDER and solution.iterations < 50_000:
-                if solution.iterations < iterations:
-                    shortfall = max(abs(found.upper - lower) / target, found.violation / tol, 2)
-                    accuracy = max(accuracy / shortfall / 1.5, 1e-12)
-                else:
-                    iterations *= 2
-                start, iterations = solution, max(iterations, 1000)
-                continue
-            elif rule_error > tol / 100 and not is_feasible:
-                pass
-            elif not self._next_solver():
-                bracket.message = f"{name} ended with {solution.message}"
-                break
-            refits += 1
-            self.is_fresh = True
-            blur = T.get("blur", 0.1)
-            plans = self._plans(side, self.budget, blur, max(1, refits - 2))
-            assembly = self.assembler.assemble(plans)
-            accuracy, iterations = min(accuracy, T.get("acc", 0.1) * tol), max(iterations, 2000)
-        if not self._in_time():
-            bracket.message = "the time limit was reached"
-        return self._ended(
-            "inaccurate" if bracket.best else "failed", bracket.message or "the bounds did not meet"
-        )
-
-    def _first_plans(self) -> list[Plan]:
-        self.budget, self.mass, self.is_fresh = RULE_SHARE * self.settings.tol, 1.0, False
-        plans = []
-        for fitter, is_kept in zip(self.fitters, self.kept, strict=True):
-            cone = fitter.cone
-            if self.start is not None:
-                spectrum = evaluate(cone, self.start).spectrum
-            else:
-                unit = np.ones((cone.top.size, 1)) if cone.layout == "entrywise" else None
-                guesses = [
-                    a.value if a.is_constant else np.eye(a.order) if unit is None else unit
-                    for a in (cone.top, cone.bottom)
-                ]
-                spectrum = cone.spectrum(*guesses)
-            prices = spectrum.weight / (spectrum.weight @ spectrum.bottom or 1)
-            fitter.observe(spectrum, prices, 1e-3)
-            if is_kept:
-                plans.append(written_plan(cone))
-            elif cone.layout == "entrywise":
-                plans.append(
-                    fitter.plan(
-                        "upper", T.get("vec_b", 0.1) * self.settings.tol, T.get("vec_blur", 8.0), 1
-                    )
-                )
-            else:
-                plans.append(
-                    fitter.plan("upper", T.get("first_b", 1e-3), T.get("first_blur", 3.0), 1)
-                )
-        return plans
-
-    def _plans(self, side: Side, budget: float, blur: float, memory: int) -> list[Plan]:
-        return [
-            written_plan(fitter.cone)
-            if is_kept
-            else fitter.plan(
-                side,
-                budget / len(self.fitters),
-                max(blur, 1.0) if fitter.cone.layout == "entrywise" else blur,
-                memory,
-            )
-            for fitter, is_kept in zip(self.fitters, self.kept, strict=True)
-        ]
-
-    def _observe(self, plans: list[Plan], found: Assessment, duals: Array) -> tuple[float, float]:
-        """What the rules' errors at this point cost, and the largest beside its cone's mass."""
-        prices, cost, worst = self.assessor.multipliers(duals), 0.0, 0.0
-        self.mass = math.inf
-        for fitter, plan, evaluation, is_kept in zip(
-            self.fitters, plans, found.evaluations, self.kept, strict=True
-        ):
-            if is_kept:
-                continue
-            spectrum = evaluation.spectrum
-            errors = np.abs(rule_errors(plan, spectrum))
-            term_prices = fitter.term_prices(spectrum, prices[fitter.cone.columns])
-            mass = float(spectrum.weight @ spectrum.bottom) or 1.0
-            cost += float(term_prices @ errors)
-            worst, self.mass = (
-                max(worst, float(spectrum.weight @ errors) / mass),
-                min(self.mass, mass),
-            )
-            # A constraint that is slack for the rule and broken by the function has no price.
-            least = (
-                self.budget
-                / len(self.fitters)
-                / (mass * self.settings.tol)
-                * (found.cone_violation > 0)
-            )
-            fitter.observe(
-                spectrum,
-                np.maximum(term_prices, least * spectrum.weight),
-                self.budget / len(self.fitters),
-            )
-        return cost, worst
-
-    def _keep(self, candidate: Round, is_feasible: bool) -> None:
-        best = self.bracket.best
-        if (
-            best is None
-            or (is_feasible, -candidate.assessment.upper)
-            >= (self.best_is_feasible, -best.assessment.upper)
-            or not (is_feasible or self.best_is_feasible)
-        ):
-            self.bracket.best, self.best_is_feasible = candidate, is_feasible
-
-    def _gap(self) -> float:
-        best = self.bracket.best
-        assert best is not None
-        objective = best.assessment.objective
-        return max(abs(objective - self.bracket.lower), best.assessment.doubt)
-
-    def _when_unbounded(self, assembly: Assembly, solution: Solution, side: Side) -> Status | None:
-        """The relaxation's ray may be the rules' doing, so it is tried on the true functions."""
-        inner = self.assembler.assemble(self._plans("lower", 1e-3, 6.0, 1))
-        found = self._solve(inner, 1e-7, None, 10_000)
-        if found.outcome == "unbounded":
-            program = replace(inner.program, objective=Affine.of(0.0))
-            outcome = self._solve(replace(inner, program=program), 1e-7, None, 10_000).outcome
-            return (
-                "unbounded"
-                if outcome == "solved"
-                else "infeasible"
-                if not self.fitters and outcome == "infeasible"
+            if solution.outcome == "unbounded" and (status := self._when_unbounded(solution)):
+                return self._ended(status, f"the model is {status}")
+            last = (
+                self._measure(self.assembly, solution, self.side)
+                if solution.outcome == "solved"
                 else None
             )
-        if found.outcome != "solved":
-            return None
-        x, duals = inner.x.at(found.x).ravel(), found.z[: self.assessor.rows.size]
-        ray = assembly.x.linear @ solution.x[: assembly.x.width] * ~self.assessor.is_value
-        ray = (
-            np.where(np.abs(ray) > 1e-6 * largest(ray), ray, 0)
-            / (largest(ray) or 1)
-            * (largest(x) or 1)
+            if self._has_met():
+                return self._ended("optimal", "")
+            if not runner.in_time or self.refits > MOST_REFITS:
+                break
+            solution = self._next(last, solution)
+        message = runner.message if runner.in_time else "the time limit was reached"
+        return self._ended("inaccurate" if self.best else "failed", message)
+
+    def _next(self, last: Round | None, solution: Solution) -> Solution | None:
+        """Mends whichever is most at fault: the side, the rules or the solver."""
+        if last is None:
+            if self.cones and (solution.outcome == "unbounded" or self.side == "lower"):
+                return self._refit("upper", None, wide=solution.outcome == "unbounded")
+            return self.runner.resume(self.assembly.program, math.inf)
+        width = abs(last.point.upper - last.lower)
+        is_coarse = self.refits == 0 and self.runner.is_first_order and not all(self.fixed)
+        if last.rules_break and width <= self.target:
+            return self._refit("lower", last)
+        if is_coarse or not last.rule_cost <= max(1.5 * RULE_SHARE * self.target, width / 30):
+            return self._refit(last.side, last)
+        if last.side == "lower" and last.is_feasible and width <= self.target / 2:
+            return self._refit("upper", last)
+        if last.rules_break and not self.runner.is_first_order and self.refits < 4:
+            return self._refit(last.side, last)
+        shortfall = max(width / self.target, last.point.violation / self.settings.tol)
+        return self.runner.resume(self.assembly.program, shortfall)
+
+    def _first_plans(self) -> list:
+        rough = self.fitter.plans(
+            Aim("upper", T.get("first_b", 1e-3) * len(self.cones), T.get("first_blur", 3.0), 8)
         )
-        along = [
-            self.assessor.assess(x + 100.0**power * ray, 0 * duals, self.kept) for power in range(8)
+        fine = (
+            self.fitter.plans(Aim("upper", 0.1 * self.settings.tol, 0, T.get("vec_blur", 8.0)))
+            if any(c.layout == "entrywise" for c in self.cones)
+            else rough
+        )
+        return [
+            f if cone.layout == "entrywise" else r
+            for cone, r, f in zip(self.cones, rough, fine, strict=True)
         ]
-        drops = -np.diff([point.objective for point in along])
-        if (
-            all(point.violation <= 1e-6 for point in along)
-            and drops[-1] > 1e-6
-            and drops[-1] > 0.9 * drops[-2] > 0
+
+    def _refit(self, side: Side, last: Round | None, wide: bool = False) -> Solution | None:
+        self.refits += 1
+        # Where solves are cheap, a few spare nodes cost less than another round.
+        blur = T.get("sblur", 0.5) if is_small(self.assembly.program) else T.get("blur", 0.1)
+        aim = Aim(
+            side,
+            RULE_SHARE * self.target,
+            blur,
+            T.get("reach", 3),
+            max(1, self.refits - T.get("forget", 0)),
+        )
+        if wide:
+            aim = Aim(side, 1e-2, 4.0 * self.refits, 8 + 4 * self.refits, self.refits + 1)
+        self.side, self.assembly = side, self.assembler.assemble(self.fitter.plans(aim))
+        start = None
+        if last is not None and self.runner.is_first_order and T.get("warm", 1):
+            start = warm_start(last.assembly, last.solution, self.assembly, self.assessor)
+        return self.runner.solve(self.assembly.program, start)
+
+    def _measure(self, assembly: Assembly, solution: Solution, side: Side) -> Round:
+        tol, duals = self.settings.tol, solution.z[: self.assessor.rows.size]
+        point = self.assessor.assess(assembly.x.at(solution.x).ravel(), duals, self.fixed)
+        self.target = tol * max(1.0, abs(point.objective) if math.isfinite(point.objective) else 0)
+        budget, multipliers = RULE_SHARE * self.target, self.assessor.multipliers(duals)
+        rule_cost, rules_break, prices = 0.0, False, []
+        for part, evaluation, is_fixed in zip(
+            assembly.parts, point.evaluations, self.fixed, strict=True
         ):
-            return "unbounded"
-        self._observe(
-            [part.plan for part in inner.parts], self.assessor.assess(x, duals, self.kept), duals
+            spectrum = evaluation.spectrum
+            price = term_prices(part.cone, spectrum, multipliers[part.cone.columns])
+            errors = np.abs(rule_errors(part.plan, spectrum)) * (not is_fixed)
+            mass = max(float(spectrum.weight @ spectrum.bottom), part.plan.unit)
+            rule_cost += float(price @ errors)
+            if (
+                side == "upper"
+                and min(spectrum.weight @ errors, point.cone_violation) > HARMLESS * tol * mass
+            ):
+                rules_break = True
+            if point.cone_violation > HARMLESS * tol * mass:
+                # A constraint that is slack for the rule and broken by the function has no price.
+                price = np.maximum(price, spectrum.weight * budget / len(self.cones) / (mass * tol))
+            prices.append(price)
+        lower = dual_bound(assembly.program, solution)
+        solver_breaks = point.violation > tol
+        last = Round(
+            assembly,
+            solution,
+            self.runner.name,
+            side,
+            point,
+            lower,
+            rule_cost,
+            rules_break,
+            solver_breaks,
         )
-        return None
-
-    def _choose_solvers(self, program: Program) -> None:
-        names = [self.settings.solver] if self.settings.solver else preference(program)
-        self.solvers = [
-            (name, retry)
-            for name in names
-            for retry in (False, True)
-            if not (retry and name == FIRST_ORDER)
-        ]
-
-    def _next_solver(self) -> bool:
-        if len(self.solvers) == 1:
-            return False
-        del self.solvers[0]
-        return True
-
-    def _solve(
-        self, assembly: Assembly, accuracy: float, start: Solution | None, iterations: int
-    ) -> Solution:
-        (name, retry), settings, bracket = self.solvers[0], self.settings, self.bracket
-        if name != FIRST_ORDER:
-            accuracy = min(max(T.get("ipm", 1e-3) * settings.tol, 1e-13), 1e-7)
-        request = Request(
-            accuracy, settings.deadline, False, settings.solver_settings, start, retry, iterations
+        self._spectra = [evaluation.spectrum for evaluation in point.evaluations]
+        self.fitter.observe(
+            self._spectra, prices, budget, replacing=assembly is getattr(self, "_observed", None)
         )
-        began = time.perf_counter()
-        solution = run(name, assembly.program, request)
-        bracket.solver_seconds += time.perf_counter() - began
-        bracket.rounds, bracket.solver, bracket.last_assembly = bracket.rounds + 1, name, assembly
-        return solution
-
-    def _in_time(self) -> bool:
-        return time.monotonic() < self.settings.deadline
-
-    def _report(self, line: str) -> None:
+        self._observed = assembly
+        if side == "upper":
+            # Only the latest counts: a solver that has lost its way can give a false bound.
+            primal = float(assembly.program.objective.at(solution.x)[0, 0])
+            self.lower = (
+                min(lower, primal)
+                if abs(primal - lower) <= self.target
+                else min(lower, primal) - 3 * abs(primal - lower)
+            )
+        best = self.best
+        if (
+            best is None
+            or not best.is_feasible
+            or (last.is_feasible and point.upper < best.point.upper)
+        ):
+            self.best = last
         if self.settings.report:
-            self.settings.report(line)
+            sizes = " ".join(
+                f"{p.plan.approximant.rule.m}+{p.plan.approximant.k}"
+                if p.plan.approximant
+                else "exact"
+                for p in assembly.parts[:8]
+            )
+            self.settings.report(
+                f"{self.runner.name}, {solution.iterations} steps, {sizes} ({side}); {solution.message[:14]}; {lower:.9g} {point.upper:.9g} rule {rule_cost:.1e} doubt {point.doubt:.1e} p-d {float(assembly.program.objective.at(solution.x)[0, 0]) - lower:.1e} viol {point.violation:.1e} t={self.runner.seconds:.3f}"
+            )
+        return last
+
+    def _has_met(self) -> bool:
+        if self.best is None or not self.best.is_feasible:
+            return False
+        point = self.best.point
+        target = self.settings.tol * max(1.0, abs(point.objective))
+        return max(abs(point.objective - self.lower), point.doubt) <= target
+
+    def _when_unbounded(self, solution: Solution) -> Status | None:
+        """The relaxation's ray may be the rules' doing, so it is tried on the true functions."""
+        inner = self.assembler.assemble(self.fitter.plans(Aim("lower", 1e-3, 6.0, 10)))
+        found = self.runner.solve(inner.program)
+        if found is not None and found.outcome == "unbounded":
+            # A ray proves nothing without a feasible point to start from.
+            found = self.runner.solve(replace(inner.program, objective=Affine.of(0.0)))
+            if found is not None and found.outcome == "solved":
+                return "unbounded"
+            return (
+                "infeasible" if found and found.outcome == "infeasible" and not self.cones else None
+            )
+        if found is None or found.outcome != "solved":
+            return None
+        start = self._measure(inner, found, "lower").point.x
+        ray = self.assembly.x.linear @ solution.x[: self.assembly.x.width] * ~self.assessor.is_value
+        ray = np.where(np.abs(ray) > 1e-6 * largest(ray), ray, 0) / (largest(ray) or 1)
+        duals = np.zeros(self.assessor.rows.size)
+        steps = (largest(start) or 1) * 100.0 ** np.arange(8)
+        along = [self.assessor.assess(start + step * ray, duals, self.fixed) for step in steps]
+        drops = -np.diff([point.objective for point in along])
+        keeps_falling = drops[-1] > max(1e-6, 0.9 * drops[-2]) and drops[-2] > 0
+        return "unbounded" if keeps_falling and all(p.violation <= 1e-6 for p in along) else None
 
     def _ended(self, status: Status, message: str) -> Bracket:
-        self.bracket.status, self.bracket.message = status, message
-        return self.bracket
+        return Bracket(status, message, self.lower, self.best, self.assembly, self.runner)
 
 
-def _sizes(plans: list[Plan]) -> str:
-    return " ".join(
-        f"{p.approximant.rule.m}+{p.approximant.k}" if p.approximant else "exact" for p in plans[:8]
+def _first_guess(cone: Cone, interior: Array | None) -> Spectrum:
+    if interior is not None:
+        return evaluate(cone, interior).spectrum
+    unit = np.ones(cone.top.shape) if cone.layout == "entrywise" else None
+    top, bottom = (
+        a.value if a.is_constant else np.eye(a.order) if unit is None else unit
+        for a in (cone.top, cone.bottom)
     )
-
-
-import json, os  # TUNING
-
-T = json.loads(os.environ.get("TUNE", "{}"))
+    return cone.spectrum(top, bottom)
