@@ -1,0 +1,8 @@
+"""Proofs, with SymPy, that the blocks generated for a model are what they claim to be."""
+
+from .findings import Check
+from .report import Report
+from .slips import refute_slips
+from .verifier import verify
+
+__all__ = ["Check", "Report", "refute_slips", "verify"]

@@ -14,6 +14,15 @@ from .rules import Rule, gauss
 Family = Literal["rational", "roots", "iterated"]
 
 
+@dataclass(frozen=True)
+class Promise:
+    """|r − g| <= error · slope · y^p for y = x / centre in [low, high]; p is g's degree."""
+
+    low: float
+    high: float
+    error: float
+
+
 @dataclass(frozen=True, eq=False)
 class Approximant:
     """r ≈ g, in one of three families. With y = x / centre:
@@ -33,6 +42,8 @@ class Approximant:
     side: Side | None = None
     #: (r − g) / slope at the centre, which is 0 unless the rule was moved there from another.
     gap: float = 0.0
+    #: What was measured when the rule was chosen, for the verifier to certify.
+    promise: Promise | None = None
 
     @property
     def is_positive_form(self) -> bool:
@@ -68,6 +79,14 @@ class Approximant:
         error: Array = self(x) - self.g.evaluate(x)
         return error
 
+    def promising(self, low: float, high: float) -> "Approximant":
+        """With its error between these ratios as its promise."""
+        x = low * (high / low) ** ((1 - np.cos(np.linspace(0, np.pi, 600))) / 2)
+        y = x / self.centre
+        size = self.slope * y ** float(self.g.degree or 0)
+        error = float(np.max(np.abs(self.error(x)) / size))
+        return replace(self, promise=Promise(float(y[0]), float(y[-1]), 1.05 * error + 2e-15 * (2**self.k + 50) * self.slope / float(size.min())))
+
     def moved(self, centre: float) -> "Approximant":
         """The same rational function written about another centre, which rescales its blocks."""
         t, s, w = (np.array(part) for part in (self.rule.t, self.rule.s, self.rule.w))
@@ -76,7 +95,10 @@ class Approximant:
         w = w * ratio / pivot**2 * self.slope / same.slope
         t, s, w = (tuple(part.tolist()) for part in (t * ratio / pivot, s / pivot, w))
         rule = replace(self.rule, kind="interpolating", t=t, s=s, w=w)
-        return replace(same, rule=rule, gap=float(self.error(np.array(centre)) / same.slope))
+        moved = replace(same, rule=rule, gap=float(self.error(np.array(centre)) / same.slope))
+        if self.promise is None:
+            return moved
+        return moved.promising(self.promise.low * centre / ratio, self.promise.high * centre / ratio)
 
 
 def ends_for(side: Side | None) -> Ends:

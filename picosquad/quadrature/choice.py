@@ -42,6 +42,11 @@ class Demand:
         weight = np.bincount(index, self.weight)
         return Demand(np.exp(np.bincount(index, self.weight * u) / weight), weight)
 
+    def core(self) -> tuple[float, float]:
+        """The range of the ratios that weigh most."""
+        heavy = self.ratio[self.weight >= 1e-3 * self.weight.max()]
+        return float(heavy.min()), float(heavy.max())
+
     def excess(self, approximant: Approximant) -> float:
         terms = self.weight * np.abs(approximant.error(self.ratio))
         return float(terms.max(initial=0) if self.uniform else terms.sum())
@@ -115,7 +120,7 @@ def for_demand(g: Monotone, demand: Demand, side: Side | None) -> Approximant:
         if best is None or excess < best[0]:
             best = excess, r
         if excess <= 1 or len(touches) >= most or predicted < 1e-4:
-            return best[1]
+            return best[1].promising(*demand.core())
         # Far from every touch the estimate is too kind; learn by how much.
         scale *= np.clip(weight * np.abs(r.error(np.exp(u))) / (left + 1e-300), 1, 1e6) ** (
             left + weight * np.abs(r.error(np.exp(u))) > 0.1 / len(u)
@@ -173,4 +178,4 @@ def _first_sufficient(candidates: Iterator[Approximant], demand: Demand) -> Appr
         stalled = len(tried) - min(tried)[1] > 3
         if tried[-1][0] <= 1 or stalled or candidate.rule.kind == "atoms":
             break
-    return min(tried)[2]
+    return min(tried)[2].promising(*demand.core())

@@ -7,7 +7,7 @@ import numpy as np
 import picos
 from picos.constraints import Constraint
 
-from ...errors import ModelError
+from ...errors import UnsupportedError
 from ...functions import entropies, perspectives, powers
 from ...functions.base import Call
 from ...options import Options
@@ -69,7 +69,7 @@ def translated(expression: Any) -> Any:
     """Any other expression is returned as it is."""
     kind = type(expression)
     if kind in _REFUSED:
-        raise ModelError(
+        raise UnsupportedError(
             f"picos.{_REFUSED[kind]} has no semidefinite representation here; "
             "P.solve(solver='qics') handles the sandwiched entropies"
         )

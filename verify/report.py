@@ -1,0 +1,113 @@
+"""The correctness report, and its stored form."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from picosquad.errors import ModelError
+from picosquad.files.whole import write_text
+from picosquad.reductions.record import Reduction
+
+from .findings import Check, Curve, Section, Step
+from .render import html, latex, markdown
+from .render.outline import Outline
+
+FORMAT_VERSION = 1
+SUFFIXES = (".json", ".md", ".tex", ".html")
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    checks: tuple[Check, ...]
+    sections: tuple[Section, ...] = ()
+    reductions: tuple[Reduction, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        """False if anything is failed or unsupported, or if there was nothing to check."""
+        return self._outline.ok
+
+    @property
+    def assumptions(self) -> list[str]:
+        """The theorems that the proofs use and do not prove."""
+        return self._outline.assumptions
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __add__(self, other: "Report") -> "Report":
+        return Report(self.checks + other.checks, self.sections + other.sections, self.reductions + other.reductions)
+
+    def __repr__(self) -> str:
+        return self._outline.summary()
+
+    def _repr_html_(self) -> str:
+        return html.fragment(self._outline)
+
+    @property
+    def _outline(self) -> Outline:
+        return Outline(self.checks, self.sections, self.reductions)
+
+    def save(self, path: str | Path) -> Path:
+        """Writes it as .json, .md, .tex or .html, by the suffix."""
+        path = Path(path)
+        suffix = checked_suffix(path)
+        if suffix == ".json":
+            write_text(path, json.dumps(self._stored(), indent=1) + "\n")
+        else:
+            write_text(path, {".md": markdown, ".tex": latex, ".html": html}[suffix].document(self._outline))
+        return path
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Report":
+        """Reads a report that was saved as JSON."""
+        try:
+            stored = json.loads(Path(path).read_bytes())
+        except (OSError, ValueError, RecursionError) as error:
+            raise ModelError(f"{path}: cannot be read as a JSON report: {error}") from None
+        try:
+            return _restored(stored)
+        except ModelError as error:
+            raise ModelError(f"{path}: {error}") from None
+        except (KeyError, TypeError, AttributeError, ValueError) as error:
+            raise ModelError(f"{path}: is not a picosquad report: {error!r}") from None
+
+    def _stored(self) -> dict[str, Any]:
+        return {"format_version": FORMAT_VERSION, "ok": self.ok, "assumptions": self.assumptions, **asdict(self)}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (self._stored(),)
+
+
+def checked_suffix(path: Path) -> str:
+    if path.suffix.lower() not in SUFFIXES:
+        raise ModelError(f"{path}: a report's name must end in one of {', '.join(SUFFIXES)}")
+    return path.suffix.lower()
+
+
+def _restored(stored: dict[str, Any]) -> Report:
+    """Pickles name this function, so it must keep its name and its module."""
+    if stored["format_version"] > FORMAT_VERSION:
+        raise ModelError(f"the report has format {stored['format_version']}; it needs a newer picosquad")
+    return Report(
+        tuple(map(_check, stored["checks"])),
+        tuple(Section(**section) for section in stored["sections"]),
+        tuple(Reduction(**reduction) for reduction in stored["reductions"]),
+    )
+
+
+def _check(stored: dict[str, Any]) -> Check:
+    curve, evidence = stored["curve"], stored["evidence"]
+    if curve is not None:
+        x, error, bound = (tuple(map(float, curve[name])) for name in ("x", "error", "bound"))
+        curve = Curve(x, error, bound, curve["bound_name"])
+    parts = {
+        "claim": Step(**stored["claim"]),
+        "steps": tuple(Step(**step) for step in stored["steps"]),
+        "conditions": tuple(Step(**step) for step in stored["conditions"]),
+        "assumptions": tuple(stored["assumptions"]),
+        "evidence": evidence and Step(**evidence),
+        "curve": curve,
+    }
+    return Check(**(stored | parts))

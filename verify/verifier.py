@@ -1,0 +1,122 @@
+"""Which checks each generated cone gets."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from picosquad.adapters.emission import Emitted
+from picosquad.errors import UnsupportedError
+from picosquad.interface.frontends import blocks_of
+from picosquad.linear import packing
+from picosquad.representation import lowering
+from picosquad.representation.blocks import BelowNode
+from picosquad.representation.description import Representation
+
+from . import lemmas, real_cones
+from .bound import prove_bound
+from .definition import check_definition
+from .findings import Check, Section, Step
+from .held_data import Comparison
+from .pade import prove_rule
+from .report import Report
+from .schur import prove_block
+from .wiring import Statement, prove_wiring
+
+
+def verify(subject: Any) -> Report:
+    """Checks the blocks of a PICOS problem, a Fusion model, a file's model or one expression.
+
+    After `pq.solve` these are the blocks that were solved, and otherwise those that the front
+    end's own solver would get.
+    """
+    try:
+        records, _ = blocks_of(subject)
+    except UnsupportedError as error:
+        return Report((Check("perspective", "model", "unsupported", Step(str(error))),))
+    return report_on(records)
+
+
+def report_on(records: list[Emitted]) -> Report:
+    checks: list[Check] = []
+    sections: list[Section] = []
+    for record in records:
+        comparison, parts = Comparison(record), record.assembly.parts
+        counts, seen = Counter(part.cone.label for part in parts), Counter[str]()
+        for part in parts:
+            label = part.cone.label
+            seen[label] += 1
+            label += f", part {seen[label]} of {counts[label]}" * (counts[label] > 1)
+            sections.append(Section(label, _described(part.representation)))
+            found = [*proofs(part.representation), comparison.blocks(part)]
+            checks += [replace(check, function=label) for check in found]
+        checks += [replace(check_definition(use), function=use.label) for use in record.uses]
+        if parts:
+            checks.append(replace(comparison.other_rows(), function=record.uses[-1].label))
+    reductions = tuple(reduction for record in records for reduction in record.reductions)
+    return Report(tuple(checks), tuple(sections), reductions)
+
+
+def proofs(representation: Representation) -> Iterator[Check]:
+    """The symbolic checks, none of which depends on the size of the matrices."""
+    system, r = representation.system, representation.approximant
+    yield from map(prove_block, system.blocks)
+    if representation.is_complex:
+        yield real_cones.real_embedding(packing.REAL_EMBEDDING)
+    if representation.layout == "entrywise":
+        yield real_cones.second_order(lowering.SECOND_ORDER)
+    forms = {block.claim.positive for block in system.blocks if isinstance(block.claim, BelowNode)}
+    yield from map(lemmas.closed_form, sorted(forms or [False] * (r is not None)))
+    if representation.lifts:
+        yield lemmas.kronecker_lift(representation.lifts)
+    if r is not None and r.k:
+        yield lemmas.functional_equation(r.g) if r.family == "iterated" else lemmas.square_roots(r.k)
+    wiring = prove_wiring(system, Statement.of(representation))
+    fault = _unlike_request(representation)
+    yield replace(wiring, status="failed", evidence=Step(fault)) if fault and wiring.ok else wiring
+    if r is not None:
+        rule = prove_rule(r.rule, None if r.is_positive_form else r.g.degree)
+        yield rule
+        if rule.ok:
+            yield prove_bound(r)
+
+
+def _unlike_request(representation: Representation) -> str | None:
+    """The blocks may be right for another function than the one that was asked for."""
+    r, options, g = representation.approximant, representation.options, representation.g
+    if r is None:
+        is_power = g.degree and np.allclose(g.evaluate(np.array([2.0])), np.sign(g.degree) * 2 ** float(g.degree))
+        return None if is_power else f"{g.name} is not a power."
+    is_exact, least = r.rule.kind == "atoms", len(r.rule.ends)
+    if options.m is not None and not is_exact and r.rule.m != max(options.m, least):
+        return f"m = {options.m} was asked for, and the rule has {r.rule.m} nodes."
+    if options.k is not None and r.k != options.k:
+        return f"k = {options.k} was asked for, and there are {r.k} steps."
+    if options.pinned and r.side != options.bound:
+        return f"bound = {options.bound} was asked for, and the rule is {r.side}."
+    if r.g is not g or (r.k and r.family != "iterated" and not g.is_log):
+        return f"The approximant is not one of {g.name}."
+    numbers = representation.numbers
+    centre = np.atleast_1d(numbers["c"])
+    if r.is_positive_form:
+        offset, slope = np.array(g.at_zero), np.array(g.at_one - g.at_zero)
+    else:
+        slope = g.slope * centre ** float(g.degree or 0)
+        offset = g.evaluate(centre) + r.gap * slope
+    is_scaled = np.allclose(numbers["alpha"], offset, 1e-14, 1e-15) and np.allclose(numbers["beta"], slope, 1e-14, 0)
+    if not is_scaled or (g.degree is None and (centre != 1).any()) or (r.is_positive_form and g.at_zero < 0):
+        return "The offset and the scale are not the function's value and slope at the centre."
+    return None
+
+
+def _described(representation: Representation) -> str:
+    r, meanings, orders = representation.approximant, representation.meanings, representation.block_orders
+    field = "complex" if representation.is_complex else "real"
+    form = "exact" if r is None else f"m = {r.rule.m}, k = {r.k}"
+    size = f"{len(orders)} {field} blocks of order up to {max(orders)}"
+    if representation.layout == "entrywise":
+        size += f", for each of {representation.length} entries"
+    lift = " In the blocks they stand for their Kronecker lifts." * bool(representation.lifts)
+    return f"g = {representation.g.name}; {form}; {size}. X is {meanings['X']} and Y is {meanings['Y']}.{lift}"
