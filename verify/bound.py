@@ -38,9 +38,15 @@ def prove_bound(r: Approximant) -> Check:
     x = r.centre * np.geomspace(low, high, 240)
     if is_paper_rule:
         papers = r.slope / r.g.slope * error_bounds.for_function(r.g, x / r.centre, r.rule.m, r.k)
-        papers = papers if r.family != "iterated" else error_bounds.for_function(r.g, x, r.rule.m, r.k)
+        papers = (
+            papers if r.family != "iterated" else error_bounds.for_function(r.g, x, r.rule.m, r.k)
+        )
     span = f"{notation.number(x[0])} \\leq x \\leq {notation.number(x[-1])}"
-    sign = {None: "", "upper": "r \\geq g \\text{ everywhere, and } ", "lower": "r \\leq g \\text{ everywhere, and } "}
+    sign = {
+        None: "",
+        "upper": "r \\geq g \\text{ everywhere, and } ",
+        "lower": "r \\leq g \\text{ everywhere, and } ",
+    }
     steps: list[Step] = []
     status: Status = "proved"
     claim = Step("The error is as stated.")
@@ -50,21 +56,30 @@ def prove_bound(r: Approximant) -> Check:
         else:
             status, error = "checked", _sampled(r, x, steps)
         factor = f" (x/c)^{{{notation.rational(r.g.degree)}}}" if r.g.degree else ""
-        claim = Step("", f"{sign[r.side]}|r - g| \\leq {notation.number(1.05 * error * r.slope)}{factor} \\text{{ for }} {span}")
+        claim = Step(
+            "",
+            f"{sign[r.side]}|r - g| \\leq {notation.number(1.05 * error * r.slope)}{factor} \\text{{ for }} {span}",
+        )
         _require_promise(promise, error)
         if is_paper_rule and (np.abs(r.error(x)) > papers + ROUNDING * (1 + np.abs(r(x)))).any():
-            raise Refuted(f"The paper's bound is broken at x = {x[np.argmax(np.abs(r.error(x)) - papers)]:.6g}.")
+            raise Refuted(
+                f"The paper's bound is broken at x = {x[np.argmax(np.abs(r.error(x)) - papers)]:.6g}."
+            )
     except Refuted as refutation:
         return Check("bound", "rule", "failed", claim, tuple(steps), evidence=refutation.evidence)
     limit = r.slope * (x / r.centre) ** float(r.g.degree or 0) * error
     shown, name = (papers, "the paper's bound") if is_paper_rule else (limit, f"the {status} bound")
-    curve = Curve(*(tuple(float(f"{v:.4g}") for v in part) for part in (x, np.abs(r.error(x)), shown)), name)
+    curve = Curve(
+        *(tuple(float(f"{v:.4g}") for v in part) for part in (x, np.abs(r.error(x)), shown)), name
+    )
     return Check("bound", "rule", status, claim, tuple(steps), curve=curve)
 
 
 def _require_promise(promise: Promise | None, error: float) -> None:
     if promise and not error <= promise.error:
-        raise Refuted(f"The error reaches {error:.3g}, and the rule was chosen for {promise.error:.3g}.")
+        raise Refuted(
+            f"The error reaches {error:.3g}, and the rule was chosen for {promise.error:.3g}."
+        )
 
 
 def _sampled(r: Approximant, x: Array, steps: list[Step]) -> float:
@@ -74,7 +89,9 @@ def _sampled(r: Approximant, x: Array, steps: list[Step]) -> float:
         if wrong.max() > 100 * ROUNDING:
             raise Refuted(f"The rule is on the wrong side at x = {wide[wrong.argmax()]:.6g}.")
         steps.append(Step("The sign was sampled at 400 points from 1e-9 to 1e9."))
-    steps.append(Step(f"The function is not log or a power, so its error was sampled, at {len(x)} points."))
+    steps.append(
+        Step(f"The function is not log or a power, so its error was sampled, at {len(x)} points.")
+    )
     return float(np.abs(r.error(x)).max() / r.slope)
 
 
@@ -128,7 +145,9 @@ class _Error:
 
     def at(self, y: Any) -> Any:
         rule, p = self.rule, enclosure(self.p)
-        r = self.gap + (y - 1) * sum(w / (s + t * y) for t, s, w in zip(rule.t, rule.s, rule.w, strict=True))
+        r = self.gap + (y - 1) * sum(
+            w / (s + t * y) for t, s, w in zip(rule.t, rule.s, rule.w, strict=True)
+        )
         return r - iv.log(y) if self.p == 0 else (r + 1 / p) * iv.exp(-p * iv.log(y)) - 1 / p
 
     def largest(self, low: float, high: float, k: int) -> float:
@@ -146,8 +165,13 @@ class _Error:
             for end, slope in (("0", -terms[-1]), ("infinity", terms[0])):
                 if sign * slope < 0:
                     raise Refuted(f"The error runs to the wrong side as x tends to {end}.")
-        wrong = [(-float(value.a) if side == "upper" else float(value.b), float(y.a)) for y, value in turns]
+        wrong = [
+            (-float(value.a) if side == "upper" else float(value.b), float(y.a))
+            for y, value in turns
+        ]
         worst, where = max([*wrong, (0.0, math.nan)])
         if worst > ROUNDING * max(1, where ** -float(self.p)):
-            raise Refuted(f"The rule is on the wrong side by {worst:.3g} where its argument is {where:.6g}.")
+            raise Refuted(
+                f"The rule is on the wrong side by {worst:.3g} where its argument is {where:.6g}."
+            )
         return worst

@@ -22,10 +22,17 @@ TOLERANCE = 1e-7
 def check_definition(use: Use) -> Check:
     """The user's constants are kept if they can be, so that their special forms are covered."""
     random = np.random.default_rng(0)
-    claim = Step("With exact functions in its cones, the statement is the function. This check is numerical.")
+    claim = Step(
+        "With exact functions in its cones, the statement is the function. This check is numerical."
+    )
     for keep_constants in (True, False):
-        values = [a.value if keep_constants and a.is_constant else _random(use, a, random) for a in use.arguments]
-        exact = np.reshape(use.function.value(*values), use.function.shape([v.shape for v in values]))
+        values = [
+            a.value if keep_constants and a.is_constant else _random(use, a, random)
+            for a in use.arguments
+        ]
+        exact = np.reshape(
+            use.function.value(*values), use.function.shape([v.shape for v in values])
+        )
         if np.isfinite(exact).all():
             break
     found = _stated(use, values, keep_constants)
@@ -40,7 +47,9 @@ def check_definition(use: Use) -> Check:
 def _random(use: Use, argument: Affine, random: np.random.Generator) -> Array:
     if use.function.takes != "psd":
         return random.uniform(0.5, 2, argument.shape)
-    factor = random.standard_normal(argument.shape) + 1j * argument.is_complex * random.standard_normal(argument.shape)
+    factor = random.standard_normal(
+        argument.shape
+    ) + 1j * argument.is_complex * random.standard_normal(argument.shape)
     matrix: Array = factor @ factor.conj().T / len(factor) + np.eye(len(factor)) / 3
     return matrix if argument.is_complex else matrix.real
 
@@ -52,7 +61,9 @@ def _stated(use: Use, values: list[Array], keep_constants: bool) -> Array:
             arguments.append(Affine.of(value))
         else:
             order, is_complex = given.order, given.is_complex
-            arguments.append(unpacked(model.variable(packed_size(order, is_complex)), order, is_complex))
+            arguments.append(
+                unpacked(model.variable(packed_size(order, is_complex)), order, is_complex)
+            )
             point.append(pack(value, is_complex))
     x = np.concatenate(point)
     result = replace(use, arguments=tuple(arguments), options=Options()).place(model)

@@ -69,7 +69,11 @@ class Polynomial:
         most = sum(a != b for a, b in zip(signs, signs[1:], strict=False))
         points = [Fraction(guess) for guess in guesses]
         values = [self.sign(point) for point in points]
-        found = [(points[i], points[i + 1]) for i in range(len(points) - 1) if values[i] * values[i + 1] < 0]
+        found = [
+            (points[i], points[i + 1])
+            for i in range(len(points) - 1)
+            if values[i] * values[i + 1] < 0
+        ]
         if len(found) == most:
             return [self.narrowed(*interval, bits) for interval in found]
         simple = self.poly.sqf_part()
@@ -78,7 +82,9 @@ class Polynomial:
             while high - low > low / 2**bits:
                 low, high = simple.refine_root(low, high, eps=(high - low) / 2**bits, fast=True)
             if high > 0:
-                intervals.append((Fraction(int(low.p), int(low.q)), Fraction(int(high.p), int(high.q))))
+                intervals.append(
+                    (Fraction(int(low.p), int(low.q)), Fraction(int(high.p), int(high.q)))
+                )
         return intervals
 
 

@@ -23,7 +23,9 @@ TOLERANCE = 1e-11
 class Comparison:
     def __init__(self, record: Emitted) -> None:
         self.record, assembly = record, record.assembly
-        self.y = np.random.default_rng(0).standard_normal(max(assembly.program.width, assembly.x.width, record.held.width))
+        self.y = np.random.default_rng(0).standard_normal(
+            max(assembly.program.width, assembly.x.width, record.held.width)
+        )
         x = assembly.x.at(self.y).ravel()
         for part in assembly.parts:
             for name, columns in part.copies.items():
@@ -35,7 +37,9 @@ class Comparison:
 
     def blocks(self, part: Part) -> Check:
         holder = self.record.holder
-        claim = Step(f"What {holder} holds is these blocks, entry by entry. This check is numerical.")
+        claim = Step(
+            f"What {holder} holds is these blocks, entry by entry. This check is numerical."
+        )
         point, worst = _Point(part, self.x, self.y), 0.0
         names = [cone.name for cone in part.fragment.program.cones]
         try:
@@ -45,7 +49,11 @@ class Comparison:
                 if block.name in names:
                     cone, rows = self.held[self.position[part.rows.start] + names.index(block.name)]
                     worst = max(worst, point.distance(block, cone, rows))
-                elif any(s.name not in part.representation.constants for e in block.entries[0] for s in e.symbols):
+                elif any(
+                    s.name not in part.representation.constants
+                    for e in block.entries[0]
+                    for s in e.symbols
+                ):
                     raise Refuted("The block is missing.", block=block.name)
             worst = max(worst, point.distance_of_value(self.x[part.cone.columns]))
         except Refuted as refutation:
@@ -56,20 +64,53 @@ class Comparison:
     def other_rows(self) -> Check:
         """The rows that tie the cones' values and arguments to the rest of the model."""
         assembly, held = self.record.assembly, self.record.held
-        claim = Step(f"The other rows that {self.record.holder} holds are the model's. This check is numerical.")
+        claim = Step(
+            f"The other rows that {self.record.holder} holds are the model's. This check is numerical."
+        )
         is_embedded = not any(cone.kind == "hermitian" for cone in held.cones)
         program = assembly.program.embedded()[0] if is_embedded else assembly.program
         rows = program.rows.at(self.y).ravel()
-        starts = {start for part in assembly.parts for start in self.position if part.rows.start <= start < part.rows.stop}
+        starts = {
+            start
+            for part in assembly.parts
+            for start in self.position
+            if part.rows.start <= start < part.rows.stop
+        }
         blocks = {self.position[start] for start in starts}
-        pairs = [("objective", program.objective.at(self.y).ravel(), held.objective.at(self.y).ravel(), True)]
-        for index, ((cone, span), (found, values)) in enumerate(zip(program.sections(), self.held, strict=False)):
+        pairs = [
+            (
+                "objective",
+                program.objective.at(self.y).ravel(),
+                held.objective.at(self.y).ravel(),
+                True,
+            )
+        ]
+        for index, ((cone, span), (found, values)) in enumerate(
+            zip(program.sections(), self.held, strict=False)
+        ):
             if index not in blocks:
-                pairs.append((cone.name, rows[span], values, (cone.kind, cone.size) == (found.kind, found.size)))
+                pairs.append(
+                    (
+                        cone.name,
+                        rows[span],
+                        values,
+                        (cone.kind, cone.size) == (found.kind, found.size),
+                    )
+                )
         for name, expected, values, is_same_cone in pairs:
-            if not is_same_cone or len(values) != len(expected) or largest(values - expected) > TOLERANCE * max(1, largest(expected)):
+            if (
+                not is_same_cone
+                or len(values) != len(expected)
+                or largest(values - expected) > TOLERANCE * max(1, largest(expected))
+            ):
                 return Check("adapter", name, "failed", claim, evidence=Step("These rows differ."))
-        return Check("adapter", "other rows", "checked", claim, (Step(f"At a random point all {len(pairs)} agree."),))
+        return Check(
+            "adapter",
+            "other rows",
+            "checked",
+            claim,
+            (Step(f"At a random point all {len(pairs)} agree."),),
+        )
 
 
 class _Point:
@@ -78,18 +119,30 @@ class _Point:
     def __init__(self, part: Part, x: Array, y: Array) -> None:
         self.part, self.source = part, part.representation
         self.is_vector = self.source.layout == "entrywise"
-        self.values = {name: self.source.constants[name][None] for name in self.source.constants.keys() & {"K", "L"}}
+        self.values = {
+            name: self.source.constants[name][None]
+            for name in self.source.constants.keys() & {"K", "L"}
+        }
         for name, argument in part.cone.arguments.items():
             value = argument.at(x) / part.plan.unit
             self.values[name] = value.reshape(-1, 1, 1) if self.is_vector else value[None]
         for lift in self.source.lifts:
-            (value,) = self.values[lift.argument].conj() if lift.conjugated else self.values[lift.argument]
+            (value,) = (
+                self.values[lift.argument].conj() if lift.conjugated else self.values[lift.argument]
+            )
             other = np.eye(self.source.dimensions["n"] // len(value))
-            self.values[lift.argument] = np.kron(*((value, other) if lift.side == "left" else (other, value)))[None]
+            self.values[lift.argument] = np.kron(
+                *((value, other) if lift.side == "left" else (other, value))
+            )[None]
         for symbol in self.source.system.symbols:
             if symbol.role == "unknown":
-                columns, shift = part.fragment.columns[symbol.name], part.first_unknown - part.fragment.inputs
-                self.values[symbol.name] = self._unknown(symbol, y[columns.start + shift : columns.stop + shift])
+                columns, shift = (
+                    part.fragment.columns[symbol.name],
+                    part.first_unknown - part.fragment.inputs,
+                )
+                self.values[symbol.name] = self._unknown(
+                    symbol, y[columns.start + shift : columns.stop + shift]
+                )
 
     def _unknown(self, symbol: Symbol, vector: Array) -> Array:
         rows, columns = (self.source.dimensions[space] for space in (symbol.rows, symbol.columns))
@@ -107,7 +160,8 @@ class _Point:
             return value.conj().swapaxes(1, 2) if factor.starred else value
 
         return [
-            np.reshape(scalar.evaluate(self.source.numbers), (-1, 1, 1)) * reduce(np.matmul, map(matrix, word))
+            np.reshape(scalar.evaluate(self.source.numbers), (-1, 1, 1))
+            * reduce(np.matmul, map(matrix, word))
             for scalar, word in expr.terms
         ]
 
@@ -115,19 +169,28 @@ class _Point:
         edges = np.cumsum([0, *(self.source.dimensions[space] for space in block.spaces)])
         held, worst = self._held(block.name, int(edges[-1]), cone, rows), 0.0
         # A second-order cone holds the diagonal as a sum and a difference.
-        diagonal = sum(np.abs(term) for i, row in enumerate(block.entries) for term in self._terms(row[i])) if self.is_vector else 0
+        diagonal = (
+            sum(np.abs(term) for i, row in enumerate(block.entries) for term in self._terms(row[i]))
+            if self.is_vector
+            else 0
+        )
         for i, row in enumerate(block.entries):
             for j, entry in enumerate(row):
                 found = held[:, edges[i] : edges[i + 1], edges[j] : edges[j + 1]]
                 place = f"entry ({i + 1}, {j + 1})"
-                worst = max(worst, _distance(self._terms(entry), found, block.name, place, diagonal * (i == j)))
+                worst = max(
+                    worst,
+                    _distance(self._terms(entry), found, block.name, place, diagonal * (i == j)),
+                )
         return worst
 
     def distance_of_value(self, held: Array) -> float:
         terms, layout = self._terms(self.source.system.value), self.source.layout
         held = held / self.part.plan.unit
         if layout == "matrix":
-            return _distance(terms, _unpacked(held, self.source.orders["X"])[None], "value", "the value")
+            return _distance(
+                terms, _unpacked(held, self.source.orders["X"])[None], "value", "the value"
+            )
         traces = [np.trace(term, axis1=1, axis2=2).real.reshape(-1, 1, 1) for term in terms]
         size = sum(np.abs(term).max(axis=(1, 2), keepdims=True) for term in terms)
         return _distance(traces, held.reshape(-1, 1, 1), "value", "the value", size)
@@ -138,22 +201,36 @@ class _Point:
             return rows.reshape(-1, 1, 1)
         if self.is_vector and order == 2 and found == ("soc", 3, length):
             total, difference, twice = rows.reshape(-1, 3).T
-            return np.array([[total + difference, twice], [twice, total - difference]]).transpose(2, 0, 1) / 2
+            return (
+                np.array([[total + difference, twice], [twice, total - difference]]).transpose(
+                    2, 0, 1
+                )
+                / 2
+            )
         if found == ("hermitian" if self.source.is_complex else "psd", order, 1):
             return _unpacked(rows, order)[None]
         if self.source.is_complex and found == ("psd", 2 * order, 1):
-            (real, minus), (imag, again) = _unpacked(rows, 2 * order).reshape(2, order, 2, order).swapaxes(1, 2)
+            (real, minus), (imag, again) = (
+                _unpacked(rows, 2 * order).reshape(2, order, 2, order).swapaxes(1, 2)
+            )
             if max(largest(real - again), largest(imag + minus)) > TOLERANCE * largest(rows):
                 raise Refuted("The real matrix does not embed a Hermitian one.", block=name)
             return np.array([real + 1j * imag])
-        raise Refuted(f"It is held as {cone.count} {cone.kind} cones of size {cone.size}.", block=name)
+        raise Refuted(
+            f"It is held as {cone.count} {cone.kind} cones of size {cone.size}.", block=name
+        )
 
 
-def _distance(terms: list[Array], found: Array, block: str, place: str, extra: Array | float = 0) -> float:
+def _distance(
+    terms: list[Array], found: Array, block: str, place: str, extra: Array | float = 0
+) -> float:
     size = extra + sum(np.abs(term).max(axis=(1, 2), keepdims=True) for term in terms)
     gap = np.abs(found - sum(terms)) / np.maximum(size, 1e-300)
     if not gap.max() <= TOLERANCE:
-        raise Refuted(f"In {place} the held data are off by {min(gap.max(), 1):.1e} of the terms.", block=block)
+        raise Refuted(
+            f"In {place} the held data are off by {min(gap.max(), 1):.1e} of the terms.",
+            block=block,
+        )
     return float(gap.max())
 
 

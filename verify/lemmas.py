@@ -57,10 +57,16 @@ def square_roots(k: int) -> Check:
     return identity(
         "perspective",
         "square roots",
-        Step("", f"P_{{r_{{m,{k}}}}}(Y, X) = 2^{{{k}}} P_{{r_{{m}}}}(X \\mathbin{{\\#}}_{{1/{2**k}}} Y, X)"),
+        Step(
+            "",
+            f"P_{{r_{{m,{k}}}}}(Y, X) = 2^{{{k}}} P_{{r_{{m}}}}(X \\mathbin{{\\#}}_{{1/{2**k}}} Y, X)",
+        ),
         [
             Step("Write", f"X = R^{{2}}, \\quad Y = R S^{{{2**k}}} R"),
-            Step("Each mean with X halves the power of S, as it solves", "Z_{i+1} X^{-1} Z_{i+1} = Z_{i}"),
+            Step(
+                "Each mean with X halves the power of S, as it solves",
+                "Z_{i+1} X^{-1} Z_{i+1} = Z_{i}",
+            ),
             Step("So both sides are", f"2^{{{k}}} R \\, r_{{m}}(S) R"),
             Step("And log itself is unchanged:", f"2^{{{k}}} \\log x^{{1/{2**k}}} = \\log x"),
         ],
@@ -85,18 +91,38 @@ def functional_equation(g: Monotone) -> Check:
     claim = Step("", f"P_{{g}} \\circ \\Phi = P_{{g}}, \\quad {phi}")
     top, bottom = h(equation.h1, z**degree), h(equation.h2, z**degree)
     if g.evaluate is arithmetic_geometric().evaluate:
-        steps = [Step("The AGM is defined as the limit of the step to the arithmetic and geometric means, and this is that step.")]
+        steps = [
+            Step(
+                "The AGM is defined as the limit of the step to the arithmetic and geometric means, and this is that step."
+            )
+        ]
         root = z ** (degree * Fraction(1, 2))
-        return identity("perspective", "functional equation", claim, steps, sympy.expand(top - (root**2 + 1) / 2), bottom - root)
+        return identity(
+            "perspective",
+            "functional equation",
+            claim,
+            steps,
+            sympy.expand(top - (root**2 + 1) / 2),
+            bottom - root,
+        )
     if g.formula is not None:
         residual = bottom * g.formula(sympy.factor(top / bottom)) - g.formula(z**degree)
         if sympy.simplify(sympy.expand_log(residual)) == 0:
             steps = [Step("The difference simplifies to zero after putting", f"x = z^{{{degree}}}")]
-            return Check("perspective", "functional equation", "proved", claim, tuple(steps), assumptions=(SPECTRAL,))
+            return Check(
+                "perspective",
+                "functional equation",
+                "proved",
+                claim,
+                tuple(steps),
+                assumptions=(SPECTRAL,),
+            )
     points = np.exp(np.linspace(-8, 8, 33))
     exact = g.evaluate(points)
     gap = np.abs(g.perspective(*equation.step(points, np.ones(33))) - exact) / (1 + np.abs(exact))
-    found = Step(f"At 33 points the largest relative difference is {gap.max():.1e}, at x = {points[gap.argmax()]:.3g}.")
+    found = Step(
+        f"At 33 points the largest relative difference is {gap.max():.1e}, at x = {points[gap.argmax()]:.3g}."
+    )
     if gap.max() > 1e-8:
         return Check("perspective", "functional equation", "failed", claim, evidence=found)
     return Check("perspective", "functional equation", "checked", claim, (found,))
@@ -110,18 +136,23 @@ def kronecker_lift(lifts: tuple[Lift, ...]) -> Check:
     needed = {"X": A(i, k) * delta(j, l), "Y": delta(i, k) * A(l, j)}
     found = dict.fromkeys(needed, sympy.S.Zero)
     for lift in lifts:
-        (row, column), other = ((i, k), delta(j, l)) if lift.side == "left" else ((j, l), delta(i, k))
+        (row, column), other = (
+            ((i, k), delta(j, l)) if lift.side == "left" else ((j, l), delta(i, k))
+        )
         # The conjugate of a Hermitian matrix is its transpose.
         found[lift.argument] = other * (A(column, row) if lift.conjugated else A(row, column))
     return identity(
         "perspective",
         "Kronecker lift",
-        Step("", "\\phi(P_{g}(I \\otimes \\bar{Y}, X \\otimes I)) = \\langle K, P_{g}(R_{Y}, L_{X}) K \\rangle"),
+        Step(
+            "",
+            "\\phi(P_{g}(I \\otimes Y^{T}, X \\otimes I)) = \\langle K, P_{g}(R_{Y}, L_{X}) K \\rangle",
+        ),
         [
             Step("Here", "\\phi(Z) = L^{*} Z L, \\quad L = \\operatorname{vec} K"),
             Step(
                 "Entry by entry, for any sizes, the lifts multiply from the left and from the right:",
-                "(X \\otimes I) L = \\operatorname{vec}(X K), \\quad (I \\otimes \\bar{Y}) L = \\operatorname{vec}(K Y)",
+                "(X \\otimes I) L = \\operatorname{vec}(X K), \\quad (I \\otimes Y^{T}) L = \\operatorname{vec}(K Y)",
             ),
         ],
         *(found[argument] - needed[argument] for argument in needed),

@@ -63,7 +63,9 @@ def matrix(rows: list[list[str]]) -> str:
 
 
 def inequality(block: Block) -> str:
-    return matrix([[expression(entry, 4) for entry in row] for row in block.entries]) + " \\succeq 0"
+    return (
+        matrix([[expression(entry, 4) for entry in row] for row in block.entries]) + " \\succeq 0"
+    )
 
 
 def claim(stated: Claim) -> str:
@@ -75,7 +77,9 @@ def claim(stated: Claim) -> str:
         t = "0" if node.at_zero else "1" if node.at_one else scalar(node.t)
         f = f"f_{{{t}}}" + "^{+}" * stated.positive
         bound = f"P_{{{f}}}({expression(stated.top, 3)}, {expression(stated.bottom, 3)})"
-        return f"{expression(stated.unknown)} \\preceq " + (f"L^{{*}} {bound} L" if stated.L else bound)
+        return f"{expression(stated.unknown)} \\preceq " + (
+            f"L^{{*}} {bound} L" if stated.L else bound
+        )
     if isinstance(stated, AboveSquare):
         square = f"U^{{*}} {grouped(stated.pivot)}^{{-1}} U"
         return f"{expression(stated.unknown)} \\succeq {square}, \\quad U = {expression(stated.factor)}"

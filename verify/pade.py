@@ -42,7 +42,11 @@ def prove_rule(rule: Rule, degree: Fraction | None) -> Check:
             else:
                 status = _check_moments(rule, steps)
         else:
-            steps.append(Step(f"The {rule.m} nodes, their complements and the weights are compared as exact rationals."))
+            steps.append(
+                Step(
+                    f"The {rule.m} nodes, their complements and the weights are compared as exact rationals."
+                )
+            )
     except Refuted as refutation:
         block = refutation.block or "rule"
         return Check("pade", block, "failed", claim, tuple(steps), evidence=refutation.evidence)
@@ -51,7 +55,10 @@ def prove_rule(rule: Rule, degree: Fraction | None) -> Check:
 
 def _require_valid_floats(rule: Rule) -> None:
     for j, (t, s, w) in enumerate(zip(rule.t, rule.s, rule.w, strict=True), 1):
-        if not (0 <= t <= 1 and 0 <= s <= 1 and 0 < w < np.inf) or abs(Fraction(t) + Fraction(s) - 1) > DISTANCE:
+        if (
+            not (0 <= t <= 1 and 0 <= s <= 1 and 0 < w < np.inf)
+            or abs(Fraction(t) + Fraction(s) - 1) > DISTANCE
+        ):
             raise Refuted(f"Here t = {t!r}, 1 - t = {s!r} and w = {w!r}.", block=f"node {j}")
 
 
@@ -61,8 +68,12 @@ def _prove_atoms(rule: Rule, steps: list[Step]) -> None:
         raise Refuted(f"The measure does not have {rule.m} atoms.")
     for j, (t, w) in enumerate(zip(measure.nodes, measure.masses, strict=True)):
         if max(abs(t - Fraction(rule.t[j])), abs(w - Fraction(rule.w[j]))) > DISTANCE:
-            raise Refuted(f"The atom is at {float(t)!r} with mass {float(w)!r}.", block=f"node {j + 1}")
-    steps.append(Step("Each float is this close to the exact number:", notation.number(float(DISTANCE))))
+            raise Refuted(
+                f"The atom is at {float(t)!r} with mass {float(w)!r}.", block=f"node {j + 1}"
+            )
+    steps.append(
+        Step("Each float is this close to the exact number:", notation.number(float(DISTANCE)))
+    )
 
 
 def _check_moments(rule: Rule, steps: list[Step]) -> Status:
@@ -83,13 +94,19 @@ def _prove_gauss(rule: Rule, degree: Fraction | None, steps: list[Step]) -> None
     else:
         # Up to its sign, moment i is the coefficient of d^(i+1) in ((1 + d)^p − 1) / p.
         p = rational(degree)
-        moments = [(-1) ** i * sympy.ff(p - 1, i) / sympy.factorial(i + 1) for i in range(matched + 1)]
+        moments = [
+            (-1) ** i * sympy.ff(p - 1, i) / sympy.factorial(i + 1) for i in range(matched + 1)
+        ]
     nodes = _node_polynomial(moments, m, rule.ends)
     # The weight at a root is this polynomial's value over the node polynomial's slope.
     q = nodes.all_coeffs()
-    numerator = sympy.Poly([sum(q[j] * moments[i - j] for j in range(i + 1)) for i in range(m)], T, domain="QQ")
+    numerator = sympy.Poly(
+        [sum(q[j] * moments[i - j] for j in range(i + 1)) for i in range(m)], T, domain="QQ"
+    )
     if m <= 4:
-        steps.append(Step("The nodes are the roots of", sympy.latex(nodes.clear_denoms()[1].as_expr())))
+        steps.append(
+            Step("The nodes are the roots of", sympy.latex(nodes.clear_denoms()[1].as_expr()))
+        )
     power = numerator
     for i, moment in enumerate(moments):
         # Summed over the roots, h / q' is the leading coefficient of h modulo q.
@@ -97,7 +114,9 @@ def _prove_gauss(rule: Rule, degree: Fraction | None, steps: list[Step]) -> None
             raise Refuted(f"Moment {i} is {'not ' * (i < matched)}matched.")
         power = (power * sympy.Poly(T, T)).rem(nodes)
     last = ", and not the next" * (len(moments) > matched)
-    steps.append(Step(f"Modulo the node polynomial, the rule matches the moments 0 to {matched - 1}{last}."))
+    steps.append(
+        Step(f"Modulo the node polynomial, the rule matches the moments 0 to {matched - 1}{last}.")
+    )
     steps.append(Step(f"So the rational function matches the Taylor coefficients at 1 through degree {matched}{last}."
                       if len(rule.ends) < 2 else "So it is the Lobatto rule."))  # fmt: skip
     worst = _distance_of_floats(rule, nodes, numerator)
@@ -122,10 +141,15 @@ def _distance_of_floats(rule: Rule, nodes: Any, numerator: Any) -> float:
             low, high = (t, t) if q.sign(t) == 0 else (t * (1 - DISTANCE), t * (1 + DISTANCE))
             # m disjoint intervals that each hold a root hold one each.
             if low <= before or high > 1 or q.sign(low) * q.sign(high) > 0:
-                raise Refuted(f"The node polynomial has no root of its own at {float(t)!r}.", block=name)
+                raise Refuted(
+                    f"The node polynomial has no root of its own at {float(t)!r}.", block=name
+                )
             before, root = high, enclosure(*q.narrowed(low, high, 80 + 3 * rule.m))
             exact = weight.over(root) / slope.over(root)
-            errors = [size(enclosure(rule.w[j]) / exact - 1), size(enclosure(t) / root - 1) if t else 0]
+            errors = [
+                size(enclosure(rule.w[j]) / exact - 1),
+                size(enclosure(t) / root - 1) if t else 0,
+            ]
             if max(errors) > DISTANCE:
                 raise Refuted(f"The weight is {float(exact.a)!r}, not {rule.w[j]!r}.", block=name)
             worst = max(worst, *errors)

@@ -40,8 +40,15 @@ def second_order(table: tuple[tuple[int, ...], ...]) -> Check:
     return identity(
         "schur",
         "second-order cone",
-        Step("", f"{notation.matrix([['a', 'b'], ['b', 'd']])} \\succeq 0 \\iff \\|({vector})\\| \\leq {latex(rows[0])}"),
-        [Step("The bound is the trace, and its square less the norm's is four times the determinant.")],
+        Step(
+            "",
+            f"{notation.matrix([['a', 'b'], ['b', 'd']])} \\succeq 0 \\iff \\|({vector})\\| \\leq {latex(rows[0])}",
+        ),
+        [
+            Step(
+                "The bound is the trace, and its square less the norm's is four times the determinant."
+            )
+        ],
         rows[0] - block.trace(),
         sympy.expand(rows[0] ** 2 - rows[1] ** 2 - rows[2] ** 2 - 4 * block.det()),
     )

@@ -1,7 +1,8 @@
 """The correctness report, and its stored form."""
 
+import itertools
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,19 @@ class Report:
         return self.ok
 
     def __add__(self, other: "Report") -> "Report":
+        """Both reports in one, with a number after each name that would repeat."""
+        taken = {check.function for check in self.checks}
+        fresh = (f" ({number})" for number in itertools.count(2))
+        suffix = next(s for s in itertools.chain([""], fresh) if not any(c.function + s in taken for c in other.checks))
+        other = other._renamed("", suffix)
         return Report(self.checks + other.checks, self.sections + other.sections, self.reductions + other.reductions)
+
+    def _renamed(self, prefix: str, suffix: str = "") -> "Report":
+        return Report(
+            tuple(replace(each, function=prefix + each.function + suffix) for each in self.checks),
+            tuple(replace(each, function=prefix + each.function + suffix) for each in self.sections),
+            tuple(replace(each, subject=prefix + each.subject + suffix) for each in self.reductions),
+        )
 
     def __repr__(self) -> str:
         return self._outline.summary()
@@ -56,7 +69,10 @@ class Report:
         if suffix == ".json":
             write_text(path, json.dumps(self._stored(), indent=1) + "\n")
         else:
-            write_text(path, {".md": markdown, ".tex": latex, ".html": html}[suffix].document(self._outline))
+            write_text(
+                path,
+                {".md": markdown, ".tex": latex, ".html": html}[suffix].document(self._outline),
+            )
         return path
 
     @classmethod
@@ -74,7 +90,12 @@ class Report:
             raise ModelError(f"{path}: is not a picosquad report: {error!r}") from None
 
     def _stored(self) -> dict[str, Any]:
-        return {"format_version": FORMAT_VERSION, "ok": self.ok, "assumptions": self.assumptions, **asdict(self)}
+        return {
+            "format_version": FORMAT_VERSION,
+            "ok": self.ok,
+            "assumptions": self.assumptions,
+            **asdict(self),
+        }
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored, (self._stored(),)
@@ -89,7 +110,9 @@ def checked_suffix(path: Path) -> str:
 def _restored(stored: dict[str, Any]) -> Report:
     """Pickles name this function, so it must keep its name and its module."""
     if stored["format_version"] > FORMAT_VERSION:
-        raise ModelError(f"the report has format {stored['format_version']}; it needs a newer picosquad")
+        raise ModelError(
+            f"the report has format {stored['format_version']}; it needs a newer picosquad"
+        )
     return Report(
         tuple(map(_check, stored["checks"])),
         tuple(Section(**section) for section in stored["sections"]),

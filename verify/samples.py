@@ -14,7 +14,10 @@ Sample = Callable[["Arguments", Keywords], Any]
 
 class Arguments:
     def __init__(self, n: int, is_complex: bool) -> None:
-        self.n, self._kind = whole_number("n", n, 1, 500), picos.HermitianVariable if is_complex else picos.SymmetricVariable
+        self.n, self._kind = (
+            whole_number("n", n, 1, 500),
+            picos.HermitianVariable if is_complex else picos.SymmetricVariable,
+        )
         self.X, self.Y = self._kind("X", n), self._kind("Y", n)
         self.x, self.y = picos.RealVariable("x", n), picos.RealVariable("y", n)
         self.K = np.eye(n) + np.eye(n, k=1)

@@ -30,19 +30,30 @@ M = matrix("M")
 def prove_block(block: Block) -> Check:
     claim = block.claim
     if not isinstance(claim, Domain | BelowMean | BelowNode | AboveSquare):
-        return Check("schur", block.name, "unsupported", Step(f"A claim of kind {type(claim).__name__}."))
-    stated, steps = Step("", notation.claim(claim)), [Step("The block is", notation.inequality(block))]
+        return Check(
+            "schur", block.name, "unsupported", Step(f"A claim of kind {type(claim).__name__}.")
+        )
+    stated, steps = (
+        Step("", notation.claim(claim)),
+        [Step("The block is", notation.inequality(block))],
+    )
     try:
         entries = _hermitian_entries(block)
         if isinstance(claim, Domain):
-            _multiple(entries[0] if len(entries) == 1 else sympy.S.Zero, noncommutative(claim.matrix), "The block")
+            _multiple(
+                entries[0] if len(entries) == 1 else sympy.S.Zero,
+                noncommutative(claim.matrix),
+                "The block",
+            )
             return Check("schur", block.name, "proved", stated, tuple(steps))
         if entries.shape != (2, 2):
             raise Refuted("The block is not two by two.")
-        pivot = _prove(entries, claim, steps)
+        _prove(entries, claim, steps)
     except Refuted as refutation:
-        return Check("schur", block.name, "failed", stated, tuple(steps), evidence=refutation.evidence)
-    conditions = (Step("The pivot is positive definite:", f"M = {latex(pivot)} \\succ 0"),)
+        return Check(
+            "schur", block.name, "failed", stated, tuple(steps), evidence=refutation.evidence
+        )
+    conditions = (Step("The side condition is", "M \\succ 0"),)
     assumptions = (SCHUR, CLOSURE, *[MONOTONE] * isinstance(claim, BelowMean))
     return Check("schur", block.name, "proved", stated, tuple(steps), conditions, assumptions)
 
@@ -55,12 +66,14 @@ def _hermitian_entries(block: Block) -> Any:
             for _, word in entry.terms:
                 require_spaces(word, block.spaces[i], block.spaces[j])
             if (difference := entry - block.entries[j][i].H).terms:
-                text = f"The block is not Hermitian: entry ({i + 1}, {j + 1}) less its mirror image is"
+                text = (
+                    f"The block is not Hermitian: entry ({i + 1}, {j + 1}) less its mirror image is"
+                )
                 raise Refuted(text, notation.expression(difference))
     return sympy.Matrix([[noncommutative(entry) for entry in row] for row in block.entries])
 
 
-def _prove(entries: Any, claim: BelowMean | BelowNode | AboveSquare, steps: list[Step]) -> Any:
+def _prove(entries: Any, claim: BelowMean | BelowNode | AboveSquare, steps: list[Step]) -> None:
     unknown = noncommutative(claim.unknown)
     pivot, surplus = _claimed(claim, unknown)
     if isinstance(claim, BelowNode) and (change := _naming_sums(claim)):
@@ -71,7 +84,11 @@ def _prove(entries: Any, claim: BelowMean | BelowNode | AboveSquare, steps: list
         entries = _isolated(entries, unknown, steps)
     scale = _multiple(entries[1, 1], pivot, "The pivot")
     complement = entries[0, 0] - entries[0, 1] * M**-1 * entries[1, 0] / scale
-    steps.append(Step("Its Schur complement is", latex(complement)))
+    short = {}
+    if isinstance(claim, AboveSquare) and len(claim.factor.terms) > 1:
+        short = {noncommutative(claim.factor): matrix("U"), noncommutative(claim.factor.H): matrix("U^{*}")}
+    steps.append(Step("The pivot is a positive multiple of", f"M = {latex(pivot)}"))
+    steps.append(Step("The Schur complement is", latex(complement.xreplace(short))))
     # One matrix is written in terms of the pivot, so that the pivot's inverse can cancel.
     word, coefficient = next(iter(coefficients(pivot).items()))
     if not word.is_Symbol:
@@ -79,20 +96,23 @@ def _prove(entries: Any, claim: BelowMean | BelowNode | AboveSquare, steps: list
     rest = sympy.expand(pivot - coefficient * word)
     in_pivot = {word: (M - rest) / coefficient}
     _multiple(complement.xreplace(in_pivot), surplus.xreplace(in_pivot), "The complement", unknown)
-    steps.append(Step("With M's definition, this is a positive multiple of", latex(surplus)))
+    steps.append(Step("Expanded, that is a positive multiple of", latex(surplus.xreplace(short))))
     if isinstance(claim, BelowMean):
         steps.append(Step("The mean makes this zero, and every solution lies below the mean."))
-    return pivot
 
 
-def _claimed(claim: BelowMean | BelowNode | AboveSquare, unknown: Any, change: dict[Any, Any] | None = None) -> tuple[Any, Any]:
+def _claimed(
+    claim: BelowMean | BelowNode | AboveSquare, unknown: Any, change: dict[Any, Any] | None = None
+) -> tuple[Any, Any]:
     """The matrix M that the claim inverts, and what the claim says is PSD."""
     if isinstance(claim, BelowMean):
         return noncommutative(claim.second), noncommutative(claim.first) - unknown * M**-1 * unknown
     if isinstance(claim, AboveSquare):
         square = noncommutative(claim.factor.H) * M**-1 * noncommutative(claim.factor)
         return noncommutative(claim.pivot), unknown - square
-    top, bottom = (noncommutative(side).xreplace(change or {}).expand() for side in (claim.top, claim.bottom))
+    top, bottom = (
+        noncommutative(side).xreplace(change or {}).expand() for side in (claim.top, claim.bottom)
+    )
     bound = node_perspective(top, bottom, M**-1, claim.positive)
     if claim.L is not None:
         bound = noncommutative(claim.L.H) * bound * noncommutative(claim.L)

@@ -26,14 +26,25 @@ def error_bound(wrap: Callable[[Any], Any]) -> Check:
     """Proposition 1 at m = 1 and k = 0, with `wrap` around the base of its last factor."""
     x = sympy.Symbol("x", positive=True)
     root = sympy.sqrt(x)
-    error, bound = abs(2 * (x - 1) / (x + 1) - sympy.log(x)), (root - 1 / root) ** 2 * wrap((root - 1) / (root + 1))
+    error, bound = (
+        abs(2 * (x - 1) / (x + 1) - sympy.log(x)),
+        (root - 1 / root) ** 2 * wrap((root - 1) / (root + 1)),
+    )
     claim = Step("", f"|r_{{1}}(x) - \\log x| \\leq {sympy.latex(bound)}")
     points = [sympy.Rational(a, b) ** 2 for a, b in product(range(1, 6), repeat=2)]
     for point in points:
         if (error > bound).subs(x, point):
             found = f"x = {sympy.latex(point)}: \\quad {sympy.latex(error.subs(x, point))} > {sympy.latex(bound.subs(x, point))}"
-            return Check("bound", "Proposition 1", "failed", claim, evidence=Step("A counterexample is", found))
-    return Check("bound", "Proposition 1", "checked", claim, (Step(f"It holds at {len(points)} points."),))
+            return Check(
+                "bound",
+                "Proposition 1",
+                "failed",
+                claim,
+                evidence=Step("A counterexample is", found),
+            )
+    return Check(
+        "bound", "Proposition 1", "checked", claim, (Step(f"It holds at {len(points)} points."),)
+    )
 
 
 def mean_equivalence(block: Block) -> Check:
@@ -45,5 +56,7 @@ def mean_equivalence(block: Block) -> Check:
         at_point = matrix.subs(zip(symbols, (x, y, z), strict=True))
         if bool(sympy.sqrt(x * y) >= z) != at_point.is_positive_semidefinite:
             found = f"X = {x}, \\quad Y = {y}, \\quad Z = {z}: \\quad \\det = {at_point.det()}"
-            return Check("schur", "mean block", "failed", claim, evidence=Step("A counterexample is", found))
+            return Check(
+                "schur", "mean block", "failed", claim, evidence=Step("A counterexample is", found)
+            )
     return Check("schur", "mean block", "checked", claim)

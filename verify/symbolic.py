@@ -30,7 +30,10 @@ def matrix(name: str) -> Any:
 def noncommutative(expr: Expr) -> Any:
     """An adjoint is a symbol of its own."""
     return sympy.Add(
-        *(number(s) * sympy.Mul(*(matrix(notation.symbol(f)) for f in word)) for s, word in expr.terms)
+        *(
+            number(s) * sympy.Mul(*(matrix(notation.symbol(f)) for f in word))
+            for s, word in expr.terms
+        )
     )
 
 
@@ -98,4 +101,5 @@ def require_spaces(word: Word, rows: str, columns: str) -> None:
 def latex(expression: Any, most: int = 5) -> str:
     terms = sympy.Add.make_args(expression)
     text: str = sympy.latex(sympy.Add(*terms[:most]))
-    return text + " + \\cdots" * (len(terms) > most)
+    # Without these a long formula can break across lines.
+    return text.replace("\\left", "").replace("\\right", "") + " + \\cdots" * (len(terms) > most)

@@ -36,27 +36,25 @@ def verify(subject: Any) -> Report:
         records, _ = blocks_of(subject)
     except UnsupportedError as error:
         return Report((Check("perspective", "model", "unsupported", Step(str(error))),))
-    return report_on(records)
+    return sum(map(report_on, records), Report(()))
 
 
-def report_on(records: list[Emitted]) -> Report:
+def report_on(record: Emitted) -> Report:
     checks: list[Check] = []
     sections: list[Section] = []
-    for record in records:
-        comparison, parts = Comparison(record), record.assembly.parts
-        counts, seen = Counter(part.cone.label for part in parts), Counter[str]()
-        for part in parts:
-            label = part.cone.label
-            seen[label] += 1
-            label += f", part {seen[label]} of {counts[label]}" * (counts[label] > 1)
-            sections.append(Section(label, _described(part.representation)))
-            found = [*proofs(part.representation), comparison.blocks(part)]
-            checks += [replace(check, function=label) for check in found]
-        checks += [replace(check_definition(use), function=use.label) for use in record.uses]
-        if parts:
-            checks.append(replace(comparison.other_rows(), function=record.uses[-1].label))
-    reductions = tuple(reduction for record in records for reduction in record.reductions)
-    return Report(tuple(checks), tuple(sections), reductions)
+    comparison, parts = Comparison(record), record.assembly.parts
+    counts, seen = Counter(part.cone.label for part in parts), Counter[str]()
+    for part in parts:
+        label = part.cone.label
+        seen[label] += 1
+        label += f", part {seen[label]} of {counts[label]}" * (counts[label] > 1)
+        sections.append(Section(label, _described(part.representation)))
+        found = [*proofs(part.representation), comparison.blocks(part)]
+        checks += [replace(check, function=label) for check in found]
+    checks += [replace(check_definition(use), function=use.label) for use in record.uses]
+    if parts:
+        checks.append(replace(comparison.other_rows(), function=record.uses[-1].label))
+    return Report(tuple(checks), tuple(sections), tuple(record.reductions))
 
 
 def proofs(representation: Representation) -> Iterator[Check]:
@@ -72,7 +70,9 @@ def proofs(representation: Representation) -> Iterator[Check]:
     if representation.lifts:
         yield lemmas.kronecker_lift(representation.lifts)
     if r is not None and r.k:
-        yield lemmas.functional_equation(r.g) if r.family == "iterated" else lemmas.square_roots(r.k)
+        yield (
+            lemmas.functional_equation(r.g) if r.family == "iterated" else lemmas.square_roots(r.k)
+        )
     wiring = prove_wiring(system, Statement.of(representation))
     fault = _unlike_request(representation)
     yield replace(wiring, status="failed", evidence=Step(fault)) if fault and wiring.ok else wiring
@@ -87,7 +87,9 @@ def _unlike_request(representation: Representation) -> str | None:
     """The blocks may be right for another function than the one that was asked for."""
     r, options, g = representation.approximant, representation.options, representation.g
     if r is None:
-        is_power = g.degree and np.allclose(g.evaluate(np.array([2.0])), np.sign(g.degree) * 2 ** float(g.degree))
+        is_power = g.degree and np.allclose(
+            g.evaluate(np.array([2.0])), np.sign(g.degree) * 2 ** float(g.degree)
+        )
         return None if is_power else f"{g.name} is not a power."
     is_exact, least = r.rule.kind == "atoms", len(r.rule.ends)
     if options.m is not None and not is_exact and r.rule.m != max(options.m, least):
@@ -105,14 +107,24 @@ def _unlike_request(representation: Representation) -> str | None:
     else:
         slope = g.slope * centre ** float(g.degree or 0)
         offset = g.evaluate(centre) + r.gap * slope
-    is_scaled = np.allclose(numbers["alpha"], offset, 1e-14, 1e-15) and np.allclose(numbers["beta"], slope, 1e-14, 0)
-    if not is_scaled or (g.degree is None and (centre != 1).any()) or (r.is_positive_form and g.at_zero < 0):
+    is_scaled = np.allclose(numbers["alpha"], offset, 1e-14, 1e-15) and np.allclose(
+        numbers["beta"], slope, 1e-14, 0
+    )
+    if (
+        not is_scaled
+        or (g.degree is None and (centre != 1).any())
+        or (r.is_positive_form and g.at_zero < 0)
+    ):
         return "The offset and the scale are not the function's value and slope at the centre."
     return None
 
 
 def _described(representation: Representation) -> str:
-    r, meanings, orders = representation.approximant, representation.meanings, representation.block_orders
+    r, meanings, orders = (
+        representation.approximant,
+        representation.meanings,
+        representation.block_orders,
+    )
     field = "complex" if representation.is_complex else "real"
     form = "exact" if r is None else f"m = {r.rule.m}, k = {r.k}"
     size = f"{len(orders)} {field} blocks of order up to {max(orders)}"

@@ -61,7 +61,9 @@ class Statement:
         return f"\\operatorname{{tr}} {inner}" if self.layout in ("trace", "quasi") else inner
 
     def rule(self) -> str:
-        total = f"\\sum_{{j=1}}^{{{self.pattern[0]}}} w_{{j}} f_{{t_{{j}}}}" + "^{+}" * self.positive
+        total = (
+            f"\\sum_{{j=1}}^{{{self.pattern[0]}}} w_{{j}} f_{{t_{{j}}}}" + "^{+}" * self.positive
+        )
         if self.equation:
             return f"P_{{r}} = P_{{q}} \\circ \\Phi^{{{self.k}}}, \\quad q(x) = \\alpha + \\beta {total}(x)"
         if self.k:
@@ -77,11 +79,15 @@ def prove_wiring(system: System, statement: Statement) -> Check:
                       notation.expression(system.value)))  # fmt: skip
     try:
         wiring = _Wiring(system, statement)
-        steps.append(Step("Each unknown has one bound, and moving it towards that bound never hurts."))
+        steps.append(
+            Step("Each unknown has one bound, and moving it towards that bound never hurts.")
+        )
         wiring.prove(steps)
     except Refuted as refutation:
         block = refutation.block or "value"
-        return Check("perspective", block, "failed", claim, tuple(steps), evidence=refutation.evidence)
+        return Check(
+            "perspective", block, "failed", claim, tuple(steps), evidence=refutation.evidence
+        )
     assumptions = (SPECTRAL, MONOTONE, *[CONTRACTION] * wiring.is_cyclic)
     return Check("perspective", "wiring", "proved", claim, tuple(steps), assumptions=assumptions)
 
@@ -103,7 +109,9 @@ class _Wiring:
             try:
                 self._require_monotone(block)
             except Refuted as refutation:
-                raise Refuted(refutation.evidence.text, refutation.evidence.formula, block.name) from None
+                raise Refuted(
+                    refutation.evidence.text, refutation.evidence.formula, block.name
+                ) from None
         self._require_helpful_value()
         self._require_domain()
 
@@ -123,15 +131,26 @@ class _Wiring:
             self._require_sum(claim.pivot)
             for _, word in claim.factor.terms:
                 require_spaces(word, claim.pivot.space, claim.unknown.space)
-                if any(f.plain in self.bounds or (f.role == "unknown" and not self.is_split) for f in word):
-                    raise Refuted("An unknown occurs in the factor", notation.expression(claim.factor))
+                if any(
+                    f.plain in self.bounds or (f.role == "unknown" and not self.is_split)
+                    for f in word
+                ):
+                    raise Refuted(
+                        "An unknown occurs in the factor", notation.expression(claim.factor)
+                    )
 
     def _require_sum(self, expr: Expr, with_unknowns: bool = True) -> None:
         """A positive combination of arguments and of unknowns that lie below something."""
         for scalar, word in expr.terms:
             is_below = with_unknowns and word[0] in self.bounds and not self._is_above(word[0])
-            if len(word) > 1 or not number(scalar).is_positive or not (word[0].role == "argument" or is_below):
-                raise Refuted("The bound need not grow with the unknowns in", notation.expression(expr))
+            if (
+                len(word) > 1
+                or not number(scalar).is_positive
+                or not (word[0].role == "argument" or is_below)
+            ):
+                raise Refuted(
+                    "The bound need not grow with the unknowns in", notation.expression(expr)
+                )
         if not expr.terms:
             raise Refuted("One side of the claim is zero.")
 
@@ -143,9 +162,15 @@ class _Wiring:
             require_spaces(word, word[0].rows, word[0].rows)
             for factor in (f.plain for f in word if f.role == "unknown"):
                 # The offset multiplies unknowns only in the positive form, where it is g(0) >= 0.
-                size = number(scalar).subs(named("alpha"), 1) if self.statement.positive else number(scalar)
+                size = (
+                    number(scalar).subs(named("alpha"), 1)
+                    if self.statement.positive
+                    else number(scalar)
+                )
                 others = [f for f in word if f.plain != factor]
-                is_compression = not others or (len(word) == 3 and word[0] == word[2].adjoint != word[2])
+                is_compression = not others or (
+                    len(word) == 3 and word[0] == word[2].adjoint != word[2]
+                )
                 if factor not in self.bounds or not is_compression:
                     raise Refuted("The value is not bounded in", notation.symbol(factor))
                 if not (size.is_negative if self._is_above(factor) else size.is_positive):
@@ -153,8 +178,12 @@ class _Wiring:
                     raise Refuted(text, notation.symbol(factor), self.bounds[factor].name)
 
     def _require_domain(self) -> None:
-        diagonal = [block.entries[i][i] for block in self.system.blocks for i in range(len(block.entries))]
-        forced = {e.terms[0][1][0].name for e in diagonal if len(e.terms) == 1 == len(e.terms[0][1])}
+        diagonal = [
+            block.entries[i][i] for block in self.system.blocks for i in range(len(block.entries))
+        ]
+        forced = {
+            e.terms[0][1][0].name for e in diagonal if len(e.terms) == 1 == len(e.terms[0][1])
+        }
         for argument in {"X", "Y"} - forced:
             raise Refuted("No block requires", f"{argument} \\succeq 0", f"domain {argument}")
 
@@ -165,7 +194,9 @@ class _Wiring:
         if statement.weight:
             expected = [sympy.Symbol(statement.weight, real=True) ** 2 * term for term in expected]
         bounds = {entry(unknown): self._bound(block) for unknown, block in self.bounds.items()}
-        terms = [term.xreplace(bounds) for term in sympy.Add.make_args(commutative(self.system.value))]
+        terms = [
+            term.xreplace(bounds) for term in sympy.Add.make_args(commutative(self.system.value))
+        ]
         # The nodes' shares are compared one by one, which keeps each identity small.
         shares = defaultdict(list)
         for term in terms + [-term for term in expected]:
@@ -173,7 +204,9 @@ class _Wiring:
         for weights, parts in shares.items():
             residual = self._at_best(sympy.Add(*parts))
             if not vanishes(residual):
-                names = [b.name for u, b in self.bounds.items() if weights & self._weights_of(u, bounds)]
+                names = [
+                    b.name for u, b in self.bounds.items() if weights & self._weights_of(u, bounds)
+                ]
                 text = "The value differs from the stated function by"
                 raise Refuted(text, latex(sympy.factor(residual)), ", ".join(names))
         if self.is_split:
@@ -182,15 +215,25 @@ class _Wiring:
                 "quadratic in it. Its maximum gives the split identity",
                 "\\min_{W} \\frac{|U|^{2}}{x} + \\frac{|V|^{2}}{y/c} = \\frac{w t |\\Delta|^{2}}{s x + t y/c}",
             ))  # fmt: skip
-        steps.append(Step("With every unknown at its bound, the value less the stated function is exactly zero."))
+        steps.append(
+            Step(
+                "With every unknown at its bound, the value less the stated function is exactly zero."
+            )
+        )
 
     def _weights_of(self, unknown: Symbol, bounds: dict[Any, Any]) -> set[Any]:
         claim = self.bounds[unknown].claim
-        return {number(claim.node.w)} if isinstance(claim, BelowNode) else set(bounds[entry(unknown)].free_symbols)
+        return (
+            {number(claim.node.w)}
+            if isinstance(claim, BelowNode)
+            else set(bounds[entry(unknown)].free_symbols)
+        )
 
     def _at_best(self, expression: Any) -> Any:
         """At the free unknowns' stationary point: they occur only in squares that are subtracted."""
-        free = [entry(s) for s in self.system.symbols if s.role == "unknown" and s not in self.bounds]
+        free = [
+            entry(s) for s in self.system.symbols if s.role == "unknown" and s not in self.bounds
+        ]
         for W in expression.free_symbols.intersection(free):
             slope = expression.diff(W)
             expression = expression.xreplace({W: -slope.xreplace({W: 0}) / slope.diff(W)})
@@ -203,7 +246,9 @@ class _Wiring:
             return commutative(claim.unknown)
         if isinstance(claim, AboveSquare):
             return commutative(claim.factor) ** 2 / commutative(claim.pivot)
-        top, bottom = (self.short.get(side, side) for side in map(commutative, (claim.top, claim.bottom)))
+        top, bottom = (
+            self.short.get(side, side) for side in map(commutative, (claim.top, claim.bottom))
+        )
         inverse = 1 / (number(claim.node.s) * bottom + number(claim.node.t) * top)
         weight = 1 if claim.L is None else commutative(claim.L) ** 2
         return weight * node_perspective(top, bottom, inverse, claim.positive)
@@ -215,13 +260,17 @@ class _Wiring:
         for mean, block in means.items():
             assert isinstance(block.claim, BelowMean)
             sides = commutative(block.claim.first), commutative(block.claim.second)
-            self.is_cyclic |= any(s in means and s not in seen for side in sides for s in side.free_symbols)
+            self.is_cyclic |= any(
+                s in means and s not in seen for side in sides for s in side.free_symbols
+            )
             seen.add(mean)
             equations.append(2 * _log(mean) - _log(sides[0]) - _log(sides[1]))
         unknowns = [_log(mean) for mean in means]
         solutions = list(sympy.linsolve(equations, unknowns)) if means else [()]
         if not solutions or any(value.has(*unknowns) for value in solutions[0]):
-            raise Refuted("The means do not fix each other.", block=", ".join(b.name for b in means.values()))
+            raise Refuted(
+                "The means do not fix each other.", block=", ".join(b.name for b in means.values())
+            )
         self.unmatched = {mean: block.name for mean, block in means.items()}
         return dict(zip(unknowns, solutions[0], strict=True))
 
@@ -243,18 +292,26 @@ class _Wiring:
         top, bottom = (sympy.Symbol(name, real=True, positive=True) for name in "YX")
         if statement.power is not None:
             mean = self._mean(top, bottom, abs(statement.power))
-            steps.append(Step(f"The linear equations for the means' exponents give {abs(statement.power)}."))
+            steps.append(
+                Step(f"The linear equations for the means' exponents give {abs(statement.power)}.")
+            )
             return [mean if statement.power > 0 else -(bottom**2) / mean]
-        equation, gain = (statement.equation, 1) if statement.equation else (_SQUARE_ROOT, 2**statement.k)
+        equation, gain = (
+            (statement.equation, 1) if statement.equation else (_SQUARE_ROOT, 2**statement.k)
+        )
         top = top if statement.equation else top / named("c")
         for _ in range(statement.k):
-            means = {p: self._mean(top, bottom, p) for p in {p for _, p in equation.h1 + equation.h2}}
+            means = {
+                p: self._mean(top, bottom, p) for p in {p for _, p in equation.h1 + equation.h2}
+            }
             top, bottom = (
                 sympy.expand(sympy.Add(*(sympy.Rational(c) * means[p] for c, p in h)))
                 for h in (equation.h1, equation.h2)
             )
         if statement.k:
-            steps.append(Step(f"After {statement.k} steps the chain of means reaches", latex(top, 4)))
+            steps.append(
+                Step(f"After {statement.k} steps the chain of means reaches", latex(top, 4))
+            )
         terms = [named("alpha") * bottom]
         # The nodes see these two sums only as wholes.
         sums = {top: "top", bottom: "bottom"}

@@ -64,17 +64,22 @@ class Assembler:
         rows, cones, values, parts = [], list(self.cones), [], []
         width, height = self.hull.dimension, self.rows.size
         source = np.arange(self.model.width)
+        copied: dict[object, slice] = {}
         for cone, plan, arguments in zip(self.model.cones, plans, self.arguments, strict=True):
             representation = represent(cone, plan)
             fragment = lower(representation)
             local, links, copies = [], [], {}
             for name, argument in arguments.items():
                 scaled = 1 / plan.unit * argument
+                key = id(cone.arguments[name]), plan.unit, cone.is_complex
                 if name in fragment.columns and _is_dense(scaled):
                     # Every block repeats the argument, so a dense one is written out just once.
-                    copies[name] = slice(width, width + scaled.size)
-                    links.append(_columns(scaled.size, width) - scaled)
-                    scaled, width = _columns(scaled.size, width), width + scaled.size
+                    if key not in copied:
+                        copied[key] = slice(width, width + scaled.size)
+                        links.append(_columns(scaled.size, width) - scaled)
+                        width += scaled.size
+                    copies[name] = copied[key]
+                    scaled = _columns(scaled.size, copied[key].start)
                 local += [scaled] if name in fragment.columns else []
             unknowns = fragment.program.objective.width - fragment.inputs
             variables = stacked([*local, _columns(unknowns, width)])

@@ -85,7 +85,14 @@ class Approximant:
         y = x / self.centre
         size = self.slope * y ** float(self.g.degree or 0)
         error = float(np.max(np.abs(self.error(x)) / size))
-        return replace(self, promise=Promise(float(y[0]), float(y[-1]), 1.05 * error + 2e-15 * (2**self.k + 50) * self.slope / float(size.min())))
+        return replace(
+            self,
+            promise=Promise(
+                float(y[0]),
+                float(y[-1]),
+                1.05 * error + 2e-15 * (2**self.k + 50) * self.slope / float(size.min()),
+            ),
+        )
 
     def moved(self, centre: float) -> "Approximant":
         """The same rational function written about another centre, which rescales its blocks."""
@@ -98,7 +105,9 @@ class Approximant:
         moved = replace(same, rule=rule, gap=float(self.error(np.array(centre)) / same.slope))
         if self.promise is None:
             return moved
-        return moved.promising(self.promise.low * centre / ratio, self.promise.high * centre / ratio)
+        return moved.promising(
+            self.promise.low * centre / ratio, self.promise.high * centre / ratio
+        )
 
 
 def ends_for(side: Side | None) -> Ends:

@@ -19,6 +19,8 @@ from ..linear.hermitian import adjoint
 # The most that a matrix of size 1 may have outside the blocks that are found for it.
 BLOCK_THRESHOLD = 1e-10
 _COUPLED = 1e-9
+# A larger complex matrix that is real in some dense basis is cheaper left sparse.
+LARGEST_TURNED_REAL = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +104,8 @@ def generated_by(samples: Array, random: np.random.Generator, noise: float = 0.0
     tried = []
     for _ in range(4):
         algebra = Algebra(list(_components(samples, random)))
-        if algebra.is_one_block and algebra.components[0].is_real == is_real:
+        is_worthless = algebra.components[0].is_real == is_real or order > LARGEST_TURNED_REAL
+        if algebra.is_one_block and is_worthless:
             return Algebra.full(order, is_real)
         # Eigenvalues that fall close together by chance spoil the basis, and another draw helps.
         tried.append((algebra.residual(samples), algebra))

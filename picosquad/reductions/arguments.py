@@ -16,6 +16,8 @@ from .record import Reduction
 
 # A fixed argument may be this far outside its domain, beside its size.
 DOMAIN_ALLOWANCE = 1e-9
+# Splitting Y repeats X and makes K dense, which only small blocks repay.
+LARGEST_REPEATED = 12
 ZERO = Affine.of(0.0)
 
 
@@ -202,7 +204,7 @@ def _on_supports(probe: Probe, model: Model, cone: Cone) -> Affine | None:
 
 def split_top(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     """The sum over Y's own blocks, where that is cheaper. A block y·I leaves a perspective."""
-    if cone.layout != "quasi" or cone.options.pinned:
+    if cone.layout != "quasi" or cone.options.pinned or cone.bottom.order > LARGEST_REPEATED:
         return None
     samples = probe.span(cone.top)
     algebra = generated_by(samples, probe.random, probe.threshold)

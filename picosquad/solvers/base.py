@@ -24,6 +24,10 @@ class Solution:
     z: Array = field(default_factory=lambda: np.zeros(0))
     iterations: int = 0
     message: str = ""
+    #: Whether the solver reached the accuracy that was asked for.
+    converged: bool = True
+    #: What else lets a first-order solver go on where it stopped.
+    state: tuple[Array, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,6 @@ class Request:
     accuracy: float
     #: On the clock of `time.monotonic`.
     deadline: float = math.inf
-    verbose: bool = False
     #: The user's settings, in the solver's own terms.
     settings: Mapping[str, Any] = field(default_factory=dict)
     start: Solution | None = None

@@ -45,7 +45,7 @@ def solve(program: Program, request: Request) -> Solution:
 
 def _settings(request: Request, order: int, row_density: float) -> Any:
     settings = clarabel.DefaultSettings()
-    settings.verbose = request.verbose
+    settings.verbose = False
     settings.time_limit = request.seconds_left
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = request.accuracy
     settings.max_threads = 1

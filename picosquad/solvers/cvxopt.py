@@ -28,10 +28,10 @@ def solve(program: Program, request: Request) -> Solution:
     h, b = cvxopt.matrix(data.h[equalities:]), cvxopt.matrix(data.h[:equalities], (equalities, 1))
     accuracy = max(request.accuracy, 1e-8 if request.retry else 1e-9)
     options = dict.fromkeys(("abstol", "reltol", "feastol"), accuracy)
-    options |= {"show_progress": request.verbose, "refinement": 2, **request.settings}
+    options |= {"show_progress": False, "refinement": 2, **request.settings}
     # The second method is slower, and copes with dependent rows and columns.
     methods = [
-        lambda: cvxopt.misc.kkt_qr(G, dims, A),
+        lambda: (cvxopt.misc.kkt_qr if request.retry else cvxopt.misc.kkt_chol)(G, dims, A),
         lambda: cvxopt.misc.kkt_ldl(G, dims, A, kktreg=1e-10),
     ]
     for method in methods:

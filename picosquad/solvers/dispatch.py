@@ -1,4 +1,4 @@
-"""Choosing a solver by the size of a program, and running it."""
+"""Running a solver by name."""
 
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -13,16 +13,12 @@ from threadpoolctl import ThreadpoolController
 
 from ..errors import ModelError
 from ..linear.affine import Affine, largest, widened
-from ..linear.memory import available_bytes, refuse_beyond_memory
+from ..linear.memory import refuse_beyond_memory
 from ..linear.program import Program, Rows
 from .base import Request, Solution
+from .choice import bytes_needed, has_mosek
 
-DUMP = None
 SOLVERS = ("clarabel", "scs", "cvxopt", "qics", "mosek")
-FIRST_ORDER = "scs"
-
-# Work per interior-point step, in the units of `interior_point_work`, above which SCS goes first.
-SMALL_WORK = 3e7
 
 
 def require_available(name: Any) -> None:
@@ -30,44 +26,14 @@ def require_available(name: Any) -> None:
         raise ModelError(f"solver must be one of {', '.join(SOLVERS)}, not {name!r}")
     if find_spec(name) is None:
         raise ModelError(f"solver {name!r} is not installed; `pip install {name}` adds it")
-    if name == "mosek" and not _has_mosek():
+    if name == "mosek" and not has_mosek():
         raise ModelError("solver 'mosek' has no licence here; leave solver out to use an open one")
-
-
-def preference(program: Program) -> list[tuple[str, bool]]:
-    """The solvers to try in turn, each with whether it gets its second choice of settings."""
-    interior = ["clarabel", "clarabel", "cvxopt"]
-    fitting = [name for name in interior if _bytes_needed(name, program) < available_bytes() / 6]
-    fallbacks = [(name, index == 1) for index, name in enumerate(fitting)]
-    if is_small(program):
-        return [*fallbacks, ("scs", False)]
-    licensed = [("mosek", False)] if fitting and _has_mosek() else []
-    return [*licensed, ("scs", False), *fallbacks]
-
-
-def is_small(program: Program) -> bool:
-    return interior_point_work(program) <= SMALL_WORK
-
-
-def patient_steps(program: Program) -> float:
-    """About how many first-order steps take as long as an interior-point solve."""
-    step = sum(
-        40 * (1 + 2 * (c.kind == "hermitian")) * (c.size + 10) ** 3
-        for c in program.cones
-        if c.is_matrix
-    )
-    return 1000 + 40 * interior_point_work(program) / (step + 50 * program.rows.linear.nnz + 1)
-
-
-def interior_point_work(program: Program) -> float:
-    """About the operations in one step: each block's triangle is factorised as a dense matrix."""
-    return sum(float(length) ** 3 for length in _triangles(program))
 
 
 def run(name: str, program: Program, request: Request) -> Solution:
     """Solves with variables and objective scaled to size 1, and undoes that."""
     refuse_beyond_memory(
-        _bytes_needed(name, program),
+        bytes_needed(name, program),
         f"the program has {program.rows.size:,} rows, and {name} works on dense squares of them",
         "Use solver='scs', or leave the solver out",
     )
@@ -93,8 +59,6 @@ def run(name: str, program: Program, request: Request) -> Solution:
     found = import_module(f".{name}", __package__).solve(
         _padded(scaled) if is_empty else scaled, request
     )
-    if DUMP is not None:
-        DUMP.append(scaled)
     assert isinstance(found, Solution)
     if found.outcome in ("infeasible", "failed"):
         return found
@@ -123,21 +87,3 @@ def _padded(program: Program) -> Program:
     linear = sp.vstack([widened(program.rows.linear, program.width + 1), spare], format="csr")
     rows = Affine((linear.shape[0], 1), linear, np.append(program.rows.constant, [0, 1]))
     return Program(program.objective, rows, [*program.cones, Rows("nonneg", 2)])
-
-
-def _has_mosek() -> bool:
-    return find_spec("mosek") is not None and import_module(".mosek", __package__).is_licensed()
-
-
-def _triangles(program: Program) -> list[int]:
-    orders = [c.size * (1 + (c.kind == "hermitian")) for c in program.cones if c.is_matrix]
-    return [order * (order + 1) // 2 for order in orders]
-
-
-def _bytes_needed(name: str, program: Program) -> float:
-    if name == "clarabel":
-        return 80.0 * sum(length**2 for length in _triangles(program))
-    if name in ("cvxopt", "qics"):
-        rows = 2 * sum(_triangles(program)) + program.rows.size if name == "cvxopt" else 0
-        return 24.0 * program.width * (program.width + rows)
-    return 200.0 * program.rows.linear.nnz

@@ -1,8 +1,8 @@
 """MOSEK through its Optimizer API. Tasks are built and written without a licence."""
 
 import math
-import sys
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import mosek
@@ -70,8 +70,6 @@ def solve(program: Program, request: Request) -> Solution:
 
 
 def configure(task: Any, request: Request) -> None:
-    if request.verbose:
-        task.set_Stream(mosek.streamtype.log, sys.stdout.write)
     # The simplex method, which MOSEK may pick for a linear program, leaves no interior solution.
     task.putintparam(mosek.iparam.optimizer, mosek.optimizertype.intpnt)
     for name in ("pfeas", "dfeas", "rel_gap"):
@@ -98,3 +96,17 @@ def read_solution(task: Any, data: Arranged) -> Solution:
     # For a minimisation MOSEK's ẏ lies in the dual cone and has Fᵀẏ = c, as our z does.
     z = data.operator.T @ np.array(task.getaccdotys(interior))
     return Solution("solved", x, z, task.getintinf(mosek.iinfitem.intpnt_iter), str(status))
+
+
+def write(path: Path, program: Program, maximise: bool) -> None:
+    """In the format that the suffix names."""
+    with build_task(arrange(program)) as task:
+        task.putcfix(float(program.objective.constant[0]))
+        task.putobjsense(mosek.objsense.maximize if maximise else mosek.objsense.minimize)
+        # MOSEK knows its formats by lower-case suffixes alone.
+        written = path.with_suffix(path.suffix.lower())
+        try:
+            task.writedata(str(written))
+        except mosek.Error as error:
+            raise OSError(str(error)) from None
+        written.replace(path)

@@ -33,7 +33,7 @@ def solve(program: Program, request: Request) -> Solution:
     linear = {"A": G[:equalities], "b": h[:equalities]} if equalities else {}
     model = qics.Model(data.c[:, None], G=G[equalities:], h=h[equalities:], cones=cones, **linear)
     settings = {
-        "verbose": 2 * request.verbose,
+        "verbose": 0,
         "tol_gap": request.accuracy,
         "tol_feas": request.accuracy,
         "max_time": 1e9 if math.isinf(request.deadline) else request.seconds_left,

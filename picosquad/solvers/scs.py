@@ -28,13 +28,18 @@ def solve(program: Program, request: Request) -> Solution:
         "s": data.sizes("psd"),
         "cs": data.sizes("hermitian"),
     }
+    start = request.start
     settings = {
-        "verbose": request.verbose,
+        "verbose": False,
         "eps_abs": request.accuracy,
         "eps_rel": request.accuracy,
         "eps_infeas": 1e-9,
+        # The blocks are scaled to size 1 already, and these then halve the number of steps.
+        "scale": 1.0,
+        "alpha": 1.8,
         "max_iters": request.iterations,
         "time_limit_secs": 0.0 if math.isinf(request.deadline) else request.seconds_left,
+        **({"scale": start.state[1]} if start and start.state else {}),
         **request.settings,
     }
     try:
@@ -43,14 +48,15 @@ def solve(program: Program, request: Request) -> Solution:
         if not request.settings:
             return Solution("failed", message=str(error))
         raise ModelError(f"SCS refuses the settings {dict(request.settings)}: {error}") from None
-    start = request.start
     if start is None:
         found = solver.solve(warm_start=False)
     else:
-        found = solver.solve(True, start.x, data.operator @ start.z, data.G @ start.x + data.h)
+        slack = start.state[0] if start.state else data.G @ start.x + data.h
+        found = solver.solve(True, start.x, data.operator @ start.z, slack)
     info = found["info"]
     if info["status_val"] == scs.SIGINT:
         raise KeyboardInterrupt
     outcome = _OUTCOMES.get(info["status_val"], "failed")
     z = data.operator.T @ np.nan_to_num(found["y"])
-    return Solution(outcome, found["x"], z, info["iter"], info["status"])
+    converged, state = info["status_val"] == scs.SOLVED, (found["s"], info["scale"])
+    return Solution(outcome, found["x"], z, info["iter"], info["status"], converged, state)

@@ -19,9 +19,6 @@ from .evaluation import Evaluation, evaluate
 # Duals give the cost of a violation to first order. Where the value grows like the square root
 # of a violation, as it does with no interior point, they give half of it.
 SAFETY = 3
-import json, os  # TUNING
-
-T = json.loads(os.environ.get("TUNE", "{}"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +51,7 @@ def dual_bound(program: Program, solution: Solution) -> float:
     worst = np.linalg.norm(
         residual / np.maximum(scale, 1e-9 * scale.max(initial=0))
     ) * np.linalg.norm(solution.x * scale)
-    return float(
-        lagrangian - max(abs(terms.sum()), np.linalg.norm(terms), T.get("worst", 0.1) * worst)
-    )
+    return float(lagrangian - max(abs(terms.sum()), np.linalg.norm(terms), 0.1 * worst))
 
 
 class Assessor:

@@ -7,7 +7,7 @@ from ..linear.affine import Array, stacked, widened
 from ..linear.program import sections
 from ..model.model import Model
 from ..reductions.pipeline import Reduced
-from .search import Round
+from .rounds import Round
 
 
 def recovered(original: Model, reduced: Reduced, best: Round) -> dict[int, Array]:

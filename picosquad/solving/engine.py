@@ -16,11 +16,13 @@ from ..options import Options
 from ..reductions.pipeline import GIVEN_ALLOWANCE, Reduced, as_written, reduced
 from ..reductions.record import Reduction
 from ..solvers.base import Request
-from ..solvers.dispatch import preference, run, single_threaded
+from ..solvers.choice import preference
+from ..solvers.dispatch import run, single_threaded
 from .assessment import Assessor
 from .duals import recovered
+from .rounds import Round
 from .runner import Settings
-from .search import Bracket, Round, Search, Status
+from .search import Bracket, Search, Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +99,7 @@ def _plain(model: Model, settings: Settings) -> Reduced:
 def _from_bracket(bracket: Bracket, reduction: Reduced) -> Answer:
     best, status = bracket.best, bracket.status
     nothing = Answer(
-        status, math.nan, math.inf, bracket.lower, math.inf, bracket.message, bracket.runner.name,
+        status, math.nan, math.inf, -math.inf, math.inf, bracket.message, bracket.runner.name,
         None, bracket.last_assembly, reduction.log, bracket.runner.solves, bracket.runner.seconds,
     )  # fmt: skip
     if status in ("infeasible", "unbounded"):
@@ -106,8 +108,10 @@ def _from_bracket(bracket: Bracket, reduction: Reduced) -> Answer:
     if best is None:
         return nothing
     point = best.point
-    lower = min(bracket.lower, point.objective)
-    error = max(abs(point.objective - bracket.lower), point.doubt)
+    error = max(abs(point.objective - bracket.lower), point.upper - bracket.lower)
+    # A bound above a feasible point's value is false, however well its solver seemed to do.
+    is_sound = bracket.is_reliable and bracket.lower <= point.upper + best.target
+    lower = min(bracket.lower, point.objective) if is_sound else -math.inf
     return replace(
         nothing, value=point.objective, error=error, lower=lower, upper=point.upper if best.is_feasible else math.inf,
         x=point.x, assembly=best.assembly, solver=best.solver,

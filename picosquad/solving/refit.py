@@ -17,14 +17,13 @@ from ..options import MAX_RATIO, Form, Side
 from ..quadrature.approximant import Approximant
 from ..quadrature.choice import Demand, for_demand, for_interval, smallest_gaussian
 from ..quadrature.function import Monotone
-from .assessment import T
 
 # Square roots are worth their cost in accuracy once a rational rule needs more nodes than this.
-ROOTS_FROM = T.get("roots", 7)
+ROOTS_FROM = 7
 # First-order solvers, which large blocks get, converge slowly through a chain of roots.
 ROOTS_UP_TO = 6
 # The error that is allowed in directions where both arguments vanish.
-IDLE_ERROR = T.get("idle", 1e-3)
+IDLE_ERROR = 1e-3
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,8 @@ class Aim:
     reach: float
     #: How many of the last points they must serve.
     memory: int = 1
+    #: For each vector, in place of its share of the budget.
+    vector_budget: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +162,7 @@ def _for_vector(cone: Cone, seen: list[_Sighting], aim: Aim) -> Approximant:
     cost = last.cost @ last.ratio ** float(cone.g.degree or 0)
     # Rounded, so that the rule comes from the cache.
     reach = math.ceil(min(max(aim.reach, moved), 20))
-    tol = 10.0 ** math.floor(np.clip(math.log10(aim.budget / cost), -11, -2))
+    tol = 10.0 ** math.floor(np.clip(math.log10((aim.vector_budget or aim.budget) / cost), -11, -2))
     rule = _around_one(cone.g, reach, tol, aim.side, cone.options.form)
     return replace(rule, centre=last.ratio)
 

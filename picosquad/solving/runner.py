@@ -8,11 +8,14 @@ from typing import Any
 
 from ..linear.program import Program
 from ..solvers.base import Request, Solution
-from ..solvers.dispatch import FIRST_ORDER, patient_steps, preference, run
-from .assessment import T
+from ..solvers.choice import FIRST_ORDER, patient_steps, preference
+from ..solvers.dispatch import run
 
-# Past this many steps on one program a first-order solver has stalled.
-MOST_STEPS = 60_000
+# A first-order solver first gets a glance, to show the spectra, and then stages that grow.
+GLANCE = 1e-4, 100
+FIRST_STAGE = 1000
+# Past this many steps it has stalled.
+MOST_STEPS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +35,9 @@ class Runner:
         self.name, self.message = "", ""
         self.solves, self.seconds = 0, 0.0
         self._given_up: set[tuple[str, bool]] = set()
-        self._retry = False
-        self._accuracy, self._stage, self._steps = (
-            T.get("first_acc", 1e-4),
-            T.get("first_it", 300),
-            0,
-        )
-        self._last: Solution | None = None
+        self._retry, self._steps = False, 0
+        self._accuracy, self._stage = GLANCE
+        self._last = Solution("failed")
 
     @property
     def in_time(self) -> bool:
@@ -48,34 +47,45 @@ class Runner:
     def is_first_order(self) -> bool:
         return self.name == FIRST_ORDER
 
-    def solve(self, program: Program, start: Solution | None = None) -> Solution | None:
+    @property
+    def has_converged(self) -> bool:
+        """Whether a first-order solver's own test, about as strict as the tolerance, is met."""
+        return not self.is_first_order or (
+            self._last.converged and self._accuracy <= 2 * self.settings.tol
+        )
+
+    def solve(
+        self, program: Program, start: Solution | None = None, glance: bool = False
+    ) -> Solution | None:
         """None if every solver has been given up."""
         choices = self._choices(program)
         if not choices:
             return None
-        (self.name, self._retry), self._steps = choices[0], 0
-        if self.solves:
-            self._accuracy = min(self._accuracy, T.get("acc", 0.3) * self.settings.tol)
-            self._stage = T.get("stage", 500)
+        self.name, self._retry = choices[0]
+        if not glance:
+            self._accuracy = min(self._accuracy, 2 * self.settings.tol)
+            self._stage = max(200, min(FIRST_STAGE, round(self._patience(program))))
         return self._run(program, start)
 
     def resume(self, program: Program, shortfall: float) -> Solution | None:
         """Works on, for an error this many times smaller, or hands over to the next solver."""
         last = self._last
-        if not self.is_first_order or last is None or last.outcome != "solved":
-            return self._hand_over(program)
-        if last.iterations < self._stage:
-            self._accuracy /= 1.5 * min(max(shortfall, 2), 1e3)
-        self._stage = max(self._stage, self._steps // 2)
-        # Once it has cost what an interior-point solver would, that is the better bet.
-        patience = MOST_STEPS if len(self._choices(program)) == 1 else patient_steps(program)
-        if self._steps > patience or self._accuracy < 1e-13:
-            return self._hand_over(program)
-        return self._run(program, last)
-
-    def _hand_over(self, program: Program) -> Solution | None:
+        if self.is_first_order and last.outcome == "solved":
+            if last.converged:
+                self._accuracy /= 1.5 * min(max(shortfall, 2), 1e3)
+            self._stage = max(self._stage, self._steps // 2)
+            if self._steps < self._patience(program) and self._accuracy > 1e-13:
+                return self._run(program, last)
         self._given_up.add((self.name, self._retry))
         return self.solve(program)
+
+    def _patience(self, program: Program) -> float:
+        """Once it has cost what an interior-point solver would, that is the better bet."""
+        return (
+            MOST_STEPS
+            if len(self._choices(program)) == 1
+            else min(patient_steps(program), MOST_STEPS)
+        )
 
     def _choices(self, program: Program) -> list[tuple[str, bool]]:
         solver = self.settings.solver
@@ -85,22 +95,15 @@ class Runner:
     def _run(self, program: Program, start: Solution | None) -> Solution:
         settings = self.settings
         accuracy = (
-            self._accuracy
-            if self.is_first_order
-            else min(max(T.get("ipm", 1e-3) * settings.tol, 1e-13), 1e-7)
+            self._accuracy if self.is_first_order else min(max(settings.tol / 1000, 1e-13), 1e-7)
         )
         request = Request(
-            accuracy,
-            settings.deadline,
-            False,
-            settings.solver_settings,
-            start,
-            self._retry,
-            self._stage,
+            accuracy, settings.deadline, settings.solver_settings, start, self._retry, self._stage
         )
         began = time.perf_counter()
         self._last = solution = run(self.name, program, request)
         self.seconds += time.perf_counter() - began
-        self.solves, self._steps = self.solves + 1, self._steps + solution.iterations
+        self.solves += 1
+        self._steps += solution.iterations * self.is_first_order
         self.message = f"{self.name} ended with: {solution.message}"
         return solution

@@ -56,7 +56,9 @@ def fragment(outline: Outline, unfolded: bool = False) -> str:
         f'<p class="note">{LEGEND}</p>',
     ]
     for group in outline.groups:
-        parts.append(f'<h2>{escape(group.function)}</h2><p class="note">{escape(group.description)}</p>')
+        parts.append(
+            f'<h2>{escape(group.function)}</h2><p class="note">{escape(group.description)}</p>'
+        )
         parts += [_check(check, unfolded) for check in group.checks]
     for title, lines in outline.appendices:
         parts.append(f"<h2>{title}</h2>{_list(lines)}")
@@ -93,5 +95,6 @@ def _mathml(formula: str) -> str:
 def _serialised(element: Element) -> str:
     text = unescape(element.text or "")
     tag = "mo" if text in _RELATIONS else element.tag if element.tag in _TAGS else "mrow"
-    attributes = {"mspace": ' width="1em"', "mo": ' stretchy="false"'}.get(tag, "")
+    width = "1em" if element.get("width") == "1em" else ".17em"
+    attributes = {"mspace": f' width="{width}"', "mo": ' stretchy="false"'}.get(tag, "")
     return f"<{tag}{attributes}>{escape(text)}{''.join(map(_serialised, element))}</{tag}>"

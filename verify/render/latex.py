@@ -26,10 +26,18 @@ def document(outline: Outline) -> str:
         parts += [f"\\subsection*{{{_text(group.function)}}}", _text(group.description)]
         for check in group.checks:
             title = _text(f"{check.block} ({check.kind}): {check.status}.")
-            parts.append(f"\\paragraph{{{title}}} " + " ".join([_step(check.claim, False), *map(_step, body(check))]))
+            parts.append(
+                f"\\paragraph{{{title}}} "
+                + " ".join([_step(check.claim, False), *map(_step, body(check))])
+            )
     for title, lines in outline.appendices:
         parts += [f"\\subsection*{{{title}}}", _list(lines)]
-    return _PREAMBLE + "\\begingroup\\sloppy\n" + "\n\n".join(filter(None, parts)) + "\n\\par\\endgroup\n\\end{document}\n"
+    return (
+        _PREAMBLE
+        + "\\begingroup\\sloppy\n"
+        + "\n\n".join(filter(None, parts))
+        + "\n\\par\\endgroup\n\\end{document}\n"
+    )
 
 
 def _list(lines: list[str]) -> str:
@@ -41,7 +49,9 @@ def _step(step: Step, may_display: bool = True) -> str:
     if not step.formula:
         return _text(step.text)
     is_displayed = may_display and "bmatrix" in step.formula
-    return f"{_text(step.text)} " + (f"\\[{step.formula}\\]" if is_displayed else f"${step.formula}$.")
+    return f"{_text(step.text)} " + (
+        f"\\[{step.formula}\\]" if is_displayed else f"${step.formula}$."
+    )
 
 
 def _text(text: str) -> str:

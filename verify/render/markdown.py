@@ -12,7 +12,10 @@ def document(outline: Outline) -> str:
     for group in outline.groups:
         parts += [f"## {_text(group.function)}", _text(group.description)]
         for check in group.checks:
-            parts += [f"### {_text(f'{check.block} ({check.kind}): {check.status}')}", _step(check.claim)]
+            parts += [
+                f"### {_text(f'{check.block} ({check.kind}): {check.status}')}",
+                _step(check.claim),
+            ]
             parts += ["\n".join(f"{i}. {_step(step)}" for i, step in enumerate(body(check), 1))]
     for title, lines in outline.appendices:
         parts += [f"## {title}", "\n".join(f"- {_text(line)}" for line in lines)]

@@ -52,12 +52,17 @@ class Outline:
         groups: dict[str, Group] = {}
         for check in self.checks:
             name = check.function or "Statements"
-            groups.setdefault(name, Group(name, descriptions.get(name, ""), [])).checks.append(check)
+            groups.setdefault(name, Group(name, descriptions.get(name, ""), [])).checks.append(
+                check
+            )
         return list(groups.values())
 
     @property
     def appendices(self) -> list[tuple[str, list[str]]]:
-        lists = {"Reductions": list(map(reduction_line, self.reductions)), "Assumptions": self.assumptions}
+        lists = {
+            "Reductions": list(map(reduction_line, self.reductions)),
+            "Assumptions": self.assumptions,
+        }
         return [(title, lines) for title, lines in lists.items() if lines]
 
     def summary(self) -> str:
@@ -74,8 +79,8 @@ def body(check: Check) -> list[Step]:
 
 def fault_line(check: Check, with_formula: bool = True) -> str:
     reason = check.evidence or check.claim
-    where = ", ".join(filter(None, [check.function, check.block]))
-    return f"{check.status} ({check.kind}) in {where}: {reason.text} {reason.formula * with_formula}".strip()
+    line = f"{check.status} ({check.kind}) in {', '.join(filter(None, [check.function, check.block]))}"
+    return f"{line}: {reason.text} {reason.formula}".strip() if with_formula or not reason.formula else line
 
 
 def reduction_line(reduction: Reduction) -> str:

@@ -11,7 +11,9 @@ FLOOR = 1e-17
 
 def svg(curve: Curve) -> str:
     xs = [math.log10(max(x, 1e-300)) for x in curve.x]
-    error, bound = ([math.log10(min(max(v, FLOOR), 1e300)) for v in part] for part in (curve.error, curve.bound))
+    error, bound = (
+        [math.log10(min(max(v, FLOOR), 1e300)) for v in part] for part in (curve.error, curve.bound)
+    )
     if not xs or xs[-1] - xs[0] < 1e-3:
         return ""
     top = math.ceil(max(error + bound) + 0.2)
@@ -29,7 +31,9 @@ def svg(curve: Curve) -> str:
         parts.append(f'<text x="{LEFT - 6}" y="{down(y) + 4}" text-anchor="end">1e{y}</text>')
     for step in range(5):
         x, anchor = xs[0] + step * (xs[-1] - xs[0]) / 4, "end" if step == 4 else "middle"
-        parts.append(f'<text x="{across(x)}" y="{HEIGHT - 18}" text-anchor="{anchor}">{10**x:.2g}</text>')
+        parts.append(
+            f'<text x="{across(x)}" y="{HEIGHT - 18}" text-anchor="{anchor}">{10**x:.2g}</text>'
+        )
     for name, values in (("bound", bound), ("error", error)):
         points = " ".join(f"{across(x)},{down(y)}" for x, y in zip(xs, values, strict=False))
         parts.append(f'<polyline class="{name}" points="{points}"/>')

@@ -16,7 +16,7 @@ from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, stacked
 from ...model.model import Model
 from ...solving.engine import Answer
-from .builtin import translated, translated_constraint
+from .builtin import CONSTRAINTS, translated, translated_constraint
 from .data import Columns, in_name_order, refuse_integers
 from .expression import Bound, Combination
 
@@ -163,6 +163,12 @@ class Reading:
 
 
 def in_picos_terms(constraint: Any, dual: Array) -> Any:
+    if isinstance(constraint, CONSTRAINTS):
+        # PICOS expects the dual of the whole exact cone there, which we do not have.
+        return None
+    if isinstance(constraint, kinds.ComplexLMIConstraint):
+        # PICOS's own solvers return the conjugate, and `dual` should not depend on who solved.
+        dual = dual.conj()
     if isinstance(constraint, kinds.RSOCConstraint):
         total, difference, *rest = dual.ravel()
         dual = np.array([(total + difference) / 2**0.5, (total - difference) / 8**0.5, *rest])

@@ -1,0 +1,37 @@
+"""Arguments that several commands take."""
+
+import argparse
+from pathlib import Path
+
+from ..errors import ModelError
+from ..options import number, tolerance
+from ..solvers.dispatch import SOLVERS, require_available
+
+
+def add_solve_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--tol", type=float, default=1e-6, help="the accuracy of the optimum (1e-6)"
+    )
+    parser.add_argument("--solver", choices=SOLVERS, help="by default, chosen by size")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each file")
+    parser.add_argument(
+        "--dialect",
+        choices=("standard", "qics"),
+        help="rows mean A x + b or A x - b; by default qics if the file has QICS's cones",
+    )
+
+
+def check_solve_options(arguments: argparse.Namespace) -> None:
+    tolerance(arguments.tol)
+    if arguments.solver:
+        require_available(arguments.solver)
+    if arguments.time_limit is not None:
+        number("--time-limit", arguments.time_limit, 1e-9, float("inf"))
+
+
+def require_writable(path: Path, *inputs: str) -> None:
+    """So that a long computation does not end in a path that was mistyped."""
+    if not path.parent.is_dir() or path.is_dir():
+        raise ModelError(f"{path}: cannot be written: it is a folder, or its folder does not exist")
+    if any(path.resolve() == Path(each).resolve() for each in inputs):
+        raise ModelError(f"{path}: the output would overwrite the input")

@@ -1,0 +1,45 @@
+"""Write a file's problem as a plain SDP: .cbf, SDPA .dat-s, or MOSEK .ptf or .task."""
+
+import argparse
+import math
+import time
+from pathlib import Path
+
+from ..adapters.emission import assemble
+from ..files.cbf import read
+from ..files.export import export, writer_for
+from ..solving.engine import answer
+from ..solving.runner import Settings
+from .common import add_solve_options, check_solve_options, require_writable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE")
+    parser.add_argument("output", metavar="OUT", type=Path)
+    add_solve_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """The problem is solved first, since only that shows which rules keep its optimum."""
+    check_solve_options(arguments)
+    writer_for(arguments.output)
+    require_writable(arguments.output, arguments.file)
+    problem = read(arguments.file, arguments.dialect)
+    statement = problem._statement
+    found = None
+    if statement.model.cones:
+        deadline = time.monotonic() + (arguments.time_limit or math.inf)
+        found = answer(statement.model, Settings(arguments.tol, arguments.solver, deadline))
+    is_fitted = found is not None and found.status == "optimal"
+    assembly = found.assembly if found and is_fitted else assemble(statement)[1]
+    assert assembly is not None
+    export(arguments.output, assembly.program, statement.model.maximise)
+    print(
+        f"{arguments.file} (read in the {problem.dialect} dialect) is written to {arguments.output}"
+    )
+    if statement.model.maximise and arguments.output.suffix.lower() == ".dat-s":
+        print("SDPA only minimises, so that file's optimum is minus the problem's.")
+    if found is not None and not is_fitted:
+        print(f"Its solve was {found.status}, so it has the default rules, of unchecked accuracy.")
+        return 1
+    return 0

@@ -1,0 +1,53 @@
+"""Running one function on many inputs, here or on a Dask cluster."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from typing import TypeVar
+
+from ..errors import ModelError
+
+Input = TypeVar("Input")
+Output = TypeVar("Output")
+
+
+def each_finished(
+    function: Callable[[Input], Output], inputs: Sequence[Input], jobs: int, scheduler: str | None
+) -> Iterator[tuple[Input, Output | Exception]]:
+    """Yields each outcome as soon as it is there, so that a later failure cannot lose it."""
+    if scheduler is None and jobs == 1:
+        for item in inputs:
+            try:
+                outcome: Output | Exception = function(item)
+            except Exception as error:
+                outcome = error
+            yield item, outcome
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise ModelError(
+            "--jobs and --scheduler need Dask: `pip install 'dask[distributed]'`"
+        ) from None
+    with ExitStack() as stack:
+        address = scheduler or stack.enter_context(
+            distributed.LocalCluster(
+                n_workers=min(jobs, len(inputs)),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+        )
+        try:
+            client = stack.enter_context(distributed.Client(address, timeout=10))
+        except (OSError, ValueError) as error:
+            raise ModelError(f"cannot reach the scheduler at {scheduler}: {error}") from None
+        pending = {client.submit(function, item, pure=False): item for item in inputs}
+        for future in distributed.as_completed(list(pending)):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = error
+            yield pending.pop(future), outcome

@@ -1,0 +1,144 @@
+"""Solve problems in CBF files, with or without QICS's cones."""
+
+import argparse
+import json
+import math
+import sys
+import time
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..errors import AccuracyWarning, ModelError
+from ..files.cbf import read
+from ..interface.solving import solve
+from ..options import whole_number
+from .common import add_solve_options, check_solve_options, require_writable
+from .jobs import each_finished
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Line:
+    """One file's outcome. The status "error" is for bad input."""
+
+    file: str
+    status: str
+    value: float | None = None
+    error: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    solver: str | None = None
+    seconds: float | None = None
+    dialect: str | None = None
+    message: str = ""
+
+    def as_json(self) -> str:
+        """JSON has no infinities, so they are null; the status tells which they were."""
+        fields = {
+            k: None if isinstance(v, float) and not math.isfinite(v) else v
+            for k, v in vars(self).items()
+        }
+        return json.dumps({"format_version": FORMAT_VERSION, **fields})
+
+    def __str__(self) -> str:
+        text = f"{self.file}: {self.status}"
+        if self.value is not None and math.isfinite(self.value):
+            text += f" {self.value:.10g} (error {self.error:.0e})"
+            text += f" in [{self.lower:.10g}, {self.upper:.10g}]" if self.lower is not None else ""
+        if self.seconds is not None:
+            text += f", {self.solver}, {self.seconds:.2f} s, {self.dialect} dialect"
+        return text + f": {self.message}" * bool(self.message)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", metavar="FILE", nargs="+")
+    add_solve_options(parser)
+    parser.add_argument("--bounds", action="store_true", help="also give lower and upper bounds")
+    parser.add_argument("--json", action="store_true", help="print one JSON object a line")
+    parser.add_argument("--report", type=Path, metavar="R.html", help="verify what was solved")
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="local worker processes")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="of a Dask cluster that sees the files"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    check_solve_options(arguments)
+    jobs, files = whole_number("--jobs", arguments.jobs, 1), arguments.files
+    if arguments.report:
+        from picosquad.verify.report import checked_suffix
+
+        checked_suffix(arguments.report)
+        require_writable(arguments.report, *files)
+    # Another machine's worker does not share our working folder.
+    work = partial(
+        solve_file, arguments=arguments, folder=Path.cwd() if arguments.scheduler else Path()
+    )
+    statuses, reports = set(), []
+    for done, (file, outcome) in enumerate(
+        each_finished(work, files, jobs, arguments.scheduler), 1
+    ):
+        if isinstance(outcome, ModelError):
+            line = Line(file, "error", message=str(outcome))
+            print(f"picosquad: {outcome}", file=sys.stderr)
+        elif isinstance(outcome, Exception):
+            line = Line(file, "failed", message=f"{type(outcome).__name__}: {outcome}")
+        else:
+            line, report = outcome
+            reports += [report] * (report is not None)
+        statuses.add(line.status)
+        progress = f"[{done}/{len(files)}] " * (len(files) > 1)
+        if arguments.json:
+            print(line.as_json(), flush=True)
+            print(f"{progress}{file}: {line.status}\n" * bool(progress), end="", file=sys.stderr)
+        elif line.status != "error":
+            print(f"{progress}{line}", flush=True)
+    if reports:
+        whole = sum(reports[1:], reports[0])
+        print(
+            f"{str(whole).splitlines()[0]} The report is in {whole.save(arguments.report)}",
+            file=sys.stderr,
+        )
+        statuses |= (
+            {"not verified"}
+            if any(report.checks and not report.ok for report in reports)
+            else set()
+        )
+    return 2 if "error" in statuses else int(statuses != {"optimal"})
+
+
+def solve_file(file: str, arguments: argparse.Namespace, folder: Path) -> tuple[Line, Any]:
+    began = time.perf_counter()
+    problem = read(folder / file, arguments.dialect)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        try:
+            result = solve(
+                problem,
+                arguments.solver,
+                arguments.tol,
+                arguments.bounds,
+                False,
+                arguments.time_limit,
+            )
+        except ModelError as error:
+            raise ModelError(f"{file}: {error}") from None
+    numbers = result.value, result.error, result.lower, result.upper
+    line = Line(
+        file,
+        result.status,
+        *numbers,
+        result.solver,
+        time.perf_counter() - began,
+        problem.dialect,
+        result.message,
+    )
+    if not arguments.report:
+        return line, None
+    from picosquad.verify import verify
+
+    return line, verify(problem)._renamed(f"{file}: ")

@@ -1,0 +1,106 @@
+"""Which solvers to try on a program, from rough models of their time and memory.
+
+The constants were fitted on one core of a recent x86 processor. Only their ratios matter.
+"""
+
+from importlib import import_module
+from importlib.util import find_spec
+
+import numpy as np
+
+from ..linear.memory import available_bytes
+from ..linear.program import Program, Rows
+
+FIRST_ORDER = "scs"
+
+# Below this estimate an interior-point solver goes first, as it does where it takes less than
+# this many first-order steps.
+SMALL_SECONDS = 0.4
+FEW_STEPS = 400
+INTERIOR_POINT_STEPS = 15
+
+
+def preference(program: Program) -> list[tuple[str, bool]]:
+    """The solvers to try in turn, each with whether it gets its second choice of settings."""
+    interior = [(name, retry) for retry in (False, True) for name in _interior_point(program)]
+    if is_small(program):
+        # A second try at once is cheaper than loading another solver.
+        return [*sorted(interior, key=lambda each: each[0] != "clarabel"), (FIRST_ORDER, False)]
+    if interior and has_mosek():
+        return [("mosek", False), (FIRST_ORDER, False), *interior]
+    if patient_steps(program) <= FEW_STEPS:
+        return [*interior, (FIRST_ORDER, False)]
+    return [(FIRST_ORDER, False), *interior]
+
+
+def is_small(program: Program) -> bool:
+    return _seconds("clarabel", program) <= SMALL_SECONDS
+
+
+def patient_steps(program: Program) -> float:
+    """About how many first-order steps take as long as the best interior-point solve."""
+    eigenvalues = sum(_weight(c) * (c.size + 10) ** 3 for c in program.cones if c.is_matrix)
+    step = 1e-9 * eigenvalues + 3e-8 * program.rows.linear.nnz + 1e-5
+    return (
+        min((_seconds(name, program) for name in _interior_point(program)), default=np.inf) / step
+    )
+
+
+def has_mosek() -> bool:
+    return find_spec("mosek") is not None and import_module(".mosek", __package__).is_licensed()
+
+
+def bytes_needed(name: str, program: Program) -> float:
+    if name == "clarabel":
+        return 80.0 * sum(_triangle(cone) ** 2 for cone in program.cones)
+    if name == "cvxopt":
+        rows = 2 * sum(map(_triangle, program.cones)) + program.rows.size
+        return 24.0 * program.width * (program.width + rows)
+    if name == "qics":
+        return 40.0 * program.width * (program.width + program.rows.size / 4)
+    return 200.0 * program.rows.linear.nnz
+
+
+def _interior_point(program: Program) -> list[str]:
+    """Those that are installed and fit well into memory, the fastest first."""
+    names = ["clarabel", "cvxopt", *["qics"] * (find_spec("qics") is not None)]
+    fitting = [name for name in names if bytes_needed(name, program) < available_bytes() / 6]
+    return sorted(fitting, key=lambda name: _seconds(name, program))
+
+
+def _seconds(name: str, program: Program) -> float:
+    blocks = [(cone, rows) for cone, rows in program.sections() if cone.is_matrix]
+    if name == "clarabel":
+        # It factorises each block's triangle as a dense matrix.
+        lengths = [_triangle(cone) for cone, _ in blocks]
+        return INTERIOR_POINT_STEPS * sum(
+            length**3 / 1.2e10 + length**2 / 2e7 for length in lengths
+        )
+    # The other two factorise one dense matrix with a row for each variable.
+    width, count = program.width, sum(cone.count for cone in program.cones)
+    step = width**3 / 6e10 + 2e-4 * count
+    if name == "cvxopt":
+        sides = [(1 + (cone.kind == "hermitian")) * cone.size for cone, _ in blocks]
+        step += (
+            width * sum(side**3 / 2e9 for side in sides)
+            + width**2 * (program.rows.size + sum(side**2 for side in sides)) / 4e10
+        )
+        return INTERIOR_POINT_STEPS * step
+    linear = program.rows.linear
+    for cone, rows in blocks:
+        used = np.count_nonzero(
+            np.bincount(linear.indices[linear.indptr[rows.start] : linear.indptr[rows.stop]])
+        )
+        step += _weight(cone) * used * cone.size**2 * (4 * cone.size + used) / 3e10
+    # It takes a second to load.
+    return float(1 + INTERIOR_POINT_STEPS * (step + 4e-9 * count * width**2))
+
+
+def _weight(cone: Rows) -> int:
+    """Complex arithmetic's cost beside real."""
+    return 3 if cone.kind == "hermitian" else 1
+
+
+def _triangle(cone: Rows) -> int:
+    order = cone.size * (1 + (cone.kind == "hermitian")) * cone.is_matrix
+    return order * (order + 1) // 2
