@@ -63,9 +63,11 @@ def matrix(rows: list[list[str]]) -> str:
 
 
 def inequality(block: Block) -> str:
-    return (
-        matrix([[expression(entry, 4) for entry in row] for row in block.entries]) + " \\succeq 0"
-    )
+    stated, short = block.claim, {}
+    if isinstance(stated, AboveSquare):
+        short = {stated.factor: "U", stated.factor.H: "U^{*}"}
+    rows = [[short.get(entry) or expression(entry, 4) for entry in row] for row in block.entries]
+    return matrix(rows) + " \\succeq 0"
 
 
 def claim(stated: Claim) -> str:

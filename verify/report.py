@@ -41,15 +41,27 @@ class Report:
         """Both reports in one, with a number after each name that would repeat."""
         taken = {check.function for check in self.checks}
         fresh = (f" ({number})" for number in itertools.count(2))
-        suffix = next(s for s in itertools.chain([""], fresh) if not any(c.function + s in taken for c in other.checks))
+        suffix = next(
+            s
+            for s in itertools.chain([""], fresh)
+            if not any(c.function + s in taken for c in other.checks)
+        )
         other = other._renamed("", suffix)
-        return Report(self.checks + other.checks, self.sections + other.sections, self.reductions + other.reductions)
+        return Report(
+            self.checks + other.checks,
+            self.sections + other.sections,
+            self.reductions + other.reductions,
+        )
 
     def _renamed(self, prefix: str, suffix: str = "") -> "Report":
         return Report(
             tuple(replace(each, function=prefix + each.function + suffix) for each in self.checks),
-            tuple(replace(each, function=prefix + each.function + suffix) for each in self.sections),
-            tuple(replace(each, subject=prefix + each.subject + suffix) for each in self.reductions),
+            tuple(
+                replace(each, function=prefix + each.function + suffix) for each in self.sections
+            ),
+            tuple(
+                replace(each, subject=prefix + each.subject + suffix) for each in self.reductions
+            ),
         )
 
     def __repr__(self) -> str:

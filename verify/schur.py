@@ -86,7 +86,10 @@ def _prove(entries: Any, claim: BelowMean | BelowNode | AboveSquare, steps: list
     complement = entries[0, 0] - entries[0, 1] * M**-1 * entries[1, 0] / scale
     short = {}
     if isinstance(claim, AboveSquare) and len(claim.factor.terms) > 1:
-        short = {noncommutative(claim.factor): matrix("U"), noncommutative(claim.factor.H): matrix("U^{*}")}
+        short = {
+            noncommutative(claim.factor): matrix("U"),
+            noncommutative(claim.factor.H): matrix("U^{*}"),
+        }
     steps.append(Step("The pivot is a positive multiple of", f"M = {latex(pivot)}"))
     steps.append(Step("The Schur complement is", latex(complement.xreplace(short))))
     # One matrix is written in terms of the pivot, so that the pivot's inverse can cancel.

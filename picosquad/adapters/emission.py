@@ -31,6 +31,13 @@ class Emitted:
     x: Array | None = None
 
 
+def sketch(constant: Array) -> str:
+    """How a constant argument prints."""
+    return (
+        f"{constant.item():g}" if constant.size == 1 else f"[{'×'.join(map(str, constant.shape))}]"
+    )
+
+
 def assemble(statement: Statement) -> tuple[Reduced, Assembly]:
     """The program's first variables are those that the model had before any function."""
     reduced = as_written(statement.model)

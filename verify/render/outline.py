@@ -79,8 +79,14 @@ def body(check: Check) -> list[Step]:
 
 def fault_line(check: Check, with_formula: bool = True) -> str:
     reason = check.evidence or check.claim
-    line = f"{check.status} ({check.kind}) in {', '.join(filter(None, [check.function, check.block]))}"
-    return f"{line}: {reason.text} {reason.formula}".strip() if with_formula or not reason.formula else line
+    line = (
+        f"{check.status} ({check.kind}) in {', '.join(filter(None, [check.function, check.block]))}"
+    )
+    return (
+        f"{line}: {reason.text} {reason.formula}".strip()
+        if with_formula or not reason.formula
+        else line
+    )
 
 
 def reduction_line(reduction: Reduction) -> str:

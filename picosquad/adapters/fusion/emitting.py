@@ -13,7 +13,7 @@ from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, largest
 from ...linear.packing import lower_triangle, packed_size, unpacked
 from ...linear.program import Rows
-from ..emission import assemble
+from ..emission import assemble, sketch
 from . import complex as matrices
 from .complex import ComplexExpression, is_expression, reshaped, shape_of
 from .modelling import from_packed
@@ -166,7 +166,7 @@ def _name(M: Any, parameter: str, value: Any) -> str:
     if isinstance(value, ComplexExpression):
         return value._name or parameter
     if not isinstance(value, Variable):
-        return parameter
+        return parameter if is_expression(value) else sketch(value)
     first, task = int(coefficients(value)[1][0]), M.getTask()
     if first >= 0:
         name = task.getvarname(first)

@@ -12,7 +12,7 @@ from ...functions.base import Call, Function, Shape, Use
 from ...functions.statements import Statement
 from ...linear.affine import Array
 from ...options import Options
-from ..emission import require_room
+from ..emission import require_room, sketch
 from .data import Columns
 
 
@@ -31,7 +31,7 @@ class Application:
         pairs = list(zip(function.parameters, call.arguments, strict=True))
         arguments = tuple(_checked(function, *pair) for pair in pairs)
         names = tuple(
-            given.string if isinstance(given, Expression) else _sketch(argument)
+            given.string if isinstance(given, Expression) else sketch(argument)
             for (_, given), argument in zip(pairs, arguments, strict=True)
         )
         application = cls(function, _aligned(function, arguments), names, call.options)
@@ -91,7 +91,3 @@ def _aligned(function: Function, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(
         a.T if isinstance(a, np.ndarray) and a.shape[::-1] in rows else a for a in arguments
     )
-
-
-def _sketch(array: Array) -> str:
-    return f"{array.item():g}" if array.size == 1 else f"[{array.shape[0]}×{array.shape[1]}]"

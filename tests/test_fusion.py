@@ -1,0 +1,187 @@
+"""Real Fusion models, solved from their tasks' data."""
+
+import numpy as np
+import picos
+import pytest
+import reference
+from frontends import FusionFront, PicosFront
+
+import picosquad as pq
+from picosquad.interface.frontends import blocks_of
+from picosquad.verify import verify
+
+mf = pytest.importorskip("mosek.fusion")
+pqf = pytest.importorskip("picosquad.fusion")
+solver = pytest.importorskip("picosquad.solvers.mosek")
+Domain, Expr, MAX, MIN = mf.Domain, mf.Expr, mf.ObjectiveSense.Maximize, mf.ObjectiveSense.Minimize
+
+
+@pytest.fixture
+def M():
+    with mf.Model() as model:
+        yield model
+
+
+@pytest.mark.parametrize("options", [{"m": 2, "k": 1}, {"m": 3, "form": "compact"}])
+def test_picos_and_the_task_hold_the_same_blocks(options, is_complex):
+    held = []
+    for front in (PicosFront(), FusionFront()):
+        X, Y = (front.hermitian(name, 2, is_complex) for name in "XY")
+        front.optimise("min", front.call("quantum_rel_entr", X, Y, **options))
+        ((record,), _), blocks = blocks_of(front.model), {}
+        (part,) = record.assembly.parts
+        # The arguments come first in both; Fusion has its bound between them and the unknowns.
+        columns = [
+            *range(part.fragment.inputs),
+            *range(part.first_unknown, record.assembly.program.width),
+        ]
+        for cone, rows in record.held.sections():
+            if cone.kind == "psd":
+                blocks[cone.name.rpartition(": ")[2]] = record.held.rows.linear[rows].toarray()[
+                    :, columns
+                ]
+        held.append(blocks)
+    assert list(held[0]) == list(held[1])
+    assert len(held[0]) == (3 if "k" in options else 6)
+    for name, block in held[0].items():
+        assert block == pytest.approx(held[1][name], abs=1e-15)
+
+
+def test_constraints_have_readable_names(M, tmp_path):
+    pqf.logm(M, M.variable("X", Domain.inPSDCone(2)), m=2, k=1)
+    assert M.hasConstraint("logm#1: root 1")
+    M.writeTask(str(tmp_path / "model.ptf"))
+    assert "logm#1: node 2" in (tmp_path / "model.ptf").read_text()
+
+
+def test_parameters_are_read_at_each_solve(M, random):
+    X, Y = M.variable("X", Domain.inPSDCone(3)), M.parameter("Y", [3, 3])
+    M.objective(MAX, Expr.sub(Expr.sum(X.diag()), pqf.quantum_rel_entr(M, X, Y)))
+    for size in (1, 3):
+        Y.setValue(size * reference.state(random, 3))
+        result = pq.solve(M)
+        assert result.value == pytest.approx(size, rel=1e-6)
+    assert result["X"] == pytest.approx(result[X])
+    assert result[X.slice([0, 1], [2, 3])] == pytest.approx(result[X][:2, 1:])
+    Y.setValue(-np.eye(3))
+    with pytest.raises(pq.ModelError, match="not positive semidefinite"):
+        pq.solve(M)
+
+
+def test_every_kind_of_row_and_cone(M):
+    """Independent little problems, each with its optimum by hand."""
+    box = M.variable("box", 2, Domain.inRange(-1.0, 2.0))
+    M.constraint(Expr.sum(box), Domain.inRange(-5.0, 3.0))
+    norm = M.variable("norm", 3, Domain.inQCone())
+    M.constraint(norm.slice(1, 3), Domain.equalsTo([3.0, 4.0]))
+    square, growth, mean, fixed = (
+        M.variable(),
+        M.variable(),
+        M.variable(),
+        M.variable(Domain.equalsTo(2.0)),
+    )
+    M.constraint(Expr.vstack(square, 1.0, 3.0), Domain.inRotatedQCone())
+    M.constraint(Expr.vstack(growth, 2.0, 1.0), Domain.inPExpCone())
+    M.constraint(Expr.vstack(8.0, 1.0, mean), Domain.inPPowerCone(1 / 3))
+    stack, eigenvalue = M.variable("stack", Domain.inPSDCone(3, 2)), M.variable()
+    C = np.array([[2.0, 1, 0], [1, 2, 0], [0, 0, 5]])
+    second = stack.slice([1, 0, 0], [2, 3, 3]).reshape(3, 3)
+    M.constraint(Expr.sum(second.diag()), Domain.equalsTo(1.0))
+    M.constraint(Expr.sub(Expr.mul(eigenvalue, np.eye(3)), C), Domain.inPSDCone(3))
+    terms = [
+        Expr.neg(Expr.sum(box)),
+        norm.index(0),
+        square,
+        growth,
+        Expr.neg(mean),
+        fixed,
+        Expr.dot(C, second),
+        eigenvalue,
+    ]
+    M.objective(MIN, Expr.add(Expr.sum(Expr.vstack([Expr.flatten(term) for term in terms])), 10.0))
+    result = pq.solve(M)
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(
+        -3 + 5 + 4.5 + 2 * np.exp(0.5) - 2 + 2 + 1 + 5 + 10, rel=1e-6
+    )
+    assert result["stack"][1] == pytest.approx(result[second])
+    assert result[second] == pytest.approx(
+        np.array([[1, -1, 0], [-1, 1, 0], [0, 0, 0]]) / 2, abs=1e-4
+    )
+
+
+def test_what_open_solvers_cannot_take_is_refused_by_name(M):
+    x = M.variable("x", 4)
+    M.constraint("mean", x, Domain.inPGeoMeanCone())
+    with pytest.raises(pq.ModelError, match="mean.* geo mean cone"):
+        pq.solve(M)
+    M.variable("count", Domain.integral(Domain.unbounded()))
+    with pytest.raises(pq.ModelError, match="count.* is an integer"):
+        pq.solve(M)
+
+
+def test_a_clone_is_not_mistaken_for_a_plain_sdp(M):
+    pqf.quantum_entr(M, M.variable("X", Domain.inPSDCone(2)))
+    with pytest.raises(pq.ModelError, match="clone"):
+        pq.solve(M.clone())
+
+
+def test_complex_helpers(M, random):
+    A, V = reference.state(random, 6, True), reference.gaussian(random, (2, 6), True)
+    X = pqf.hermitian_variable(M, "X", 6, psd=True)
+    pqf.equal(M, X, A)
+    result, known = pq.solve(M), picos.Constant(A)
+    assert result["X"] == pytest.approx(A)
+    assert result[V @ X @ V.conj().T] == pytest.approx(V @ A @ V.conj().T)
+    assert result[(1j * X - A / 2).H] == pytest.approx(-1j * A - A / 2)
+    assert result[pqf.inner(A @ A, X)] == pytest.approx(np.trace(A @ A @ A).real)
+    for sys in (0, 1):
+        assert result[pqf.partial_trace(X, (2, 3), sys)] == pytest.approx(
+            known.partial_trace(sys, (2, 3)).np
+        )
+        assert result[pqf.partial_transpose(X, (2, 3), sys)] == pytest.approx(
+            known.partial_transpose(sys, (2, 3)).np
+        )
+
+
+def test_check_reports_a_slack_bound(M):
+    X = M.variable("X", Domain.inPSDCone(2))
+    M.constraint(X, Domain.equalsTo(np.eye(2) / 2))
+    M.objective(MIN, M.variable(Domain.greaterThan(0.0)))
+    M.constraint(pqf.quantum_entr(M, X), Domain.equalsTo(0.25))
+    pq.solve(M)
+    (found,) = pq.check(M).functions
+    assert (found.ok, found.slack) == (False, pytest.approx(np.log(2) - 0.25))
+
+
+def test_one_expression_can_be_verified(M, is_complex):
+    X = pqf.hermitian_variable(M, "X", 2) if is_complex else M.variable("X", Domain.inPSDCone(2))
+    for expression in (pqf.logm(M, X, m=1, k=1), pqf.quantum_entr(M, X, m=1, k=1)):
+        report = verify(expression)
+        assert report.ok
+        assert len(report.sections) == 1
+
+
+def entropy_model(M):
+    X = pqf.hermitian_variable(M, "X", 3)
+    M.constraint(pqf.trace(X), Domain.equalsTo(1.0))
+    M.objective(MAX, pqf.quantum_entr(M, X))
+
+
+def test_mosek_is_refused_without_a_licence(M):
+    if solver.is_licensed():
+        pytest.skip("MOSEK is licensed")
+    entropy_model(M)
+    with pytest.raises(pq.ModelError, match="licence"):
+        pq.solve(M, solver="mosek")
+
+
+def test_moseks_own_optimizer(M):
+    if not solver.is_licensed():
+        pytest.skip("MOSEK's optimizer has no licence")
+    entropy_model(M)
+    M.solve()
+    assert M.primalObjValue() == pytest.approx(np.log(3), abs=1e-6)
+    assert pq.check(M).ok
+    result = pq.solve(M, solver="mosek", reduce=False)
+    assert (result.status, result.value) == ("optimal", pytest.approx(np.log(3), abs=1e-6))
