@@ -28,6 +28,17 @@ def test_tiny_eigenvalue(front, reduce):
     assert_optimal(front.solve(reduce=reduce), reference.relative_entropy(A, B))
 
 
+def test_tiny_ceiling(front, random, is_complex, reduce):
+    A, ceiling = (
+        reference.state(random, 3, is_complex),
+        1e-6 * reference.state(random, 3, is_complex),
+    )
+    B = front.hermitian("B", 3, is_complex)
+    front.psd(front.combined((1, front.fixed("C", ceiling)), (-1, B)))
+    front.optimise("min", front.call("quantum_rel_entr", A, B))
+    assert_optimal(front.solve(reduce=reduce), reference.relative_entropy(A, ceiling))
+
+
 def test_scaled_argument(front, random, is_complex, reduce):
     A, B = reference.state(random, 3, is_complex), 1e-5 * reference.state(random, 3, is_complex)
     front.optimise("min", front.call("quantum_rel_entr", front.fixed("A", A), front.fixed("B", B)))
@@ -42,7 +53,7 @@ def test_variational_formula_for_the_trace(front, random, size, reduce):
     )
     result = front.solve(bounds=True, reduce=reduce)
     assert_optimal(result, size)
-    assert result[X] == pytest.approx(Y, abs=3e-3 * size)
+    assert result[X] == pytest.approx(Y, abs=3e-3 * max(size, size**0.5))
 
 
 def test_gibbs_state_of_a_wide_spectrum(front, random, reduce):

@@ -85,7 +85,7 @@ def test_fixed_rule_gives_the_papers_approximant(name, m, k, front, random, is_c
 
 
 @pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")
-@pytest.mark.parametrize("options", [{"m": 2, "k": 1}, {"m": 3, "form": "compact"}, {}])
+@pytest.mark.parametrize("options", [{"m": 2, "k": 1}, {"m": 3, "k": 0, "form": "compact"}, {}])
 @pytest.mark.parametrize("side", ["lower", "upper"])
 @pytest.mark.parametrize(
     "case", ["quantum_rel_entr", "quantum_entr", "op_rel_entr", "log_mean", "exp"]

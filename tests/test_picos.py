@@ -57,21 +57,21 @@ def test_values_duals_and_solving_again(gibbs, solver):
 
 def test_duals_of_every_kind_of_constraint_are_picos_own(random, is_complex):
     X = (picos.HermitianVariable if is_complex else picos.SymmetricVariable)("X", 3)
-    y, T = picos.RealVariable("y", 2, lower=[-5, 0.4]), type(X)("T", 3)
+    y, T = picos.RealVariable("y", 2, lower=[-5, 0.2]), type(X)("T", 3)
     A, B = reference.state(random, 3, is_complex), reference.gaussian(random, (3, 1), is_complex)
     P = picos.Problem()
-    P += X * B == A @ B
+    P += X[1, :] * B == A[1] @ B
     P += X << A + 0.05 * np.eye(3)
     P += abs(y) <= X.tr.real / 2
     P += (X[0, 0].real // 1 // y[0]) << picos.rsoc()
     P += pq.logm(X) >> T
-    P += pq.entr(y[1]) >= 0.367
+    P += pq.entr(y[1]) >= 0.36
     P.maximize = (T | A).real + y[0] + abs(y[1] - 1) ** 2 * -1
     duals = {}
     for solver in SOLVERS[:2]:
         solve(P, solver)
         duals[solver] = [np.array(picos.Constant(c.dual).np) for c in P.constraints.values()]
-    for ours, theirs in list(zip(*duals.values(), strict=True))[1:]:
+    for ours, theirs in zip(*duals.values(), strict=True):
         assert ours == pytest.approx(theirs, abs=5e-3)
 
 
@@ -167,7 +167,7 @@ def builtin_model(name, random, is_complex):
         "quantentr": lambda: -picos.quantentr(X),
         "quantrelentr": lambda: picos.quantrelentr(A, X),
         "quantcondentr": lambda: -picos.quantcondentr(X, 1, (2, 2)),
-        "quantkeydist": lambda: picos.quantkeydist(X, 0, (2, 2), [A * 4]),
+        "quantkeydist": lambda: picos.quantkeydist(X, 0, (2, 2), [4 * A.real]),
         "oprelentr": lambda: (T | H).real,
         "oprelentr trace": lambda: picos.oprelentr(A, X).tr,
         "mtxgeomean": lambda: -picos.mtxgeomean(X, A, 0.3).tr,

@@ -91,7 +91,25 @@ class Function(ABC):
                 inside.append(np.abs(argument) if below else argument)
             if below > DOMAIN_ALLOWANCE * max(1.0, largest(argument)):
                 return np.full(shape, math.inf if self.convex else -math.inf)
-        return np.reshape(self.value(*inside), shape)
+        value = np.reshape(self.value(*inside), shape)
+        return value if np.isfinite(value).all() else self._without_stray_weight(inside, value)
+
+    def _without_stray_weight(self, arguments: list[Array], infinite: Array) -> Array:
+        """A residual outside the support gives infinity, but hardly moves the nearby values."""
+        units = [largest(a) * (np.eye(len(a)) if self.takes == "psd" else 1) for a in arguments]
+        near, nearer = (
+            np.reshape(
+                self.value(*(a + step * unit for a, unit in zip(arguments, units, strict=True))),
+                infinite.shape,
+            )
+            for step in (1e-12, 1e-13)
+        )
+        with np.errstate(invalid="ignore"):
+            return (
+                nearer
+                if largest(near - nearer) <= 1e-7 * max(map(largest, arguments))
+                else infinite
+            )
 
 
 @dataclass(frozen=True, eq=False)

@@ -196,6 +196,13 @@ def largest(values: Array) -> float:
     return float(np.abs(values).max(initial=0))
 
 
+def largest_by(index: Array, values: Array, length: int) -> Array:
+    """The largest of the nonnegative values at each index."""
+    result = np.zeros(length)
+    np.maximum.at(result, index, values)
+    return result
+
+
 def sparsified(dense: Array, threshold: float = ROUNDING) -> Sparse:
     return sp.csr_array(np.where(np.abs(dense) > threshold * largest(dense), dense, 0))
 

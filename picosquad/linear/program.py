@@ -1,7 +1,7 @@
 """A plain conic program: minimise an affine objective while affine rows lie in cones."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -21,6 +21,8 @@ class Rows:
     size: int
     name: str = ""
     count: int = 1
+    #: Whether it is a block of one of our cones, whose entries are then of size about 1.
+    is_block: bool = False
 
     @property
     def is_matrix(self) -> bool:
@@ -37,6 +39,8 @@ class Program:
     objective: Affine
     rows: Affine
     cones: Sequence[Rows]
+    #: How large the first variables are expected to be; 0 where that is not known.
+    sizes: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def width(self) -> int:
@@ -54,7 +58,7 @@ class Program:
             replace(cone, kind="psd", size=2 * cone.size) if cone.kind == "hermitian" else cone
             for cone in self.cones
         ]
-        return Program(self.objective, self.rows.mapped(operator), cones), operator
+        return replace(self, rows=self.rows.mapped(operator), cones=cones), operator
 
 
 def sections(cones: Sequence[Rows]) -> Iterator[tuple[Rows, slice]]:

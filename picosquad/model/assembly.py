@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..linear.affine import Affine, identity, stacked
+from ..linear.affine import Affine, Array, identity, largest, largest_by, stacked
 from ..linear.program import Program, Rows
 from ..representation.description import Representation
 from ..representation.lowering import Fragment, lower
@@ -53,12 +53,40 @@ class Assembler:
         self.points = hull.points(model.width)
         self.arguments = [
             {
-                name: cone.packed_argument(name).substituted(self.points)
+                name: self._restricted(cone.packed_argument(name))
                 for name, argument in cone.arguments.items()
                 if not argument.is_constant
             }
             for cone in model.cones
         ]
+
+    def _restricted(self, rows: Affine) -> Affine:
+        noise = largest(rows.linear.data) * self.hull.solves_equalities
+        return rows.substituted(self.points).without_rounding(noise)
+
+    def _sizes(self, parts: list[Part], width: int) -> Array:
+        """Each variable is as large as the smallest argument that it is in allows."""
+        weights = np.zeros(width)
+        weights[self.hull.dimension :] = 1
+        for part, arguments in zip(parts, self.arguments, strict=True):
+            r = part.plan.approximant
+            for name, argument in arguments.items():
+                ratio = r.centre if r is not None and name == "Y" else 1.0
+                rows = np.repeat(np.arange(argument.size), np.diff(argument.linear.indptr))
+                slopes = largest_by(rows, np.abs(argument.linear.data), argument.size)
+                slopes = (
+                    slopes
+                    if part.cone.layout == "entrywise"
+                    else np.full(argument.size, largest(slopes))
+                )
+                found = largest_by(
+                    argument.linear.indices, (slopes / ratio / part.plan.unit)[rows], width
+                )
+                weights = np.maximum(weights, found)
+                if name in part.copies:
+                    weights[part.copies[name]] = 1 / ratio
+        sizes: Array = np.divide(1, weights, out=np.zeros(width), where=weights > 0)
+        return sizes
 
     def assemble(self, plans: Sequence[Plan]) -> Assembly:
         rows, cones, values, parts = [], list(self.cones), [], []
@@ -87,16 +115,18 @@ class Assembler:
             span = slice(height, height + blocks.size)
             parts.append(Part(cone, plan, representation, fragment, span, width, copies))
             rows += [blocks, *links]
-            cones += [replace(c, name=f"{cone.label}: {c.name}") for c in fragment.program.cones]
+            cones += [
+                replace(c, name=f"{cone.label}: {c.name}", is_block=True)
+                for c in fragment.program.cones
+            ]
             cones += [Rows("zero", link.size, f"{cone.label}: argument") for link in links]
             value = plan.unit * fragment.program.objective.substituted(variables)
             source[cone.columns] = len(source) + sum(v.size for v in values) + np.arange(value.size)
             values.append(value)
             width, height = width + unknowns, span.stop + sum(link.size for link in links)
         x = stacked([self.points, *values]).picked(source)
-        program = Program(
-            self.model.objective.substituted(x), stacked([self.rows.substituted(x), *rows]), cones
-        )
+        objective, rows = self.model.objective.substituted(x), [self.rows.substituted(x), *rows]
+        program = Program(objective, stacked(rows), cones, self._sizes(parts, width))
         return Assembly(program, self.constraints, parts, x)
 
 

@@ -43,9 +43,24 @@ def as_written(model: Model) -> Reduced:
     )
 
 
-def reduced(model: Model, solve: Solve) -> Reduced:
+def unreduced(model: Model) -> Reduced:
+    """The cones as written. Equalities are still solved first, so that they hold to rounding."""
+    plain = as_written(model)
+    if _is_long_vector(model):
+        return plain
+    try:
+        return replace(plain, hull=plain.hull.with_equalities(plain.model, GIVEN_ALLOWANCE))
+    except TooLarge:
+        return plain
+
+
+def _is_long_vector(model: Model) -> bool:
     has_matrices = any(cone.layout != "entrywise" for cone in model.cones)
-    if not has_matrices and model.width - model.value_columns.sum() > LARGEST_VECTOR_MODEL:
+    return not has_matrices and bool(model.width - model.value_columns.sum() > LARGEST_VECTOR_MODEL)
+
+
+def reduced(model: Model, solve: Solve) -> Reduced:
+    if _is_long_vector(model):
         return as_written(model)
     log: list[Reduction] = []
     try:

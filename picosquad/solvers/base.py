@@ -26,6 +26,8 @@ class Solution:
     message: str = ""
     #: Whether the solver reached the accuracy that was asked for.
     converged: bool = True
+    #: The size that each variable was scaled by; 0 for one that nothing depends on.
+    sizes: Array = field(default_factory=lambda: np.zeros(0))
     #: What else lets a first-order solver go on where it stopped.
     state: tuple[Array, float] | None = None
 

@@ -40,7 +40,14 @@ def solve(program: Program, request: Request) -> Solution:
         found = solver.solve()
     status = str(found.status)
     z = data.operator.T @ np.array(found.z)
-    return Solution(_OUTCOMES.get(status, "solved"), np.array(found.x), z, found.iterations, status)
+    return Solution(
+        _OUTCOMES.get(status, "solved"),
+        np.array(found.x),
+        z,
+        found.iterations,
+        status,
+        status.endswith("Solved") and found.iterations < settings.max_iter,
+    )
 
 
 def _settings(request: Request, order: int, row_density: float) -> Any:
@@ -49,6 +56,7 @@ def _settings(request: Request, order: int, row_density: float) -> Any:
     settings.time_limit = request.seconds_left
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = request.accuracy
     settings.max_threads = 1
+    settings.max_iter = 100
     settings.direct_solve_method = "faer" if order > 8 or row_density > 10 else "qdldl"
     # The blocks are dense and scaled already; Clarabel's own scaling makes large ones fail.
     settings.chordal_decomposition_enable = False

@@ -12,11 +12,12 @@ import scipy.sparse as sp
 from threadpoolctl import ThreadpoolController
 
 from ..errors import ModelError
-from ..linear.affine import Affine, largest, widened
+from ..linear.affine import Affine, widened
 from ..linear.memory import refuse_beyond_memory
 from ..linear.program import Program, Rows
 from .base import Request, Solution
 from .choice import bytes_needed, has_mosek
+from .scaling import scaled
 
 SOLVERS = ("clarabel", "scs", "cvxopt", "qics", "mosek")
 
@@ -37,36 +38,21 @@ def run(name: str, program: Program, request: Request) -> Solution:
         f"the program has {program.rows.size:,} rows, and {name} works on dense squares of them",
         "Use solver='scs', or leave the solver out",
     )
-    width = program.width
-    G = widened(program.rows.linear, width)
-    c = widened(program.objective.linear, width).toarray().ravel()
-    sizes = np.zeros(width)
-    np.maximum.at(sizes, G.indices, np.abs(G.data))
-    used = np.flatnonzero((sizes > 1e-14 * largest(sizes)) | (np.abs(c) > 1e-12 * largest(c)))
-    stretch = 1 / np.where(sizes[used] > 0, sizes[used], 1)
-    columns = sp.csr_array((stretch, (used, np.arange(len(used)))), (width, len(used)))
-    cost = c @ columns
-    gain = 1 / (largest(cost) or 1)
-    scaled = Program(
-        Affine((1, 1), sp.csr_array(gain * cost[None]), np.zeros(1)),
-        Affine(program.rows.shape, G @ columns, program.rows.constant),
-        [cone for cone in program.cones if cone.length],
-    )
-    if request.start is not None:
-        start = replace(request.start, x=request.start.x[used] / stretch, z=gain * request.start.z)
-        request = replace(request, start=start)
-    is_empty = len(used) == 0 or all(cone.kind == "zero" for cone in scaled.cones)
-    found = import_module(f".{name}", __package__).solve(
-        _padded(scaled) if is_empty else scaled, request
-    )
-    assert isinstance(found, Solution)
+    scaling = scaled(program)
+    columns, gain, given = scaling.columns, scaling.gain, scaling.program
+    if (start := request.start) is not None:
+        x = (columns.T @ start.x) / columns.power(2).sum(axis=0)
+        request = replace(request, start=replace(start, x=x, z=gain * start.z / scaling.rows))
+    if given.width == 0 or all(cone.kind == "zero" for cone in given.cones):
+        given, request = _padded(given), replace(request, start=None)
+    found: Solution = import_module(f".{name}", __package__).solve(given, request)
     if found.outcome in ("infeasible", "failed"):
         return found
-    x = columns @ found.x[: len(used)]
-    z = found.z[: program.rows.size] / gain
+    x = columns @ found.x[: columns.shape[1]]
+    z = found.z[: program.rows.size] * scaling.rows / gain if found.outcome == "solved" else found.z
     if not np.isfinite(x).all() or (found.outcome == "solved" and not np.isfinite(z).all()):
         return Solution("failed", message=found.message)
-    return replace(found, x=x, z=z)
+    return replace(found, x=x, z=z, sizes=columns.sum(axis=1))
 
 
 def single_threaded() -> AbstractContextManager[Any]:

@@ -45,7 +45,7 @@ def solve(program: Program, request: Request) -> Solution:
         raise ModelError(f"QICS refuses the settings {dict(request.settings)}: {error}") from None
     try:
         found = solver.solve()
-    except (np.linalg.LinAlgError, ValueError, TypeError) as error:
+    except (np.linalg.LinAlgError, ValueError, TypeError, AttributeError) as error:
         return Solution("failed", message=str(error))
     status = found["sol_status"]
     z = data.operator.T @ np.concatenate([found["y_opt"].ravel(), found["z_opt"].vec.ravel()])

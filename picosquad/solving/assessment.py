@@ -47,10 +47,10 @@ def dual_bound(program: Program, solution: Solution) -> float:
     lagrangian = program.objective.constant[0] - program.rows.constant @ solution.z + terms.sum()
     # The residual's true cost is its product with the way from this x to the optimum. That is
     # taken to be x itself, entry by entry, or a tenth of its length in the worst direction.
-    scale = np.sqrt(G.power(2).sum(axis=0)) + 1e-300
-    worst = np.linalg.norm(
-        residual / np.maximum(scale, 1e-9 * scale.max(initial=0))
-    ) * np.linalg.norm(solution.x * scale)
+    sizes = solution.sizes
+    worst = np.linalg.norm(residual * sizes) * np.linalg.norm(
+        solution.x / np.where(sizes, sizes, 1)
+    )
     return float(lagrangian - max(abs(terms.sum()), np.linalg.norm(terms), 0.1 * worst))
 
 

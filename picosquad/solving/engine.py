@@ -8,12 +8,11 @@ import numpy as np
 
 from ..linear.affine import Array
 from ..linear.program import Program
-from ..linear.subspaces import TooLarge
 from ..model.assembly import Assembly
 from ..model.hull import Infeasible
 from ..model.model import Model
 from ..options import Options
-from ..reductions.pipeline import GIVEN_ALLOWANCE, Reduced, as_written, reduced
+from ..reductions.pipeline import Reduced, reduced, unreduced
 from ..reductions.record import Reduction
 from ..solvers.base import Request
 from ..solvers.choice import preference
@@ -72,7 +71,7 @@ def _solved(model: Model, settings: Settings, reduce: bool, as_pinned: bool) -> 
         return (found.x, found.z) if found.outcome == "solved" else None
 
     began = time.perf_counter()
-    reduction = reduced(model, solve) if reduce else _plain(model, settings)
+    reduction = reduced(model, solve) if reduce else unreduced(model)
     if settings.report:
         for step in reduction.log[:20]:
             settings.report(f"{step.name}: {step.subject}: {step.detail}")
@@ -83,17 +82,6 @@ def _solved(model: Model, settings: Settings, reduce: bool, as_pinned: bool) -> 
         return found
     found = replace(found, original=model, best=bracket.best)
     return found if as_pinned else _confirmed(model, found, settings.tol)
-
-
-def _plain(model: Model, settings: Settings) -> Reduced:
-    plain = as_written(model)
-    if settings.solver not in ("cvxopt", "qics"):
-        return plain
-    # These two need independent equalities.
-    try:
-        return replace(plain, hull=plain.hull.with_equalities(plain.model, GIVEN_ALLOWANCE))
-    except TooLarge:
-        return plain
 
 
 def _from_bracket(bracket: Bracket, reduction: Reduced) -> Answer:

@@ -28,8 +28,8 @@ def evaluate(cone: Cone, x: Array) -> Evaluation:
 
     def shifted(times: float, floor: float) -> tuple[Spectrum, Array]:
         moved = []
-        for value, gap, argument in zip(arguments, below, (cone.top, cone.bottom), strict=True):
-            shift = times * (gap + (0 if argument.is_constant else floor * largest(value)))
+        for value, gap in zip(arguments, below, strict=True):
+            shift = times * (gap + floor * largest(value))
             moved.append(value + (shift if is_vector else shift * np.eye(len(value))))
         spectrum = cone.spectrum(*moved)
         return spectrum, cone.packed_value(spectrum)

@@ -31,6 +31,7 @@ Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
 MOST_REFITS = 12
 # The cost of the first rules' errors, for each unit of mass: just enough to see the spectra.
 FIRST_ERROR = 1e-2
+FAR_OUT = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +60,8 @@ class Search:
         self.lower, self.is_reliable, self.refits = -math.inf, False, 0
         self.best: Round | None = None
         self.last: Round | None = None
-        guesses = [_first_guess(cone, reduced.interior) for cone in self.cones]
-        prices = [guess.weight / (guess.weight @ guess.bottom or 1) for guess in guesses]
-        self.fitter.observe(guesses, prices, FIRST_ERROR)
+        self.guesses = [_first_guess(cone, reduced.interior) for cone in self.cones]
+        self.fitter.observe(self.guesses, _unit_prices(self.guesses), FIRST_ERROR)
         # Second-order cones are so cheap that their first rules may as well be the last.
         aim = Aim(
             "upper", FIRST_ERROR * len(self.cones), blur=3, reach=8, vector_budget=settings.tol / 10
@@ -74,11 +74,17 @@ class Search:
         solution = runner.solve(self.assembly.program, glance=self.adapts)
         while solution is not None:
             if solution.outcome == "infeasible" and self.side == "upper" and not self._has_point():
-                return self._ended("infeasible", "a relaxation of the model is infeasible")
+                if (solution := self._far_out()) is None:
+                    return self._ended("infeasible", "a relaxation of the model is infeasible")
             if solution.outcome == "unbounded" and (status := self._when_unbounded(solution)):
                 return self._ended(status, f"the model is {status}")
             if solution.outcome == "solved":
-                self._record(self.assembly, solution, self.side)
+                before = self.last
+                x = self._record(self.assembly, solution, self.side).point.x
+                start = before.point.x if before else self.assessor.interior
+                has_run_off = start is not None and largest(x) > 30 * largest(start)
+                if start is not None and has_run_off and self._keeps_falling(start, x - start):
+                    return self._ended("unbounded", "the model is unbounded")
             if self._has_met():
                 return self._ended("optimal", "")
             if not runner.in_time or self.refits > MOST_REFITS:
@@ -95,7 +101,8 @@ class Search:
                 return self._refit("upper", widen=True)
             return runner.resume(self.assembly.program, math.inf)
         if self.adapts:
-            was_glance = self.refits == 0 and runner.is_first_order
+            # Whatever the first solve's fault, its rules and scales came from a guess.
+            was_glance = self.refits == 0
             if last.rules_break and last.width <= last.target:
                 return self._refit("lower")
             if was_glance or not last.rule_cost <= max(
@@ -104,7 +111,8 @@ class Search:
                 return self._refit(last.side)
             if last.side == "lower" and last.is_feasible and last.width <= last.target / 2:
                 return self._refit("upper")
-            if not runner.is_first_order and abs(last.primal - last.dual) < last.width / 10:
+            is_clean = solution.converged and abs(last.primal - last.dual) < last.width / 10
+            if is_clean and not runner.is_first_order and self.refits < MOST_REFITS / 2:
                 return self._refit(last.side)
         shortfall = max(last.width / last.target, last.point.violation / self.settings.tol)
         return runner.resume(self.assembly.program, shortfall)
@@ -179,6 +187,20 @@ class Search:
             <= best.target
         )
 
+    def _far_out(self) -> Solution | None:
+        """A solver calls a model infeasible whose points are all huge, as log x >= 25 makes them.
+
+        So before it is believed, it gets one program that is scaled for such points.
+        """
+        if self.refits or not self.adapts:
+            return None
+        spectra = [replace(guess, top=FAR_OUT * guess.top) for guess in self.guesses]
+        self.fitter.observe(spectra, _unit_prices(spectra), FIRST_ERROR, replacing=True)
+        self.last, self.refits = None, 1
+        self.assembly = self.assembler.assemble(self.fitter.plans(Aim("upper", FIRST_ERROR, 6, 12)))
+        found = self.runner.solve(self.assembly.program)
+        return found if found and found.outcome == "solved" and found.converged else None
+
     def _when_unbounded(self, solution: Solution) -> Status | None:
         """The relaxation's ray may be the rules' doing, so it is tried on the true functions."""
         inner = self.assembler.assemble(self.fitter.plans(Aim("lower", 1e-3, blur=6, reach=10)))
@@ -193,20 +215,43 @@ class Search:
         if not found or found.outcome != "solved" or len(found.z) != inner.program.rows.size:
             return None
         start = self._record(inner, found, "lower").point.x
-        ray = self.assembly.x.linear @ solution.x[: self.assembly.x.width] * ~self.assessor.is_value
-        ray = np.where(np.abs(ray) > 1e-6 * largest(ray), ray, 0) / (largest(ray) or 1)
-        duals = np.zeros(self.assessor.rows.size)
-        steps = (largest(start) or 1) * 100.0 ** np.arange(8)
-        along = [self.assessor.assess(start + step * ray, duals, self.fixed) for step in steps]
-        with np.errstate(invalid="ignore"):
-            drops = -np.diff([point.objective for point in along])
-        keeps_falling = drops[-1] > max(1e-6, 0.9 * drops[-2]) and drops[-2] > 0
-        return "unbounded" if keeps_falling and all(p.violation <= 1e-6 for p in along) else None
+        ray = self.assembly.x.linear @ solution.x[: self.assembly.x.width]
+        return "unbounded" if self._keeps_falling(start, ray) else None
+
+    def _keeps_falling(self, start: Array, ray: Array) -> bool:
+        """Whether the true objective falls along the ray, over 14 decades and with no slackening."""
+        ray = ray * ~self.assessor.is_value
+        duals, steps = (
+            np.zeros(self.assessor.rows.size),
+            (largest(start) or 1) * 100.0 ** np.arange(8),
+        )
+        # What is small in the ray may be the solver's residual, or a bounded part of the way.
+        for noise in (1e-9, 1e-6, 1e-2):
+            direction = np.where(np.abs(ray) > noise * largest(ray), ray, 0) / (largest(ray) or 1)
+            along = [
+                self.assessor.assess(start + step * direction, duals, self.fixed) for step in steps
+            ]
+            with np.errstate(invalid="ignore"):
+                drops = -np.diff([point.objective for point in along])
+            is_feasible = all(p.violation <= 1e-7 for p in along) and self._keeps_equalities(
+                direction
+            )
+            if is_feasible and drops[-1] > max(1e-6, 0.9 * drops[-2]) and drops[-2] > 0:
+                return True
+        return False
+
+    def _keeps_equalities(self, direction: Array) -> bool:
+        basis = self.assembler.points.linear
+        return largest(direction - basis @ (basis.T @ direction)) <= 1e-9
 
     def _ended(self, status: Status, message: str) -> Bracket:
         return Bracket(
             status, message, self.lower, self.is_reliable, self.best, self.assembly, self.runner
         )
+
+
+def _unit_prices(spectra: list[Spectrum]) -> list[Array]:
+    return [each.weight / (each.weight @ each.bottom or 1) for each in spectra]
 
 
 def _first_guess(cone: Cone, interior: Array | None) -> Spectrum:
