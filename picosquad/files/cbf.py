@@ -13,7 +13,7 @@ from ..errors import ModelError
 from ..functions import entropies, perspectives, powers, scalar
 from ..functions.base import Call
 from ..functions.statements import Statement
-from ..linear.affine import Affine, Array, stacked
+from ..linear.affine import Affine, Array
 from ..linear.packing import lower_triangle, packed_size, unpacked, upper_triangle
 from .cbf_syntax import MAX_ORDER, ConeLine, Document, parse
 

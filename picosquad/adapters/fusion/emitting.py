@@ -20,7 +20,6 @@ from .modelling import from_packed
 from .registry import Placed, registry_of
 from .task import coefficients
 
-
 Parameters = ParamSpec("Parameters")
 
 

@@ -18,7 +18,6 @@ from .application import Application
 from .emitting import Emission, Parts
 from .expression import Bound, Combination
 
-
 Parameters = ParamSpec("Parameters")
 
 

@@ -1,0 +1,97 @@
+"""Interrupts, time limits, pickles and memory."""
+
+import gc
+import os
+import pickle
+import signal
+import sys
+import threading
+
+import numpy as np
+import pytest
+import reference
+from frontends import PicosFront
+
+import picosquad as pq
+from picosquad.interface import result as result_module
+from picosquad.solving import runner
+
+
+def slow_model(front, random, n=12):
+    X = front.state("X", n)
+    front.at_most(front.inner(reference.state(random, n), X), 0.07)
+    front.optimise("min", front.call("quantum_rel_entr", reference.state(random, n), X))
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "scs", "cvxopt"])
+def test_ctrl_c_stops_a_solve_and_leaves_the_model_usable(solver, random, monkeypatch):
+    front, run = PicosFront(), runner.run
+    slow_model(front, random)
+    timer = threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT))
+
+    def run_and_press(*arguments):
+        if timer.ident is None:
+            timer.start()
+        return run(*arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(runner, "run", run_and_press)
+        front.solve(solver=solver, tol=1e-14)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert front.solve().status == "optimal"
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "scs", "cvxopt", "qics"])
+def test_a_time_limit_ends_the_search(solver, front, random):
+    pytest.importorskip(solver)
+    slow_model(front, random, 6)
+    with pytest.warns(pq.AccuracyWarning, match="time limit"):
+        result = front.solve(solver=solver, time_limit=1e-3, bounds=True)
+    assert result.status in ("inaccurate", "failed")
+    assert result.sizes["solves"] <= 1
+    finished = front.solve()
+    assert finished.status == "optimal"
+    assert result.lower <= finished.value <= result.upper + 1e-6
+
+
+def test_results_pickle_as_plain_data(front):
+    X = front.state("X", 2, True)
+    front.optimise("max", front.call("quantum_entr", X))
+    result = front.solve(bounds=True)
+    stored = pickle.dumps(result)
+    again = pickle.loads(stored)
+    assert repr(again) == repr(result)
+    assert again[X] == pytest.approx(np.eye(2) / 2) == again["X"]
+    assert b"mosek" not in stored and b"picos." not in stored
+
+
+def test_a_stored_result_of_format_1_opens_whole():
+    """Pickles hold just this call."""
+    stored = {
+        "status": "optimal", "value": 1.0, "error": 1e-9, "lower": 0.5, "upper": 2.0, "solver": "scs",
+        "message": "", "sizes": {"rows": 3}, "timings": {"total": 0.1}, "_values": {"named": {"x": np.ones(2)}},
+    }  # fmt: skip
+    result = result_module._restored(1, stored)
+    assert {
+        name: getattr(result, name) for name in stored if name != "_values"
+    }.items() <= stored.items()
+    assert list(result["x"]) == [1, 1]
+    with pytest.raises(pq.ModelError, match="newer"):
+        result_module._restored(2, stored)
+
+
+def test_solves_leave_nothing_behind(front):
+    def solve_another():
+        other = type(front)()
+        other.optimise("max", other.call("quantum_entr", other.state("X", 2)))
+        assert other.solve().status == "optimal"
+
+    def allocated():
+        for _ in range(20):
+            solve_another()
+        gc.collect()
+        return sys.getallocatedblocks()
+
+    # One model with its blocks is several thousand objects.
+    allocated()
+    assert -allocated() + allocated() < 1000

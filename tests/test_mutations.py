@@ -1,0 +1,297 @@
+"""Every corruption of a block, a number or an adapter's output is caught, and located."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import picos
+import pytest
+from frontends import FusionFront
+
+import picosquad as pq
+from picosquad.adapters.picos.data import Writer
+from picosquad.formulations import means, perspective
+from picosquad.functions.entropies import RelativeEntropy
+from picosquad.interface.frontends import blocks_of
+from picosquad.linear import packing
+from picosquad.quadrature.function import LOG, power
+from picosquad.representation import lowering
+from picosquad.representation.algebra import Expr, Scalar
+from picosquad.representation.blocks import AboveSquare, BelowMean, BelowNode, System
+from picosquad.verify import verify
+from picosquad.verify.schur import prove_block
+from picosquad.verify.verifier import proofs
+
+X, Y = picos.HermitianVariable("X", 2), picos.HermitianVariable("Y", 2)
+x, y = picos.RealVariable("x", 2), picos.RealVariable("y", 2)
+FITTED = {"form": "compact", "spectrum": (0.1, 1), "tol": 1e-3}
+
+KINDS = {
+    "theorem 3": lambda: pq.op_rel_entr(X, Y, m=2, k=2),
+    "node at 0": lambda: pq.logm(X, m=2, k=0, bound="upper"),
+    "node at 1": lambda: pq.logm(X, m=2, k=1, bound="lower"),
+    "smaller blocks": lambda: pq.trace_logm(X, np.ones((2, 2)), m=2, k=1, bound="upper"),
+    "lift": lambda: pq.quantum_rel_entr(X, Y, m=1, k=1),
+    "split": lambda: pq.quantum_rel_entr(X, Y, **FITTED),
+    "split above": lambda: pq.quantum_rel_entr(X, Y, bound="upper", **FITTED),
+    "split below": lambda: pq.lieb_ando(X, Y, [[1, 2], [0, 1j]], 0.3, bound="lower", **FITTED),
+    "compact": lambda: pq.op_rel_entr(X, Y, bound="lower", **FITTED),
+    "compact weighted": lambda: pq.trace_mpower(X, -(0.5**0.5), np.ones((2, 2)), **FITTED),
+    "cycle of means": lambda: pq.matrix_geo_mean(X, Y, 2 / 5),
+    "inverse mean": lambda: pq.matrix_geo_mean(X, Y, -1 / 4),
+    "logarithmic mean": lambda: pq.log_mean(X, Y, m=1, k=2),
+    "agm above": lambda: pq.agm(X, Y, m=3, k=1, bound="upper"),
+    "atoms": lambda: pq.perspective(pq.OperatorMonotone.from_atoms([0.25, 0.5], [0.5, 0.5]), X, Y),
+    "second order": lambda: pq.rel_entr(x, y, m=1, k=1),
+}
+
+
+@cache
+def representation(kind):
+    ((record,), _) = blocks_of(KINDS[kind]())
+    (part,) = record.assembly.parts
+    assert not faults(part.representation)
+    return part.representation
+
+
+def faults(mutant):
+    return [check for check in proofs(mutant) if not check.ok]
+
+
+def corrupted(expr):
+    """Each term with its sign, size, square roots, arguments or adjoints wrong, or left out."""
+    other = {"X": "Y", "Y": "X"}
+    for index, (scalar, word) in enumerate(expr.terms):
+        rootless = Scalar(
+            scalar.rational,
+            tuple((n, 2 * e if e.denominator == 2 else e) for n, e in scalar.powers),
+        )
+        swapped = tuple(replace(f, name=other.get(f.name, f.name)) for f in word)
+        changes = [
+            [(-scalar, word)],
+            [(scalar * 2, word)],
+            [(rootless, word)],
+            [(scalar, swapped)],
+            [],
+        ]
+        changes.append([(scalar, tuple(f.plain for f in word))])
+        for terms in changes:
+            mutant = Expr((*expr.terms[:index], *terms, *expr.terms[index + 1 :]))
+            if mutant != expr:
+                yield mutant
+
+
+def corrupted_blocks(block):
+    for i, row in enumerate(block.entries):
+        for j, entry in enumerate(row):
+            for mutant in corrupted(entry):
+                for mirrored in {False, i < j}:
+                    entries = [list(row) for row in block.entries]
+                    entries[i][j] = mutant
+                    entries[j][i] = mutant.H if mirrored else entries[j][i]
+                    yield replace(block, entries=tuple(map(tuple, entries)))
+
+
+def same_set(block, mutant, numbers):
+    """Whether the two are PSD at the same of many points, with numbers for matrices."""
+    random, values = np.random.default_rng(0), {}
+
+    def is_psd(entries):
+        def entry(expr):
+            for symbol in expr.symbols:
+                values.setdefault(symbol.name, random.normal(0.5, 1, 4000))
+            return sum(
+                s.evaluate(numbers) * np.prod([values[f.name] for f in word], axis=0)
+                for s, word in expr.terms
+            )
+
+        matrices = np.array([[entry(e) + np.zeros(4000) for e in row] for row in entries]).T
+        return np.linalg.eigvalsh(matrices)[:, 0] > 0
+
+    return (is_psd(block.entries) == is_psd(mutant.entries)).all()
+
+
+def entry_mutants(source):
+    for block in source.system.blocks:
+        for mutant in corrupted_blocks(block):
+            check = prove_block(mutant)
+            if check.ok:
+                assert same_set(block, mutant, source.numbers), mutant
+                continue
+            assert (check.status, check.block) == ("failed", block.name)
+            assert check.evidence is not None
+            yield
+
+
+def rewired(block, k):
+    """Blocks that are right for their own claims, and wrong for the function."""
+    claim, name = block.claim, block.name
+    if isinstance(claim, BelowMean):
+        for first, second in (
+            (claim.first, claim.first),
+            (claim.second, claim.second),
+            (2 * claim.first, claim.second),
+        ):
+            yield perspective.mean_block(name, claim.unknown, first, second)
+    elif isinstance(claim, BelowNode) and claim.L is None:
+        build = means.harmonic_block if claim.positive else perspective.node_block
+        node = claim.node
+        mutant = build(claim.unknown, node, claim.bottom, claim.top)
+        yield replace(mutant, name=name)
+        if k and not node.at_one:
+            yield build(claim.unknown, node, perspective.Y, claim.bottom)
+    elif isinstance(claim, AboveSquare):
+        yield perspective.square_block(name, claim.unknown, claim.factor, 2 * claim.pivot)
+        yield perspective.square_block(name, claim.unknown, 2 * claim.factor, claim.pivot)
+
+
+def wiring_mutants(source):
+    blocks, value = source.system.blocks, source.system.value
+    for mutant in corrupted(value):
+        assert faults(replace(source, system=System(blocks, mutant))), mutant
+        yield
+    for index, block in enumerate(blocks):
+        for mutant in rewired(block, source.approximant and source.approximant.k):
+            assert prove_block(mutant).ok
+            found = faults(
+                replace(
+                    source, system=System((*blocks[:index], mutant, *blocks[index + 1 :]), value)
+                )
+            )
+            assert any(
+                block.name in check.block or check.block.startswith(("domain", "value"))
+                for check in found
+            ), mutant
+            yield
+        if not block.name.startswith("domain"):
+            assert faults(
+                replace(source, system=System(blocks[:index] + blocks[index + 1 :], value))
+            )
+            yield
+
+
+def number_mutants(source):
+    r = source.approximant
+    if r is None:
+        assert faults(replace(source, g=power(source.g.degree / 2)))
+        yield
+        return
+    rule, step = r.rule, 1e-2 if r.rule.kind == "interpolating" else 1e-13
+    for j in range(rule.m):
+
+        def moved(values, change, j=j):
+            return (*values[:j], values[j] + change, *values[j + 1 :])
+
+        shift = step * min(rule.t[j], rule.s[j])
+        changes = [
+            {"w": moved(rule.w, step * rule.w[j])},
+            {"w": moved(rule.w, -2 * rule.w[j])},
+            {"t": moved(rule.t, 1e-9)},
+        ]
+        changes += [{"t": moved(rule.t, 5 * shift), "s": moved(rule.s, -5 * shift)}] * (shift > 0)
+        for change in changes:
+            found = faults(replace(source, approximant=replace(r, rule=replace(rule, **change))))
+            assert any(check.kind in ("pade", "bound") for check in found), change
+            yield
+    for change in ({"k": r.k + 1}, {"side": "upper" if r.side != "upper" else "lower"}):
+        assert faults(replace(source, approximant=replace(r, **change))), change
+        yield
+    for index, lift in enumerate(source.lifts):
+        for wrong in (
+            replace(lift, conjugated=not lift.conjugated),
+            replace(lift, side="left" if index else "right"),
+        ):
+            found = faults(
+                replace(source, lifts=(*source.lifts[:index], wrong, *source.lifts[index + 1 :]))
+            )
+            assert [check.block for check in found] == ["Kronecker lift"]
+            yield
+
+
+@pytest.mark.parametrize("mutants", [entry_mutants, wiring_mutants, number_mutants])
+@pytest.mark.parametrize("kind", KINDS)
+def test_mutants_fail(kind, mutants, record_property):
+    count = sum(1 for _ in mutants(representation(kind)))
+    record_property("mutants", count)
+    assert count > 0
+
+
+def test_swapped_m_and_k():
+    source = representation("node at 1")
+    (fault,) = faults(replace(source, options=replace(source.options, m=1, k=2)))
+    assert "m = 1 was asked for" in fault.evidence.text
+
+
+def test_trace_of_the_operator_entropy_in_place_of_d(monkeypatch):
+    monkeypatch.setattr(
+        RelativeEntropy, "bound", lambda _, build, A, B: -build.cone("trace", LOG, B, A)
+    )
+    assert [c.block for c in verify(pq.quantum_rel_entr(X, Y)).checks if not c.ok] == ["definition"]
+
+
+@pytest.mark.parametrize(
+    ("module", "table", "kind", "block", "wrong"),
+    [
+        (
+            packing,
+            "REAL_EMBEDDING",
+            "lift",
+            "real embedding",
+            (((1, "real"), (1, "imag")), ((1, "imag"), (1, "real"))),
+        ),
+        (
+            lowering,
+            "SECOND_ORDER",
+            "second order",
+            "second-order cone",
+            ((1, 0, 0, 1), (1, 0, 0, -1), (0, 1, 0, 0)),
+        ),
+    ],
+)
+def test_wrong_real_cones(module, table, kind, block, wrong, monkeypatch):
+    source = representation(kind)
+    monkeypatch.setattr(module, table, wrong)
+    assert [check.block for check in faults(source)] == [block]
+
+
+@pytest.mark.parametrize("block", ["root 1", "node 1", "node 2"])
+def test_corrupt_picos_data(block, monkeypatch):
+    write = Writer.expression
+    monkeypatch.setattr(
+        Writer,
+        "expression",
+        lambda self, rows, name: write(self, (1 + 1e-8 * name.endswith(block)) * rows, name),
+    )
+    found = [check for check in verify(pq.op_rel_entr(X, Y, m=2, k=1)).checks if not check.ok]
+    assert [(check.kind, check.block) for check in found] == [("adapter", block)]
+
+
+def test_corrupt_task_data(record_property):
+    front = FusionFront()
+    front.call(
+        "op_rel_entr", front.hermitian("X", 1, True), front.hermitian("Y", 1, True), m=1, k=1
+    )
+    task = front.model.getTask()
+    owner = {
+        row: task.getaccname(i) for i in range(task.getnumacc()) for row in task.getaccafeidxlist(i)
+    }
+    entries = list(zip(*task.getafeftrip(), strict=True))
+    for row, column, value in entries:
+        task.putafefentry(row, column, value * (1 + 1e-6))
+        (fault,) = [check for check in verify(front.model).checks if not check.ok]
+        assert fault.kind == "adapter"
+        assert fault.block in owner[row]
+        task.putafefentry(row, column, value)
+    record_property("mutants", len(entries))
+    assert verify(front.model).ok
+
+
+def test_a_lost_conjugate_in_the_lowering(monkeypatch):
+    lifted = lowering._lifted
+    monkeypatch.setattr(
+        lowering,
+        "_lifted",
+        lambda m, lift, order: lifted(m, replace(lift, conjugated=False), order),
+    )
+    found = [check for check in verify(KINDS["lift"]()).checks if not check.ok]
+    assert [(check.kind, check.block) for check in found] == [("adapter", "root 1")]
