@@ -19,6 +19,8 @@ from .evaluation import Evaluation, evaluate
 # Duals give the cost of a violation to first order. Where the value grows like the square root
 # of a violation, as it does with no interior point, they give half of it.
 SAFETY = 3
+# An argument's negative eigenvalue of this relative size is the eigensolver's own.
+ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,10 @@ class Assessment:
     @property
     def upper(self) -> float:
         return self.objective + self.doubt
+
+    @property
+    def in_domain(self) -> bool:
+        return all(found.overstep <= ROUNDING for found in self.evaluations)
 
 
 def dual_bound(program: Program, solution: Solution) -> float:
@@ -87,7 +93,8 @@ class Assessor:
         kept = kept or [False] * len(self.model.cones)
         return min(
             (self._at(np.where(self.is_value, x, point), slack, duals, kept) for point in points),
-            key=lambda found: found.upper,
+            # No dual prices a step out of a function's domain, so a point inside always wins.
+            key=lambda found: (not found.in_domain, found.upper),
         )
 
     def at_exact_values(self, x: Array) -> Assessment:

@@ -19,12 +19,14 @@ class Evaluation:
     value: Array
     #: How much the value hangs on a step that had to be taken back into the domain.
     doubt: Array
+    #: The length of that step, beside the size of the arguments.
+    overstep: float
 
 
 def evaluate(cone: Cone, x: Array) -> Evaluation:
     arguments = cone.top.at(x), cone.bottom.at(x)
     is_vector = cone.layout == "entrywise"
-    below = [np.maximum(-a, 0) if is_vector else np.float64(negativity(a)) for a in arguments]
+    below = [np.maximum(-a, 0) if is_vector else np.array(negativity(a)) for a in arguments]
 
     def shifted(times: float, floor: float) -> tuple[Spectrum, Array]:
         moved = []
@@ -39,9 +41,11 @@ def evaluate(cone: Cone, x: Array) -> Evaluation:
     if floor:
         spectrum, value = shifted(2, floor)
     if not (floor or any(gap.any() for gap in below)):
-        return Evaluation(spectrum, value, np.zeros(len(value)))
+        return Evaluation(spectrum, value, np.zeros(len(value)), 0.0)
     with np.errstate(invalid="ignore"):
-        return Evaluation(spectrum, value, np.nan_to_num(shifted(4, floor)[1] - value, nan=np.inf))
+        doubt = np.nan_to_num(shifted(4, floor)[1] - value, nan=np.inf)
+    overstep = max(map(largest, below)) / (max(map(largest, arguments)) or 1)
+    return Evaluation(spectrum, value, doubt, overstep)
 
 
 def ratios_and_masses(spectrum: Spectrum) -> tuple[Array, Array]:

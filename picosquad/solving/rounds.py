@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..linear.affine import Array
+from ..linear.affine import Array, largest
 from ..linear.program import outside
 from ..model.assembly import Assembly
 from ..options import Side
 from ..solvers.base import Solution
-from .assessment import Assessment, Assessor, dual_bound
+from .assessment import SAFETY, Assessment, Assessor, dual_bound
 from .evaluation import rule_errors
 from .refit import term_prices
 
@@ -63,14 +63,14 @@ def measure(
     duals = solution.z[: assessor.rows.size]
     point = assessor.assess(assembly.x.at(solution.x).ravel(), duals, fixed)
     primal = float(assembly.program.objective.at(solution.x)[0, 0])
-    if any(fixed):
-        # Their values are the solver's own, so they are only as good as its residual.
+    if any(fixed) or not point.in_domain:
+        # Such values are only as good as the solver's residual in the blocks.
         rows = assembly.program.rows.at(solution.x).ravel()
         worth = sum(
             solution.z[span] @ outside(cone, rows[span])
             for cone, span in assembly.program.sections()
         )
-        point = replace(point, doubt=point.doubt + abs(worth))
+        point = replace(point, doubt=point.doubt + (1 if point.in_domain else SAFETY) * abs(worth))
     target = tol * max(1.0, abs(point.objective) if math.isfinite(point.objective) else 0)
     multipliers, prices, rule_cost, rules_break = assessor.multipliers(duals), [], 0.0, False
     for part, evaluation, is_fixed in zip(assembly.parts, point.evaluations, fixed, strict=True):
@@ -96,5 +96,16 @@ def measure(
         prices=prices,
         rule_cost=rule_cost,
         rules_break=bool(rules_break),
-        solver_breaks=point.violation > tol,
+        solver_breaks=max(point.violation, _overstep(point)) > tol,
+    )
+
+
+def _overstep(point: Assessment) -> float:
+    """As for any other constraint, a violation is absolute where its terms are small."""
+    return max(
+        (
+            e.overstep * min(1, largest(e.spectrum.top) + largest(e.spectrum.bottom))
+            for e in point.evaluations
+        ),
+        default=0.0,
     )

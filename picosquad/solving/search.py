@@ -75,6 +75,8 @@ class Search:
         while solution is not None:
             if solution.outcome == "infeasible" and self.side == "upper" and not self._has_point():
                 if (solution := self._far_out()) is None:
+                    if self._interior_is_feasible():
+                        return self._ended("failed", "the model is feasible, but out of scale")
                     return self._ended("infeasible", "a relaxation of the model is infeasible")
             if solution.outcome == "unbounded" and (status := self._when_unbounded(solution)):
                 return self._ended(status, f"the model is {status}")
@@ -82,8 +84,7 @@ class Search:
                 before = self.last
                 x = self._record(self.assembly, solution, self.side).point.x
                 start = before.point.x if before else self.assessor.interior
-                has_run_off = start is not None and largest(x) > 30 * largest(start)
-                if start is not None and has_run_off and self._keeps_falling(start, x - start):
+                if start is not None and self._runs_off(start, x):
                     return self._ended("unbounded", "the model is unbounded")
             if self._has_met():
                 return self._ended("optimal", "")
@@ -178,6 +179,13 @@ class Search:
             and self.best.point.doubt <= self.best.target
         )
 
+    def _interior_is_feasible(self) -> bool:
+        if self.assessor.interior is None:
+            return False
+        duals = np.zeros(self.assessor.rows.size)
+        point = self.assessor.assess(self.assessor.interior, duals)
+        return point.in_domain and point.cone_violation == 0 and point.violation <= 1e-12
+
     def _has_met(self) -> bool:
         best = self.best
         if best is None or not self._has_point() or not self.is_reliable:
@@ -218,6 +226,10 @@ class Search:
         ray = self.assembly.x.linear @ solution.x[: self.assembly.x.width]
         return "unbounded" if self._keeps_falling(start, ray) else None
 
+    def _runs_off(self, start: Array, x: Array) -> bool:
+        own = ~self.assessor.is_value
+        return largest(x[own]) > 30 * largest(start[own]) and self._keeps_falling(start, x - start)
+
     def _keeps_falling(self, start: Array, ray: Array) -> bool:
         """Whether the true objective falls along the ray, over 14 decades and with no slackening."""
         ray = ray * ~self.assessor.is_value
@@ -233,10 +245,9 @@ class Search:
             ]
             with np.errstate(invalid="ignore"):
                 drops = -np.diff([point.objective for point in along])
-            is_feasible = all(p.violation <= 1e-7 for p in along) and self._keeps_equalities(
-                direction
-            )
-            if is_feasible and drops[-1] > max(1e-6, 0.9 * drops[-2]) and drops[-2] > 0:
+            is_feasible = all(point.violation <= 1e-7 and point.in_domain for point in along)
+            is_steady = drops[-1] > max(1e-6, 0.9 * drops[-2]) and drops[-2] > 0
+            if is_feasible and is_steady and self._keeps_equalities(direction):
                 return True
         return False
 

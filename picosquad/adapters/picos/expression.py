@@ -203,6 +203,13 @@ class Combination(Expression):  # type: ignore[misc]
         return Combination((self.affine | Constant(weight)).real, terms, string)
 
     @property
+    def real(self) -> "Combination":
+        """The real part, of anything but a matrix function."""
+        if self.is_matrix:
+            raise ConvexityError(f"take the trace of {self.string}, or pair it, before .real")
+        return Combination(self.affine.real, self.terms, self.string)
+
+    @property
     def tr(self) -> "Combination":
         """The trace."""
         if not self.square:
