@@ -21,6 +21,7 @@ from .evaluation import Evaluation, evaluate
 SAFETY = 3
 # An argument's negative eigenvalue of this relative size is the eigensolver's own.
 ROUNDING = 1e-14
+NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,10 +113,22 @@ class Assessor:
             x[cone.columns] = found.value
             worth = prices[cone.columns] * found.doubt
             doubt += abs(worth.sum()) if cone.layout == "matrix" else np.abs(worth).sum()
+        points = [x]
         if slack is not None and len(self._free):
             # Variables that only bound cones follow their exact values, and keep their slack.
             change = (slack - self.rows.at(x).ravel())[self.on_cones]
-            x[self._free] += lsqr(self._free_block, change, atol=1e-13, btol=1e-13, iter_lim=50)[0]
+            step = lsqr(self._free_block, change, atol=1e-13, btol=1e-13, iter_lim=50)[0]
+            points.append(x.copy())
+            points[-1][self._free] += step
+        # Where each of them bounds several cones they cannot follow all, and may better stay.
+        return min(
+            (self._priced(point, duals, doubt, evaluations) for point in points),
+            key=lambda found: (max(found.violation, NEGLIGIBLE), found.upper),
+        )
+
+    def _priced(
+        self, x: Array, duals: Array, doubt: float, evaluations: list[Evaluation]
+    ) -> Assessment:
         missing = self._missing(self.rows.at(x).ravel())
         sizes = abs(self.linear) @ np.abs(x) + np.abs(self.rows.constant)
         relative = np.zeros(len(missing))
