@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -43,7 +44,8 @@ def read(path: str | Path, dialect: Dialect | None = None) -> FileModel:
 
     One with QICS's cones is read as QICS writes it: rows mean A x − b, and packed matrices go
     down the upper triangle's columns. Any other is read as the standard says: A x + b, and the
-    lower triangle's columns. `dialect` overrides this.
+    lower triangle's columns. `dialect` overrides this; without it, a file that is read as
+    standard but may well be QICS's gives a warning.
     """
     if dialect not in (None, "standard", "qics"):
         raise ModelError(f"dialect must be 'standard' or 'qics', not {dialect!r}")
@@ -51,9 +53,43 @@ def read(path: str | Path, dialect: Dialect | None = None) -> FileModel:
         raise ModelError(f"path must name a file, not be a {type(path).__name__}")
     document = parse(Path(path))
     names = {cone.name for cones in document.cones.values() for cone in cones}
-    dialect = dialect or ("standard" if names <= _STANDARD else "qics")
-    reader = _Reader(document, dialect)
-    return FileModel(Path(path), dialect, reader.statement, reader.variables)
+    chosen: Dialect = dialect or ("standard" if names <= _STANDARD else "qics")
+    reader = _Reader(document, chosen)
+    if dialect is None and chosen == "standard" and _is_ambiguous(document):
+        warnings.warn(
+            f"{path} is read as standard CBF, but QICS may have written it, with other signs and "
+            'another order of matrix entries. If so, give dialect="qics" (--dialect qics); '
+            'dialect="standard" silences this warning.',
+            stacklevel=2,
+        )
+    return FileModel(Path(path), chosen, reader.statement, reader.variables)
+
+
+def _is_ambiguous(document: Document) -> bool:
+    """Whether QICS may have written it, and would then have meant another problem."""
+    cones = [cone for section in document.cones.values() for cone in section]
+    # Up to order 2, the two triangles are packed alike.
+    if any(cone.name == "SVECPSD" and cone.size > 3 for cone in cones):
+        return True
+    constants = document.coordinates.get("BCOORD")
+    if constants is None or not constants.values.any():
+        return False
+    return any(cone.name == "SVECPSD" for cone in cones) or _has_qics_layout(document)
+
+
+def _has_qics_layout(document: Document) -> bool:
+    """QICS puts all its cones on the variables or all on the rows, and the equalities last."""
+    variables, rows = ([cone.name for cone in document.cones[key]] for key in ("VAR", "CON"))
+    rows = rows[:-1] if rows[-1:] == ["L="] else rows
+    cones = rows if variables == ["F"] else variables
+    return (
+        document.version == 4
+        and not document.maximise
+        and not any(document.orders.values())
+        and list(document.coordinates) == ["OBJACOORD", "ACOORD", "BCOORD"]
+        and (variables == ["F"] or not rows)
+        and set(cones) <= {"L+", "Q"}
+    )
 
 
 class _Reader:

@@ -30,6 +30,7 @@ class Coordinates:
 @dataclass(eq=False)
 class Document:
     lines: Lines
+    version: int = 0
     maximise: bool = False
     offset: float = 0.0
     #: VAR and CON.
@@ -69,6 +70,8 @@ def parse(path: Path) -> Document:
             raise lines.error(f"a CBF file begins with VER, not {' '.join(fields)!r:.40}")
         if keyword == "INT":
             raise lines.error("integer variables (INT) are not supported")
+        if keyword in ("POWCONES", "POW*CONES"):
+            raise lines.error(f"power cones ({keyword}) are not supported")
         if len(fields) > 1 or (keyword not in _INDICES and keyword not in _SECTIONS):
             raise lines.error(f"expected a section's keyword, but found {' '.join(fields)!r:.60}")
         if keyword in seen:
@@ -86,7 +89,8 @@ def parse(path: Path) -> Document:
 
 
 def _version(document: Document, _: str) -> None:
-    document.lines.integer(document.lines.take("the version", 1)[0], "the version", 4, 1)
+    lines = document.lines
+    document.version = lines.integer(lines.take("the version", 1)[0], "the version", 4, 1)
 
 
 def _sense(document: Document, _: str) -> None:
@@ -168,7 +172,11 @@ def _subsystems(document: Document, _: str) -> None:
         ]
         if len(dims) > 30 or math.prod(dims) > MAX_ORDER:
             raise lines.error(f"the dimensions multiply to more than the limit of {MAX_ORDER:,}")
-        traced = lines.take("the subsystems that are traced out")
+        listed = " ".join(lines.take("the subsystems that are traced out"))
+        # QICS prints a Python list or tuple here.
+        if listed[0] + listed[-1] in ("[]", "()"):
+            listed = listed[1:-1].replace(",", " ")
+        traced = listed.split()
         document.subsystems.append(
             (dims, [lines.integer(f, "a subsystem", len(dims) - 1) for f in traced])
         )

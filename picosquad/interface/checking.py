@@ -55,7 +55,7 @@ def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
     tol = tolerance(tol)
     records, is_ours = blocks_of(model)
     if any(record.x is None for record in records):
-        raise ModelError("the model has no solution to check; solve it first")
+        raise ModelError("the model as it now stands has no solution to check; solve it first")
     slacks = frontend_of(model).slacks(model, is_ours)
     checks = []
     for record in records:

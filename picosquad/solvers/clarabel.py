@@ -32,9 +32,16 @@ def solve(program: Program, request: Request) -> Solution:
     settings = _settings(
         request, max(data.sizes("psd"), default=0), data.G.nnz / max(len(data.h), 1)
     )
-    solver = clarabel.DefaultSolver(
-        quadratic, data.c, sp.csc_matrix(-data.G), data.h, cones, settings
-    )
+    try:
+        solver = clarabel.DefaultSolver(
+            quadratic, data.c, sp.csc_matrix(-data.G), data.h, cones, settings
+        )
+    except Exception as error:
+        # Clarabel checks the settings' values only here, and raises a bare Exception.
+        if not request.settings or type(error) is not Exception:
+            raise
+        given = dict(request.settings)
+        raise ModelError(f"Clarabel refuses the settings {given}: {error}") from None
     with deferred_interrupt() as interrupted:
         solver.set_termination_callback(lambda _: interrupted())
         found = solver.solve()

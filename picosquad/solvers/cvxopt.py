@@ -1,6 +1,8 @@
 """CVXOPT, an interior-point solver with dense linear algebra."""
 
 import time
+from collections.abc import Callable, Mapping
+from numbers import Integral
 from typing import Any
 
 import cvxopt
@@ -15,12 +17,12 @@ from ..linear.program import Program
 from .base import Request, Solution, arranged
 
 _SETTINGS = ("abstol", "reltol", "feastol", "maxiters", "refinement", "show_progress")
+# A point within this factor of the tolerances is nearly optimal, as it is for MOSEK and QICS.
+_NEAR = 1000
 
 
 def solve(program: Program, request: Request) -> Solution:
-    for name in request.settings:
-        if name not in _SETTINGS:
-            raise ModelError(f"CVXOPT has no setting {name}; it has {', '.join(_SETTINGS)}")
+    settings = _checked(request.settings)
     data = arranged(program, lambda cone: unpacking(cone.size, False))
     equalities = sum(data.sizes("zero"))
     dims = {"l": sum(data.sizes("nonneg")), "q": data.sizes("soc"), "s": data.sizes("psd")}
@@ -28,9 +30,9 @@ def solve(program: Program, request: Request) -> Solution:
     h, b = cvxopt.matrix(data.h[equalities:]), cvxopt.matrix(data.h[:equalities], (equalities, 1))
     accuracy = max(request.accuracy, 1e-8 if request.retry else 1e-9)
     options = dict.fromkeys(("abstol", "reltol", "feastol"), accuracy)
-    options |= {"show_progress": False, "refinement": 2, **request.settings}
+    options |= {"show_progress": False, "refinement": 2, **settings}
     # The second method is slower, and copes with dependent rows and columns.
-    methods = [
+    methods: list[Callable[[], Any]] = [
         lambda: (cvxopt.misc.kkt_qr if request.retry else cvxopt.misc.kkt_chol)(G, dims, A),
         lambda: cvxopt.misc.kkt_ldl(G, dims, A, kktreg=1e-10),
     ]
@@ -42,7 +44,10 @@ def solve(program: Program, request: Request) -> Solution:
             )
             break
         except (ValueError, ArithmeticError) as error:
-            if time.monotonic() > request.deadline or method is methods[-1]:
+            # Before its first step, CVXOPT reports any failure to factorise as one of rank.
+            if time.monotonic() > request.deadline:
+                return Solution("failed", message="time limit")
+            if method is methods[-1]:
                 return Solution("failed", message=str(error))
     status = found["status"]
     if status == "primal infeasible":
@@ -51,7 +56,34 @@ def solve(program: Program, request: Request) -> Solution:
     if status == "dual infeasible":
         return Solution("unbounded", x, message=status)
     z = np.concatenate([np.array(found["y"]).ravel(), np.array(found["z"]).ravel()])
-    return Solution("solved", x, data.operator.T @ z, found["iterations"], status)
+    gap = found["gap"] / max(1, abs(found["primal objective"]))
+    errors = gap, found["primal infeasibility"], found["dual infeasibility"]
+    converged = status == "optimal" or all(error <= _NEAR * accuracy for error in errors)
+    return Solution("solved", x, data.operator.T @ z, found["iterations"], status, converged)
+
+
+def _checked(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """CVXOPT's own complaints are ValueErrors, like those about a singular program."""
+    checked = dict(settings)
+    for name, value in settings.items():
+        if name not in _SETTINGS:
+            raise ModelError(f"CVXOPT has no setting {name}; it has {', '.join(_SETTINGS)}")
+        refusal = f"CVXOPT refuses the setting {name}={value!r}: it must be"
+        if name in ("maxiters", "refinement"):
+            least = int(name == "maxiters")
+            if not isinstance(value, Integral) or int(value) < least:
+                raise ModelError(f"{refusal} a whole number, at least {least}")
+            checked[name] = int(value)
+        elif name != "show_progress" and not isinstance(value, int | float):
+            raise ModelError(f"{refusal} a number")
+    # Either test of the gap may be switched off, but not both.
+    has_gap_test = checked.get("abstol", 1) > 0 or checked.get("reltol", 1) > 0
+    if not (has_gap_test and checked.get("feastol", 1) > 0):
+        raise ModelError(
+            f"CVXOPT refuses the settings {checked}: "
+            "feastol, and one of abstol and reltol, must be positive"
+        )
+    return checked
 
 
 def _until(deadline: float, factor: Any) -> Any:

@@ -17,10 +17,11 @@ from .interrupts import deferred_interrupt
 
 @cache
 def is_licensed() -> bool:
-    with mosek.Task() as task:
-        task.appendvars(1)
+    """For conic problems. A floating licence's token is given back at once."""
+    with mosek.Env() as env:
         try:
-            task.optimize()
+            env.checkoutlicense(mosek.feature.pton)
+            env.checkinall()
         except mosek.Error:
             return False
     return True
@@ -59,43 +60,61 @@ def build_task(data: Arranged) -> Any:
 def solve(program: Program, request: Request) -> Solution:
     data = arrange(program)
     with build_task(data) as task:
-        configure(task, request)
+        configure(task, data, request)
         with deferred_interrupt() as interrupted:
             task.set_Progress(lambda _: int(interrupted()))
             try:
-                task.optimize()
+                termination = task.optimize()
             except mosek.Error as error:
                 return Solution("failed", message=str(error))
-        return read_solution(task, data)
+        return read_solution(task, data, termination)
 
 
-def configure(task: Any, request: Request) -> None:
-    # The simplex method, which MOSEK may pick for a linear program, leaves no interior solution.
-    task.putintparam(mosek.iparam.optimizer, mosek.optimizertype.intpnt)
+def configure(task: Any, data: Arranged, request: Request) -> None:
+    is_linear = all(cone.kind in ("zero", "nonneg") for cone in data.cones)
+    if is_linear:
+        # The simplex method, which MOSEK may pick, leaves no interior solution.
+        task.putintparam(mosek.iparam.optimizer, mosek.optimizertype.intpnt)
+        task.putintparam(mosek.iparam.intpnt_basis, mosek.basindtype.never)
+    if request.retry:
+        # The program is reduced and scaled already, so the second try takes it as it is.
+        task.putintparam(mosek.iparam.presolve_use, mosek.presolvemode.off)
+        task.putintparam(mosek.iparam.intpnt_scaling, mosek.scalingtype.none)
     for name in ("pfeas", "dfeas", "rel_gap"):
         task.putdouparam(getattr(mosek.dparam, f"intpnt_co_tol_{name}"), request.accuracy)
+        if is_linear:
+            task.putdouparam(getattr(mosek.dparam, f"intpnt_tol_{name}"), request.accuracy)
     if not math.isinf(request.deadline):
         task.putdouparam(mosek.dparam.optimizer_max_time, request.seconds_left)
     for name, value in request.settings.items():
         try:
-            task.putparam(name, str(value))
+            # Booleans and MOSEK's own enumerations are ints.
+            task.putparam(name, str(int(value) if isinstance(value, int | np.bool_) else value))
         except mosek.Error as error:
-            raise ModelError(f"MOSEK refuses the setting {name}={value!r}: {error}") from None
+            raise ModelError(
+                f"MOSEK refuses the setting {name}={value!r}: {error} "
+                "(names are spelled like MSK_IPAR_NUM_THREADS or MSK_DPAR_OPTIMIZER_MAX_TIME)"
+            ) from None
 
 
-def read_solution(task: Any, data: Arranged) -> Solution:
+def read_solution(task: Any, data: Arranged, termination: Any) -> Solution:
     interior = mosek.soltype.itr
     if not task.solutiondef(interior):
-        return Solution("failed", message="no solution")
+        return Solution("failed", message=f"no solution ({termination})")
     status = task.getsolsta(interior)
+    message = f"{status} ({termination})"
+    if status in (mosek.solsta.prim_illposed_cer, mosek.solsta.dual_illposed_cer):
+        return Solution("failed", message=message)
     if status == mosek.solsta.prim_infeas_cer:
-        return Solution("infeasible", message=str(status))
+        return Solution("infeasible", message=message)
     x = np.array(task.getxx(interior))
     if status == mosek.solsta.dual_infeas_cer:
-        return Solution("unbounded", x, message=str(status))
+        return Solution("unbounded", x, message=message)
     # For a minimisation MOSEK's ẏ lies in the dual cone and has Fᵀẏ = c, as our z does.
     z = data.operator.T @ np.array(task.getaccdotys(interior))
-    return Solution("solved", x, z, task.getintinf(mosek.iinfitem.intpnt_iter), str(status))
+    # MOSEK calls a nearly optimal point optimal too.
+    steps, converged = task.getintinf(mosek.iinfitem.intpnt_iter), status == mosek.solsta.optimal
+    return Solution("solved", x, z, steps, message, converged)
 
 
 def write(path: Path, program: Program, maximise: bool) -> None:

@@ -37,6 +37,8 @@ def solve(program: Program, request: Request) -> Solution:
         "tol_gap": request.accuracy,
         "tol_feas": request.accuracy,
         "max_time": 1e9 if math.isinf(request.deadline) else request.seconds_left,
+        # Steps without the third-order adjustment take another path to the optimum.
+        "toa": not request.retry,
         **request.settings,
     }
     try:
@@ -49,9 +51,9 @@ def solve(program: Program, request: Request) -> Solution:
         return Solution("failed", message=str(error))
     status = found["sol_status"]
     z = data.operator.T @ np.concatenate([found["y_opt"].ravel(), found["z_opt"].vec.ravel()])
-    return Solution(
-        _OUTCOMES.get(status, "solved"), found["x_opt"].ravel(), z, found["num_iter"], status
-    )
+    outcome, converged = _OUTCOMES.get(status, "solved"), status in ("optimal", "near_optimal")
+    message = status if found["exit_status"] == "solved" else f"{status} ({found['exit_status']})"
+    return Solution(outcome, found["x_opt"].ravel(), z, found["num_iter"], message, converged)
 
 
 def _layout(cone: Rows) -> Sparse:

@@ -10,6 +10,7 @@ from ..errors import ModelError
 from ..linear.packing import lower_triangle
 from ..linear.program import Program
 from .base import Outcome, Request, Solution, arranged
+from .interrupts import kept_interrupt
 
 _OUTCOMES: dict[int, Outcome] = {
     scs.SOLVED: "solved",
@@ -42,8 +43,10 @@ def solve(program: Program, request: Request) -> Solution:
         **({"scale": start.state[1]} if start and start.state else {}),
         **request.settings,
     }
+    matrices = {"A": sp.csc_matrix(-data.G), "b": data.h, "c": data.c}
     try:
-        solver = scs.SCS({"A": sp.csc_matrix(-data.G), "b": data.h, "c": data.c}, cones, **settings)
+        with kept_interrupt():
+            solver = scs.SCS(matrices, cones, **settings)
     except (TypeError, ValueError) as error:
         if not request.settings:
             return Solution("failed", message=str(error))
@@ -59,4 +62,4 @@ def solve(program: Program, request: Request) -> Solution:
     outcome = _OUTCOMES.get(info["status_val"], "failed")
     z = data.operator.T @ np.nan_to_num(found["y"])
     converged, state = info["status_val"] == scs.SOLVED, (found["s"], info["scale"])
-    return Solution(outcome, found["x"], z, info["iter"], info["status"], converged, state)
+    return Solution(outcome, found["x"], z, info["iter"], info["status"], converged, state=state)

@@ -53,7 +53,7 @@ class ComplexExpression:
         return self + -as_complex("the subtrahend", other)
 
     def __rsub__(self, other: Any) -> "ComplexExpression":
-        return -self + other
+        return as_complex("the minuend", other) - self
 
     def __neg__(self) -> "ComplexExpression":
         return self * -1.0
@@ -170,7 +170,8 @@ def trace(X: Any) -> Any:
 def partial_trace(X: Any, dims: Sequence[int], sys: int | Sequence[int] = 0) -> Any:
     """With the subsystems `sys`, counted from 0, traced out."""
     operator = subsystems.partial_trace(*_subsystems(X, dims, sys))
-    return mapped(X, operator, (math.isqrt(operator.shape[0]),) * 2)  # type: ignore[arg-type]
+    order = math.isqrt(operator.shape[0])
+    return mapped(X, operator, (order, order))
 
 
 def partial_transpose(X: Any, dims: Sequence[int], sys: int | Sequence[int] = 0) -> Any:

@@ -34,9 +34,8 @@ def for_fusion(
     function.__name__ = function.__qualname__ = definition.__name__
     function.__module__, function.__doc__ = "picosquad.fusion", definition.__doc__
     model = inspect.Parameter("M", inspect.Parameter.POSITIONAL_ONLY)
-    function.__signature__ = inspect.Signature(
-        [model, *inspect.signature(definition).parameters.values()]
-    )  # type: ignore[attr-defined]
+    parameters = [model, *inspect.signature(definition).parameters.values()]
+    vars(function)["__signature__"] = inspect.Signature(parameters)
     return function
 
 

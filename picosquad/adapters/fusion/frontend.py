@@ -11,18 +11,18 @@ from mosek.fusion import Model, Variable
 from ...errors import ModelError
 from ...linear.affine import Affine, Array, largest, stacked
 from ...linear.packing import lower_triangle
-from ...linear.program import Program, Rows
+from ...linear.program import Kind, Program, Rows
 from ..emission import Emitted
 from .complex import ComplexExpression, is_expression
 from .reading import Reading, bound_of, by_name, split_name, task_data
 from .registry import Placed, registry_of
-from .task import ConicRows, coefficients
+from .task import ConicRows, coefficients, value_at
 
 read = Reading
 
 
 def state(subject: Any) -> object:
-    """Changes when the model grows, or MOSEK's own optimizer solves it."""
+    """Changes with the model and its parameters, and when MOSEK's own optimizer solves it."""
     if not isinstance(subject, Model):
         return None
     data = task_data(subject)
@@ -31,6 +31,7 @@ def state(subject: Any) -> object:
         data.width,
         data.task.getnumcon(),
         data.task.getnumacc(),
+        data.fingerprint(),
         None if own is None else own.tobytes(),
     )
 
@@ -60,8 +61,8 @@ def emitted(subject: Any) -> list[Emitted]:
         )
         rows, first = affine.picked(indices) - Affine.of(shift), conic[name][0]
         if first.domain != "svec_psd_cone":
-            kind = "soc" if first.domain == "quadratic_cone" else "zero"
-            return Rows(kind, len(first.indices), name, len(conic[name])), rows  # type: ignore[arg-type]
+            kind: Kind = "soc" if first.domain == "quadratic_cone" else "zero"
+            return Rows(kind, len(first.indices), name, len(conic[name])), rows
         order = math.isqrt(2 * rows.size)
         return Rows("psd", order, name), rows.mapped(lower_triangle(order).T.tocsr())
 
@@ -118,14 +119,5 @@ def look_up(values: dict[str, Any], expression: Any) -> Array:
         raise ModelError(
             f"a result holds variables and expressions, not {type(expression).__name__}"
         )
-    entries, variables, factors, has_parameters = coefficients(expression)
-    if has_parameters:
-        raise ModelError("a result cannot evaluate parameters; look up the variables instead")
-    stored = values.get("fusion", {"scalars": [], "bars": []})
-    if not (
-        -len(stored["bars"]) <= variables.min(initial=0)
-        and variables.max(initial=0) < len(stored["scalars"])
-    ):
-        raise KeyError("the solution has no such variable")
-    terms = factors * np.concatenate([stored["scalars"], stored["bars"][::-1]])[variables]
-    return np.bincount(entries, terms, expression.getSize()).reshape(expression.getShape())
+    stored = values.get("fusion", {"scalars": np.zeros(0), "bars": np.zeros(0)})
+    return value_at(expression, stored["scalars"], stored["bars"])

@@ -17,7 +17,7 @@ def hermitian_variable(M: Any, name: str, n: int, *, psd: bool = False) -> Compl
     registry, n = registry_of(M), whole_number("n", n, 1)
     if not isinstance(name, str) or M.hasVariable(name):
         raise ModelError(f"name must be a string that no variable of the model has, not {name!r}")
-    X = from_packed(M.variable(name, n * n), n, True)
+    X: ComplexExpression = from_packed(M.variable(name, n * n), n, True)
     registry.hermitian[name] = n
     if psd:
         _require_psd(M, X, f"{name} is PSD")

@@ -12,10 +12,11 @@ from ...functions.powers import matrix_geo_mean
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, identity, stacked
 from ...linear.packing import lower_triangle, unpack, unpacked
+from ...model.model import ConstraintKind
 from ...solving.engine import Answer
 from .emitting import require_bound
 from .registry import OURS, Placed, registry_of
-from .task import Bounded, ConicRows, TaskData
+from .task import Bounded, ConicRows, TaskData, value_at
 
 
 def split_name(name: str) -> tuple[str, tuple[int, ...]]:
@@ -48,7 +49,7 @@ def task_data(M: Any) -> TaskData:
 
 class Reading:
     def __init__(self, M: Any) -> None:
-        self.registry, self.data = registry_of(M), task_data(M)
+        self.M, self.registry, self.data = M, registry_of(M), task_data(M)
         self.data.require_continuous()
         self.statement = Statement()
         self.bounds, linear = self.data.variable_bounds(), self.data.linear_rows()
@@ -114,21 +115,22 @@ class Reading:
             if name in dropped or (np.isinf(lower) & np.isinf(upper)).all():
                 continue
             rows, is_equality = bounded.rows.picked(members).substituted(self.x), lower == upper
-            for kind, chosen, sign, limit in (
+            sides: tuple[tuple[ConstraintKind, Array, int, Array], ...] = (
                 ("zero", is_equality, 1, lower),
                 ("nonneg", np.isfinite(lower) & ~is_equality, 1, lower),
                 ("nonneg", np.isfinite(upper) & ~is_equality, -1, upper),
-            ):
+            )
+            for kind, chosen, sign, limit in sides:
                 gap = sign * (rows.picked(np.flatnonzero(chosen)) - Affine.of(limit[chosen]))
                 gap = gap.picked(np.flatnonzero(np.diff(gap.linear.indptr) + np.abs(gap.constant)))
                 if gap.size:
-                    self.statement.model.require(kind, gap, name or "an unnamed constraint")  # type: ignore[arg-type]
+                    self.statement.model.require(kind, gap, name or "an unnamed constraint")
 
     def _require_domain(self, conic: ConicRows, rows: Affine) -> None:
         statement, name, domain = self.statement, conic.name or "an unnamed cone", conic.domain
         if domain in ("rzero", "rplus", "rminus"):
-            kind = "zero" if domain == "rzero" else "nonneg"
-            statement.model.require(kind, -rows if domain == "rminus" else rows, name)  # type: ignore[arg-type]
+            kind: ConstraintKind = "zero" if domain == "rzero" else "nonneg"
+            statement.model.require(kind, -rows if domain == "rminus" else rows, name)
         elif domain == "quadratic_cone":
             statement.model.require("soc", rows.reshaped((1, rows.size)), name)
         elif domain == "rquadratic_cone":
@@ -169,22 +171,25 @@ class Reading:
         if answer.x is None:
             return {}
         x = self.registry.solution = self.x.at(answer.x).ravel()
+        scalars, bars = x[: self.data.scalars], x[self.data.scalars :]
         named = {}
-        for name, members in by_name(self.bounds.names).items():
-            if name in self.registry.hermitian:
-                named[name] = unpack(x[members], self.registry.hermitian[name], True)
-            elif name not in ("", "1.0") and not OURS.match(name):
-                indices = [split_name(self.bounds.names[member])[1] for member in members]
-                named[name] = _dense(indices, list(x[members]))
-        matrices = list(self.data.psd_variables())
-        for name, members in by_name([name for name, _ in matrices]).items():
-            if name:
-                indices = [split_name(matrices[member][0])[1] for member in members]
-                named[name] = _dense(indices, [matrices[member][1].at(x) for member in members])
-        return {
-            "named": named,
-            "fusion": {"scalars": x[: self.data.scalars], "bars": x[self.data.scalars :]},
-        }
+        for name in self._variable_names():
+            value = value_at(self.M.getVariable(name), scalars, bars)
+            order = self.registry.hermitian.get(name)
+            named[name] = value if order is None else unpack(value, order, True)
+        return {"named": named, "fusion": {"scalars": scalars, "bars": bars}}
+
+    def _variable_names(self) -> list[str]:
+        """The user's. Fusion does not list them, but its entries' names begin with them."""
+        bars = map(self.data.task.getbarvarname, range(len(self.data.orders)))
+        bases = dict.fromkeys(
+            entry[:end]
+            for entry in (*self.bounds.names, *bars)
+            for end, letter in enumerate(entry + "[")
+            if letter == "["
+        )
+        names = (name for name in bases if name and not OURS.match(name))
+        return [name for name in names if self.M.hasVariable(name)]
 
 
 def bound_of(placed: Placed) -> Affine:
@@ -197,10 +202,3 @@ def bound_of(placed: Placed) -> Affine:
         if function.output == "matrix"
         else entries.reshaped(shape)
     )
-
-
-def _dense(indices: list[tuple[int, ...]], values: list[Any]) -> Array:
-    array = np.zeros((*(1 + np.max(indices, axis=0).astype(int)), *np.shape(values[0])))
-    for index, value in zip(indices, values, strict=True):
-        array[index] = value
-    return array

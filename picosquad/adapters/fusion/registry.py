@@ -25,7 +25,7 @@ class Placed:
 
     label: str
     use: Use
-    #: Where each argument that is an expression is in the vector, and the equality that puts it there.
+    #: Each expression argument's place in the vector, and the equality that puts it there.
     inputs: dict[int, tuple[slice, str]]
     bound: slice
     is_complex: bool

@@ -1,5 +1,6 @@
 """The conic data of a MOSEK task, read through the Optimizer API. No licence is needed."""
 
+import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,17 @@ import scipy.sparse as sp
 from mosek.fusion import WorkStack
 
 from ...errors import ModelError
-from ...linear.affine import Affine, Array
+from ...linear.affine import Affine, Array, largest
+
+# The statuses of a point, as opposed to a certificate or a starting guess.
+_FEASIBLE = (
+    mosek.solsta.optimal,
+    mosek.solsta.integer_optimal,
+    mosek.solsta.prim_feas,
+    mosek.solsta.prim_and_dual_feas,
+)
+# Relative to a point's size. Ten times what MOSEK by default allows a nearly optimal one.
+_MOST_VIOLATION = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +36,7 @@ class Bounded:
 
 @dataclass(frozen=True, eq=False)
 class ConicRows:
-    """An affine conic constraint: these of the task's affine rows, less `shift`, are in a domain."""
+    """A conic constraint: these of the task's affine rows, less `shift`, are in a domain."""
 
     name: str
     domain: str
@@ -97,12 +108,45 @@ class TaskData:
             yield self.task.getbarvarname(index), Affine((order, order), linear, np.zeros(len(i)))
 
     def solution(self) -> Array | None:
-        """What MOSEK's own optimizer found, if it has run."""
-        interior = mosek.soltype.itr
-        if not self.task.solutiondef(interior):
-            return None
-        bars = [self.task.getbarxj(interior, j) for j in range(len(self.orders))]
-        return np.concatenate([self.task.getxx(interior), *bars])
+        """What MOSEK's own optimizer found, if that is a feasible point of the present model."""
+        task = self.task
+        for kind in (mosek.soltype.itg, mosek.soltype.itr, mosek.soltype.bas):
+            if task.solutiondef(kind) and task.getsolsta(kind) in _FEASIBLE:
+                bars = [task.getbarxj(kind, j) for j in range(len(self.orders))]
+                x: Array = np.concatenate([task.getxx(kind), *bars])
+                # A task keeps its solution when the model changes, padded with zeros.
+                if self._violation(kind, x) <= _MOST_VIOLATION * max(1, largest(x)):
+                    return x
+        return None
+
+    def _violation(self, kind: Any, x: Array) -> float:
+        # MOSEK judges linear rows by their stored values, which may be as stale as the point.
+        linear = self.linear_rows()
+        values = linear.rows.at(x).ravel()
+        others = self.task.getsolutioninfonew(kind)[2:8]
+        if kind == mosek.soltype.bas:
+            # Only linear models get these, and MOSEK's figures for their cones mean nothing.
+            if self.task.getnumacc() or len(self.orders):
+                return np.inf
+            others = others[:1]
+        return float(np.concatenate([linear.lower - values, values - linear.upper, others]).max())
+
+    def fingerprint(self) -> bytes:
+        """Of all the numbers that a parameter can change."""
+        task, digest = self.task, hashlib.sha256()
+        for part in (
+            task.getc(),
+            task.getcfix(),
+            *task.getbarcblocktriplet(),
+            *task.getatrip(),
+            *task.getbarablocktriplet(),
+            *task.getconboundslice(0, task.getnumcon())[1:],
+            *task.getafeftrip(),
+            *task.getafebarfblocktriplet(),
+            task.getafegslice(0, task.getnumafe()),
+        ):
+            digest.update(np.asarray(part).tobytes())
+        return digest.digest()
 
     def _bar_columns(self, matrix: Array, i: Array, j: Array) -> Array:
         columns: Array = self.starts[matrix] + j * self.orders[matrix] - j * (j + 1) // 2 + i
@@ -130,6 +174,19 @@ def _limits(keys: Any, lower: Any, upper: Any) -> tuple[Array, Array]:
     if np.isnan(lower).any() or np.isnan(upper).any():
         raise ModelError("a bound of the model is NaN")
     return np.where(has_lower, lower, -np.inf), np.where(has_upper, upper, np.inf)
+
+
+def value_at(expression: Any, scalars: Array, bars: Array) -> Array:
+    """In the expression's own shape, given the task's scalar and PSD variables."""
+    entries, variables, factors, has_parameters = coefficients(expression)
+    if has_parameters:
+        raise ModelError("a result cannot evaluate parameters; look up the variables instead")
+    if variables.min(initial=0) < -len(bars) or variables.max(initial=0) >= len(scalars):
+        raise KeyError("the solution has no such variable")
+    values, is_bar = np.zeros(len(variables)), variables < 0
+    values[is_bar], values[~is_bar] = bars[-1 - variables[is_bar]], scalars[variables[~is_bar]]
+    sums = np.bincount(entries, factors * values, expression.getSize())
+    return sums.reshape(tuple(expression.getShape()))
 
 
 def coefficients(expression: Any) -> tuple[Array, Array, Array, bool]:
