@@ -13,8 +13,12 @@ CALLS = {
     "shapes differ": lambda f: ("quantum_rel_entr", [f.hermitian("X", 3), I2], {}),
     "C has order": lambda f: ("trace_logm", [f.hermitian("X", 3), I2], {}),
     "Y contains NaN": lambda f: ("op_rel_entr", [f.hermitian("X", 2), I2 * np.nan], {}),
-    "X is not Hermitian": lambda f: ("quantum_rel_entr", [[[1, 1e-3], [0, 1]], f.hermitian("X", 2)], {}),
-    "C is not positive semidefinite": lambda f: ("trace_logm", [f.hermitian("X", 2), np.diag([1, -1e-6])], {}),
+    "X is not Hermitian": lambda f: (
+        "quantum_rel_entr", [[[1, 1e-3], [0, 1]], f.hermitian("X", 2)], {}
+    ),
+    "C is not positive semidefinite": lambda f: (
+        "trace_logm", [f.hermitian("X", 2), np.diag([1, -1e-6])], {}
+    ),
     "array of numbers": lambda f: ("quantum_rel_entr", [f.hermitian("X", 2), "I"], {}),
     "rectangular": lambda f: ("quantum_rel_entr", [f.hermitian("X", 2), [[1, 0], [1]]], {}),
     "m must be": lambda f: ("logm", [f.hermitian("X", 2)], {"m": 0}),
@@ -24,7 +28,9 @@ CALLS = {
     "bound must be": lambda f: ("logm", [f.hermitian("X", 2)], {"bound": 1}),
     "unknown option": lambda f: ("logm", [f.hermitian("X", 2)], {"apx": 1}),
     "0 < lo": lambda f: ("logm", [f.hermitian("X", 2)], {"spectrum": (0, 1)}),
-    "no rule meets": lambda f: ("agm", [f.hermitian("X", 2), I2], {"spectrum": (1e-12, 1e12), "tol": 1e-15}),
+    "no rule meets": lambda f: (
+        "agm", [f.hermitian("X", 2), I2], {"spectrum": (1e-12, 1e12), "tol": 1e-15}
+    ),
     "t must be": lambda f: ("matrix_geo_mean", [f.hermitian("X", 2), I2, 2.5], {}),
     "multiply to": lambda f: ("quantum_cond_entr", [f.hermitian("X", 4), (2, 3)], {}),
     "sys must be": lambda f: ("quantum_cond_entr", [f.hermitian("X", 4), (2, 2), 2], {}),
@@ -33,7 +39,9 @@ CALLS = {
     "must be nonnegative": lambda f: ("rel_entr", [f.vector("x", 2), [1, -1]], {}),
     "must be real": lambda f: ("entr", [f.hermitian("X", 2, True)], {}),
     "OperatorMonotone": lambda f: ("perspective", [np.log, f.hermitian("X", 2), I2], {}),
-    "3200.*form='compact'": lambda f: ("quantum_rel_entr", [f.hermitian("X", 40), f.hermitian("Y", 40)], {"m": 3, "k": 3}),
+    "3200.*form='compact'": lambda f: (
+        "quantum_rel_entr", [f.hermitian("X", 40), f.hermitian("Y", 40)], {"m": 3, "k": 3}
+    ),
 }  # fmt: skip
 
 

@@ -125,12 +125,16 @@ X = sympy.Symbol("x")
 OWN = {
     "atoms": (lambda: pq.OperatorMonotone.from_atoms([0, 0.5], [0.25, 0.75], 1, 2),
               lambda v: 1 + (v - 1) / 2 + 3 * (v - 1) / (v + 1)),
-    "density": (lambda: pq.OperatorMonotone.from_density(lambda t: 1 / (np.pi * np.sqrt(t * (1 - t))), positive=True),
+    "density": (lambda: pq.OperatorMonotone.from_density(
+                    lambda t: 1 / (np.pi * np.sqrt(t * (1 - t))), positive=True),
                 np.sqrt),
-    "moments": (lambda: pq.OperatorMonotone.from_moments([sympy.Rational(1, j) for j in range(1, 41)]), np.log),
+    "moments": (lambda: pq.OperatorMonotone.from_moments(
+                    [sympy.Rational(1, j) for j in range(1, 41)]),
+                np.log),
     "expression": (lambda: pq.OperatorMonotone.from_expression(sympy.log(1 + X)), np.log1p),
     "power": (lambda: pq.OperatorMonotone.power(0.7), lambda v: v**0.7),
-    "equation": (lambda: pq.OperatorMonotone.log().with_equation(3 * X ** sympy.Rational(1, 3), 3), np.log),
+    "equation": (lambda: pq.OperatorMonotone.log().with_equation(3 * X ** sympy.Rational(1, 3), 3),
+                 np.log),
 }  # fmt: skip
 
 

@@ -113,10 +113,10 @@ def test_every_kind_of_row_and_cone(M):
 def test_what_open_solvers_cannot_take_is_refused_by_name(M):
     x = M.variable("x", 4)
     M.constraint("mean", x, Domain.inPGeoMeanCone())
-    with pytest.raises(pq.ModelError, match="mean.* geo mean cone"):
+    with pytest.raises(pq.ModelError, match=r"mean.* geo mean cone"):
         pq.solve(M)
     M.variable("count", Domain.integral(Domain.unbounded()))
-    with pytest.raises(pq.ModelError, match="count.* is an integer"):
+    with pytest.raises(pq.ModelError, match=r"count.* is an integer"):
         pq.solve(M)
 
 

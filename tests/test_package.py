@@ -14,8 +14,9 @@ import picosquad as pq
 
 ROOT = Path(__file__).parents[1]
 # Each may import only from those before it.
-LAYERS = ["errors", "options", "linear", "quadrature", "representation", "formulations", "model", "functions",
-          "reductions", "solvers", "solving", "files", "adapters", "interface", "", "fusion", "verify", "cli", "__main__"]  # fmt: skip
+LAYERS = ["errors", "options", "linear", "quadrature", "representation", "formulations", "model",
+          "functions", "reductions", "solvers", "solving", "files", "adapters", "interface", "",
+          "fusion", "verify", "cli", "__main__"]  # fmt: skip
 # Where each library may be imported.
 HOMES = {
     "picos": ("picosquad.adapters.picos", "picosquad.verify.samples"),
@@ -82,7 +83,8 @@ def test_every_package_is_installed():
 def test_fusion_has_every_function():
     pqf = pytest.importorskip("picosquad.fusion")
     assert set(pq.__all__) - set(pqf.__all__) == {
-        "AccuracyWarning", "ModelError", "OperatorMonotone", "Result", "check", "read", "register", "solve",
+        "AccuracyWarning", "ModelError", "OperatorMonotone", "Result",
+        "check", "read", "register", "solve",
     }  # fmt: skip
 
 

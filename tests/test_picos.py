@@ -179,8 +179,8 @@ def builtin_model(name, random, is_complex):
     return P
 
 
-BUILTIN = ["quantentr", "quantrelentr", "quantcondentr", "quantkeydist", "oprelentr", "oprelentr trace",
-           "mtxgeomean", "quasientr", "renyientr"]  # fmt: skip
+BUILTIN = ["quantentr", "quantrelentr", "quantcondentr", "quantkeydist", "oprelentr",
+           "oprelentr trace", "mtxgeomean", "quasientr", "renyientr"]  # fmt: skip
 
 
 @pytest.mark.parametrize("name", BUILTIN)

@@ -56,23 +56,22 @@ def prove_bound(r: Approximant) -> Check:
         else:
             status, error = "checked", _sampled(r, x, steps)
         factor = f" (x/c)^{{{notation.rational(r.g.degree)}}}" if r.g.degree else ""
-        claim = Step(
-            "",
-            f"{sign[r.side]}|r - g| \\leq {notation.number(1.05 * error * r.slope)}{factor} \\text{{ for }} {span}",
-        )
+        most = notation.number(float(1.05 * error * r.slope))
+        claim = Step("", f"{sign[r.side]}|r - g| \\leq {most}{factor} \\text{{ for }} {span}")
         _require_promise(promise, error)
         if is_paper_rule and (np.abs(r.error(x)) > papers + ROUNDING * (1 + np.abs(r(x)))).any():
-            raise Refuted(
-                f"The paper's bound is broken at x = {x[np.argmax(np.abs(r.error(x)) - papers)]:.6g}."
-            )
+            worst = x[np.argmax(np.abs(r.error(x)) - papers)]
+            raise Refuted(f"The paper's bound is broken at x = {worst:.6g}.")
     except Refuted as refutation:
         return Check("bound", "rule", "failed", claim, tuple(steps), evidence=refutation.evidence)
     limit = r.slope * (x / r.centre) ** float(r.g.degree or 0) * error
     shown, name = (papers, "the paper's bound") if is_paper_rule else (limit, f"the {status} bound")
-    curve = Curve(
-        *(tuple(float(f"{v:.4g}") for v in part) for part in (x, np.abs(r.error(x)), shown)), name
-    )
+    curve = Curve(_rounded(x), _rounded(np.abs(r.error(x))), _rounded(shown), name)
     return Check("bound", "rule", status, claim, tuple(steps), curve=curve)
+
+
+def _rounded(values: Array) -> tuple[float, ...]:
+    return tuple(float(f"{value:.4g}") for value in values)
 
 
 def _require_promise(promise: Promise | None, error: float) -> None:
@@ -98,12 +97,15 @@ def _sampled(r: Approximant, x: Array, steps: list[Step]) -> float:
 def _certified(r: Approximant, low: float, high: float, steps: list[Step]) -> float:
     assert r.g.degree is not None
     error = _Error.of(r.rule, r.g.degree, r.gap)
-    text = f"The error's derivative is rational. It has {len(error.turns)} positive zeros, isolated exactly"
+    text = (
+        "The error's derivative is rational. "
+        f"It has {len(error.turns)} positive zeros, isolated exactly"
+    )
     steps.append(Step(f"{text}; the error is enclosed at these by interval arithmetic."))
     if r.side:
         wrong = error.wrong_side(r.side) * 2**r.k
-        steps.append(Step("It is monotone beyond them, and rounding leaves it on the wrong side by at most",
-                          notation.number(1.05 * wrong)))  # fmt: skip
+        text = "It is monotone beyond them, and rounding leaves it on the wrong side by at most"
+        steps.append(Step(text, notation.number(1.05 * wrong)))
     return error.largest(low, high, r.k)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 import sympy
@@ -66,7 +67,7 @@ class Polynomial:
         as often as Descartes' rule allows. Otherwise SymPy isolates the roots.
         """
         signs = [c > 0 for c in self.integers if c]
-        most = sum(a != b for a, b in zip(signs, signs[1:], strict=False))
+        most = sum(a != b for a, b in pairwise(signs))
         points = [Fraction(guess) for guess in guesses]
         values = [self.sign(point) for point in points]
         found = [

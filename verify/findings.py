@@ -62,8 +62,14 @@ class Refuted(Exception):
         self.evidence, self.block = Step(text, formula), block
 
 
-SCHUR = "Schur's lemma: with a positive definite pivot, a block is PSD exactly when its Schur complement is."
-CLOSURE = "Singular arguments follow from positive definite ones by continuity, since the blocks define closed sets."
+SCHUR = (
+    "Schur's lemma: with a positive definite pivot, "
+    "a block is PSD exactly when its Schur complement is."
+)
+CLOSURE = (
+    "Singular arguments follow from positive definite ones by continuity, "
+    "since the blocks define closed sets."
+)
 MONOTONE = (
     "Operator monotonicity of the square root and of minus the inverse; hence the geometric mean, "
     "and each perspective of f_t, grow with the arguments that are replaced by lower bounds."

@@ -58,14 +58,18 @@ class Comparison:
             worst = max(worst, point.distance_of_value(self.x[part.cone.columns]))
         except Refuted as refutation:
             return Check("adapter", refutation.block, "failed", claim, evidence=refutation.evidence)
-        found = f"At a random point the {len(names)} blocks and the value agree to {worst:.1e} of their terms."
+        found = (
+            f"At a random point the {len(names)} blocks and the value "
+            f"agree to {worst:.1e} of their terms."
+        )
         return Check("adapter", "data", "checked", claim, (Step(found),))
 
     def other_rows(self) -> Check:
         """The rows that tie the cones' values and arguments to the rest of the model."""
         assembly, held = self.record.assembly, self.record.held
         claim = Step(
-            f"The other rows that {self.record.holder} holds are the model's. This check is numerical."
+            f"The other rows that {self.record.holder} holds are the model's. "
+            "This check is numerical."
         )
         is_embedded = not any(cone.kind == "hermitian" for cone in held.cones)
         program = assembly.program.embedded()[0] if is_embedded else assembly.program
@@ -241,4 +245,5 @@ def _unpacked(vector: Array, order: int) -> Array:
     if len(vector) > real:
         half.T[np.tril_indices(order, -1)] += 1j * vector[real:]
     strict = np.triu(half, 1) / np.sqrt(2)
-    return np.diag(half.diagonal()) + strict + strict.conj().T
+    matrix: Array = np.diag(half.diagonal()) + strict + strict.conj().T
+    return matrix

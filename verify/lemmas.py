@@ -59,7 +59,8 @@ def square_roots(k: int) -> Check:
         "square roots",
         Step(
             "",
-            f"P_{{r_{{m,{k}}}}}(Y, X) = 2^{{{k}}} P_{{r_{{m}}}}(X \\mathbin{{\\#}}_{{1/{2**k}}} Y, X)",
+            f"P_{{r_{{m,{k}}}}}(Y, X) = "
+            f"2^{{{k}}} P_{{r_{{m}}}}(X \\mathbin{{\\#}}_{{1/{2**k}}} Y, X)",
         ),
         [
             Step("Write", f"X = R^{{2}}, \\quad Y = R S^{{{2**k}}} R"),
@@ -93,7 +94,8 @@ def functional_equation(g: Monotone) -> Check:
     if g.evaluate is arithmetic_geometric().evaluate:
         steps = [
             Step(
-                "The AGM is defined as the limit of the step to the arithmetic and geometric means, and this is that step."
+                "The AGM is defined as the limit of the step "
+                "to the arithmetic and geometric means, and this is that step."
             )
         ]
         root = z ** (degree * Fraction(1, 2))
@@ -121,7 +123,8 @@ def functional_equation(g: Monotone) -> Check:
     exact = g.evaluate(points)
     gap = np.abs(g.perspective(*equation.step(points, np.ones(33))) - exact) / (1 + np.abs(exact))
     found = Step(
-        f"At 33 points the largest relative difference is {gap.max():.1e}, at x = {points[gap.argmax()]:.3g}."
+        f"At 33 points the largest relative difference is {gap.max():.1e}, "
+        f"at x = {points[gap.argmax()]:.3g}."
     )
     if gap.max() > 1e-8:
         return Check("perspective", "functional equation", "failed", claim, evidence=found)
@@ -146,13 +149,16 @@ def kronecker_lift(lifts: tuple[Lift, ...]) -> Check:
         "Kronecker lift",
         Step(
             "",
-            "\\phi(P_{g}(I \\otimes Y^{T}, X \\otimes I)) = \\langle K, P_{g}(R_{Y}, L_{X}) K \\rangle",
+            "\\phi(P_{g}(I \\otimes Y^{T}, X \\otimes I)) = "
+            "\\langle K, P_{g}(R_{Y}, L_{X}) K \\rangle",
         ),
         [
             Step("Here", "\\phi(Z) = L^{*} Z L, \\quad L = \\operatorname{vec} K"),
             Step(
-                "Entry by entry, for any sizes, the lifts multiply from the left and from the right:",
-                "(X \\otimes I) L = \\operatorname{vec}(X K), \\quad (I \\otimes Y^{T}) L = \\operatorname{vec}(K Y)",
+                "Entry by entry, for any sizes, "
+                "the lifts multiply from the left and from the right:",
+                "(X \\otimes I) L = \\operatorname{vec}(X K), \\quad "
+                "(I \\otimes Y^{T}) L = \\operatorname{vec}(K Y)",
             ),
         ],
         *(found[argument] - needed[argument] for argument in needed),

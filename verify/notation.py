@@ -84,5 +84,8 @@ def claim(stated: Claim) -> str:
         )
     if isinstance(stated, AboveSquare):
         square = f"U^{{*}} {grouped(stated.pivot)}^{{-1}} U"
-        return f"{expression(stated.unknown)} \\succeq {square}, \\quad U = {expression(stated.factor)}"
+        return (
+            f"{expression(stated.unknown)} \\succeq {square}, \\quad "
+            f"U = {expression(stated.factor)}"
+        )
     return f"{expression(stated.matrix)} \\succeq 0"

@@ -44,7 +44,8 @@ def prove_rule(rule: Rule, degree: Fraction | None) -> Check:
         else:
             steps.append(
                 Step(
-                    f"The {rule.m} nodes, their complements and the weights are compared as exact rationals."
+                    f"The {rule.m} nodes, their complements and the weights "
+                    "are compared as exact rationals."
                 )
             )
     except Refuted as refutation:
@@ -80,7 +81,10 @@ def _check_moments(rule: Rule, steps: list[Step]) -> Status:
     count = 2 * rule.m - len(rule.ends)
     found = np.array(rule.w) @ np.array(rule.t)[:, None] ** np.arange(count)
     gaps = np.abs(found - np.array(rule.measure.moments(count), float))
-    text = f"The first {count} moments, which are known only numerically, are matched to {gaps.max():.1e}."
+    text = (
+        f"The first {count} moments, which are known only numerically, "
+        f"are matched to {gaps.max():.1e}."
+    )
     if gaps.max() > 1e-10:
         raise Refuted(text)
     steps.append(Step(text))
@@ -117,10 +121,19 @@ def _prove_gauss(rule: Rule, degree: Fraction | None, steps: list[Step]) -> None
     steps.append(
         Step(f"Modulo the node polynomial, the rule matches the moments 0 to {matched - 1}{last}.")
     )
-    steps.append(Step(f"So the rational function matches the Taylor coefficients at 1 through degree {matched}{last}."
-                      if len(rule.ends) < 2 else "So it is the Lobatto rule."))  # fmt: skip
+    steps.append(
+        Step(
+            "So the rational function matches the Taylor coefficients at 1 "
+            f"through degree {matched}{last}."
+            if len(rule.ends) < 2
+            else "So it is the Lobatto rule."
+        )
+    )
     worst = _distance_of_floats(rule, nodes, numerator)
-    text = "Isolating intervals put every node in [0, 1] and every weight above 0. Each emitted float has a relative error below"
+    text = (
+        "Isolating intervals put every node in [0, 1] and every weight above 0. "
+        "Each emitted float has a relative error below"
+    )
     steps.append(Step(text, notation.number(worst * 1.05 + 1e-30)))
 
 

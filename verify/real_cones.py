@@ -42,11 +42,13 @@ def second_order(table: tuple[tuple[int, ...], ...]) -> Check:
         "second-order cone",
         Step(
             "",
-            f"{notation.matrix([['a', 'b'], ['b', 'd']])} \\succeq 0 \\iff \\|({vector})\\| \\leq {latex(rows[0])}",
+            f"{notation.matrix([['a', 'b'], ['b', 'd']])} \\succeq 0 \\iff "
+            f"\\|({vector})\\| \\leq {latex(rows[0])}",
         ),
         [
             Step(
-                "The bound is the trace, and its square less the norm's is four times the determinant."
+                "The bound is the trace, "
+                "and its square less the norm's is four times the determinant."
             )
         ],
         rows[0] - block.trace(),

@@ -34,7 +34,10 @@ def error_bound(wrap: Callable[[Any], Any]) -> Check:
     points = [sympy.Rational(a, b) ** 2 for a, b in product(range(1, 6), repeat=2)]
     for point in points:
         if (error > bound).subs(x, point):
-            found = f"x = {sympy.latex(point)}: \\quad {sympy.latex(error.subs(x, point))} > {sympy.latex(bound.subs(x, point))}"
+            found = (
+                f"x = {sympy.latex(point)}: \\quad "
+                f"{sympy.latex(error.subs(x, point))} > {sympy.latex(bound.subs(x, point))}"
+            )
             return Check(
                 "bound",
                 "Proposition 1",

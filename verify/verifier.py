@@ -88,7 +88,7 @@ def _unlike_request(representation: Representation) -> str | None:
     r, options, g = representation.approximant, representation.options, representation.g
     if r is None:
         is_power = g.degree and np.allclose(
-            g.evaluate(np.array([2.0])), np.sign(g.degree) * 2 ** float(g.degree)
+            g.evaluate(np.array([2.0])), np.sign(float(g.degree)) * 2 ** float(g.degree)
         )
         return None if is_power else f"{g.name} is not a power."
     is_exact, least = r.rule.kind == "atoms", len(r.rule.ends)
@@ -131,4 +131,7 @@ def _described(representation: Representation) -> str:
     if representation.layout == "entrywise":
         size += f", for each of {representation.length} entries"
     lift = " In the blocks they stand for their Kronecker lifts." * bool(representation.lifts)
-    return f"g = {representation.g.name}; {form}; {size}. X is {meanings['X']} and Y is {meanings['Y']}.{lift}"
+    return (
+        f"g = {representation.g.name}; {form}; {size}. "
+        f"X is {meanings['X']} and Y is {meanings['Y']}.{lift}"
+    )

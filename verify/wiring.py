@@ -65,7 +65,10 @@ class Statement:
             f"\\sum_{{j=1}}^{{{self.pattern[0]}}} w_{{j}} f_{{t_{{j}}}}" + "^{+}" * self.positive
         )
         if self.equation:
-            return f"P_{{r}} = P_{{q}} \\circ \\Phi^{{{self.k}}}, \\quad q(x) = \\alpha + \\beta {total}(x)"
+            return (
+                f"P_{{r}} = P_{{q}} \\circ \\Phi^{{{self.k}}}, \\quad "
+                f"q(x) = \\alpha + \\beta {total}(x)"
+            )
         if self.k:
             return f"r(x) = \\alpha + 2^{{{self.k}}} \\beta {total}((x/c)^{{1/{2**self.k}}})"
         return f"r(x) = \\alpha + \\beta {total}(x/c)"
@@ -75,8 +78,8 @@ class Statement:
 def prove_wiring(system: System, statement: Statement) -> Check:
     claim = Step("The largest value that the blocks allow is", str(statement))
     steps = [] if statement.power is not None else [Step("Here", statement.rule())]
-    steps.append(Step("The value is the trace of" if statement.layout in ("trace", "quasi") else "The value is",
-                      notation.expression(system.value)))  # fmt: skip
+    text = "The value is the trace of" if statement.layout in ("trace", "quasi") else "The value is"
+    steps.append(Step(text, notation.expression(system.value)))
     try:
         wiring = _Wiring(system, statement)
         steps.append(
@@ -210,14 +213,19 @@ class _Wiring:
                 text = "The value differs from the stated function by"
                 raise Refuted(text, latex(sympy.factor(residual)), ", ".join(names))
         if self.is_split:
-            steps.append(Step(
-                "In the eigenvectors of X and Y each entry of W is on its own, and the value is a concave "
-                "quadratic in it. Its maximum gives the split identity",
-                "\\min_{W} \\frac{|U|^{2}}{x} + \\frac{|V|^{2}}{y/c} = \\frac{w t |\\Delta|^{2}}{s x + t y/c}",
-            ))  # fmt: skip
+            steps.append(
+                Step(
+                    "In the eigenvectors of X and Y each entry of W is on its own, "
+                    "and the value is a concave quadratic in it. "
+                    "Its maximum gives the split identity",
+                    "\\min_{W} \\frac{|U|^{2}}{x} + \\frac{|V|^{2}}{y/c} = "
+                    "\\frac{w t |\\Delta|^{2}}{s x + t y/c}",
+                )
+            )
         steps.append(
             Step(
-                "With every unknown at its bound, the value less the stated function is exactly zero."
+                "With every unknown at its bound, "
+                "the value less the stated function is exactly zero."
             )
         )
 
@@ -230,7 +238,7 @@ class _Wiring:
         )
 
     def _at_best(self, expression: Any) -> Any:
-        """At the free unknowns' stationary point: they occur only in squares that are subtracted."""
+        """At the free unknowns' stationary point: they occur only in subtracted squares."""
         free = [
             entry(s) for s in self.system.symbols if s.role == "unknown" and s not in self.bounds
         ]

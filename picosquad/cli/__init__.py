@@ -1,4 +1,7 @@
-"""The `picosquad` command. Exit status: 0 all is well, 1 not optimal or not verified, 2 bad input."""
+"""The `picosquad` command.
+
+Exit status: 0 all is well, 1 not optimal or not verified, 2 bad input.
+"""
 
 import argparse
 import os

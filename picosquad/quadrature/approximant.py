@@ -100,8 +100,10 @@ class Approximant:
         ratio = centre / float(self.centre)
         pivot, same = s + t * ratio, replace(self, centre=centre, gap=0.0)
         w = w * ratio / pivot**2 * self.slope / same.slope
-        t, s, w = (tuple(part.tolist()) for part in (t * ratio / pivot, s / pivot, w))
-        rule = replace(self.rule, kind="interpolating", t=t, s=s, w=w)
+        nodes, complements, weights = (
+            tuple(part.tolist()) for part in (t * ratio / pivot, s / pivot, w)
+        )
+        rule = replace(self.rule, kind="interpolating", t=nodes, s=complements, w=weights)
         moved = replace(same, rule=rule, gap=float(self.error(np.array(centre)) / same.slope))
         if self.promise is None:
             return moved

@@ -171,7 +171,7 @@ def _binned(demand: Demand) -> tuple[Array, Array]:
 
 
 def _first_sufficient(candidates: Iterator[Approximant], demand: Demand) -> Approximant:
-    tried = []
+    tried: list[tuple[float, int, Approximant]] = []
     for candidate in candidates:
         tried.append((demand.excess(candidate), len(tried), candidate))
         # Rounding sets a floor under the error, and more nodes cannot get below it.

@@ -11,21 +11,27 @@ from .outline import LEGEND, TITLE, Outline, body, fault_line
 from .plot import svg
 
 _STYLE = """
-.picosquad { font: 16px/1.5 system-ui, sans-serif; max-width: 58rem; margin: 0 auto; padding: 0 1rem 2rem;
+.picosquad { font: 16px/1.5 system-ui, sans-serif; max-width: 58rem; margin: 0 auto; \
+padding: 0 1rem 2rem;
   color: #1c2330; background: #fff; overflow-wrap: anywhere; }
 .picosquad h2 { margin: 2rem 0 0; font-size: 1.2rem; }
-.picosquad .verdict { padding: .8rem 1rem; border-radius: 6px; font-weight: 600; font-size: 1.15rem; }
+.picosquad .verdict { padding: .8rem 1rem; border-radius: 6px; font-weight: 600; \
+font-size: 1.15rem; }
 .picosquad .note, .picosquad figcaption, .picosquad .kind { color: #586174; font-size: .9rem; }
 .picosquad details { border-top: 1px solid #dde1e8; padding: .5rem 0; }
 .picosquad summary { cursor: pointer; }
-.picosquad .status { padding: .1rem .5rem; border-radius: 4px; font-size: .85rem; font-weight: 600; }
+.picosquad .status { padding: .1rem .5rem; border-radius: 4px; font-size: .85rem; \
+font-weight: 600; }
 .picosquad .proved { background: #dcf3e3; color: #14532d; }
 .picosquad .checked { background: #e0ebfb; color: #1e3a8a; }
 .picosquad .failed, .picosquad .unsupported { background: #fde2e2; color: #7f1d1d; }
 .picosquad li, .picosquad .claim { margin: .3rem 0; }
-.picosquad .formula { display: inline-block; max-width: 100%; overflow: auto hidden; vertical-align: middle; padding: .2rem; }
-.picosquad math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; font-size: 1.08em; }
-.picosquad mtable { border: solid currentColor; border-width: 0 1.5px; border-radius: 5px; margin: 0 .2em; }
+.picosquad .formula { display: inline-block; max-width: 100%; overflow: auto hidden; \
+vertical-align: middle; padding: .2rem; }
+.picosquad math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; \
+font-size: 1.08em; }
+.picosquad mtable { border: solid currentColor; border-width: 0 1.5px; border-radius: 5px; \
+margin: 0 .2em; }
 .picosquad figure { margin: .5rem 0; max-width: 40rem; }
 .picosquad svg text { font-size: 12px; fill: #586174; }
 .picosquad .grid { stroke: #e6e9ef; }
@@ -35,8 +41,9 @@ _STYLE = """
 """
 
 # A loaded report's formulas come from a file, so only these reach the page.
-_TAGS = {"math", "mrow", "mi", "mn", "mo", "mtext", "mspace", "msub", "msup", "msubsup", "mfrac", "msqrt",
-         "mroot", "mover", "munder", "munderover", "mtable", "mtr", "mtd"}  # fmt: skip
+_TAGS = {"math", "mrow", "mi", "mn", "mo", "mtext", "mspace", "msub", "msup", "msubsup",
+         "mfrac", "msqrt", "mroot", "mover", "munder", "munderover",
+         "mtable", "mtr", "mtd"}  # fmt: skip
 _RELATIONS = set("⪯⪰≻⟺⊗∘")
 
 
