@@ -93,9 +93,7 @@ def test_the_report_lists_the_reductions():
 def scheduler():
     distributed = pytest.importorskip("distributed")
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(
-        n_workers=1, scheduler_kwargs={"allowed_failures": 0}, **options
-    ) as cluster:
+    with distributed.LocalCluster(n_workers=1, **options) as cluster:
         yield cluster.scheduler_address
 
 

@@ -44,10 +44,25 @@ def each_finished(
             client = stack.enter_context(distributed.Client(address, timeout=10))
         except (OSError, ValueError) as error:
             raise ModelError(f"cannot reach the scheduler at {scheduler}: {error}") from None
-        pending = {client.submit(function, item, pure=False): item for item in inputs}
-        for future in distributed.as_completed(list(pending)):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = error
-            yield pending.pop(future), outcome
+
+        def outcomes(items: Sequence[Input]) -> Iterator[tuple[Input, Output | Exception]]:
+            pending = {client.submit(function, item, pure=False): item for item in items}
+            for future in distributed.as_completed(list(pending)):
+                try:
+                    outcome = future.result()
+                except Exception as error:
+                    outcome = error
+                item = pending.pop(future)
+                # Or Dask would compute it again, should the worker that holds it die.
+                future.release()
+                yield item, outcome
+
+        # Dask blames a worker's death on every task sent to it, even those still waiting there.
+        suspects = []
+        for item, outcome in outcomes(inputs):
+            if isinstance(outcome, distributed.KilledWorker) and len(inputs) > 1:
+                suspects.append(item)
+            else:
+                yield item, outcome
+        for item in suspects:
+            yield from outcomes([item])
