@@ -1,5 +1,6 @@
 """Interrupts, time limits, pickles and memory."""
 
+import copy
 import gc
 import os
 import pickle
@@ -10,7 +11,7 @@ import threading
 import numpy as np
 import pytest
 import reference
-from frontends import PicosFront
+from frontends import FusionFront, PicosFront
 
 import picosquad as pq
 from picosquad.interface import result as result_module
@@ -19,7 +20,8 @@ from picosquad.solving import runner
 
 def slow_model(front, random, n=12):
     X = front.state("X", n)
-    front.at_most(front.inner(reference.state(random, n), X), 0.07)
+    # X = I / n attains this bound, and a state nearer the least eigenvector is strictly within it.
+    front.at_most(front.inner(reference.state(random, n), X), 1 / n)
     front.optimise("min", front.call("quantum_rel_entr", reference.state(random, n), X))
 
 
@@ -67,14 +69,13 @@ def test_results_pickle_as_plain_data(front):
 
 def test_a_stored_result_of_format_1_opens_whole():
     """Pickles hold just this call."""
-    stored = {
-        "status": "optimal", "value": 1.0, "error": 1e-9, "lower": 0.5, "upper": 2.0, "solver": "scs",
-        "message": "", "sizes": {"rows": 3}, "timings": {"total": 0.1}, "_values": {"named": {"x": np.ones(2)}},
+    public = {
+        "status": "optimal", "value": 1.0, "error": 1e-9, "lower": 0.5, "upper": 2.0,
+        "solver": "scs", "message": "solved", "sizes": {"rows": 3}, "timings": {"total": 0.1},
     }  # fmt: skip
+    stored = {**copy.deepcopy(public), "_values": {"named": {"x": np.ones(2)}}}
     result = result_module._restored(1, stored)
-    assert {
-        name: getattr(result, name) for name in stored if name != "_values"
-    }.items() <= stored.items()
+    assert {name: getattr(result, name) for name in public} == public
     assert list(result["x"]) == [1, 1]
     with pytest.raises(pq.ModelError, match="newer"):
         result_module._restored(2, stored)
@@ -85,6 +86,9 @@ def test_solves_leave_nothing_behind(front):
         other = type(front)()
         other.optimise("max", other.call("quantum_entr", other.state("X", 2)))
         assert other.solve().status == "optimal"
+        if isinstance(other, FusionFront):
+            # Fusion itself keeps every model alive until it is disposed of.
+            other.model.dispose()
 
     def allocated():
         for _ in range(20):
@@ -94,4 +98,6 @@ def test_solves_leave_nothing_behind(front):
 
     # One model with its blocks is several thousand objects.
     allocated()
-    assert -allocated() + allocated() < 1000
+    before = allocated()
+    after = allocated()
+    assert after - before < 1000

@@ -15,6 +15,7 @@ from picosquad.functions.entropies import RelativeEntropy
 from picosquad.interface.frontends import blocks_of
 from picosquad.linear import packing
 from picosquad.quadrature.function import LOG, power
+from picosquad.quadrature.measures import Atoms
 from picosquad.representation import lowering
 from picosquad.representation.algebra import Expr, Scalar
 from picosquad.representation.blocks import AboveSquare, BelowMean, BelowNode, System
@@ -193,7 +194,11 @@ def number_mutants(source):
             found = faults(replace(source, approximant=replace(r, rule=replace(rule, **change))))
             assert any(check.kind in ("pade", "bound") for check in found), change
             yield
-    for change in ({"k": r.k + 1}, {"side": "upper" if r.side != "upper" else "lower"}):
+    changes = [{"k": r.k + 1}]
+    # An exact rule is a bound from either side. Its kind does not tell, as `moved` relabels it.
+    if not (isinstance(rule.measure, Atoms) and rule.m == len(rule.measure.nodes)):
+        changes.append({"side": "upper" if r.side != "upper" else "lower"})
+    for change in changes:
         assert faults(replace(source, approximant=replace(r, **change))), change
         yield
     for index, lift in enumerate(source.lifts):
