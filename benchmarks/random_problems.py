@@ -198,8 +198,9 @@ def main():
             optimal, worst = optimal + 1, max(worst, error / size)
         if is_broken or not holds or result.status != "optimal":
             print(
-                f"{seed:4} {name}: {result.status}, error {error:.1e}, estimate {result.error:.1e}, "
-                f"bracket {'holds' if holds else 'FAILS'}, {time.perf_counter() - began:.1f} s",
+                f"{seed:4} {name}: {result.status}, error {error:.1e}, "
+                f"estimate {result.error:.1e}, bracket {'holds' if holds else 'FAILS'}, "
+                f"{time.perf_counter() - began:.1f} s",
                 flush=True,
             )
     print(

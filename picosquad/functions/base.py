@@ -78,7 +78,7 @@ class Function(ABC):
         self.check(shapes)
 
     def value_near(self, arguments: Sequence[Array]) -> Array:
-        """The value, as a matrix, at a point that a solver may have left just outside the domain."""
+        """The value, as a matrix, at a solver's point, which may be just outside the domain."""
         shape = self.shape([argument.shape for argument in arguments])
         inside = []
         for argument in arguments:

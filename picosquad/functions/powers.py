@@ -1,6 +1,6 @@
 """Weighted geometric means and traces of powers, over their concave and convex ranges.
 
-Each is the perspective of x^p (concave) or −x^p (convex) with |p| <= 1, since X #_t Y = Y #_{1−t} X.
+Each is the perspective of x^p (concave) or −x^p (convex) with |p| <= 1, as X #_t Y = Y #_{1−t} X.
 """
 
 from collections.abc import Sequence
@@ -86,7 +86,8 @@ class LiebAndo(Function):
         top, bottom, K = self._oriented(*arguments)
         if self.p == 1:
             build.require_psd(top, bottom)
-            return top.trace if K is None else top.inner(adjoint(K) @ K)
+            linear: Affine = top.trace if K is None else top.inner(adjoint(K) @ K)
+            return linear
         total = build.cone("quasi", power(self.p), top, bottom, K)
         return -total if self.convex else total
 

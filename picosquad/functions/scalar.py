@@ -51,7 +51,7 @@ class Entr(Function):
         return scipy.special.entr(*arguments)
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
-        return build.cone("entrywise", LOG, ONE, *arguments)
+        return build.cone("entrywise", LOG, ONE, arguments[0])
 
 
 @dataclass(frozen=True)

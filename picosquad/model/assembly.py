@@ -89,7 +89,8 @@ class Assembler:
         return sizes
 
     def assemble(self, plans: Sequence[Plan]) -> Assembly:
-        rows, cones, values, parts = [], list(self.cones), [], []
+        rows, cones, parts = [], list(self.cones), []
+        values: list[Affine] = []
         width, height = self.hull.dimension, self.rows.size
         source = np.arange(self.model.width)
         copied: dict[object, slice] = {}

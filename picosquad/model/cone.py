@@ -41,7 +41,8 @@ class Cone:
 
     @property
     def is_complex(self) -> bool:
-        return self.top.is_complex or self.bottom.is_complex or np.iscomplexobj(self.weight)
+        has_complex_weight = self.weight is not None and np.iscomplexobj(self.weight)
+        return self.top.is_complex or self.bottom.is_complex or has_complex_weight
 
     @property
     def columns(self) -> slice:

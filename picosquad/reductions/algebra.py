@@ -124,7 +124,8 @@ def generic_element(samples: Array, random: np.random.Generator) -> Array:
 
     def combination() -> Array:
         element = np.tensordot(random.standard_normal(len(samples)), samples, 1)
-        return element / (np.linalg.norm(element) or 1) * len(element) ** 0.5
+        scaled: Array = element / (np.linalg.norm(element) or 1) * len(element) ** 0.5
+        return scaled
 
     element = combination()
     for _ in range(4):

@@ -41,9 +41,8 @@ def patient_steps(program: Program) -> float:
     """About how many first-order steps take as long as the best interior-point solve."""
     eigenvalues = sum(_weight(c) * (c.size + 10) ** 3 for c in program.cones if c.is_matrix)
     step = 1e-9 * eigenvalues + 3e-8 * program.rows.linear.nnz + 1e-5
-    return (
-        min((_seconds(name, program) for name in _interior_point(program)), default=np.inf) / step
-    )
+    seconds = min((_seconds(name, program) for name in _interior_point(program)), default=np.inf)
+    return float(seconds / step)
 
 
 def has_mosek() -> bool:
@@ -58,7 +57,7 @@ def bytes_needed(name: str, program: Program) -> float:
         return 24.0 * program.width * (program.width + rows)
     if name == "qics":
         return 40.0 * program.width * (program.width + program.rows.size / 4)
-    return 200.0 * program.rows.linear.nnz
+    return 200.0 * int(program.rows.linear.nnz)
 
 
 def _interior_point(program: Program) -> list[str]:

@@ -40,7 +40,7 @@ def scaled(program: Program) -> Scaled:
 
 
 def _row_factors(program: Program, G: Sparse) -> tuple[Array, Array]:
-    """And each variable's size. Known sizes give those of their rows, and so of further variables."""
+    """And each variable's size. Known sizes give those of their rows, and so of others."""
     entries, height = G.tocoo(), G.shape[0]
     row, column, value = entries.row, entries.col, np.abs(entries.data)
     # A cone's rows must share their factor, unless each row is a cone.

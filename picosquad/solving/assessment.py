@@ -1,4 +1,4 @@
-"""The upper bound that a solver's point gives for the true problem, and the lower one of its duals."""
+"""The upper bound that a solver's point gives for the true problem, and its duals' lower one."""
 
 import math
 from collections.abc import Sequence

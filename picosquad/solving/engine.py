@@ -101,9 +101,15 @@ def _from_bracket(bracket: Bracket, reduction: Reduced) -> Answer:
     is_sound = bracket.is_reliable and bracket.lower <= point.upper + best.target
     lower = min(bracket.lower, point.objective) if is_sound else -math.inf
     return replace(
-        nothing, value=point.objective, error=error, lower=lower, upper=point.upper if best.is_feasible else math.inf,
-        x=point.x, assembly=best.assembly, solver=best.solver,
-    )  # fmt: skip
+        nothing,
+        value=point.objective,
+        error=error,
+        lower=lower,
+        upper=point.upper if best.is_feasible else math.inf,
+        x=point.x,
+        assembly=best.assembly,
+        solver=best.solver,
+    )
 
 
 def _confirmed(model: Model, found: Answer, tol: float) -> Answer:

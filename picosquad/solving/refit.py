@@ -80,7 +80,7 @@ class Fitter:
         tops: dict[object, float] = defaultdict(float)
         bottoms: dict[object, float] = defaultdict(float)
         keys = [(cone.label, cone.top.is_constant, cone.bottom.is_constant) for cone in self.cones]
-        for key, cone, spectrum in zip(keys, self.cones, spectra, strict=True):
+        for key, spectrum in zip(keys, spectra, strict=True):
             top, bottom = spectrum.top, spectrum.bottom
             if spectrum.vectors is not None:
                 lengths = (np.abs(spectrum.vectors) ** 2).sum(axis=0)
@@ -118,7 +118,8 @@ def term_prices(cone: Cone, spectrum: Spectrum, price: Array) -> Array:
         return weights
     matrix, vectors = unpack(price, cone.top.order, cone.is_complex), spectrum.vectors
     assert vectors is not None
-    return np.abs(np.einsum("ij,ij->j", vectors.conj(), matrix @ vectors))
+    weights = np.abs(np.einsum("ij,ij->j", vectors.conj(), matrix @ vectors))
+    return weights
 
 
 def _typical(values: Array) -> float:

@@ -67,7 +67,7 @@ def measure(
         # Such values are only as good as the solver's residual in the blocks.
         rows = assembly.program.rows.at(solution.x).ravel()
         worth = sum(
-            solution.z[span] @ outside(cone, rows[span])
+            float(solution.z[span] @ outside(cone, rows[span]))
             for cone, span in assembly.program.sections()
         )
         point = replace(point, doubt=point.doubt + (1 if point.in_domain else SAFETY) * abs(worth))

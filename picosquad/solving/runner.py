@@ -30,8 +30,8 @@ class Settings:
 class Runner:
     """Interior-point solvers are run to the end; first-order ones in stages, warm started."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, has_roots: bool = False) -> None:
+        self.settings, self._has_roots = settings, has_roots
         self.name, self.message = "", ""
         self.solves, self.seconds = 0, 0.0
         self._given_up: set[tuple[str, bool]] = set()
@@ -76,6 +76,11 @@ class Runner:
             self._stage = max(self._stage, self._steps // 2)
             if self._steps < self._patience(program) and self._accuracy > 1e-13:
                 return self._run(program, last)
+        elif self.is_first_order and last.outcome == "failed" and last.iterations >= self._stage:
+            # It was cut off on its way to a certificate.
+            self._stage *= 4
+            if self._steps < self._patience(program):
+                return self._run(program, None)
         self._given_up.add((self.name, self._retry))
         return self.solve(program)
 
@@ -90,6 +95,9 @@ class Runner:
     def _choices(self, program: Program) -> list[tuple[str, bool]]:
         solver = self.settings.solver
         choices = [(solver, False), (solver, True)] if solver else preference(program)
+        if self._has_roots:
+            # First-order solvers converge slowly through a chain of square roots.
+            choices.sort(key=lambda choice: choice[0] == FIRST_ORDER)
         return [c for c in choices if c not in self._given_up and c != (FIRST_ORDER, True)]
 
     def _run(self, program: Program, start: Solution | None) -> Solution:

@@ -56,7 +56,9 @@ class Search:
         self.assessor = Assessor(reduced.model, self.assembler.constraints, reduced.interior)
         self.fixed = [as_pinned and cone.options.pinned for cone in self.cones]
         self.adapts = not all(is_exact(c) or f for c, f in zip(self.cones, self.fixed, strict=True))
-        self.fitter, self.runner = Fitter(self.cones, self.fixed), Runner(settings)
+        self.fitter = Fitter(self.cones, self.fixed)
+        has_roots = any(c.options.pinned and c.options.k != 0 for c in self.cones)
+        self.runner = Runner(settings, as_pinned and has_roots)
         self.lower, self.is_reliable, self.refits = -math.inf, False, 0
         self.best: Round | None = None
         self.last: Round | None = None
@@ -73,10 +75,10 @@ class Search:
         runner = self.runner
         solution = runner.solve(self.assembly.program, glance=self.adapts)
         while solution is not None:
-            if solution.outcome == "infeasible" and self.side == "upper" and not self._has_point():
-                if (solution := self._far_out()) is None:
-                    if self._interior_is_feasible():
-                        return self._ended("failed", "the model is feasible, but out of scale")
+            is_empty = solution.outcome == "infeasible" and self.side == "upper"
+            if is_empty and not self._has_point():
+                solution = self._far_out()
+                if solution is None:
                     return self._ended("infeasible", "a relaxation of the model is infeasible")
             if solution.outcome == "unbounded" and (status := self._when_unbounded(solution)):
                 return self._ended(status, f"the model is {status}")
@@ -166,9 +168,10 @@ class Search:
         if self.settings.report:
             sign, program = -1 if self.assembler.model.maximise else 1, assembly.program
             self.settings.report(
-                f"solve {runner.solves}: {runner.name}, {program.rows.size} rows, {solution.iterations} steps; "
-                f"value {sign * last.point.objective:.9g}, bracket {last.width:.1e}, "
-                f"of which rules {last.rule_cost:.1e}; {runner.seconds:.2f} s"
+                f"solve {runner.solves}: {runner.name}, {program.rows.size} rows, "
+                f"{solution.iterations} steps; value {sign * last.point.objective:.9g}, "
+                f"bracket {last.width:.1e}, of which rules {last.rule_cost:.1e}; "
+                f"{runner.seconds:.2f} s"
             )
         return last
 
@@ -178,13 +181,6 @@ class Search:
             and self.best.is_feasible
             and self.best.point.doubt <= self.best.target
         )
-
-    def _interior_is_feasible(self) -> bool:
-        if self.assessor.interior is None:
-            return False
-        duals = np.zeros(self.assessor.rows.size)
-        point = self.assessor.assess(self.assessor.interior, duals)
-        return point.in_domain and point.cone_violation == 0 and point.violation <= 1e-12
 
     def _has_met(self) -> bool:
         best = self.best
@@ -207,7 +203,13 @@ class Search:
         self.last, self.refits = None, 1
         self.assembly = self.assembler.assemble(self.fitter.plans(Aim("upper", FIRST_ERROR, 6, 12)))
         found = self.runner.solve(self.assembly.program)
-        return found if found and found.outcome == "solved" and found.converged else None
+        if not (found and found.outcome == "solved" and found.converged):
+            return None
+        # A point of ordinary size only shows that these rules are looser than the first.
+        x = self.assembly.x.at(found.x).ravel()
+        pairs = zip(self.cones, self.guesses, strict=True)
+        is_far = any(largest(cone.top.at(x)) > 1e3 * largest(guess.top) for cone, guess in pairs)
+        return found if is_far else None
 
     def _when_unbounded(self, solution: Solution) -> Status | None:
         """The relaxation's ray may be the rules' doing, so it is tried on the true functions."""
@@ -218,7 +220,7 @@ class Search:
             found = self.runner.solve(replace(inner.program, objective=Affine.of(0.0)))
             if found and found.outcome == "solved" and found.converged:
                 return "unbounded"
-        if found and found.outcome == "infeasible" and not self.adapts:
+        if found and found.outcome == "infeasible" and self._relaxation_is_empty():
             return "infeasible"
         if not found or found.outcome != "solved" or len(found.z) != inner.program.rows.size:
             return None
@@ -226,12 +228,21 @@ class Search:
         ray = self.assembly.x.linear @ solution.x[: self.assembly.x.width]
         return "unbounded" if self._keeps_falling(start, ray) else None
 
+    def _relaxation_is_empty(self) -> bool:
+        """A program with a ray may be called unbounded although it has no point."""
+        if not self.adapts:
+            return True
+        if self.side != "upper" or self._has_point():
+            return False
+        found = self.runner.solve(replace(self.assembly.program, objective=Affine.of(0.0)))
+        return found is not None and found.outcome == "infeasible"
+
     def _runs_off(self, start: Array, x: Array) -> bool:
         own = ~self.assessor.is_value
         return largest(x[own]) > 30 * largest(start[own]) and self._keeps_falling(start, x - start)
 
     def _keeps_falling(self, start: Array, ray: Array) -> bool:
-        """Whether the true objective falls along the ray, over 14 decades and with no slackening."""
+        """Whether the true objective falls along the ray, over 14 decades, without slackening."""
         ray = ray * ~self.assessor.is_value
         duals, steps = (
             np.zeros(self.assessor.rows.size),

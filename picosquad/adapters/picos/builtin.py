@@ -77,7 +77,7 @@ def translated(expression: Any) -> Any:
 
 
 def translated_constraint(constraint: Any) -> Any:
-    if not isinstance(constraint, CONSTRAINTS):
+    if not issubclass(type(constraint), CONSTRAINTS):
         return constraint
     function, bound = constraint.expressions
     relation = Constraint.LE if hasattr(constraint, "upperBound") else Constraint.GE

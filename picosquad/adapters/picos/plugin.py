@@ -106,8 +106,8 @@ def install() -> None:
     def checked(self: Any, direction: Any = None, function: Any = None) -> None:
         plain(self, direction, function)
         parts = function.expressions if isinstance(function, WeightedSum) else [function]
-        if any(isinstance(part, Combination) for part in parts):
-            if not (function.convex if self.direction == "min" else function.concave):
-                raise ConvexityError(f"it is not convex to {self.direction}imise {function.string}")
+        is_ours = any(isinstance(part, Combination) for part in parts)
+        if is_ours and not (function.convex if self.direction == "min" else function.concave):
+            raise ConvexityError(f"it is not convex to {self.direction}imise {function.string}")
 
     picos.Objective.__init__ = checked
