@@ -58,13 +58,18 @@ def measure(call, warm_up=None, threads=1, limit=120.0):
 
 
 def fastest(variants, optimum, tol, warm_up=None, limit=120.0):
-    """The quickest accurate run among (call, threads) pairs, or else the first run."""
+    """The quickest accurate run among (call, threads) pairs, or else the first run.
+
+    If that one runs out of time, the others are not tried.
+    """
     first = best = None
     for call, threads in variants:
         run = measure(call, warm_up, threads, min(limit, best.seconds) if best else limit)
         first = first or run
         if run.solves(optimum, tol) and (best is None or run.seconds < best.seconds):
             best = run
+        if first.status == "time limit":
+            break
     return best or first
 
 
