@@ -93,6 +93,8 @@ def test_the_report_lists_the_reductions():
 def scheduler():
     distributed = pytest.importorskip("distributed")
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    # A retry would kill the next worker while it starts, and Dask does not restart such a one.
+    options["scheduler_kwargs"] = {"allowed_failures": 0}
     with distributed.LocalCluster(n_workers=1, **options) as cluster:
         yield cluster.scheduler_address
 

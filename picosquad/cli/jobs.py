@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..errors import ModelError
 
@@ -46,8 +46,15 @@ def each_finished(
             raise ModelError(f"cannot reach the scheduler at {scheduler}: {error}") from None
 
         def outcomes(items: Sequence[Input]) -> Iterator[tuple[Input, Output | Exception]]:
-            pending = {client.submit(function, item, pure=False): item for item in items}
-            for future in distributed.as_completed(list(pending)):
+            waiting = list(reversed(items))
+            pending: dict[Any, Input] = {}
+            while waiting or pending:
+                # A result stays on its worker until fetched, so no task may queue behind it.
+                room = max(1, sum(client.nthreads().values())) - len(pending)
+                for _ in range(min(room, len(waiting))):
+                    item = waiting.pop()
+                    pending[client.submit(function, item, pure=False)] = item
+                future = next(distributed.as_completed(list(pending)))
                 try:
                     outcome = future.result()
                 except Exception as error:
