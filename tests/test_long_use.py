@@ -15,6 +15,12 @@ from frontends import FusionFront, PicosFront
 
 import picosquad as pq
 from picosquad.interface import result as result_module
+from picosquad.linear.affine import Affine
+from picosquad.linear.packing import packed, unpacked
+from picosquad.linear.program import Program, Rows
+from picosquad.model.model import Model
+from picosquad.solvers import scs
+from picosquad.solvers.base import Request
 from picosquad.solving import runner
 
 
@@ -25,16 +31,19 @@ def slow_model(front, random, n=12):
     front.optimise("min", front.call("quantum_rel_entr", reference.state(random, n), X))
 
 
-MISSES_SIGNALS = pytest.mark.xfail(reason="known fault: SCS sometimes misses Ctrl-C", strict=False)
+@pytest.fixture
+def ctrl_c():
+    """A timer that presses it. Shells start background jobs with the signal ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda delay: threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT))
+    signal.signal(signal.SIGINT, before)
 
 
-@pytest.mark.parametrize(
-    "solver", ["clarabel", pytest.param("scs", marks=MISSES_SIGNALS), "cvxopt"]
-)
-def test_ctrl_c_stops_a_solve_and_leaves_the_model_usable(solver, random, monkeypatch):
+@pytest.mark.parametrize("solver", ["clarabel", "scs", "cvxopt"])
+def test_ctrl_c_stops_a_solve_and_leaves_the_model_usable(solver, random, monkeypatch, ctrl_c):
     front, run = PicosFront(), runner.run
     slow_model(front, random)
-    timer = threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT))
+    timer = ctrl_c(0.05)
 
     def run_and_press(*arguments):
         if timer.ident is None:
@@ -46,6 +55,19 @@ def test_ctrl_c_stops_a_solve_and_leaves_the_model_usable(solver, random, monkey
         front.solve(solver=solver, tol=1e-14)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert front.solve().status == "optimal"
+
+
+@pytest.mark.parametrize("delay", [0.002, 0.005, 0.011, 0.017, 0.029])
+def test_scs_forgets_no_ctrl_c(delay, ctrl_c):
+    """It looks for one only every 25 steps, so by itself it misses most in runs of 24."""
+    model, timer = Model(), ctrl_c(delay)
+    X = unpacked(model.variable(40 * 41 // 2), 40, False)
+    program = Program(X.trace, packed(X - Affine.of(np.ones((40, 40))), False), [Rows("psd", 40)])
+    with pytest.raises(KeyboardInterrupt):
+        timer.start()
+        while timer.is_alive():
+            scs.solve(program, Request(1e-14, iterations=24))
+    assert signal.pthread_sigmask(signal.SIG_BLOCK, []) == set()
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "scs", "cvxopt", "qics"])

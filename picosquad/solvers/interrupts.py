@@ -1,17 +1,20 @@
 """Ctrl-C for compiled solvers, which cannot pass an exception on from a callback."""
 
-import ctypes
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from typing import TypeVar
+
+Output = TypeVar("Output")
 
 
 @contextmanager
 def deferred_interrupt() -> Iterator[Callable[[], bool]]:
     """Yields a test for Ctrl-C, and raises KeyboardInterrupt on leaving if there was one."""
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    if not _raises_here():
         yield lambda: False
         return
     pressed = threading.Event()
@@ -24,27 +27,51 @@ def deferred_interrupt() -> Iterator[Callable[[], bool]]:
         raise KeyboardInterrupt
 
 
-@contextmanager
-def kept_interrupt() -> Iterator[None]:
-    """For code that installs its own handler of Ctrl-C, and then forgets the signal.
+def watched(work: Callable[[], Output]) -> Output:
+    """For code that installs its own handler of Ctrl-C, and forgets a press at its start or end.
 
-    Python's handler is put back every few milliseconds. Blocking the signal would not do, since
-    it then goes to any other thread, such as one of BLAS's.
+    It runs in another thread, while this one takes the signal before any handler can. Only
+    blocking the signal would not do, since it then goes to any other thread, such as BLAS's.
     """
-    pointer, done = ctypes.c_void_p, threading.Event()
-    current = ctypes.PYFUNCTYPE(pointer, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
-    install = ctypes.PYFUNCTYPE(pointer, ctypes.c_int, pointer)(("PyOS_setsig", ctypes.pythonapi))
-    handler = current(signal.SIGINT)
+    if not (_raises_here() and hasattr(signal, "sigwait")):
+        return work()
+    # SIGURG says that the work is done. Nothing acts on it by default, so a late one is harmless.
+    signals, waiter = {signal.SIGINT, signal.SIGURG}, threading.get_ident()
+    outcome: Future[Output] = Future()
+    is_watched = threading.Event()
 
-    def keep() -> None:
-        while not done.wait(0.005):
-            if current(signal.SIGINT) != handler:
-                install(signal.SIGINT, handler)
+    def run() -> None:
+        is_watched.wait()
+        # Waking this thread may have taken the core from the other, just short of its wait.
+        time.sleep(5e-4)
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+        signal.pthread_kill(waiter, signal.SIGURG)
 
-    keeper = threading.Thread(target=keep, daemon=True)
-    try:
-        keeper.start()
-        yield
-    finally:
-        done.set()
-    keeper.join()
+    worker = threading.Thread(target=run, daemon=True)
+    with deferred_interrupt() as interrupted:
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, signals)
+        try:
+            worker.start()
+            is_watched.set()
+            is_pressed = interrupted()
+            while not (is_pressed or outcome.done()):
+                is_pressed = signal.sigwait(signals) == signal.SIGINT
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        # Now its own handler may have the signal, as often as it takes.
+        while not outcome.done():
+            signal.raise_signal(signal.SIGINT)
+            wait([outcome], 0.01)
+        worker.join()
+    if is_pressed:
+        raise KeyboardInterrupt
+    return outcome.result()
+
+
+def _raises_here() -> bool:
+    """Whether Ctrl-C would raise KeyboardInterrupt in this thread."""
+    is_main = threading.current_thread() is threading.main_thread()
+    return is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -10,7 +10,7 @@ from ..errors import ModelError
 from ..linear.packing import lower_triangle
 from ..linear.program import Program
 from .base import Outcome, Request, Solution, arranged
-from .interrupts import kept_interrupt
+from .interrupts import watched
 
 _OUTCOMES: dict[int, Outcome] = {
     scs.SOLVED: "solved",
@@ -45,17 +45,16 @@ def solve(program: Program, request: Request) -> Solution:
     }
     matrices = {"A": sp.csc_matrix(-data.G), "b": data.h, "c": data.c}
     try:
-        with kept_interrupt():
-            solver = scs.SCS(matrices, cones, **settings)
+        solver = watched(lambda: scs.SCS(matrices, cones, **settings))
     except (TypeError, ValueError) as error:
         if not request.settings:
             return Solution("failed", message=str(error))
         raise ModelError(f"SCS refuses the settings {dict(request.settings)}: {error}") from None
     if start is None:
-        found = solver.solve(warm_start=False)
+        found = watched(lambda: solver.solve(warm_start=False))
     else:
         slack = start.state[0] if start.state else data.G @ start.x + data.h
-        found = solver.solve(True, start.x, data.operator @ start.z, slack)
+        found = watched(lambda: solver.solve(True, start.x, data.operator @ start.z, slack))
     info = found["info"]
     if info["status_val"] == scs.SIGINT:
         raise KeyboardInterrupt
