@@ -19,7 +19,7 @@ from picosquad.linear.affine import Affine
 from picosquad.linear.program import Program, Rows
 from picosquad.solvers.base import Request
 from picosquad.solvers.dispatch import run
-from picosquad.solvers.interrupts import kept_interrupt
+from picosquad.solvers.interrupts import watched
 
 C = np.array([[2, 1, 0.3], [1, 3, -1], [0.3, -1, 1]])
 
@@ -142,9 +142,10 @@ def test_ctrl_c_while_scs_sets_up():
     timer = threading.Timer(0.08, os.kill, (os.getpid(), signal.SIGINT))
     # A job in the background inherits a handler that ignores the signal.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    with pytest.raises(KeyboardInterrupt), kept_interrupt():
+    with pytest.raises(KeyboardInterrupt):
         timer.start()
-        scs.SCS({"A": A, "b": np.ones(4000), "c": np.ones(2000)}, {"l": 4000}, verbose=False)
+        data = {"A": A, "b": np.ones(4000), "c": np.ones(2000)}
+        watched(lambda: scs.SCS(data, {"l": 4000}, verbose=False))
         timer.join()
     signal.signal(signal.SIGINT, before)
 

@@ -13,7 +13,7 @@ from ..model.plan import represent, written_plan
 from ..options import Options
 from ..reductions.pipeline import Reduced, as_written
 from ..reductions.record import Reduction
-from ..solving.engine import Answer
+from ..solving.answers import Answer
 
 
 @dataclass(frozen=True, eq=False)

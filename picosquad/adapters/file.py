@@ -4,7 +4,7 @@ from typing import Any
 
 from ..files.cbf import FileModel
 from ..functions.statements import Statement
-from ..solving.engine import Answer
+from ..solving.answers import Answer
 from .emission import Emitted, assemble
 
 

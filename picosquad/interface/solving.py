@@ -9,7 +9,8 @@ from ..adapters.emission import solved
 from ..errors import AccuracyWarning, ModelError
 from ..options import number, tolerance
 from ..solvers.dispatch import require_available
-from ..solving.engine import Answer, answer
+from ..solving.answers import Answer
+from ..solving.engine import answer
 from ..solving.runner import Settings
 from .frontends import frontend_of, remember
 from .result import Result

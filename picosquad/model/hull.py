@@ -67,14 +67,26 @@ class Hull:
             origin, product(self.basis, found.null_space), True, found.least_kept, self.noise
         )
 
+    def drift(self, equality: Affine) -> float:
+        """How fast these rows, which should vanish on all of it, change along random lines."""
+        steps = self.basis @ np.random.default_rng(0).standard_normal((self.dimension, 4))
+        return largest(equality.linear @ steps[: equality.width]) / (
+            largest(_lengths(equality)) or 1
+        )
+
     def with_equalities(self, model: Model, allowance: float) -> "Hull":
         """The part on which the model's equalities hold."""
         rows = [_unit_rows(c.rows) for c in model.constraints if c.kind == "zero"]
         return self.where_zero(rows, allowance) if rows else replace(self, solves_equalities=True)
 
 
+def _lengths(rows: Affine) -> Array:
+    lengths: Array = np.sqrt(rows.linear.power(2).sum(axis=1))
+    return lengths
+
+
 def _unit_rows(rows: Affine) -> Affine:
-    lengths = np.sqrt(rows.linear.power(2).sum(axis=1))
+    lengths = _lengths(rows)
     # Far shorter rows than their neighbours are rounding, which must not be blown up.
     lengths = np.maximum(lengths, 1e-4 * lengths.max(initial=0) or 1)
     return rows.mapped(sp.diags_array(1 / lengths, format="csr"))

@@ -21,8 +21,10 @@ from ..model.hull import Hull, Infeasible
 from ..model.model import Constraint, Model
 from .record import Reduction
 
-# A certificate counts only if it holds to this relative error. Anything thicker is not a face.
+# A certificate counts only if it holds to this relative error.
 FACE_THRESHOLD = 1e-12
+# A set of thickness t lets off-diagonal entries reach √t, so only rounding may be taken for none.
+THICKNESS = 2e-14
 _INSIDE = 1e-7
 
 #: Solves a program to an accuracy, for its variables and duals.
@@ -142,7 +144,8 @@ class _Search:
         threshold = max(FACE_THRESHOLD, self.hull.noise)
         if residual > threshold * largest(certificate) or not certificate.any():
             return None
-        if certificate[-1] > 0:
+        thickness = (self.matrix.T @ certificate)[-1] / largest(certificate)
+        if certificate[-1] > 0 or thickness > max(THICKNESS, self.hull.noise):
             return None
         equalities, lost = [], 0
         for domain, (values, Q) in zip(self.domains, self._eigenpairs(Z), strict=False):

@@ -33,6 +33,8 @@ class Reduced:
     log: list[Reduction] = field(default_factory=list)
     #: A point strictly inside the constraints that hold no cone, and inside the cones' domains.
     interior: Array | None = None
+    #: How far apart any equalities are that were read as one.
+    merged: float = 0.0
 
 
 def as_written(model: Model) -> Reduced:
@@ -49,9 +51,14 @@ def unreduced(model: Model) -> Reduced:
     if _is_long_vector(model):
         return plain
     try:
-        return replace(plain, hull=plain.hull.with_equalities(plain.model, GIVEN_ALLOWANCE))
+        hull = plain.hull.with_equalities(plain.model, GIVEN_ALLOWANCE)
     except TooLarge:
         return plain
+    return replace(plain, hull=hull, merged=_merged(model, hull))
+
+
+def _merged(model: Model, hull: Hull) -> float:
+    return max((hull.drift(c.rows) for c in model.constraints if c.kind == "zero"), default=0.0)
 
 
 def _is_long_vector(model: Model) -> bool:
@@ -67,7 +74,7 @@ def reduced(model: Model, solve: Solve) -> Reduced:
         hull = Hull.whole(model).with_equalities(model, GIVEN_ALLOWANCE)
     except TooLarge:
         return as_written(model)
-    probe = Probe(model, hull, log)
+    probe, merged = Probe(model, hull, log), _merged(model, hull)
     model = model.with_cones(lambda new, cone: freeze(probe, new, cone))
     interior = None
     for _ in range(6):
@@ -100,7 +107,7 @@ def reduced(model: Model, solve: Solve) -> Reduced:
             hull, interior = replace(hull, solves_equalities=False), None
     if interior is not None:
         interior = np.append(interior, np.zeros(model.width - len(interior)))
-    return Reduced(model, hull, log, interior)
+    return Reduced(model, hull, log, interior, merged)
 
 
 def _rewritten(

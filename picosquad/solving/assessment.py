@@ -42,7 +42,17 @@ class Assessment:
 
     @property
     def in_domain(self) -> bool:
-        return all(found.overstep <= ROUNDING for found in self.evaluations)
+        return all(found.overstep <= ROUNDING * found.size for found in self.evaluations)
+
+    @property
+    def is_inside(self) -> bool:
+        """Whether it is feasible to rounding, so that its value rests on no dual."""
+        return self.in_domain and self.violation <= ROUNDING
+
+    @property
+    def overstep(self) -> float:
+        """Out of the domains. Like `violation`, it is absolute where the terms are small."""
+        return max((e.overstep / max(1.0, e.size) for e in self.evaluations), default=0.0)
 
 
 def dual_bound(program: Program, solution: Solution) -> float:

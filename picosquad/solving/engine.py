@@ -2,53 +2,23 @@
 
 import math
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..linear.affine import Array
 from ..linear.program import Program
-from ..model.assembly import Assembly
 from ..model.hull import Infeasible
 from ..model.model import Model
 from ..options import Options
-from ..reductions.pipeline import Reduced, reduced, unreduced
-from ..reductions.record import Reduction
+from ..reductions.pipeline import reduced, unreduced
+from ..reductions.units import in_own_units
 from ..solvers.base import Request
 from ..solvers.choice import preference
 from ..solvers.dispatch import run, single_threaded
-from .assessment import Assessor
-from .duals import recovered
-from .rounds import Round
+from .answers import Answer, confirmed, from_search
 from .runner import Settings
-from .search import Bracket, Search, Status
-
-
-@dataclass(frozen=True, eq=False)
-class Answer:
-    """Values are those of the model's own objective, which is minimised."""
-
-    status: Status
-    value: float
-    error: float
-    lower: float
-    upper: float
-    message: str
-    solver: str = ""
-    x: Array | None = None
-    #: The program that gave the point, or else the last one, and what led up to it.
-    assembly: Assembly | None = None
-    log: list[Reduction] = field(default_factory=list)
-    rounds: int = 0
-    solver_seconds: float = 0.0
-    original: Model | None = None
-    reduction: Reduced | None = None
-    best: Round | None = None
-
-    def duals(self) -> dict[int, Array]:
-        if self.original is None or self.reduction is None or self.best is None:
-            return {}
-        return recovered(self.original, self.reduction, self.best)
+from .search import Search
 
 
 def answer(model: Model, settings: Settings, reduce: bool = True) -> Answer:
@@ -71,63 +41,17 @@ def _solved(model: Model, settings: Settings, reduce: bool, as_pinned: bool) -> 
         return (found.x, found.z) if found.outcome == "solved" else None
 
     began = time.perf_counter()
-    reduction = reduced(model, solve) if reduce else unreduced(model)
+    rescaled = in_own_units(model)
+    reduction = reduced(rescaled.model, solve) if reduce else unreduced(rescaled.model)
     if settings.report:
         for step in reduction.log[:20]:
             settings.report(f"{step.name}: {step.subject}: {step.detail}")
         settings.report(f"reduced in {time.perf_counter() - began:.3f} s")
-    bracket = Search(reduction, settings, as_pinned).run()
-    found = replace(_from_bracket(bracket, reduction), reduction=reduction)
-    if bracket.best is None or found.x is None:
+    found = from_search(Search(reduction, settings, as_pinned).run(), reduction)
+    if found.x is None:
         return found
-    found = replace(found, original=model, best=bracket.best)
-    return found if as_pinned else _confirmed(model, found, settings.tol)
-
-
-def _from_bracket(bracket: Bracket, reduction: Reduced) -> Answer:
-    best, status = bracket.best, bracket.status
-    nothing = Answer(
-        status, math.nan, math.inf, -math.inf, math.inf, bracket.message, bracket.runner.name,
-        None, bracket.last_assembly, reduction.log, bracket.runner.solves, bracket.runner.seconds,
-    )  # fmt: skip
-    if status in ("infeasible", "unbounded"):
-        value = math.inf if status == "infeasible" else -math.inf
-        return replace(nothing, value=value, error=0.0, lower=value, upper=value)
-    if best is None:
-        return nothing
-    point = best.point
-    error = max(abs(point.objective - bracket.lower), point.upper - bracket.lower)
-    # A bound above a feasible point's value is false, however well its solver seemed to do.
-    is_sound = bracket.is_reliable and bracket.lower <= point.upper + best.target
-    lower = min(bracket.lower, point.objective) if is_sound else -math.inf
-    return replace(
-        nothing,
-        value=point.objective,
-        error=error,
-        lower=lower,
-        upper=point.upper if best.is_feasible else math.inf,
-        x=point.x,
-        assembly=best.assembly,
-        solver=best.solver,
-    )
-
-
-def _confirmed(model: Model, found: Answer, tol: float) -> Answer:
-    """Measures the point again on the model as written, which no reduction has touched."""
-    assert found.x is not None and found.reduction is not None
-    if not found.log or not math.isfinite(found.value):
-        return found
-    assessor = Assessor(model, model.constraints)
-    point = assessor.at_exact_values(found.x[: model.width].copy())
-    discrepancy = abs(point.objective - found.value)
-    if discrepancy + found.error <= tol * max(1, abs(found.value)) and point.violation <= 2 * tol:
-        return replace(found, error=found.error + discrepancy)
-    message = (
-        f"after the reductions are undone the objective differs by {discrepancy:.1g} and the "
-        f"constraints are off by {point.violation:.1g}; try reduce=False"
-    )
-    error = found.error + discrepancy
-    return replace(found, status="inaccurate", error=error, message=found.message or message)
+    found = replace(found, x=rescaled.completed(found.x), original=model)
+    return found if as_pinned else confirmed(model, found, settings.tol)
 
 
 def _unpinned(model: Model) -> Model:

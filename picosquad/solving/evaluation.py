@@ -19,8 +19,9 @@ class Evaluation:
     value: Array
     #: How much the value hangs on a step that had to be taken back into the domain.
     doubt: Array
-    #: The length of that step, beside the size of the arguments.
+    #: The length of that step, and the size of the arguments.
     overstep: float
+    size: float
 
 
 def evaluate(cone: Cone, x: Array) -> Evaluation:
@@ -40,12 +41,12 @@ def evaluate(cone: Cone, x: Array) -> Evaluation:
     floor = 0.0 if np.isfinite(value).all() else 1e-14
     if floor:
         spectrum, value = shifted(2, floor)
-    if not (floor or any(gap.any() for gap in below)):
-        return Evaluation(spectrum, value, np.zeros(len(value)), 0.0)
+    overstep, size = max(map(largest, below)), max(map(largest, arguments))
+    if not (floor or overstep):
+        return Evaluation(spectrum, value, np.zeros(len(value)), 0.0, size)
     with np.errstate(invalid="ignore"):
         doubt = np.nan_to_num(shifted(4, floor)[1] - value, nan=np.inf)
-    overstep = max(map(largest, below)) / (max(map(largest, arguments)) or 1)
-    return Evaluation(spectrum, value, doubt, overstep)
+    return Evaluation(spectrum, value, doubt, overstep, size)
 
 
 def ratios_and_masses(spectrum: Spectrum) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..linear.affine import Array, largest
+from ..linear.affine import Array
 from ..linear.program import outside
 from ..model.assembly import Assembly
 from ..options import Side
@@ -48,6 +48,15 @@ class Round:
     @property
     def width(self) -> float:
         return abs(self.point.upper - self.dual)
+
+    @property
+    def gap(self) -> float:
+        return abs(self.primal - self.dual)
+
+    @property
+    def has_duals(self) -> bool:
+        """Whether they are good enough to bound the optimum and to price a violation."""
+        return self.gap <= max(self.target, 1e-4 * max(1, abs(self.primal)))
 
 
 def measure(
@@ -96,16 +105,5 @@ def measure(
         prices=prices,
         rule_cost=rule_cost,
         rules_break=bool(rules_break),
-        solver_breaks=max(point.violation, _overstep(point)) > tol,
-    )
-
-
-def _overstep(point: Assessment) -> float:
-    """As for any other constraint, a violation is absolute where its terms are small."""
-    return max(
-        (
-            e.overstep * min(1, largest(e.spectrum.top) + largest(e.spectrum.bottom))
-            for e in point.evaluations
-        ),
-        default=0.0,
+        solver_breaks=max(point.violation, point.overstep) > tol,
     )

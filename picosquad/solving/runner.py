@@ -35,7 +35,7 @@ class Runner:
         self.name, self.message = "", ""
         self.solves, self.seconds = 0, 0.0
         self._given_up: set[tuple[str, bool]] = set()
-        self._retry, self._steps = False, 0
+        self._retry, self._is_strict, self._steps = False, False, 0
         self._accuracy, self._stage = GLANCE
         self._last = Solution("failed")
 
@@ -81,6 +81,10 @@ class Runner:
             self._stage *= 4
             if self._steps < self._patience(program):
                 return self._run(program, None)
+        elif last.outcome == "solved" and last.converged and not self._is_strict:
+            # It did as it was asked, but large costs make its small residuals count for more.
+            self._is_strict = True
+            return self._run(program, None)
         self._given_up.add((self.name, self._retry))
         return self.solve(program)
 
@@ -102,9 +106,8 @@ class Runner:
 
     def _run(self, program: Program, start: Solution | None) -> Solution:
         settings = self.settings
-        accuracy = (
-            self._accuracy if self.is_first_order else min(max(settings.tol / 1000, 1e-13), 1e-7)
-        )
+        fine = max(min(settings.tol / 1000, 1e-7) / (1000 if self._is_strict else 1), 1e-13)
+        accuracy = self._accuracy if self.is_first_order else fine
         request = Request(
             accuracy, settings.deadline, settings.solver_settings, start, self._retry, self._stage
         )

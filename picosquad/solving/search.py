@@ -21,7 +21,9 @@ from ..reductions.pipeline import Reduced
 from ..solvers.base import Solution
 from ..solvers.choice import is_small
 from .assessment import Assessor
+from .bracket import Bracket, narrowest
 from .evaluation import evaluate
+from .rays import Rays
 from .refit import Aim, Fitter
 from .rounds import RULE_SHARE, Round, measure
 from .runner import Runner, Settings
@@ -35,14 +37,10 @@ FAR_OUT = 1e9
 
 
 @dataclass(frozen=True, eq=False)
-class Bracket:
+class Ending:
     status: Status
     message: str
-    #: What the last relaxation's duals say, and whether its solver got far enough to rely on.
-    lower: float
-    is_reliable: bool
-    #: The round that gave the best point.
-    best: Round | None
+    bracket: Bracket
     last_assembly: Assembly
     runner: Runner
 
@@ -56,11 +54,11 @@ class Search:
         self.assessor = Assessor(reduced.model, self.assembler.constraints, reduced.interior)
         self.fixed = [as_pinned and cone.options.pinned for cone in self.cones]
         self.adapts = not all(is_exact(c) or f for c, f in zip(self.cones, self.fixed, strict=True))
+        self.rays = Rays(self.assessor, self.assembler.points.linear, self.fixed)
         self.fitter = Fitter(self.cones, self.fixed)
         has_roots = any(c.options.pinned and c.options.k != 0 for c in self.cones)
         self.runner = Runner(settings, as_pinned and has_roots)
-        self.lower, self.is_reliable, self.refits = -math.inf, False, 0
-        self.best: Round | None = None
+        self.history, self.refits = [Bracket()], 0
         self.last: Round | None = None
         self.guesses = [_first_guess(cone, reduced.interior) for cone in self.cones]
         self.fitter.observe(self.guesses, _unit_prices(self.guesses), FIRST_ERROR)
@@ -71,12 +69,12 @@ class Search:
         self.side: Side = "upper"
         self.assembly = self.assembler.assemble(self.fitter.plans(aim))
 
-    def run(self) -> Bracket:
+    def run(self) -> Ending:
         runner = self.runner
         solution = runner.solve(self.assembly.program, glance=self.adapts)
         while solution is not None:
             is_empty = solution.outcome == "infeasible" and self.side == "upper"
-            if is_empty and not self._has_point():
+            if is_empty and not self._seems_feasible():
                 solution = self._far_out()
                 if solution is None:
                     return self._ended("infeasible", "a relaxation of the model is infeasible")
@@ -86,15 +84,15 @@ class Search:
                 before = self.last
                 x = self._record(self.assembly, solution, self.side).point.x
                 start = before.point.x if before else self.assessor.interior
-                if start is not None and self._runs_off(start, x):
+                if start is not None and self.rays.runs_off(start, x):
                     return self._ended("unbounded", "the model is unbounded")
-            if self._has_met():
+            if self.history[-1].is_closed:
                 return self._ended("optimal", "")
             if not runner.in_time or self.refits > MOST_REFITS:
                 break
             solution = self._next(solution)
         message = runner.message if runner.in_time else "the time limit was reached"
-        return self._ended("inaccurate" if self.best else "failed", message)
+        return self._ended("inaccurate" if self.history[-1].best else "failed", message)
 
     def _next(self, solution: Solution) -> Solution | None:
         """Mends whichever is most at fault: the side, the rules or the solver."""
@@ -114,7 +112,7 @@ class Search:
                 return self._refit(last.side)
             if last.side == "lower" and last.is_feasible and last.width <= last.target / 2:
                 return self._refit("upper")
-            is_clean = solution.converged and abs(last.primal - last.dual) < last.width / 10
+            is_clean = solution.converged and last.gap < last.width / 10
             if is_clean and not runner.is_first_order and self.refits < MOST_REFITS / 2:
                 return self._refit(last.side)
         shortfall = max(last.width / last.target, last.point.violation / self.settings.tol)
@@ -149,21 +147,7 @@ class Search:
         )
         spectra = [evaluation.spectrum for evaluation in last.point.evaluations]
         self.fitter.observe(spectra, last.prices, RULE_SHARE * last.target, replacing=is_resumed)
-        if side == "upper":
-            # Only the latest bound counts: a solver that has lost its way can give a false one.
-            gap = abs(last.primal - last.dual)
-            self.lower = min(last.dual, last.primal) - (0 if gap <= last.target else 3 * gap)
-            is_close = gap <= max(last.target, 1e-4 * max(1, abs(last.primal)))
-            self.is_reliable = (is_close and runner.has_converged) or last.width <= last.target / 20
-        best = self.best
-        # A point that beats the lower bound owes that to its residuals.
-        is_stale = (
-            best is None
-            or not best.is_feasible
-            or best.point.objective < self.lower - last.target / 2
-        )
-        if best is None or is_stale or (last.is_feasible and last.point.upper < best.point.upper):
-            self.best = last
+        self.history.append(self.history[-1].after(last, runner.has_converged))
         self.last = last
         if self.settings.report:
             sign, program = -1 if self.assembler.model.maximise else 1, assembly.program
@@ -175,20 +159,10 @@ class Search:
             )
         return last
 
-    def _has_point(self) -> bool:
-        return (
-            self.best is not None
-            and self.best.is_feasible
-            and self.best.point.doubt <= self.best.target
-        )
-
-    def _has_met(self) -> bool:
-        best = self.best
-        if best is None or not self._has_point() or not self.is_reliable:
-            return False
-        return (
-            max(abs(best.point.objective - self.lower), best.point.upper - self.lower)
-            <= best.target
+    def _seems_feasible(self) -> bool:
+        """Then a certificate of the contrary only shows that the feasible set is thin."""
+        return any(bracket.has_point for bracket in self.history) or (
+            self.assessor.interior is not None and not self.assessor.on_cones.any()
         )
 
     def _far_out(self) -> Solution | None:
@@ -213,6 +187,7 @@ class Search:
 
     def _when_unbounded(self, solution: Solution) -> Status | None:
         """The relaxation's ray may be the rules' doing, so it is tried on the true functions."""
+        ray = self.assembly.x.linear @ solution.x[: self.assembly.x.width]
         inner = self.assembler.assemble(self.fitter.plans(Aim("lower", 1e-3, blur=6, reach=10)))
         found = self.runner.solve(inner.program)
         if found and found.outcome == "unbounded":
@@ -225,51 +200,20 @@ class Search:
         if not found or found.outcome != "solved" or len(found.z) != inner.program.rows.size:
             return None
         start = self._record(inner, found, "lower").point.x
-        ray = self.assembly.x.linear @ solution.x[: self.assembly.x.width]
-        return "unbounded" if self._keeps_falling(start, ray) else None
+        return "unbounded" if self.rays.keeps_falling(start, ray) else None
 
     def _relaxation_is_empty(self) -> bool:
         """A program with a ray may be called unbounded although it has no point."""
         if not self.adapts:
             return True
-        if self.side != "upper" or self._has_point():
+        if self.side != "upper" or self._seems_feasible():
             return False
         found = self.runner.solve(replace(self.assembly.program, objective=Affine.of(0.0)))
-        return found is not None and found.outcome == "infeasible"
+        return found is not None and found.outcome == "infeasible" and self._far_out() is None
 
-    def _runs_off(self, start: Array, x: Array) -> bool:
-        own = ~self.assessor.is_value
-        return largest(x[own]) > 30 * largest(start[own]) and self._keeps_falling(start, x - start)
-
-    def _keeps_falling(self, start: Array, ray: Array) -> bool:
-        """Whether the true objective falls along the ray, over 14 decades, without slackening."""
-        ray = ray * ~self.assessor.is_value
-        duals, steps = (
-            np.zeros(self.assessor.rows.size),
-            (largest(start) or 1) * 100.0 ** np.arange(8),
-        )
-        # What is small in the ray may be the solver's residual, or a bounded part of the way.
-        for noise in (1e-9, 1e-6, 1e-2):
-            direction = np.where(np.abs(ray) > noise * largest(ray), ray, 0) / (largest(ray) or 1)
-            along = [
-                self.assessor.assess(start + step * direction, duals, self.fixed) for step in steps
-            ]
-            with np.errstate(invalid="ignore"):
-                drops = -np.diff([point.objective for point in along])
-            is_feasible = all(point.violation <= 1e-7 and point.in_domain for point in along)
-            is_steady = drops[-1] > max(1e-6, 0.9 * drops[-2]) and drops[-2] > 0
-            if is_feasible and is_steady and self._keeps_equalities(direction):
-                return True
-        return False
-
-    def _keeps_equalities(self, direction: Array) -> bool:
-        basis = self.assembler.points.linear
-        return largest(direction - basis @ (basis.T @ direction)) <= 1e-9
-
-    def _ended(self, status: Status, message: str) -> Bracket:
-        return Bracket(
-            status, message, self.lower, self.is_reliable, self.best, self.assembly, self.runner
-        )
+    def _ended(self, status: Status, message: str) -> Ending:
+        bracket = narrowest(self.history) if status == "inaccurate" else self.history[-1]
+        return Ending(status, message, bracket, self.assembly, self.runner)
 
 
 def _unit_prices(spectra: list[Spectrum]) -> list[Array]:

@@ -15,7 +15,7 @@ from ...errors import ConvexityError, ModelError
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, stacked
 from ...model.model import Model
-from ...solving.engine import Answer
+from ...solving.answers import Answer
 from .builtin import CONSTRAINTS, translated, translated_constraint
 from .data import Columns, in_name_order, refuse_integers
 from .expression import Bound, Combination
