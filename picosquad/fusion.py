@@ -5,7 +5,7 @@ it on its convex side: above a convex function and below a concave one.
 """
 
 try:
-    import mosek.fusion  # noqa: F401
+    import mosek.fusion as _fusion  # noqa: F401
 except ImportError as _error:
     raise ImportError(
         "picosquad.fusion needs MOSEK's Python package: `pip install mosek`, which is picosquad's "

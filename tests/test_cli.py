@@ -3,11 +3,12 @@
 import json
 import os
 import signal
+import time
 
 import pytest
 from problems import ENTROPY, ENTROPY_OPTIMUM, INFEASIBLE
 
-from picosquad.cli import main
+from picosquad.cli import jobs, main
 from picosquad.cli.jobs import each_finished
 from picosquad.verify import Report, bound, samples
 
@@ -119,3 +120,29 @@ def test_a_killed_worker_loses_no_finished_result(scheduler):
     outcomes = dict(each_finished(work, ["before", "kill", "after"], 1, scheduler))
     assert (outcomes["before"], outcomes["after"]) == ("BEFORE", "AFTER")
     assert type(outcomes["kill"]).__name__ == "KilledWorker"
+
+
+def test_local_workers_that_are_gone_for_good_end_the_run(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(jobs, "PATIENCE", 0.5)
+
+    def leave(item):
+        from distributed import get_worker
+
+        worker = get_worker()
+        worker.loop.add_callback(worker.close, executor_wait=False)
+        time.sleep(60)
+
+    ((_, outcome),) = each_finished(leave, ["file"], 2, None)
+    assert "worker" in str(outcome)
+
+
+def test_contradictory_equalities_stay_so_in_sdpa(tmp_path):
+    (tmp_path / "twice.cbf").write_text(
+        "VER\n3\nOBJSENSE\nMIN\nVAR\n1 1\nF 1\nCON\n2 1\nL= 2\n"
+        "ACOORD\n2\n0 0 1\n1 0 1\nBCOORD\n2\n0 -1\n1 -3\n"
+    )
+    assert main(["convert", "twice.cbf", "out.dat-s"]) == 0
+    # Its second diagonal entry is Σ x_j · 0 − 1, which must be nonnegative.
+    entries = [line.split() for line in (tmp_path / "out.dat-s").read_text().splitlines()[4:]]
+    assert [entry for entry in entries if entry[2] == "2"] == [["0", "1", "2", "2", "1.0"]]

@@ -86,3 +86,19 @@ def test_a_pure_state_in_single_precision_is_pure(random):
 def test_a_state_vector_is_named_as_one(holder):
     with pytest.raises(pq.ModelError, match="state vector"):
         pq.quantum_entr(HOLDERS[holder](np.array([0.6, 0.8])))
+
+
+@pytest.mark.parametrize("p", [0.1, 0.5, 2])
+def test_a_density_that_thins_out_gives_a_finite_value_at_zero(p):
+    g = pq.OperatorMonotone.from_density(lambda t: (1 + p) * (1 - t) ** p)
+    assert pq.perspective(g, [[0]], [[1]]) == pytest.approx(-(1 + p) / p, rel=1e-6)
+
+
+def test_a_density_that_does_not_gives_minus_infinity():
+    g = pq.OperatorMonotone.from_density(lambda t: 2 * t)
+    assert pq.perspective(g, [[0]], [[1]]) == -np.inf
+
+
+def test_entries_of_other_shapes_are_not_reshaped():
+    with pytest.raises(pq.ModelError, match="shapes differ"):
+        pq.rel_entr(np.ones((2, 3)), np.ones((3, 2)))

@@ -185,3 +185,36 @@ def test_moseks_own_optimizer(M):
     assert pq.check(M).ok
     result = pq.solve(M, solver="mosek", reduce=False)
     assert (result.status, result.value) == ("optimal", pytest.approx(np.log(3), abs=1e-6))
+
+
+def test_a_function_of_constants_has_no_wrong_side(M):
+    A, X = np.diag([0.75, 0.25]), pqf.hermitian_variable(M, "X", 2)
+    pqf.equal(M, pqf.trace(X), 1)
+    M.objective(MAX, Expr.sub(pqf.quantum_entr(M, X), pqf.quantum_entr(M, A)))
+    assert verify(M).ok
+    assert pq.solve(M).value == pytest.approx(np.log(2) - reference.entropy(A), abs=1e-6)
+
+
+def test_idioms_of_complex_matrices(M, random):
+    A, X, p = reference.state(random, 3, True), pqf.hermitian_variable(M, "X", 3), M.variable("p")
+    kraus = [reference.unitary(random, 3, True) for _ in range(2)]
+    pqf.equal(M, X, pqf.mul(p, A))
+    pqf.equal(M, pqf.trace(X), 2)
+    result = pq.solve(M)
+    channel = [sum(K @ each @ K.conj().T for K in kraus) for each in (X, 2 * A)]
+    assert result[channel[0]] == pytest.approx(channel[1])
+    assert result[X.T[1:, 0]] == pytest.approx(2 * A.T[1:, :1])
+    assert result[pqf.mul(X[0, 1], 1j)] == pytest.approx(2j * A[0, 1])
+    with pytest.raises(pq.ModelError, match=r"pqf\.equal"):
+        M.constraint(X == A)
+    with pytest.raises(pq.ModelError, match="state vector"):
+        pqf.inner([1, 0, 0], X)
+
+
+def test_the_level_of_a_hermitian_variable(M):
+    if not solver.is_licensed():
+        pytest.skip("MOSEK's optimizer has no licence")
+    A, X = np.array([[1, 1 + 2j], [1 - 2j, 3]]), pqf.hermitian_variable(M, "X", 2)
+    pqf.equal(M, X, A)
+    M.solve()
+    assert X.level() == pytest.approx(A, abs=1e-6)

@@ -1,6 +1,7 @@
 """Every corruption of a block, a number or an adapter's output is caught, and located."""
 
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
@@ -16,6 +17,7 @@ from picosquad.interface.frontends import blocks_of
 from picosquad.linear import packing
 from picosquad.quadrature.function import LOG, power
 from picosquad.quadrature.measures import Atoms
+from picosquad.quadrature.rules import gauss
 from picosquad.representation import lowering
 from picosquad.representation.algebra import Expr, Scalar
 from picosquad.representation.blocks import AboveSquare, BelowMean, BelowNode, System
@@ -300,3 +302,63 @@ def test_a_lost_conjugate_in_the_lowering(monkeypatch):
     )
     found = [check for check in verify(KINDS["lift"]()).checks if not check.ok]
     assert [(check.kind, check.block) for check in found] == [("adapter", "root 1")]
+
+
+def failed_blocks(subject):
+    return [check.block for check in verify(subject).checks if not check.ok]
+
+
+@pytest.mark.parametrize("fault", ["doubled", "removed", "stranger"])
+def test_corrupt_ties_in_the_task(fault, monkeypatch):
+    front = FusionFront()
+    from picosquad.adapters.fusion import complex as matrices
+
+    rows, state = matrices.hermitian_rows, front.state("X", 2, True)
+    if fault == "doubled":
+        monkeypatch.setattr(matrices, "hermitian_rows", lambda X, kind: rows(2 * X, kind))
+    front.call("quantum_entr", state, m=1, k=0)
+    if fault == "removed":
+        front.model.getConstraint("quantum_entr#1: X").remove()
+    if fault == "stranger":
+        front.model.getTask().putafefentry(0, 1, 100.0)
+    assert failed_blocks(front.model) == [
+        "domain X" if fault == "stranger" else "quantum_entr#1: X"
+    ]
+
+
+@pytest.mark.parametrize("part", ["objective", "rows"])
+def test_a_solved_program_that_is_not_the_model(part):
+    P = picos.Problem()
+    P += [x.sum == 1, x[0] >= 0.8]
+    P.maximize = pq.entr(x).sum
+    pq.solve(P, reduce=False)
+    assert verify(P).ok
+    ((record,), _) = blocks_of(P)
+    getattr(record.held, part).constant[0] += 1e-6
+    assert len(failed_blocks(P)) == 1
+
+
+def test_a_rule_for_another_side_or_another_measure():
+    source = representation("compact")
+    (fault,) = faults(replace(source, options=replace(source.options, bound=None)))
+    assert "bound = None" in fault.evidence.text
+    source = representation("atoms")
+    other = gauss(Atoms((Fraction(1, 8), Fraction(1, 2)), (Fraction(1, 2),) * 2), 2)
+    found = faults(replace(source, approximant=replace(source.approximant, rule=other)))
+    assert any("not one of" in fault.evidence.text for fault in found)
+
+
+def test_an_unknown_claim_is_unsupported():
+    source = representation("theorem 3")
+    first, *others = source.system.blocks
+    system = replace(source.system, blocks=(replace(first, claim="new"), *others))
+    assert [fault.status for fault in faults(replace(source, system=system))] == ["unsupported"]
+
+
+@pytest.mark.parametrize("t", [1e-6, 0.9999, 1 - 1e-9])
+def test_sound_rules_for_extreme_exponents_pass(t):
+    P = picos.Problem()
+    P += [X.tr == 1, Y.tr == 1]
+    P.maximize = pq.matrix_geo_mean(X, Y, t).tr
+    assert pq.solve(P).value == pytest.approx(1, abs=1e-6)
+    assert verify(P).ok

@@ -229,3 +229,26 @@ P.maximize = abs(x)
         subprocess.check_output([sys.executable, "-c", script, way]) for way in ("with", "without")
     ]
     assert outputs[0] == outputs[1]
+
+
+def test_a_function_of_constants_is_a_constant():
+    A, X, P = np.diag([0.75, 0.25]), picos.SymmetricVariable("X", 2), picos.Problem()
+    P += X.tr == 1
+    P.maximize = (
+        pq.quantum_entr(X) + (X | pq.logm(picos.Constant(A))) - pq.quantum_entr(picos.Constant(A))
+    )
+    assert pq.solve(P).value == pytest.approx(-reference.entropy(A), abs=1e-6)
+
+
+def test_a_list_of_variables_is_not_frozen_at_their_values():
+    x = picos.RealVariable("x", 2)
+    x.value = [0.5, 0.5]
+    with pytest.raises(pq.ModelError, match=r"picos\.block"):
+        pq.entr([x[0], x[1]])
+
+
+def test_a_weight_in_single_precision_and_an_exponent_as_a_constant(random):
+    rho, X = reference.with_spectrum(random, [1, 0, 0, 0], True), picos.HermitianVariable("X", 4)
+    X.value = 4 * np.eye(4)
+    assert (rho.astype("complex64") | pq.logm(X)).value == pytest.approx(np.log(4), abs=1e-6)
+    assert pq.trace_mpower(X, picos.Constant(0.5)).value == pytest.approx(8)

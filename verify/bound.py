@@ -59,7 +59,9 @@ def prove_bound(r: Approximant) -> Check:
         most = notation.number(float(1.05 * error * r.slope))
         claim = Step("", f"{sign[r.side]}|r - g| \\leq {most}{factor} \\text{{ for }} {span}")
         _require_promise(promise, error)
-        if is_paper_rule and (np.abs(r.error(x)) > papers + ROUNDING * (1 + np.abs(r(x)))).any():
+        # Each square root doubles what evaluating r in floating point loses.
+        rounding = ROUNDING * (1 + np.abs(r(x))) + 2**r.k * 1e-15
+        if is_paper_rule and (np.abs(r.error(x)) > papers + rounding).any():
             worst = x[np.argmax(np.abs(r.error(x)) - papers)]
             raise Refuted(f"The paper's bound is broken at x = {worst:.6g}.")
     except Refuted as refutation:
@@ -103,7 +105,9 @@ def _certified(r: Approximant, low: float, high: float, steps: list[Step]) -> fl
     )
     steps.append(Step(f"{text}; the error is enclosed at these by interval arithmetic."))
     if r.side:
-        wrong = error.wrong_side(r.side) * 2**r.k
+        # The offset is a float too, and may be far larger than the slope.
+        allowance = ROUNDING + 1e-15 * abs(float(r.offset / r.slope))
+        wrong = error.wrong_side(r.side, allowance) * 2**r.k
         text = "It is monotone beyond them, and rounding leaves it on the wrong side by at most"
         steps.append(Step(text, notation.number(1.05 * wrong)))
     return error.largest(low, high, r.k)
@@ -158,7 +162,7 @@ class _Error:
             inside = [value for y, value in self.turns if y.b >= ends[0].a and y.a <= ends[1].b]
             return float(2**k * max(map(size, [*map(self.at, ends), *inside])))
 
-    def wrong_side(self, side: Side) -> float:
+    def wrong_side(self, side: Side, allowance: float) -> float:
         if self.derivative.poly.is_zero:
             turns = [(enclosure(1), self.at(enclosure(1)))]
         else:
@@ -172,7 +176,7 @@ class _Error:
             for y, value in turns
         ]
         worst, where = max([*wrong, (0.0, math.nan)])
-        if worst > ROUNDING * max(1, where ** -float(self.p)):
+        if worst > allowance * max(1, where ** -float(self.p)):
             raise Refuted(
                 f"The rule is on the wrong side by {worst:.3g} where its argument is {where:.6g}."
             )

@@ -4,12 +4,14 @@ Both are evaluated at one random point, where two different affine maps differ w
 one. The Representation is evaluated here with dense products, apart from the code that lowers it.
 """
 
+from collections.abc import Iterator
 from functools import reduce
 
 import numpy as np
 
 from picosquad.adapters.emission import Emitted
 from picosquad.linear.affine import Array, largest
+from picosquad.linear.packing import real_embedding
 from picosquad.linear.program import Rows
 from picosquad.model.assembly import Part
 from picosquad.representation.algebra import Expr, Symbol
@@ -66,55 +68,40 @@ class Comparison:
 
     def other_rows(self) -> Check:
         """The rows that tie the cones' values and arguments to the rest of the model."""
-        assembly, held = self.record.assembly, self.record.held
         claim = Step(
-            f"The other rows that {self.record.holder} holds are the model's. "
-            "This check is numerical."
+            f"The other rows in {self.record.holder} are the model's. This check is numerical."
         )
-        is_embedded = not any(cone.kind == "hermitian" for cone in held.cones)
-        program = assembly.program.embedded()[0] if is_embedded else assembly.program
-        rows = program.rows.at(self.y).ravel()
-        starts = {
-            start
-            for part in assembly.parts
-            for start in self.position
-            if part.rows.start <= start < part.rows.stop
-        }
-        blocks = {self.position[start] for start in starts}
-        pairs = [
-            (
-                "objective",
-                program.objective.at(self.y).ravel(),
-                held.objective.at(self.y).ravel(),
-                True,
-            )
-        ]
-        for index, ((cone, span), (found, values)) in enumerate(
-            zip(program.sections(), self.held, strict=False)
-        ):
-            if index not in blocks:
-                pairs.append(
-                    (
-                        cone.name,
-                        rows[span],
-                        values,
-                        (cone.kind, cone.size) == (found.kind, found.size),
-                    )
-                )
-        for name, expected, values, is_same_cone in pairs:
+        pairs = [*self._other_rows(), *self.record.copies]
+        for name, held, expected in pairs:
+            allowed = TOLERANCE * max(1, largest(expected))
             if (
-                not is_same_cone
-                or len(values) != len(expected)
-                or largest(values - expected) > TOLERANCE * max(1, largest(expected))
+                held.shape != expected.shape
+                or not np.abs(held - expected).max(initial=0) <= allowed
             ):
                 return Check("adapter", name, "failed", claim, evidence=Step("These rows differ."))
-        return Check(
-            "adapter",
-            "other rows",
-            "checked",
-            claim,
-            (Step(f"At a random point all {len(pairs)} agree."),),
-        )
+        found = Step(f"At a random point all {len(pairs)} agree.")
+        return Check("adapter", "other rows", "checked", claim, (found,))
+
+    def _other_rows(self) -> Iterator[tuple[str, Array, Array]]:
+        """Each as it is held, and as the model states it, apart from the code that assembles."""
+        record, assembly = self.record, self.record.assembly
+        yield "objective", record.held.objective.at(self.y), record.model.objective.at(self.x)
+        blocks = [range(part.rows.start, part.rows.stop) for part in assembly.parts]
+        sections = zip(assembly.program.sections(), self.held, strict=False)
+        for index, ((cone, span), (found, held)) in enumerate(sections):
+            if index < len(assembly.constraints):
+                expected = assembly.constraints[index].rows.at(self.x).ravel()
+            elif any(span.start in rows for rows in blocks):
+                continue
+            else:
+                # It ties a copy to its argument, and at this point the two are equal.
+                expected = np.zeros(cone.length)
+                held = held / max(1, largest(self.y))
+            if (cone.kind, found.kind) == ("hermitian", "psd"):
+                expected = real_embedding(cone.size) @ expected
+                cone = Rows("psd", 2 * cone.size)
+            is_same_cone = (cone.kind, cone.size) == (found.kind, found.size)
+            yield found.name, held if is_same_cone else np.full(1, np.nan), expected
 
 
 class _Point:

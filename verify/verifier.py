@@ -49,7 +49,7 @@ def report_on(record: Emitted) -> Report:
         seen[label] += 1
         label += f", part {seen[label]} of {counts[label]}" * (counts[label] > 1)
         sections.append(Section(label, _described(part.representation)))
-        found = [*proofs(part.representation), comparison.blocks(part)]
+        found = [*proofs(part.representation, record.status is not None), comparison.blocks(part)]
         checks += [replace(check, function=label) for check in found]
     checks += [replace(check_definition(use), function=use.label) for use in record.uses]
     if parts:
@@ -57,10 +57,13 @@ def report_on(record: Emitted) -> Report:
     return Report(tuple(checks), tuple(sections), tuple(record.reductions))
 
 
-def proofs(representation: Representation) -> Iterator[Check]:
+def proofs(representation: Representation, is_fitted: bool = False) -> Iterator[Check]:
     """The symbolic checks, none of which depends on the size of the matrices."""
     system, r = representation.system, representation.approximant
-    yield from map(prove_block, system.blocks)
+    blocks = list(map(prove_block, system.blocks))
+    yield from blocks
+    if any(check.status == "unsupported" for check in blocks):
+        return
     if representation.is_complex:
         yield real_cones.real_embedding(packing.REAL_EMBEDDING)
     if representation.layout == "entrywise":
@@ -74,7 +77,7 @@ def proofs(representation: Representation) -> Iterator[Check]:
             lemmas.functional_equation(r.g) if r.family == "iterated" else lemmas.square_roots(r.k)
         )
     wiring = prove_wiring(system, Statement.of(representation))
-    fault = _unlike_request(representation)
+    fault = _unlike_request(representation, is_fitted)
     yield replace(wiring, status="failed", evidence=Step(fault)) if fault and wiring.ok else wiring
     if r is not None:
         rule = prove_rule(r.rule, None if r.is_positive_form else r.g.degree)
@@ -83,7 +86,7 @@ def proofs(representation: Representation) -> Iterator[Check]:
             yield prove_bound(r)
 
 
-def _unlike_request(representation: Representation) -> str | None:
+def _unlike_request(representation: Representation, is_fitted: bool) -> str | None:
     """The blocks may be right for another function than the one that was asked for."""
     r, options, g = representation.approximant, representation.options, representation.g
     if r is None:
@@ -96,9 +99,10 @@ def _unlike_request(representation: Representation) -> str | None:
         return f"m = {options.m} was asked for, and the rule has {r.rule.m} nodes."
     if options.k is not None and r.k != options.k:
         return f"k = {options.k} was asked for, and there are {r.k} steps."
-    if options.pinned and r.side != options.bound:
+    if (options.pinned or not is_fitted) and r.side != options.bound:
         return f"bound = {options.bound} was asked for, and the rule is {r.side}."
-    if r.g is not g or (r.k and r.family != "iterated" and not g.is_log):
+    is_of_g = r.g is g and r.rule.measure == (g.mu if r.is_positive_form else g.nu)
+    if not is_of_g or (r.k and r.family != "iterated" and not g.is_log):
         return f"The approximant is not one of {g.name}."
     numbers = representation.numbers
     centre = np.atleast_1d(numbers["c"])
@@ -133,5 +137,5 @@ def _described(representation: Representation) -> str:
     lift = " In the blocks they stand for their Kronecker lifts." * bool(representation.lifts)
     return (
         f"g = {representation.g.name}; {form}; {size}. "
-        f"X is {meanings['X']} and Y is {meanings['Y']}.{lift}"
+        f"In the formulas, X stands for {meanings['X']} and Y for {meanings['Y']}.{lift}"
     )

@@ -46,9 +46,8 @@ class Statement:
         shape = representation.layout, bool(representation.lifts), min(weight, default=None)
         if r is None:
             return cls(*shape, power=representation.g.degree)
-        pattern = r.rule.m, r.rule.t[0] == 0, r.rule.s[-1] == 0
         equation = r.g.equation if r.family == "iterated" else None
-        return cls(*shape, None, pattern, r.k, equation, r.is_positive_form)
+        return cls(*shape, None, r.rule.pattern, r.k, equation, r.is_positive_form)
 
     def __str__(self) -> str:
         if self.power is not None:

@@ -1,5 +1,6 @@
 """What the front ends share: the blocks for a solver that cannot adapt, and records of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -14,6 +15,7 @@ from ..options import Options
 from ..reductions.pipeline import Reduced, as_written
 from ..reductions.record import Reduction
 from ..solving.answers import Answer
+from ..solving.search import Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,11 @@ class Emitted:
     reductions: list[Reduction]
     #: The model's variables at the solution, where that is known.
     x: Array | None = None
+    #: How `pq.solve` ended, if it chose the rules. Only `m` and `k` bind it.
+    status: Status | None = None
+    #: Where the blocks see copies of the arguments: each one's name, and at a random point the
+    #: value that the holder's rows give it, and that of the user's expression.
+    copies: Sequence[tuple[str, Array, Array]] = ()
 
 
 def sketch(constant: Array) -> str:
@@ -59,9 +66,9 @@ def solved(statement: Statement, answer: Answer) -> list[Emitted]:
     if answer.assembly is None or answer.reduction is None:
         return []
     assembly, model = answer.assembly, answer.reduction.model
-    holder = f"the data given to {answer.solver}"
+    holder, held = f"the data given to {answer.solver}", assembly.program
     return [
-        Emitted(statement.uses, model, assembly, holder, assembly.program, answer.log, answer.x)
+        Emitted(statement.uses, model, assembly, holder, held, answer.log, answer.x, answer.status)
     ]
 
 

@@ -14,11 +14,13 @@ from . import convert, solve, verify
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="picosquad", description=__doc__)
+    parser = argparse.ArgumentParser(prog="picosquad", description=__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"picosquad {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, module in (("solve", solve), ("convert", convert), ("verify", verify)):
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     parsed = parser.parse_args(arguments)

@@ -10,6 +10,9 @@ from ..errors import ModelError
 Input = TypeVar("Input")
 Output = TypeVar("Output")
 
+# In seconds, between looks at whether any worker is left. Dask restarts one well within this.
+PATIENCE = 20.0
+
 
 def each_finished(
     function: Callable[[Input], Output], inputs: Sequence[Input], jobs: int, scheduler: str | None
@@ -45,6 +48,16 @@ def each_finished(
         except (OSError, ValueError) as error:
             raise ModelError(f"cannot reach the scheduler at {scheduler}: {error}") from None
 
+        def first_finished(futures: list[Any]) -> Any:
+            """None if our own workers are gone for good. A cluster of the user's may get more."""
+            checks_without_workers = 0
+            while scheduler or checks_without_workers < 2:
+                try:
+                    return distributed.wait(futures, PATIENCE, "FIRST_COMPLETED").done.pop()
+                except TimeoutError:
+                    checks_without_workers = 0 if client.nthreads() else checks_without_workers + 1
+            return None
+
         def outcomes(items: Sequence[Input]) -> Iterator[tuple[Input, Output | Exception]]:
             waiting = list(reversed(items))
             pending: dict[Any, Input] = {}
@@ -54,7 +67,11 @@ def each_finished(
                 for _ in range(min(room, len(waiting))):
                     item = waiting.pop()
                     pending[client.submit(function, item, pure=False)] = item
-                future = next(distributed.as_completed(list(pending)))
+                future = first_finished(list(pending))
+                if future is None:
+                    gone = RuntimeError("every worker process has died")
+                    yield from ((item, gone) for item in [*pending.values(), *reversed(waiting)])
+                    return
                 try:
                     outcome = future.result()
                 except Exception as error:
@@ -64,7 +81,7 @@ def each_finished(
                 future.release()
                 yield item, outcome
 
-        # Dask blames a worker's death on every task sent to it, even those still waiting there.
+        # Dask blames a worker's death on every task that it held, so each is tried again alone.
         suspects = []
         for item, outcome in outcomes(inputs):
             if isinstance(outcome, distributed.KilledWorker) and len(inputs) > 1:

@@ -99,15 +99,10 @@ def run(arguments: argparse.Namespace) -> int:
             print(f"{progress}{line}", flush=True)
     if reports:
         whole = sum(reports[1:], reports[0])
-        print(
-            f"{str(whole).splitlines()[0]} The report is in {whole.save(arguments.report)}",
-            file=sys.stderr,
-        )
-        statuses |= (
-            {"not verified"}
-            if any(report.checks and not report.ok for report in reports)
-            else set()
-        )
+        verdict = str(whole).splitlines()[0] if whole.checks else "There were no blocks to verify."
+        print(f"{verdict} The report is in {whole.save(arguments.report)}", file=sys.stderr)
+        if any(report.checks and not report.ok for report in reports):
+            statuses.add("not verified")
     return 2 if "error" in statuses else int(statuses != {"optimal"})
 
 

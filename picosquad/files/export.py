@@ -12,7 +12,7 @@ from ..errors import ModelError
 from ..linear.affine import Affine, Array, stacked
 from ..linear.packing import packed
 from ..linear.program import Program, Rows
-from ..model.hull import Hull
+from ..model.hull import GIVEN_ALLOWANCE, Hull, Infeasible
 from ..model.model import Model
 from .whole import write_whole
 
@@ -153,7 +153,10 @@ def _without_equalities(program: Program) -> Program:
     for cone, rows in parts:
         if cone.kind == "zero":
             model.require("zero", rows)
-    x = Hull.whole(model).with_equalities(model, np.inf).points(program.width)
+    try:
+        x = Hull.whole(model).with_equalities(model, GIVEN_ALLOWANCE).points(program.width)
+    except Infeasible:
+        return Program(Affine.of(0.0), Affine.of(-1.0), [Rows("nonneg", 1)])
     rows = stacked([rows for cone, rows in parts if cone.kind != "zero"]).substituted(x)
     objective = program.objective.substituted(x)
     is_used = np.isin(np.arange(x.width), np.union1d(rows.columns, objective.columns))

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -50,6 +50,14 @@ class Function(ABC):
     def notation(self, names: Sequence[str]) -> str:
         """How it prints, applied to arguments with these names."""
         return f"{self.name}({', '.join(names)})"
+
+    def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float]:
+        """That of its cones' arguments, given that of its own, which have this many entries."""
+        return low, high
+
+    def helper_values(self, *arguments: Array) -> Array | None:
+        """The top of its entrywise cone, where that is a variable of its own making."""
+        return None
 
     def entry_error(self, errors: Array, tops: Array) -> float:
         """What these errors in the entries of its entrywise cone, at these tops, do to it."""
@@ -131,7 +139,9 @@ class Call:
         if function.takes == "psd":
             function.check_shapes([array.shape for array in arrays])
         else:
-            function.check([(array.size, 1) for array in arrays])
+            # A vector may be a row, a column or flat.
+            squeezed = [np.squeeze(array) for array in arrays]
+            function.check([(len(a), a.size // len(a)) if a.ndim else (1, 1) for a in squeezed])
             shape = max((array.shape for array in arrays), key=math.prod)
             arrays = [array.reshape(shape if array.size > 1 else ()) for array in arrays]
         value = function.value(*arrays)
@@ -171,6 +181,9 @@ class Builder:
         """Stands for the perspective of g at (top, bottom), which is concave."""
         use = self.use
         options = use.options.negated() if use.function.convex else use.options
+        if options.spectrum:
+            inner = use.function.inner_spectrum(*options.spectrum, use.arguments[0].size)
+            options = replace(options, spectrum=inner)
         names = self._name(top), self._name(bottom)
         if layout != "entrywise":
             return self.model.value_of(

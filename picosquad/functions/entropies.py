@@ -1,5 +1,6 @@
 """Von Neumann and Tsallis entropies, and the relative entropies built on them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,11 +10,11 @@ import numpy as np
 
 from ..errors import ModelError
 from ..linear.affine import Affine, Array
-from ..linear.constants import as_matrix
+from ..linear.constants import as_matrix, as_number, require_square
 from ..linear.hermitian import adjoint, psd_eigenpairs
 from ..linear.subsystems import checked_subsystems, partial_trace, require_order
 from ..model.spectral import quasi_spectrum
-from ..options import Keywords, number
+from ..options import Keywords
 from ..quadrature.function import LOG, as_fraction, deformed_log
 from .base import Builder, Call, Function, Shape, identity_like
 
@@ -25,7 +26,9 @@ def quantum_entr(X: Any, **options: Unpack[Keywords]) -> Call:
 
 def tsallis_entr(X: Any, t: float, **options: Unpack[Keywords]) -> Call:
     """(tr X^(1−t) − tr X) / t for t in [0, 1], which is S(X) at t = 0. Concave."""
-    return Call.of(Entropy("tsallis_entr", as_fraction(number("t", t, 0, 1))), X, options=options)
+    return Call.of(
+        Entropy("tsallis_entr", as_fraction(as_number("t", t, 0, 1))), X, options=options
+    )
 
 
 def quantum_rel_entr(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
@@ -35,7 +38,7 @@ def quantum_rel_entr(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
 
 def tsallis_rel_entr(X: Any, Y: Any, t: float, **options: Unpack[Keywords]) -> Call:
     """(tr X − tr X^(1−t) Y^t) / t for t in [0, 1], which is D(X‖Y) at t = 0. Jointly convex."""
-    function = RelativeEntropy("tsallis_rel_entr", as_fraction(number("t", t, 0, 1)))
+    function = RelativeEntropy("tsallis_rel_entr", as_fraction(as_number("t", t, 0, 1)))
     return Call.of(function, X, Y, options=options)
 
 
@@ -108,6 +111,9 @@ class ConditionalEntropy(Function):
     def notation(self, names: Sequence[str]) -> str:
         return f"S({', '.join(map(str, self.sys))} | rest)_{{{names[0]}}}"
 
+    def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float]:
+        return low, high * math.prod(self.dims[index] for index in self.sys)
+
     def value(self, *arguments: Array) -> float:
         (X,) = arguments
         reduced = partial_trace(self.dims, self.sys) @ X.ravel()
@@ -134,16 +140,25 @@ class KeyEntropy(Function):
             raise ModelError(
                 f"kraus operators have {columns} columns, but X has order {shapes[0][0]}"
             )
+        require_square("each pinching operator", self.pinching[0].shape)
         if self.pinching[0].shape != (rows, rows):
             raise ModelError(f"pinching operators must be {rows}×{rows}, the order of G(X)")
 
     def notation(self, names: Sequence[str]) -> str:
         return f"D(G({names[0]})‖Z(G({names[0]})))"
 
+    def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float]:
+        # Both maps keep the order of low · I <= X <= high · I.
+        gains = np.append(*(psd_eigenpairs(A)[0] for A in self._images(np.eye(math.isqrt(size)))))
+        gains = gains[gains > 0] if gains.any() else np.ones(1)
+        return low * gains.min(), high * gains.max()
+
     def value(self, *arguments: Array) -> float:
-        image = np.sum([K @ arguments[0] @ adjoint(K) for K in self.kraus], axis=0)
-        pinched = np.sum([Z @ image @ adjoint(Z) for Z in self.pinching], axis=0)
-        return RelativeEntropy(self.name).value(image, pinched)
+        return RelativeEntropy(self.name).value(*self._images(*arguments))
+
+    def _images(self, X: Array) -> tuple[Array, Array]:
+        image = np.sum([K @ X @ adjoint(K) for K in self.kraus], axis=0)
+        return image, np.sum([Z @ image @ adjoint(Z) for Z in self.pinching], axis=0)
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         build.require_psd(*arguments)

@@ -144,6 +144,7 @@ class OperatorMonotone:
     ) -> tuple[list[Any], list[Any]]:
         """Nodes and weights of ν's m-point Gauss rule, or of the Radau rule that gives a bound.
 
+        ν is that of the form with f_t, even for a function that was made with `positive=True`.
         They are floats, or mpmath numbers of `digits` digits.
         """
         measure = self._function.nu
@@ -201,18 +202,25 @@ def _from_measure(measure: Measure, value: float, slope: float, positive: bool) 
         return replace(g, mu=measure, at_zero=value)
     grid = measure.grid
     assert grid is not None
-    with np.errstate(divide="ignore"):
-        terms = grid.mass / grid.s
-    # A density that does not vanish at 1 makes this sum diverge.
-    diverges = isinstance(measure, Sampled) and terms[-1] > 1e-8 * terms.sum()
     return Monotone(
         "g",
         partial(_integral, grid, value, slope),
         slope,
         measure,
-        at_zero=-math.inf if diverges else value - slope * float(terms.sum()),
+        at_zero=value - slope * _fall_to_zero(grid, isinstance(measure, Sampled)),
         slope_at_infinity=slope * float(grid.mass[grid.t == 0].sum()),
     )
+
+
+def _fall_to_zero(grid: Grid, is_density: bool) -> float:
+    """−∫ f_t(0) dν, which is finite only if the measure thins out towards t = 1."""
+    with np.errstate(divide="ignore"):
+        terms = grid.mass / grid.s
+    if not is_density or terms[-60] == 0:
+        return float(terms.sum())
+    # Past the last samples, whose 1 − t has few digits, the terms are a geometric series.
+    ratio = (terms[-60] / terms[-108]) ** (1 / 48) if terms[-108] else 1.0
+    return float(terms[:-60].sum() + terms[-60] / (1 - ratio)) if ratio < 0.9999 else math.inf
 
 
 def _tilted(measure: Measure) -> Measure:

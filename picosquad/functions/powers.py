@@ -12,10 +12,10 @@ import numpy as np
 
 from ..errors import ModelError
 from ..linear.affine import Affine, Array
-from ..linear.constants import as_matrix
+from ..linear.constants import as_matrix, as_number
 from ..linear.hermitian import adjoint, psd_eigenpairs
 from ..model.spectral import quasi_spectrum
-from ..options import Keywords, number
+from ..options import Keywords
 from ..quadrature.function import LOG, as_fraction, power
 from .base import Builder, Call, Function, Shape
 from .perspectives import Perspective, WeightedTrace, factor_of
@@ -23,8 +23,9 @@ from .perspectives import Perspective, WeightedTrace, factor_of
 
 def matrix_geo_mean(X: Any, Y: Any, t: float = 1 / 2, **options: Unpack[Keywords]) -> Call:
     """X #_t Y = X^½ (X^−½ Y X^−½)^t X^½. Concave for t in [0, 1], convex in [−1, 0] and [1, 2]."""
+    t = as_number("t", t, -1, 2)
     p, reflected = _exponent(t)
-    pattern = f"({{0}}) #_{float(t):g} ({{1}})"
+    pattern = f"({{0}}) #_{t:g} ({{1}})"
     function = Perspective(
         "matrix_geo_mean", power(p), pattern, convex=p < 0, swapped=not reflected
     )
@@ -33,8 +34,9 @@ def matrix_geo_mean(X: Any, Y: Any, t: float = 1 / 2, **options: Unpack[Keywords
 
 def trace_mpower(X: Any, t: float, C: Any = None, **options: Unpack[Keywords]) -> Call:
     """tr C X^t for a constant C ⪰ 0. Concave for t in [0, 1], convex in [−1, 0] and [1, 2]."""
+    t = as_number("t", t, -1, 2)
     p, reflected = _exponent(t)
-    pattern = f"({{0}})^{float(t):g}"
+    pattern = f"({{0}})^{t:g}"
     function = WeightedTrace("trace_mpower", power(p), factor_of(C), pattern, p < 0, reflected)
     return Call.of(function, X, options=options)
 
@@ -51,7 +53,7 @@ def lieb_ando_function(K: Any, t: float) -> "LiebAndo":
 
 def _exponent(t: float) -> tuple[Fraction, bool]:
     """p, and whether it is 1 − t rather than t."""
-    exact = as_fraction(number("t", t, -1, 2))
+    exact = as_fraction(as_number("t", t, -1, 2))
     return (1 - exact, True) if exact > 1 or exact == 0 else (exact, False)
 
 
@@ -110,9 +112,11 @@ class Renyi(Function):
         """PICOS, the one source of this function, has checked them."""
 
     def value(self, *arguments: Array) -> float:
-        X, Y, u = arguments
-        overlap = np.array([lieb_ando_function(None, 1 - self.alpha).value(X, Y)])
-        return float(LOG.perspective(overlap, psd_eigenpairs(u)[0])[0]) / (self.alpha - 1)
+        overlap, u = self.helper_values(*arguments), psd_eigenpairs(arguments[2])[0]
+        return float(LOG.perspective(overlap, u)[0]) / (self.alpha - 1)
+
+    def helper_values(self, *arguments: Array) -> Array:
+        return np.array([lieb_ando_function(None, 1 - self.alpha).value(*arguments[:2])])
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         X, Y, u = arguments

@@ -98,6 +98,12 @@ class Exp(Function):
         with np.errstate(over="ignore"):
             return np.exp(*arguments)
 
+    def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float]:
+        return self.value(np.array(low)), self.value(np.array(high))
+
+    def helper_values(self, *arguments: Array) -> Array:
+        return np.asarray(self.value(*arguments))
+
     def entry_error(self, errors: Array, tops: Array) -> float:
         return float((errors * tops).max())
 
@@ -117,6 +123,12 @@ class LogSumExp(Function):
 
     def value(self, *arguments: Array) -> float:
         return float(scipy.special.logsumexp(*arguments))
+
+    def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float]:
+        return float(np.exp(low - high)) / size, 1.0
+
+    def helper_values(self, *arguments: Array) -> Array:
+        return np.asarray(scipy.special.softmax(*arguments))
 
     def entry_error(self, errors: Array, tops: Array) -> float:
         return float(errors @ tops)

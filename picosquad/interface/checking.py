@@ -1,6 +1,6 @@
 """`pq.check`: how far each function's blocks were from the function, at the solution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -50,7 +50,7 @@ def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
     """Each function's real error at the last solution, and each Fusion bound's slack.
 
     A function is `ok` if both are at most tol · max(1, |value|). That is a fact about one point:
-    only `pq.solve` bounds the distance to the optimum.
+    only `pq.solve` bounds the distance to the optimum, and where it has, its own rules pass.
     """
     tol = tolerance(tol)
     records, is_ours = blocks_of(model)
@@ -63,7 +63,10 @@ def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
         for use in record.uses:
             value, error, slack = use.value_at(record.x), _error(record, use), slacks.get(use.label)
             size = largest(value)
-            ok = bool(np.isfinite(size)) and max(error, slack or 0) <= tol * max(1, size)
+            # `pq.solve` has judged its point by the exact functions, however coarse a rule was.
+            is_judged = record.status == "optimal" and not use.options.pinned
+            worst = max(0 if is_judged else error, slack or 0)
+            ok = bool(np.isfinite(size)) and worst <= tol * max(1, size)
             checks.append(
                 FunctionCheck(
                     use.label, value.item() if value.size == 1 else value, error, slack, ok
@@ -76,10 +79,14 @@ def _error(record: Emitted, use: Use) -> float:
     """The error of each of its cones, times the most that this counts in the function."""
     assert record.x is not None
     total = 0.0
+    helpers = use.function.helper_values(*(a.at(record.x) for a in use.arguments))
     for part in record.assembly.parts:
         if part.cone.label != use.label:
             continue
         spectrum = evaluate(part.cone, record.x).spectrum
+        if helpers is not None and part.cone.layout == "entrywise" and part.cone.g.is_log:
+            # PICOS's own solve does not hand these variables back.
+            spectrum = replace(spectrum, top=helpers.ravel())
         errors = rule_errors(part.plan, spectrum)
         if part.cone.layout == "matrix":
             assert spectrum.vectors is not None

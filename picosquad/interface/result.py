@@ -37,7 +37,14 @@ class Result:
         if not self._values:
             raise KeyError(f"there is no solution to look in: the status is {self.status!r}")
         if not isinstance(variable, str):
-            value: Array = frontend_of(variable).look_up(self._values, variable)
+            try:
+                frontend = frontend_of(variable)
+            except ModelError:
+                kind = type(variable).__name__
+                raise ModelError(
+                    f"look up a variable, an expression or a name, not {kind}"
+                ) from None
+            value: Array = frontend.look_up(self._values, variable)
             return value
         if variable not in self._values["named"]:
             raise KeyError(f"the solution has no variable {variable}")

@@ -14,6 +14,8 @@ Sparse: TypeAlias = Any
 
 # Entries this small beside the largest are rounding, and storing them only costs sparsity.
 ROUNDING = 1e-14
+# Those this small may be what a reduction left of a zero, so they say nothing of a variable's size.
+FAINT = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,10 +128,10 @@ class Affine:
         linear = widened(self.linear, x.size)
         return Affine(self.shape, product(linear, x.linear), self.constant + linear @ x.constant)
 
-    def without_rounding(self, scale: float) -> "Affine":
+    def without_rounding(self, scale: float, share: float = ROUNDING / 10) -> "Affine":
         """Without the coefficients that are rounding beside `scale`."""
         linear = self.linear.copy()
-        linear.data[np.abs(linear.data) <= ROUNDING / 10 * scale] = 0
+        linear.data[np.abs(linear.data) <= share * scale] = 0
         linear.eliminate_zeros()
         return Affine(self.shape, linear, self.constant)
 

@@ -1,16 +1,21 @@
 """Constants as users hold them, checked and turned into arrays."""
 
+import math
+from numbers import Number
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..errors import ModelError
+from ..options import number
 from .affine import Array, largest
 from .hermitian import EPSILON, adjoint, eigenpairs, real_if_possible, recomposed
 
 # How far, beside its largest entry, a double-precision matrix may be from Hermitian or PSD.
 ROUNDING_ALLOWANCE = 1e-9
+
+_IN_FUSION = " (only the functions in picosquad.fusion take those, and only as X, Y, x or y)"
 
 
 def as_array(name: str, value: Any) -> Array:
@@ -22,6 +27,13 @@ def as_array(name: str, value: Any) -> Array:
     if array.size == 0:
         raise ModelError(f"{name} is empty")
     return real_if_possible(array)
+
+
+def as_number(name: str, value: Any, least: float, most: float) -> float:
+    """A real number, or any constant that has just one."""
+    if not isinstance(value, Number | str | None) and (array := as_array(name, value)).size == 1:
+        value = array.item()
+    return number(name, value, least, most)
 
 
 def as_matrix(name: str, value: Any) -> Array:
@@ -53,6 +65,15 @@ def as_psd(name: str, value: Any) -> Array:
     return matrix
 
 
+def require_same_shape(names: tuple[str, str], *shapes: tuple[int, int]) -> None:
+    if shapes[0] == shapes[1]:
+        return
+    for name, shape, other in zip(names, shapes, shapes[::-1], strict=True):
+        if other == (math.prod(shape),) * 2:
+            require_square(name, shape)
+    raise ModelError(f"the shapes differ: {names[0]} is {shapes[0]} and {names[1]} is {shapes[1]}")
+
+
 def require_square(name: str, shape: tuple[int, ...]) -> None:
     if shape[0] == shape[1]:
         return
@@ -62,6 +83,14 @@ def require_square(name: str, shape: tuple[int, ...]) -> None:
             "state vector psi, pass its density matrix np.outer(psi, psi.conj())"
         )
     raise ModelError(f"{name} must be square, but is {shape[0]}×{shape[1]}")
+
+
+def _holds_variables(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype == object and any(map(_holds_variables, value.flat))
+    if isinstance(value, list | tuple):
+        return any(map(_holds_variables, value))
+    return type(value).__module__.startswith("picos.") and not getattr(value, "constant", True)
 
 
 def _as_stored(name: str, value: Any) -> Array:
@@ -79,13 +108,17 @@ def _as_stored(name: str, value: Any) -> Array:
         value = cvxopt.matrix(value)
     elif library == "mosek":
         if not hasattr(value, "getDataAsArray"):
-            raise ModelError(
-                f"{name} is a Fusion expression, where a constant is needed; "
-                "the functions for Fusion models are in picosquad.fusion"
-            )
+            raise ModelError(f"{name} must be a constant, but is a Fusion expression{_IN_FUSION}")
         value = np.reshape(value.getDataAsArray(), (value.numRows(), value.numColumns()))
+    elif type(value).__module__.startswith("picosquad.adapters.fusion"):
+        raise ModelError(f"{name} must be a constant, but is a Fusion expression{_IN_FUSION}")
     elif sp.issparse(value):
         value = value.toarray()
+    elif _holds_variables(value):
+        # NumPy would freeze each at the value that the last solve left in it.
+        raise ModelError(
+            f"{name} is a list with variables in it; make it one expression, as picos.block does"
+        )
     try:
         array = np.asarray(value)
         if array.dtype == object and value is not None:

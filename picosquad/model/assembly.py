@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..linear.affine import Affine, Array, identity, largest, largest_by, stacked
+from ..linear.affine import FAINT, Affine, Array, identity, largest, largest_by, stacked
 from ..linear.program import Program, Rows
 from ..representation.description import Representation
 from ..representation.lowering import Fragment, lower
@@ -71,6 +71,8 @@ class Assembler:
         for part, arguments in zip(parts, self.arguments, strict=True):
             r = part.plan.approximant
             for name, argument in arguments.items():
+                written = largest(part.cone.arguments[name].linear.data)
+                argument = argument.without_rounding(written, FAINT)
                 ratio = r.centre if r is not None and name == "Y" else 1.0
                 rows = np.repeat(np.arange(argument.size), np.diff(argument.linear.indptr))
                 slopes = largest_by(rows, np.abs(argument.linear.data), argument.size)

@@ -12,6 +12,8 @@ from .model import Model
 
 # Equalities, scaled to length 1, are dependent where a singular value is below this.
 RANK_THRESHOLD = 1e-10
+# The user's equalities may disagree by as much as a solver would forgive.
+GIVEN_ALLOWANCE = 1e-8
 
 
 class Infeasible(Exception):

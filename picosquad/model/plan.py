@@ -1,12 +1,13 @@
 """Which approximant and which formulation a cone gets."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from ..errors import ModelError
+from ..errors import AccuracyWarning, ModelError
 from ..formulations.means import exact_power, iterated
 from ..formulations.perspective import KRONECKER_LIFT, compact, smaller_blocks, theorem_3
 from ..formulations.split import split
@@ -16,7 +17,7 @@ from ..linear.memory import refuse_beyond_memory
 from ..options import MAX_RATIO, Side
 from ..quadrature.approximant import Approximant, gaussian
 from ..quadrature.choice import Demand, for_demand, for_interval, smallest_gaussian
-from ..quadrature.function import Monotone
+from ..quadrature.function import LARGEST_DENOMINATOR, Monotone
 from ..representation.blocks import System
 from ..representation.description import Representation
 from .cone import Cone
@@ -28,7 +29,8 @@ DEFAULT_SPECTRUM = (1e-8, 1e5)
 DEFAULT_RATIOS = (1e-8, 1e8)
 DEFAULT_RATIONAL_RATIOS = (1e-6, 1e8)
 
-LARGEST_EXACT_DENOMINATOR = 1024
+# A default rule that misses DEFAULT_TOL by more than this factor gets a warning.
+TOLERATED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ def is_exact(cone: Cone) -> bool:
     if not is_power or g.degree is None or options.m is not None:
         return False
     has_means = cone.layout != "quasi" or options.form == "paper"
-    return has_means and g.degree.denominator <= LARGEST_EXACT_DENOMINATOR
+    return has_means and g.degree.denominator <= LARGEST_DENOMINATOR
 
 
 def takes_roots(cone: Cone) -> bool:
@@ -75,19 +77,28 @@ def written_plan(cone: Cone) -> Plan:
     low, high = _ratios(cone)
     if options.spectrum is None:
         is_absolute = g.is_log and cone.bottom.is_constant
-        return Plan(_default(g, low, high, tol, options.bound, is_gaussian, is_absolute))
-    demand = Demand.interval(low, high, tol)
-    candidates = [smallest_gaussian(g, demand, options.bound)] if is_gaussian else []
-    if options.form != "paper" and g.equation is None:
-        candidates.append(for_interval(g, low, high, tol, options.bound))
-    sufficient = [r for r in candidates if demand.excess(r) <= 1]
-    if not sufficient:
-        reached = tol * min(demand.excess(r) for r in candidates)
+        best, excess = _default(g, low, high, tol, options.bound, is_gaussian, is_absolute)
+    else:
+        demand = Demand.interval(low, high, tol)
+        candidates = [smallest_gaussian(g, demand, options.bound)] if is_gaussian else []
+        if options.form != "paper" and g.equation is None:
+            candidates.append(for_interval(g, low, high, tol, options.bound))
+        best = min(candidates, key=lambda r: (max(demand.excess(r), 1), r.rule.m + r.k))
+        excess = demand.excess(best)
+    if excess > 1 and (options.tol or options.spectrum):
+        where = f"spectrum={options.spectrum}" if options.spectrum else "the default spectrum"
         raise ModelError(
-            f"no rule meets tol={tol:g} on spectrum={options.spectrum}; the best reaches "
-            f"{reached:.1g}. Narrow the spectrum or loosen tol"
+            f"no rule meets tol={tol:g} on {where}; the best reaches {tol * excess:.1g}. "
+            "Narrow the spectrum or loosen tol"
         )
-    return Plan(min(sufficient, key=lambda r: r.rule.m + r.k))
+    if excess > TOLERATED:
+        warnings.warn(
+            f"in a native solve {cone.label} may be off by {tol * excess:.1g}; give it a spectrum, "
+            "or use pq.solve",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return Plan(best)
 
 
 @lru_cache(maxsize=128)
@@ -99,15 +110,18 @@ def _default(
     side: Side | None,
     is_gaussian: bool,
     is_absolute: bool,
-) -> Approximant:
+) -> tuple[Approximant, float]:
+    """And its error, in units of `tol`."""
     demand = Demand.interval(low, high, tol)
     if not is_absolute:
         # A large ratio means a small eigenvalue of X, which scales the error down.
         size = np.maximum(demand.ratio, 1 if g.is_log else 1 + np.abs(g.evaluate(demand.ratio)))
         demand = Demand(demand.ratio, demand.weight / np.maximum(size, 1), uniform=True)
     if is_gaussian:
-        return smallest_gaussian(g, demand, side, centre=1.0)
-    return for_demand(g, demand, side).moved(1.0)
+        r = smallest_gaussian(g, demand, side, centre=1.0)
+    else:
+        r = for_demand(g, demand, side).moved(1.0)
+    return r, demand.excess(r)
 
 
 def _ratios(cone: Cone) -> tuple[float, float]:
@@ -171,7 +185,7 @@ def _system(
     if r is None:
         assert cone.g.degree is not None
         return exact_power(cone.g.degree, weighted)
-    pattern = (r.rule.m, r.rule.t[0] == 0, r.rule.s[-1] == 0)
+    pattern = r.rule.pattern
     if is_split:
         return split(pattern)
     if r.family == "iterated":

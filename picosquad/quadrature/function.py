@@ -11,6 +11,9 @@ import numpy as np
 from ..linear.affine import Array
 from .measures import LEBESGUE, Atoms, Jacobi, Measure
 
+# Exponents up to this denominator are represented exactly, by geometric means.
+LARGEST_DENOMINATOR = 1024
+
 # (c, p) stands for c x^p.
 Powers = tuple[tuple[Fraction, Fraction], ...]
 
@@ -79,7 +82,7 @@ LOG = Monotone("log", np.log, 1.0, LEBESGUE, -math.inf, degree=Fraction(0))
 @lru_cache(maxsize=256)
 def power(p: Fraction) -> Monotone:
     """x^p for 0 < p <= 1, and −x^p for −1 <= p < 0."""
-    name = f"{'-' if p < 0 else ''}x^({p if p.denominator <= 1024 else float(p)})"
+    name = f"{'-' if p < 0 else ''}x^({p if p.denominator <= LARGEST_DENOMINATOR else float(p)})"
     at_zero = 0.0 if p > 0 else -math.inf
     evaluate = partial(_signed_power, float(p))
     return Monotone(name, evaluate, abs(float(p)), _power_measure(p), at_zero, float(p == 1), p)
@@ -97,7 +100,7 @@ def deformed_log(p: Fraction) -> Monotone:
 
 def as_fraction(value: float) -> Fraction:
     """The simple fraction that rounds to `value`, or else the float's own exact value."""
-    simple = Fraction(value).limit_denominator(1024)
+    simple = Fraction(value).limit_denominator(LARGEST_DENOMINATOR)
     return simple if abs(simple - value) <= 4e-16 * abs(value) else Fraction(value)
 
 

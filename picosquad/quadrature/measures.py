@@ -56,7 +56,9 @@ class Jacobi(Measure):
         p, step = float(self.p), 0.25
         u = step * np.arange(-280, 281)
         t, s = expit(u), expit(-u)
-        mass = step * np.sinc(p) * t ** (1 - p) * s ** (1 + p)
+        # sin πp loses its digits near |p| = 1, unless it is taken from that end.
+        sinc = np.sinc(p) if abs(p) <= 0.5 else math.sin(math.pi * (1 - abs(p))) / abs(math.pi * p)
+        mass = step * sinc * t ** (1 - p) * s ** (1 + p)
         # Beyond the ends the masses are geometric series.
         mass[0] /= -math.expm1(-step * (1 - p))
         mass[-1] /= -math.expm1(-step * (1 + p))

@@ -21,17 +21,17 @@ def times_ends(moments: Sequence[Any], ends: Ends) -> list[Any]:
     return result
 
 
-def recurrence(moments: Sequence[Any], floor: Any = 0) -> tuple[list[Any], list[Any]]:
+def recurrence(moments: Sequence[Any]) -> tuple[list[Any], list[Any]]:
     """a, b of the monic orthogonal polynomials p_{j+1} = (t − a_j) p_j − b_j p_{j−1}.
 
-    This is Chebyshev's algorithm. It stops at the first b_j <= floor, which is then the last of b.
+    This is Chebyshev's algorithm. It stops at the first b_j <= 0, which is then the last of b.
     """
     a: list[Any] = []
     b: list[Any] = []
     previous, current = [0] * (len(moments) + 2), list(moments)
     while current:
         b.append(current[0] / previous[0] if a else current[0])
-        if b[-1] <= floor or len(current) < 2:
+        if b[-1] <= 0 or len(current) < 2:
             break
         a.append(current[1] / current[0] - (previous[1] / previous[0] if a else 0))
         following = [

@@ -31,6 +31,11 @@ class Rule:
     def m(self) -> int:
         return len(self.t)
 
+    @property
+    def pattern(self) -> tuple[int, bool, bool]:
+        """All that the shape of the blocks depends on: m, and whether 0 and 1 are nodes."""
+        return self.m, self.t[0] == 0, self.s[-1] == 0
+
 
 @lru_cache(maxsize=512)
 def gauss(measure: Measure, m: int, ends: Ends = ()) -> Rule:

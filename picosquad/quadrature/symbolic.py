@@ -12,13 +12,11 @@ import sympy
 
 from ..errors import ModelError
 from ..linear.affine import Array
-from .function import LOG, Equation, Monotone, Powers, power
+from .function import LARGEST_DENOMINATOR, LOG, Equation, Monotone, Powers, power
 from .measures import Atoms, Grid, Moments
 from .orthogonal import Ends, nodes_and_weights
 from .rules import gauss
 from .series import DIGITS, TAYLOR_TERMS, as_exact, checked, measures_from_taylor
-
-LARGEST_DENOMINATOR = 1024
 
 
 def from_expression(expression: Any) -> Monotone:

@@ -9,7 +9,7 @@ from ..linear.affine import Affine, Array, largest
 from ..linear.hermitian import negativity
 from ..linear.subspaces import TooLarge
 from ..model.cone import Cone
-from ..model.hull import Hull, Infeasible
+from ..model.hull import GIVEN_ALLOWANCE, Hull, Infeasible
 from ..model.model import Constraint, Model
 from .arguments import freeze, simplify, split_top
 from .blocks import split_cone, split_constraints
@@ -18,8 +18,7 @@ from .probe import Probe
 from .record import Reduction
 from .symmetry import symmetric_part
 
-# The user's equalities may disagree by as much as a solver would forgive; derived ones may not.
-GIVEN_ALLOWANCE = 1e-8
+# Equalities that we derive must agree far better than the user's.
 DERIVED_ALLOWANCE = 1e-11
 
 # Vectors alone gain little from reductions, and eliminating many equalities takes long.

@@ -90,7 +90,7 @@ def _groups(model: Model) -> tuple[Affine, Array, Array]:
     counts = [expression.size // length for expression, length, _ in parts]
     group = np.repeat(np.arange(sum(counts)), np.repeat([part[1] for part in parts], counts))
     # A variable whose only coefficients are rounding must not be given a say.
-    rows = stacked([e.without_rounding(100 * largest(e.linear.data)) for e, _, _ in parts])
+    rows = stacked([e.without_rounding(largest(e.linear.data), 1e-13) for e, _, _ in parts])
     constant = largest_by(group, np.abs(rows.constant), sum(counts))
     most = np.repeat([part[2] for part in parts], counts)
     return rows, group, np.minimum(most, np.where(constant > 0, constant, np.inf))

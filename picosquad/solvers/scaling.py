@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ..linear.affine import ROUNDING, Affine, Array, Sparse, largest, largest_by, widened
+from ..linear.affine import FAINT, ROUNDING, Affine, Array, Sparse, largest, largest_by, widened
 from ..linear.program import Program
 
 # Rows within this factor of size 1 are left as they were written.
@@ -51,14 +51,16 @@ def _row_factors(program: Program, G: Sparse) -> tuple[Array, Array]:
             group[span] -= np.arange(cone.length) % (cone.length // cone.count)
     factor, sizes = np.ones(height), np.zeros(program.width)
     sizes[: len(program.sizes)] = program.sizes[: len(sizes)]
+    is_telling = value > FAINT * largest_by(group[row], value, height)[group[row]]
     for is_last in (False, False, True):
         sizes[sizes == 0] = is_last
         reach = largest_by(group[row], value * sizes[column], height)[group]
-        is_new = ~is_done & (reach > 0)
+        is_known = largest_by(group[row], is_telling * sizes[column], height)[group] > 0
+        is_new = ~is_done & is_known
         reach = np.maximum(reach, largest_by(group, np.abs(program.rows.constant), height)[group])
         is_far = is_new & ((reach > CLOSE_ENOUGH) | (reach < 1 / CLOSE_ENOUGH))
         factor[is_far] = 1 / reach[is_far]
         is_done |= is_new
-        weight = largest_by(column, value * factor[row] * is_done[row], len(sizes))
+        weight = largest_by(column, is_telling * value * factor[row] * is_done[row], len(sizes))
         np.divide(1, weight, out=sizes, where=(sizes == 0) & (weight > 0))
     return factor, sizes

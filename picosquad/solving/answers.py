@@ -8,6 +8,7 @@ import numpy as np
 from ..linear.affine import Array, largest, widened
 from ..linear.hermitian import EPSILON
 from ..model.assembly import Assembly
+from ..model.hull import Hull
 from ..model.model import Model
 from ..reductions.pipeline import Reduced
 from ..reductions.record import Reduction
@@ -60,7 +61,9 @@ def from_search(ending: Ending, reduction: Reduced) -> Answer:
         return nothing
     point = best.point
     has_lower = bracket.is_reliable and bracket.lower <= point.upper + best.target
-    has_upper = bracket.is_closed or (best.is_feasible and (point.is_inside or best.has_duals))
+    # Duals price a violation only to first order, so a high price is no price.
+    is_priced = best.has_duals and point.doubt <= 1e-3 * max(1, abs(point.objective))
+    has_upper = bracket.is_closed or (best.is_feasible and (point.is_inside or is_priced))
     return replace(
         nothing,
         value=point.objective,
@@ -86,7 +89,8 @@ def confirmed(model: Model, found: Answer, tol: float) -> Answer:
         return replace(found, status="inaccurate", error=math.inf, upper=math.inf, message=message)
     if not found.log or not math.isfinite(found.value):
         return found
-    point = Assessor(model, model.constraints).at_exact_values(found.x[: model.width].copy())
+    assessor = Assessor(model, model.constraints, Hull.whole(model))
+    point = assessor.at_exact_values(found.x[: model.width].copy())
     discrepancy, target = abs(point.objective - found.value), tol * max(1, abs(found.value))
     doubt = discrepancy + _rounding(model, point)
     found = replace(found, error=found.error + doubt)

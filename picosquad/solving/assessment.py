@@ -11,6 +11,7 @@ from scipy.sparse.linalg import lsqr
 
 from ..linear.affine import Array, largest, stacked, widened
 from ..linear.program import Program, outside, sections
+from ..model.hull import Hull
 from ..model.model import Constraint, Model
 from ..reductions.faces import domains_of
 from ..solvers.base import Solution
@@ -55,8 +56,11 @@ class Assessment:
         return max((e.overstep / max(1.0, e.size) for e in self.evaluations), default=0.0)
 
 
-def dual_bound(program: Program, solution: Solution) -> float:
-    """A lower bound on the program's optimum, allowing for the duals' residual."""
+def dual_bound(program: Program, solution: Solution, unit: float) -> float:
+    """A lower bound on the program's optimum, allowing for the duals' residual.
+
+    `unit` is how far a variable is taken to be free to move, if nothing is known of its size.
+    """
     cost = widened(program.objective.linear, program.width).toarray().ravel()
     G = widened(program.rows.linear, program.width)
     residual = cost - G.T @ solution.z
@@ -68,14 +72,22 @@ def dual_bound(program: Program, solution: Solution) -> float:
     worst = np.linalg.norm(residual * sizes) * np.linalg.norm(
         solution.x / np.where(sizes, sizes, 1)
     )
-    return float(lagrangian - max(abs(terms.sum()), np.linalg.norm(terms), 0.1 * worst))
+    # Where the duals do not even nearly balance, the guess of that size must have been wrong.
+    is_ignored = np.abs(residual) > 0.01 * (np.abs(cost) + abs(G).T @ np.abs(solution.z))
+    is_ignored[np.flatnonzero(program.sizes[: program.width])] = False
+    ignored = unit * largest(residual[is_ignored])
+    return float(lagrangian - max(abs(terms.sum()), np.linalg.norm(terms), 0.1 * worst, ignored))
 
 
 class Assessor:
     def __init__(
-        self, model: Model, constraints: Sequence[Constraint], interior: Array | None = None
+        self,
+        model: Model,
+        constraints: Sequence[Constraint],
+        hull: Hull,
+        interior: Array | None = None,
     ) -> None:
-        self.model, self.interior = model, interior
+        self.model, self.hull, self.interior = model, hull, interior
         self.cones = [constraint.cone for constraint in constraints]
         self.rows = stacked([constraint.rows for constraint in constraints])
         self.linear = widened(self.rows.linear, model.width)
@@ -166,6 +178,8 @@ class Assessor:
             a for cone in self.model.cones for a in cone.arguments.values()
         ]:
             is_free[expression.columns] = False
+        # A reduction may hold a variable that no constraint mentions any longer.
+        is_free &= self.hull.points(self.model.width).linear.power(2).sum(axis=1) > 1 - 1e-12
         return np.flatnonzero(is_free & ~self.is_value)
 
     @cached_property

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..linear.affine import Array
+from ..linear.affine import Array, largest
 from ..linear.program import outside
 from ..model.assembly import Assembly
 from ..options import Side
@@ -101,7 +101,7 @@ def measure(
         point=point,
         target=target,
         primal=primal,
-        dual=dual_bound(assembly.program, solution),
+        dual=dual_bound(assembly.program, solution, min(1.0, largest(point.x[~assessor.is_value]))),
         prices=prices,
         rule_cost=rule_cost,
         rules_break=bool(rules_break),

@@ -51,7 +51,9 @@ class Search:
     def __init__(self, reduced: Reduced, settings: Settings, as_pinned: bool = False) -> None:
         self.cones, self.settings = reduced.model.cones, settings
         self.assembler = Assembler(reduced.model, reduced.hull)
-        self.assessor = Assessor(reduced.model, self.assembler.constraints, reduced.interior)
+        self.assessor = Assessor(
+            reduced.model, self.assembler.constraints, reduced.hull, reduced.interior
+        )
         self.fixed = [as_pinned and cone.options.pinned for cone in self.cones]
         self.adapts = not all(is_exact(c) or f for c, f in zip(self.cones, self.fixed, strict=True))
         self.rays = Rays(self.assessor, self.assembler.points.linear, self.fixed)

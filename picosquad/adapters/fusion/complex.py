@@ -12,9 +12,9 @@ from mosek.fusion import Domain, Expr, Expression, Matrix
 
 from ...errors import ModelError
 from ...linear import subsystems
-from ...linear.affine import Affine, Sparse
-from ...linear.constants import as_matrix, require_square
-from ...linear.packing import lower_triangle, packing, real_embedding
+from ...linear.affine import Affine, Array, Sparse, identity
+from ...linear.constants import as_matrix, require_same_shape, require_square
+from ...linear.packing import lower_triangle, packing, real_embedding, unpack
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,12 @@ class ComplexExpression:
     #: Whether it is Hermitian by construction, and what it is called.
     _is_hermitian: bool = False
     _name: str = ""
+    #: The real vector that a Hermitian variable is packed in.
+    _variable: Any = None
 
     __array_ufunc__ = None
+    __iter__ = None
+    __hash__ = object.__hash__
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -38,10 +42,38 @@ class ComplexExpression:
         """The conjugate transpose."""
         return ComplexExpression(Expr.transpose(self.real), Expr.neg(Expr.transpose(self.imag)))
 
+    @property
+    def T(self) -> "ComplexExpression":
+        """The transpose."""
+        real, imag = Expr.transpose(self.real), Expr.transpose(self.imag)
+        return ComplexExpression(real, imag, self._is_hermitian)
+
+    def level(self) -> Array:
+        """A Hermitian variable's value after MOSEK's own solve."""
+        if self._variable is None:
+            raise ModelError("only what hermitian_variable returns has a level")
+        return unpack(np.array(self._variable.level()), self.shape[0], True)
+
+    def __getitem__(self, index: Any) -> "ComplexExpression":
+        """An entry or a slice, as a matrix."""
+        if not (isinstance(index, tuple) and len(index) == 2):
+            raise ModelError("index a matrix by a row and a column, as in X[0, 1] or X[:2, :2]")
+        rows, columns = (np.arange(n)[i].ravel() for n, i in zip(self.shape, index, strict=True))
+        entries = (rows[:, None] * self.shape[1] + columns).ravel()
+        part: ComplexExpression = mapped(
+            self, identity(math.prod(self.shape))[entries], (len(rows), len(columns))
+        )
+        return part
+
+    def __eq__(self, other: object) -> bool:
+        raise ModelError("to constrain complex matrices to be equal, use pqf.equal(M, X, Y)")
+
     def __add__(self, other: Any) -> "ComplexExpression":
+        if isinstance(other, int) and other == 0:
+            # This is how Python's sum begins.
+            return self
         other = as_complex("the summand", other)
-        if other.shape != self.shape:
-            raise ModelError(f"the shapes differ: {self.shape} and {other.shape}")
+        require_same_shape(("one matrix", "the other matrix"), self.shape, other.shape)
         both = self._is_hermitian and other._is_hermitian
         return ComplexExpression(
             Expr.add(self.real, other.real), Expr.add(self.imag, other.imag), both
@@ -139,13 +171,17 @@ def mapped(X: Any, operator: Sparse, shape: tuple[int, int]) -> Any:
 
 
 def mul(left: Any, right: Any) -> Any:
-    """The matrix product of a constant and an expression, in either order."""
+    """The matrix product of a constant and an expression, in either order; one may be a scalar."""
     if is_expression(left) == is_expression(right):
         raise ModelError("mul takes one constant matrix and one expression")
     factors = [f if is_expression(f) else as_matrix("the constant", f) for f in (left, right)]
     (rows, inner), (other, columns) = (
         shape_of(f) if is_expression(f) else f.shape for f in factors
     )
+    if inner != other and (rows, inner) == (1, 1):
+        return _scaled(*factors)
+    if inner != other and (other, columns) == (1, 1):
+        return _scaled(*factors[::-1])
     if inner != other:
         raise ModelError(f"the shapes differ: cannot multiply {rows}×{inner} by {other}×{columns}")
     if is_expression(left):
@@ -153,12 +189,17 @@ def mul(left: Any, right: Any) -> Any:
     return mapped(right, sp.kron(factors[0], sp.eye_array(columns)), (rows, columns))
 
 
+def _scaled(scalar: Any, matrix: Any) -> Any:
+    if is_expression(scalar):
+        return mapped(scalar, sp.csr_array(matrix.reshape(-1, 1)), matrix.shape)
+    return mapped(matrix, scalar.item() * identity(math.prod(shape_of(matrix))), shape_of(matrix))
+
+
 def inner(C: Any, X: Any) -> Any:
     """Re tr C* X for a constant C, which is tr C X where both are Hermitian."""
     C, X = (X, C) if is_expression(C) else (C, X)
     weight = as_matrix("C", C)
-    if weight.shape != shape_of(_expression(X)):
-        raise ModelError(f"the shapes differ: C is {weight.shape} and X is {shape_of(X)}")
+    require_same_shape(("C", "X"), weight.shape, shape_of(_expression(X)))
     return Expr.sum(real_part(sp.csr_array(weight.conj().reshape(1, -1)), X))
 
 

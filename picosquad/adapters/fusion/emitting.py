@@ -18,7 +18,7 @@ from . import complex as matrices
 from .complex import ComplexExpression, is_expression, reshaped, shape_of
 from .modelling import from_packed
 from .registry import Placed, registry_of
-from .task import coefficients
+from .task import Terms, coefficients
 
 Parameters = ParamSpec("Parameters")
 
@@ -96,10 +96,9 @@ def apply(M: Any, call: Call) -> Any:
         name = f"{label}: {cone.name.removeprefix(use.label + ': ')}"
         held.append(name if name not in held else f"{name} ({len(held)})")
         _require(M, held[-1], cone, program.rows.picked(np.arange(span.start, span.stop)), vector)
+    terms, own = {index: _terms(given[index]) for index in inputs}, coefficients(vector)[1]
     registry.placed.append(
-        Placed(
-            label, use, links, place, is_complex, coefficients(vector)[1], reduced, assembly, held
-        )
+        Placed(label, use, links, terms, place, is_complex, own, reduced, assembly, held)
     )
     entries = vector.slice(place.start, place.stop)
     if is_matrix:
@@ -119,6 +118,12 @@ def apply(M: Any, call: Call) -> Any:
 
 def require_bound(statement: Statement, use: Use, bound: Affine, name: str) -> None:
     value = statement.place(use).reshaped(bound.shape)
+    if not use.options.pinned and all(argument.is_constant for argument in use.arguments):
+        # A constant has no wrong side, and users subtract such values freely.
+        exact = use.value_at(np.zeros(statement.model.width))
+        if np.isfinite(exact).all():
+            statement.model.require("zero", bound - Affine.of(exact.reshape(bound.shape)), name)
+            return
     surplus = bound - value if use.function.convex else value - bound
     statement.model.require("psd" if use.function.output == "matrix" else "nonneg", surplus, name)
 
@@ -143,12 +148,7 @@ def _checked(M: Any, function: Function, parameter: str, value: Any) -> Any:
         raise ModelError(f"{parameter} belongs to another model")
     constant: Array = np.zeros(shape_of(value), complex)
     is_constant = True
-    for unit, part in (
-        ((1, value.real), (1j, value.imag))
-        if isinstance(value, ComplexExpression)
-        else ((1, value),)
-    ):
-        entries, variables, values, has_parameters = coefficients(part)
+    for unit, (entries, variables, values, has_parameters) in _terms(value):
         if not np.isfinite(values).all():
             raise ModelError(f"{parameter} contains NaN or infinity")
         is_constant &= not has_parameters and largest(values[variables != 0]) == 0
@@ -158,6 +158,12 @@ def _checked(M: Any, function: Function, parameter: str, value: Any) -> Any:
     return function.constant(
         parameter, constant if function.takes == "psd" else constant.reshape(value.getShape())
     )
+
+
+def _terms(value: Any) -> list[tuple[complex, Terms]]:
+    if isinstance(value, ComplexExpression):
+        return [(1, coefficients(value.real)), (1j, coefficients(value.imag))]
+    return [(1, coefficients(value))]
 
 
 def _name(M: Any, parameter: str, value: Any) -> str:

@@ -1,22 +1,18 @@
 """What `solve`, `check` and `verify` need of a Fusion model."""
 
-import math
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from mosek.fusion import Model, Variable
 
 from ...errors import ModelError
-from ...linear.affine import Affine, Array, largest, stacked
-from ...linear.packing import lower_triangle
-from ...linear.program import Kind, Program, Rows
+from ...linear.affine import Array, largest
 from ..emission import Emitted
 from .complex import ComplexExpression, is_expression
-from .reading import Reading, bound_of, by_name, split_name, task_data
+from .holdings import Holdings
+from .reading import Reading, bound_of, task_data
 from .registry import Placed, registry_of
-from .task import ConicRows, coefficients, value_at
+from .task import coefficients, value_at
 
 read = Reading
 
@@ -42,43 +38,7 @@ def emitted(subject: Any) -> list[Emitted]:
         M, placed = subject, registry_of(subject).placed
     else:
         M, placed = _source_of(subject)
-    data = task_data(M)
-    linear, affine = data.linear_rows(), data.affine_rows()
-    conic: dict[str, list[ConicRows]] = defaultdict(list)
-    for each in sorted(data.conic_rows(), key=lambda each: split_name(each.name)):
-        conic[split_name(each.name)[0]].append(each)
-    groups, solution = by_name(linear.names), data.solution()
-
-    def held(name: str) -> tuple[Rows, Affine]:
-        if name in groups:
-            lower, upper = linear.lower[groups[name]], linear.upper[groups[name]]
-            cone = Rows("zero" if (lower == upper).all() else "nonneg", len(lower), name)
-            return cone, linear.rows.picked(groups[name]) - Affine.of(lower)
-        if name not in conic:
-            return Rows("zero", 0, name), Affine.of(np.zeros(0))
-        indices, shift = (
-            np.concatenate([getattr(c, part) for c in conic[name]]) for part in ("indices", "shift")
-        )
-        rows, first = affine.picked(indices) - Affine.of(shift), conic[name][0]
-        if first.domain != "svec_psd_cone":
-            kind: Kind = "soc" if first.domain == "quadratic_cone" else "zero"
-            return Rows(kind, len(first.indices), name, len(conic[name])), rows
-        order = math.isqrt(2 * rows.size)
-        return Rows("psd", order, name), rows.mapped(lower_triangle(order).T.tocsr())
-
-    records = []
-    for one in placed:
-        cones, rows = zip(*map(held, one.names), strict=True)
-        count = len(one.columns)
-        own = sp.csr_array((np.ones(count), (one.columns, np.arange(count))), (data.width, count))
-        x = Affine((data.width, 1), own, np.eye(1, data.width).ravel())
-        program = Program(Affine.of(0.0), stacked(rows).substituted(x), cones)
-        point = None if solution is None else one.assembly.x.at(solution[one.columns]).ravel()
-        model, log = one.reduced.model, one.reduced.log
-        records.append(
-            Emitted([one.use], model, one.assembly, "the MOSEK task", program, log, point)
-        )
-    return records
+    return list(map(Holdings(task_data(M)).record, placed))
 
 
 def _source_of(expression: Any) -> tuple[Any, list[Placed]]:

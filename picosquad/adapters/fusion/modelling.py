@@ -17,11 +17,12 @@ def hermitian_variable(M: Any, name: str, n: int, *, psd: bool = False) -> Compl
     registry, n = registry_of(M), whole_number("n", n, 1)
     if not isinstance(name, str) or M.hasVariable(name):
         raise ModelError(f"name must be a string that no variable of the model has, not {name!r}")
-    X: ComplexExpression = from_packed(M.variable(name, n * n), n, True)
+    variable = M.variable(name, n * n)
+    X: ComplexExpression = from_packed(variable, n, True)
     registry.hermitian[name] = n
     if psd:
         _require_psd(M, X, f"{name} is PSD")
-    return replace(X, _name=name)
+    return replace(X, _name=name, _variable=variable)
 
 
 def from_packed(vector: Any, order: int, is_complex: bool) -> Any:

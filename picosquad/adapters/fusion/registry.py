@@ -14,6 +14,7 @@ from ...functions.base import Use
 from ...linear.affine import Array
 from ...model.assembly import Assembly
 from ...reductions.pipeline import Reduced
+from .task import Terms
 
 # How the names of all that a function adds begin, as in "quantum_entr#1: node 2".
 OURS = re.compile(r"[a-z_]+#\d+: ")
@@ -27,6 +28,8 @@ class Placed:
     use: Use
     #: Each expression argument's place in the vector, and the equality that puts it there.
     inputs: dict[int, tuple[slice, str]]
+    #: The terms of each such argument's real and imaginary part, which hold no Fusion object.
+    terms: dict[int, list[tuple[complex, Terms]]]
     bound: slice
     is_complex: bool
     #: The task's index of each entry of the vector.

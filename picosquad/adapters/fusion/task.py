@@ -13,6 +13,8 @@ from mosek.fusion import WorkStack
 from ...errors import ModelError
 from ...linear.affine import Affine, Array, largest
 
+Terms = tuple[Array, Array, Array, bool]
+
 # The statuses of a point, as opposed to a certificate or a starting guess.
 _FEASIBLE = (
     mosek.solsta.optimal,
@@ -178,18 +180,22 @@ def _limits(keys: Any, lower: Any, upper: Any) -> tuple[Array, Array]:
 
 def value_at(expression: Any, scalars: Array, bars: Array) -> Array:
     """In the expression's own shape, given the task's scalar and PSD variables."""
-    entries, variables, factors, has_parameters = coefficients(expression)
+    sums = summed(coefficients(expression), expression.getSize(), scalars, bars)
+    return sums.reshape(tuple(expression.getShape()))
+
+
+def summed(terms: Terms, size: int, scalars: Array, bars: Array) -> Array:
+    entries, variables, factors, has_parameters = terms
     if has_parameters:
         raise ModelError("a result cannot evaluate parameters; look up the variables instead")
     if variables.min(initial=0) < -len(bars) or variables.max(initial=0) >= len(scalars):
         raise KeyError("the solution has no such variable")
     values, is_bar = np.zeros(len(variables)), variables < 0
     values[is_bar], values[~is_bar] = bars[-1 - variables[is_bar]], scalars[variables[~is_bar]]
-    sums = np.bincount(entries, factors * values, expression.getSize())
-    return sums.reshape(tuple(expression.getShape()))
+    return np.bincount(entries, factors * values, size)
 
 
-def coefficients(expression: Any) -> tuple[Array, Array, Array, bool]:
+def coefficients(expression: Any) -> Terms:
     """Entry, variable and coefficient of each term, and whether parameters are left out of them.
 
     Variables are numbered as Fusion does: scalars from 0, which is the constant 1, and the

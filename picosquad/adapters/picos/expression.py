@@ -3,6 +3,7 @@
 import operator
 from collections import namedtuple
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from picos.expressions.data import convert_operands
 
 from ...errors import ConvexityError, ModelError
 from ...linear.affine import Array, largest
-from ...linear.constants import ROUNDING_ALLOWANCE, as_matrix
+from ...linear.constants import ROUNDING_ALLOWANCE, as_matrix, as_psd
 from ...linear.hermitian import negativity, real_if_possible
 from .application import Application
 
@@ -150,6 +151,13 @@ class Combination(Expression):  # type: ignore[misc]
             return self | self._constant(other).T
         return self * other
 
+    def __matmul__(self, other: Any) -> Any:
+        raise ConvexityError(
+            f"@ is PICOS's Kronecker product; for the inner product write weights | {self.string}"
+        )
+
+    __rmatmul__ = __matmul__
+
     def __truediv__(self, other: Any) -> Any:
         divisor = self._factor(other)
         if divisor == 0:
@@ -182,9 +190,14 @@ class Combination(Expression):  # type: ignore[misc]
         if weight.shape != self.shape:
             raise ModelError(f"the shapes differ: {self.string} and a constant of {weight.shape}")
         name = getattr(other, "string", glyphs.matrix(glyphs.shape(self.shape)))
-        for sign in (1, -1):
-            if self._keeps_curvature(sign * weight):
-                return self._paired(sign * weight, "")._times(sign, glyphs.dotp(name, self.string))
+        sign = -1 if (np.trace(weight) if self.is_matrix else weight.sum()).real < 0 else 1
+        weight = sign * weight
+        if self.is_matrix and not self._keeps_curvature(weight):
+            with suppress(ModelError):
+                # Only the constant as it was given shows the precision that it was rounded to.
+                weight = as_psd(name, other)
+        if self._keeps_curvature(weight):
+            return self._paired(weight, "")._times(sign, glyphs.dotp(name, self.string))
         needed = "semidefinite" if self.is_matrix else "of one sign"
         raise ConvexityError(f"a constant paired with {self.string} must be {needed}")
 

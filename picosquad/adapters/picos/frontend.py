@@ -1,10 +1,9 @@
 """What `solve`, `check` and `verify` need of a PICOS problem."""
 
+import weakref
 from typing import Any
 
 import picos
-from picos.constraints import WeightedSumConstraint
-from picos.expressions import WeightedSum
 
 from ...errors import ModelError
 from ..emission import Emitted
@@ -26,30 +25,28 @@ def state(subject: Any) -> object:
     """Changes when the problem does, or when it is solved again."""
     if not isinstance(subject, picos.Problem):
         return None
-    return tuple(subject.constraints), id(subject.objective), id(subject.last_solution)
+    # An id may be used again once its object has gone, which the weak references then show.
+    parts = [part for part in (subject.objective, subject.last_solution) if part is not None]
+    return tuple(subject.constraints), [(id(part), weakref.ref(part)) for part in parts]
 
 
 def emitted(subject: Any) -> list[Emitted]:
     """The blocks that PICOS's own `solve` gets for a problem, a constraint or an expression."""
     if isinstance(subject, picos.Problem):
         parts = Parts.of(subject, with_builtin=True)
-        sums = [subject.objective.function]
-        sums += [
-            c.wsum for c in subject.constraints.values() if isinstance(c, WeightedSumConstraint)
-        ]
-        inside = [e for total in sums if isinstance(total, WeightedSum) for e in emitted(total)]
-        return inside + (
-            [Emission(parts).emitted()] if parts.objective or parts.constraints else []
-        )
-    if isinstance(subject, WeightedSum):
-        return [record for part in subject.expressions for record in emitted(part)]
+        own = [Emission(parts).emitted()] if parts.objective or parts.constraints else []
+        ours = {id(constraint) for constraint in parts.constraints}
+        others = [c for c in subject.constraints.values() if id(c) not in ours]
+        others += [] if parts.objective else [subject.objective.function]
+        return [record for other in others for record in emitted(other)] + own
     if isinstance(subject, (Combination, *EXPRESSIONS)):
         function = translated(subject)
         relation = Bound.LE if function.convex else Bound.GE
         subject = Bound(function, relation, picos.Constant("0", 0, function.shape))
     if isinstance(subject, (Bound, *CONSTRAINTS)):
         return [Emission(Parts(None, [subject])).emitted()]
-    return []
+    # PICOS's sums, maxima and minima, and the constraints on them, may hold our functions.
+    return [record for part in getattr(subject, "expressions", ()) for record in emitted(part)]
 
 
 def slacks(problem: Any, is_ours: bool) -> dict[str, float]:

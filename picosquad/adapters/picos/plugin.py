@@ -5,13 +5,15 @@ import inspect
 from collections.abc import Callable
 from typing import Any, ParamSpec
 
+import numpy as np
 import picos
-from picos.constraints import AffineConstraint, LMIConstraint, SOCConstraint
-from picos.expressions import AffineExpression, Expression, RealVariable, WeightedSum
+from picos.constraints import AffineConstraint, LMIConstraint, LogSumExpConstraint, SOCConstraint
+from picos.expressions import AffineExpression, Expression, LogSumExp, RealVariable, WeightedSum
 from picos.modeling import Objective, footprint
 from picos.reforms import SORTED_REFORMS, Reformulation
+from picos.solvers import CVXOPTSolver
 
-from ...errors import ConvexityError
+from ...errors import ConvexityError, ModelError
 from ...functions.base import Call
 from . import builtin
 from .application import Application
@@ -27,9 +29,15 @@ def for_picos(definition: Callable[Parameters, Call]) -> Callable[Parameters, An
     @functools.wraps(definition)
     def function(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Any:
         call = definition(*arguments, **keywords)
-        if any(isinstance(argument, Expression) for argument in call.arguments):
-            return Combination.of(Application.of(call))
-        return call.exact()
+        if not any(isinstance(argument, Expression) for argument in call.arguments):
+            return call.exact()
+        application = Application.of(call)
+        if not (application.expressions or call.options.pinned):
+            # As a constant it may be subtracted, or multiply a variable.
+            value = application.value()
+            if np.isfinite(value).all():
+                return picos.Constant(application.string, value)
+        return Combination.of(application)
 
     function.__module__ = "picosquad"
     function.__signature__ = inspect.signature(definition).replace(return_annotation=Any)  # type: ignore[attr-defined]
@@ -75,6 +83,19 @@ class Blocks(Reformulation):  # type: ignore[misc]
         self.emission = Emission(Parts.of(self.input, self.with_builtin))
         self.output = self.input.clone(copyOptions=False)
         self.emission.add_to(self.output)
+        self._require_cones_heeded()
+
+    def _require_cones_heeded(self) -> None:
+        """Given a log-sum-exp, PICOS calls CVXOPT's geometric solver, and leaves out every cone."""
+        step, sizes = self.successor, self.output.footprint
+        while isinstance(step, Reformulation):
+            step, sizes = step.successor, step.predict(sizes)
+        is_geometric = sizes.objective.clstype is LogSumExp or ("con", LogSumExpConstraint) in sizes
+        if is_geometric and isinstance(step, CVXOPTSolver):
+            raise ModelError(
+                "with CVXOPT, PICOS cannot combine its own exponentials and logarithms with "
+                "picosquad's functions; use pq.exp, pq.log and pq.log_sum_exp, or pq.solve"
+            )
 
     def update(self) -> None:
         # This is how PICOS is told to start again from `forward`.
