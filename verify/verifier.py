@@ -134,8 +134,7 @@ def _described(representation: Representation) -> str:
     size = f"{len(orders)} {field} blocks of order up to {max(orders)}"
     if representation.layout == "entrywise":
         size += f", for each of {representation.length} entries"
-    lift = " In the blocks they stand for their Kronecker lifts." * bool(representation.lifts)
-    return (
-        f"g = {representation.g.name}; {form}; {size}. "
-        f"In the formulas, X stands for {meanings['X']} and Y for {meanings['Y']}.{lift}"
-    )
+    renamed = [f"{name} stands for {meanings[name]}" for name in "XY" if meanings[name] != name]
+    names = f" In the formulas {' and '.join(renamed)}." * bool(renamed)
+    lift = " The blocks hold the Kronecker lifts of X and Y." * bool(representation.lifts)
+    return f"g = {representation.g.name}; {form}; {size}.{names}{lift}"

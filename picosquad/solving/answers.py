@@ -62,7 +62,8 @@ def from_search(ending: Ending, reduction: Reduced) -> Answer:
     point = best.point
     has_lower = bracket.is_reliable and bracket.lower <= point.upper + best.target
     # Duals price a violation only to first order, so a high price is no price.
-    is_priced = best.has_duals and point.doubt <= 1e-3 * max(1, abs(point.objective))
+    is_priced = best.has_duals and best.solution.converged and bracket.is_reliable
+    is_priced &= point.doubt <= 1e-3 * max(1, abs(point.objective))
     has_upper = bracket.is_closed or (best.is_feasible and (point.is_inside or is_priced))
     return replace(
         nothing,
