@@ -218,3 +218,12 @@ def test_the_level_of_a_hermitian_variable(M):
     pqf.equal(M, X, A)
     M.solve()
     assert X.level() == pytest.approx(A, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["clarabel", "scs", "cvxopt"])
+def test_a_psd_variable_on_each_solver(M, name):
+    H, X = np.array([[0, 1.0], [1, 1]]), M.variable("X", Domain.inPSDCone(2))
+    M.constraint(pqf.trace(X), Domain.equalsTo(1.0))
+    M.objective(MAX, Expr.sub(pqf.quantum_entr(M, X), pqf.inner(H, X)))
+    optimum = np.log(np.exp(-np.linalg.eigvalsh(H)).sum())
+    assert pq.solve(M, name, reduce=False).value == pytest.approx(optimum, abs=1e-6)

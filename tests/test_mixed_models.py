@@ -66,6 +66,39 @@ def test_a_variable_that_only_a_face_holds():
     assert_optimal(P, reference.relative_entropy(image, sum(Z @ image @ Z for Z in PINCHING)))
 
 
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("transmission", [1e-3, 1e-4])
+def test_lossy_bb84_with_the_vacuum_in_any_direction(seed, transmission):
+    """The vacuum's block of G(X) is zero only up to rounding, and must constrain nothing."""
+    Z, flip, error = np.diag([1, -1]), np.array([[0, 1], [1, 0]]), 0.01
+    turn = np.linalg.qr(np.random.default_rng(seed).standard_normal((3, 3)))[0]
+    U = np.kron(np.eye(2), turn[:, :2])
+    X, P = picos.SymmetricVariable("X", 6), picos.Problem()
+    P += [X.tr == 1, transmission == (X | U @ U.T)]
+    P += [(X | U @ (I4 - np.kron(A, A)) @ U.T / 2) == transmission * error for A in (Z, flip)]
+    pinching = [np.kron(np.diag(row), np.eye(3)) for row in np.eye(2)]
+    P.minimize = pq.quantum_key_entr(X, [U @ U.T], pinching) / transmission
+    assert_optimal(P, np.log(2) - scipy.special.entr([error, 1 - error]).sum())
+
+
+@pytest.mark.parametrize("weight", [1e3, 1e6])
+def test_a_large_epigraph_variable_is_no_ray(weight):
+    X, u, P = picos.SymmetricVariable("X", 2), picos.RealVariable("u"), picos.Problem()
+    P += [X.tr == 1, X[0, 1] >= 0.01, weight * pq.quantum_entr(X) >= u]
+    P.maximize = u
+    optimum = weight * scipy.special.entr([0.51, 0.49]).sum()
+    result = pq.solve(P)
+    assert (result.status, result.value) == ("optimal", pytest.approx(optimum, rel=1e-6))
+
+
+def test_a_first_point_far_outside_leads_to_no_false_certificate():
+    A, t = np.array([[0.7, 0.2], [0.2, 0.3]]), 0.61803
+    X, P = 1e5 * picos.SymmetricVariable("X", 2), picos.Problem()
+    P += pq.matrix_geo_mean(np.eye(2), X, t) >> A
+    P.minimize = X.tr
+    assert_optimal(P, (np.linalg.eigvalsh(A) ** (1 / t)).sum())
+
+
 def test_functions_inside_a_minimum():
     x, P = picos.RealVariable("x", 2), picos.Problem()
     P += x.sum == 40

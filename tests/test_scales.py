@@ -132,3 +132,11 @@ def test_a_search_that_falls_short_gives_its_best_round():
     result = pq.solve(P, tol=1e-13)
     assert result.status == "inaccurate"
     assert abs(result.value - optimum) <= result.error + 1e-9 < 1e-6
+
+
+@pytest.mark.parametrize("e", [2e-2, 1e-4])
+def test_a_loose_first_order_solve_does_not_stop_short(e):
+    P = picos.Problem()
+    optimum = cheap_variable(P, picos.SymmetricVariable("X", 3), e)
+    result = pq.solve(P, "scs", tol=3e-2)
+    assert (result.status, result.value) == ("optimal", pytest.approx(optimum, rel=3e-2))

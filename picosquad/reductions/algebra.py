@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ..linear.affine import Affine, Array, Sparse, largest, sparsified
+from ..linear.affine import Affine, Array, Sparse, largest, largest_by, sparsified
 from ..linear.hermitian import adjoint
 
 # The most that a matrix of size 1 may have outside the blocks that are found for it.
@@ -58,11 +58,34 @@ class Component:
         first, *others = (sp.kron(Q, Q.conj(), format="csr") for Q in map(sp.csr_array, self.bases))
         return sum(others, first)
 
-    def affine_block(self, matrix: Affine) -> Affine:
+    @property
+    def is_exact(self) -> bool:
+        """Whether its bases are coordinate vectors, so that taking a block rounds nothing."""
+        return bool(np.count_nonzero(self.bases) == self.copies * self.order)
+
+    def affine_block(self, matrix: Affine, noise: float) -> Affine:
         if matrix.is_constant:
-            return Affine.of(self.block(matrix.value))
-        block = matrix.mapped(self.embedding.conj().T.tocsr() / self.copies, (self.order,) * 2)
-        return (block.real if self.is_real else block).without_rounding(largest(matrix.linear.data))
+            block = Affine.of(self.block(matrix.value))
+        else:
+            block = matrix.mapped(self.embedding.conj().T.tocsr() / self.copies, (self.order,) * 2)
+        block = block.real if self.is_real else block
+        return cleared(block, matrix, np.zeros(block.size, int), 0 if self.is_exact else noise)
+
+
+def cleared(pieces: Affine, whole: Affine, piece_of: Array, noise: float) -> Affine:
+    """With exact zeros where a piece that was cut from `whole` is nothing but rounding.
+
+    Later steps judge each piece by its own size, and would take that rounding for data.
+    """
+    scale, count = largest(whole.linear.data), int(piece_of.max()) + 1
+    pieces = pieces.without_rounding(scale)
+    owner = np.repeat(piece_of, np.diff(pieces.linear.indptr))
+    varies = largest_by(owner, np.abs(pieces.linear.data), count) > noise * scale
+    pieces.linear.data *= varies[owner]
+    pieces.linear.eliminate_zeros()
+    floor = 2e-15 * whole.order * largest(whole.constant) * (noise > 0)
+    is_kept = largest_by(piece_of, np.abs(pieces.constant), count) > floor
+    return Affine(pieces.shape, pieces.linear, pieces.constant * is_kept[piece_of])
 
 
 @dataclass(frozen=True, eq=False)

@@ -227,7 +227,7 @@ def split_top(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     )
     K, total = _coupling(cone), ZERO
     for component in algebra.components:
-        block = component.affine_block(cone.top)
+        block = component.affine_block(cone.top, probe.threshold)
         if component.order == 1:
             weight = K @ component.bases[:, :, 0].T
             top = block.mapped(np.eye(n).reshape(-1, 1), (n, n))

@@ -10,7 +10,7 @@ from ..linear.affine import Affine, Array, largest
 from ..linear.hermitian import adjoint, square_root_factor
 from ..model.cone import Cone
 from ..model.model import Constraint, Model
-from .algebra import BLOCK_THRESHOLD, Algebra, Component, generated_by
+from .algebra import BLOCK_THRESHOLD, Algebra, Component, cleared, generated_by
 from .probe import Probe
 from .record import Reduction
 
@@ -27,7 +27,7 @@ def split_cone(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     total = Affine.of(np.zeros(cone.top.shape if cone.layout == "matrix" else 1))
     scalars, blocks = _by_order(algebra)
     if scalars:
-        top, bottom = (_diagonal(scalars, argument) for argument in (cone.top, cone.bottom))
+        top, bottom = (_diagonal(scalars, a, probe.threshold) for a in (cone.top, cone.bottom))
         weights = np.array([_weight(cone, component).real.item() for component in scalars])
         weighs = weights > 1e-14 * _total_weight(cone)
         for argument in (top, bottom) if not weighs.all() else ():
@@ -43,7 +43,7 @@ def split_cone(probe: Probe, model: Model, cone: Cone) -> Affine | None:
             else:
                 total += values.inner(weights[weighs])
     for component in blocks:
-        top, bottom = component.affine_block(cone.top), component.affine_block(cone.bottom)
+        top, bottom = (component.affine_block(a, probe.threshold) for a in (cone.top, cone.bottom))
         piece = replace(cone, top=top, bottom=bottom)
         if cone.layout == "matrix":
             total += model.value_of(piece).mapped(component.embedding, cone.top.shape)
@@ -80,8 +80,9 @@ def _split_lmi(probe: Probe, constraint: Constraint) -> list[Constraint]:
         lift = partial(_lifted, constraint, components)
         return replace(constraint, kind=kind, expression=expression, lift=lift)  # type: ignore[arg-type]
 
-    pieces = [piece(component.affine_block(matrix), [component]) for component in blocks]
-    return [*pieces, piece(_diagonal(scalars, matrix), scalars)] if scalars else pieces
+    noise = probe.threshold
+    pieces = [piece(c.affine_block(matrix, noise), [c]) for c in blocks]
+    return [*pieces, piece(_diagonal(scalars, matrix, noise), scalars)] if scalars else pieces
 
 
 def _lifted(parent: Constraint, components: list[Component], dual: Array) -> Array:
@@ -101,14 +102,11 @@ def _embedding(scalars: list[Component]) -> sp.csr_array:
     return sp.hstack([component.embedding for component in scalars], format="csr")
 
 
-def _diagonal(scalars: list[Component], matrix: Affine) -> Affine:
+def _diagonal(scalars: list[Component], matrix: Affine, noise: float) -> Affine:
     means = sp.diags_array([1 / component.copies for component in scalars])
     diagonal = matrix.mapped((_embedding(scalars) @ means).conj().T.tocsr()).real
-    diagonal = diagonal.without_rounding(largest(matrix.linear.data))
-    # Rounding must not turn an eigenvalue 0 of a constant into a tiny one, or the reverse.
-    is_exact = all(np.count_nonzero(component.bases) == component.copies for component in scalars)
-    noise = 0 if is_exact else 2e-15 * matrix.order * largest(matrix.constant)
-    return replace(diagonal, constant=diagonal.constant * (np.abs(diagonal.constant) > noise))
+    is_exact = all(component.is_exact for component in scalars)
+    return cleared(diagonal, matrix, np.arange(diagonal.size), 0 if is_exact else noise)
 
 
 def _weight(cone: Cone, component: Component) -> Array:

@@ -14,7 +14,7 @@ from ..linear.affine import Affine, Array, largest, largest_by, stacked
 from ..model.model import Model
 
 # A variable is ordinary if somewhere one unit of it is at least this, beside the other terms.
-ORDINARY = 1e-4
+ORDINARY = 1e-2
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,7 +62,9 @@ class Arranged:
     operator: Sparse
 
     def sizes(self, kind: Kind) -> list[int]:
-        return [cone.size for cone in self.cones if cone.kind == kind for _ in range(cone.count)]
+        return [
+            int(cone.size) for cone in self.cones if cone.kind == kind for _ in range(cone.count)
+        ]
 
 
 _ORDER = ("zero", "nonneg", "soc", "psd", "hermitian")

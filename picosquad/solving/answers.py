@@ -60,17 +60,12 @@ def from_search(ending: Ending, reduction: Reduced) -> Answer:
     if (best := bracket.best) is None:
         return nothing
     point = best.point
-    has_lower = bracket.is_reliable and bracket.lower <= point.upper + best.target
-    # Duals price a violation only to first order, so a high price is no price.
-    is_priced = best.has_duals and best.solution.converged and bracket.is_reliable
-    is_priced &= point.doubt <= 1e-3 * max(1, abs(point.objective))
-    has_upper = bracket.is_closed or (best.is_feasible and (point.is_inside or is_priced))
     return replace(
         nothing,
         value=point.objective,
         error=bracket.error,
-        lower=min(bracket.lower, point.objective) if has_lower else -math.inf,
-        upper=point.upper if has_upper else math.inf,
+        lower=min(bracket.lower, point.objective) if bracket.has_lower else -math.inf,
+        upper=point.upper if bracket.has_upper else math.inf,
         x=point.x,
         assembly=best.assembly,
         solver=best.solver,

@@ -14,6 +14,7 @@ from ..linear.program import Program, outside, sections
 from ..model.hull import Hull
 from ..model.model import Constraint, Model
 from ..reductions.faces import domains_of
+from ..reductions.units import ORDINARY
 from ..solvers.base import Solution
 from .evaluation import Evaluation, evaluate
 
@@ -75,7 +76,9 @@ def dual_bound(program: Program, solution: Solution, unit: float) -> float:
     # Where the duals do not even nearly balance, the guess of that size must have been wrong.
     is_ignored = np.abs(residual) > 0.01 * (np.abs(cost) + abs(G).T @ np.abs(solution.z))
     is_ignored[np.flatnonzero(program.sizes[: program.width])] = False
-    ignored = unit * largest(residual[is_ignored])
+    # A cost that is left unanswered may draw its variable as far as an ordinary one can go.
+    reach = np.where(np.abs(cost) > np.abs(residual) / 2, unit / ORDINARY, unit)
+    ignored = largest((reach * residual)[is_ignored])
     return float(lagrangian - max(abs(terms.sum()), np.linalg.norm(terms), 0.1 * worst, ignored))
 
 
@@ -136,12 +139,12 @@ class Assessor:
             worth = prices[cone.columns] * found.doubt
             doubt += abs(worth.sum()) if cone.layout == "matrix" else np.abs(worth).sum()
         points = [x]
-        if slack is not None and len(self._free):
+        if slack is not None and len(self.followers):
             # Variables that only bound cones follow their exact values, and keep their slack.
             change = (slack - self.rows.at(x).ravel())[self.on_cones]
-            step = lsqr(self._free_block, change, atol=1e-13, btol=1e-13, iter_lim=50)[0]
+            step = lsqr(self._follower_block, change, atol=1e-13, btol=1e-13, iter_lim=50)[0]
             points.append(x.copy())
-            points[-1][self._free] += step
+            points[-1][self.followers] += step
         # Where each of them bounds several cones they cannot follow all, and may better stay.
         return min(
             (self._priced(point, duals, doubt, evaluations) for point in points),
@@ -157,7 +160,11 @@ class Assessor:
         for cone, rows in sections(self.cones):
             worth = duals[rows] * missing[rows]
             doubt += abs(worth.sum()) if cone.is_matrix else np.abs(worth).sum()
-            relative[rows] = missing[rows] / max(1.0, largest(sizes[rows]))
+            # Each row of an orthant is a constraint of its own, with terms of its own size.
+            each = sizes[rows].reshape(
+                -1, 1 if cone.kind in ("zero", "nonneg") else cone.length // cone.count
+            )
+            relative[rows] = missing[rows] / np.repeat(each.max(axis=1, initial=1.0), each.shape[1])
         objective = float(self.model.objective.at(x)[0, 0])
         on_cones = largest(missing[self.on_cones])
         return Assessment(x, objective, SAFETY * doubt, largest(relative), on_cones, evaluations)
@@ -168,7 +175,7 @@ class Assessor:
         )
 
     @cached_property
-    def _free(self) -> Array:
+    def followers(self) -> Array:
         """The variables that occur in constraints on cones, and in no other nor any argument."""
         is_free = np.zeros(self.model.width, bool)
         is_free[self.linear[np.flatnonzero(self.on_cones)].indices] = True
@@ -183,8 +190,8 @@ class Assessor:
         return np.flatnonzero(is_free & ~self.is_value)
 
     @cached_property
-    def _free_block(self) -> object:
-        return self.linear[np.flatnonzero(self.on_cones)][:, self._free]
+    def _follower_block(self) -> object:
+        return self.linear[np.flatnonzero(self.on_cones)][:, self.followers]
 
     def _share_of_interior(self, x: Array) -> float:
         """How much of the interior point must be mixed in to bring x inside."""

@@ -31,6 +31,24 @@ class Bracket:
         is_narrow = self.best is not None and self.error <= self.best.target
         return is_narrow and self.has_point and self.is_reliable
 
+    @property
+    def has_lower(self) -> bool:
+        """A bound above a feasible point's value is false, however well its solver seemed to do."""
+        best = self.best
+        return (
+            self.is_reliable and best is not None and self.lower <= best.point.upper + best.target
+        )
+
+    @property
+    def has_upper(self) -> bool:
+        """Duals price a violation only to first order, and only if their own round was good."""
+        if self.best is None or not self.best.is_feasible:
+            return False
+        best, small = self.best, 1e-3 * max(1, abs(self.best.point.objective))
+        is_priced = best.has_duals and best.solution.converged and best.width <= small
+        is_supported = best.point.is_inside or (is_priced and self.is_reliable)
+        return self.is_closed or (is_supported and best.point.doubt <= small)
+
     def after(self, last: Round, has_converged: bool) -> "Bracket":
         best, lower, is_reliable = self.best, self.lower, self.is_reliable
         if last.side == "upper":
@@ -52,7 +70,7 @@ def narrowest(history: Sequence[Bracket]) -> Bracket:
     """For a search that fell short, whose last solvers may have done worse than its first."""
     inside = [each.best for each in history if each.best and each.best.point.is_inside]
     ceiling = min((best.point.upper + best.target for best in inside), default=math.inf)
-    # A bound above a feasible point's value is false, however well its solver seemed to do.
+    # Any round's point can show that another's bound is false.
     checked = [
         each if each.lower <= ceiling else replace(each, lower=-math.inf, is_reliable=False)
         for each in history

@@ -25,6 +25,8 @@ class Rays:
     def keeps_falling(self, start: Array, ray: Array) -> bool:
         """Over 14 decades, without slackening."""
         ray = ray * ~self.assessor.is_value
+        # These follow the cones by themselves. Sent far out and back, they would keep its rounding.
+        ray[self.assessor.followers] = 0
         duals = np.zeros(self.assessor.rows.size)
         steps = (largest(start) or 1) * 100.0 ** np.arange(8)
         # What is small in the ray may be the solver's residual, or a bounded part of the way.

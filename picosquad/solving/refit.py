@@ -24,6 +24,7 @@ ROOTS_FROM = 7
 ROOTS_UP_TO = 6
 # The error that is allowed in directions where both arguments vanish.
 IDLE_ERROR = 1e-3
+FAR_ABOVE = 1e6
 
 
 @dataclass(frozen=True)
@@ -159,13 +160,15 @@ def _sighting(
 def _for_vector(cone: Cone, seen: list[_Sighting], aim: Aim) -> Approximant:
     """Each entry has its own centre, so one rule need only cover how far the ratios move."""
     last = seen[-1]
-    moved = max(largest(np.log(sighting.ratio / last.ratio)) for sighting in seen)
+    # Solvers take a program for infeasible whose points are all far above its scale.
+    centre = np.maximum(last.ratio, np.max([each.ratio for each in seen], axis=0) / FAR_ABOVE)
+    moved = max(largest(np.log(sighting.ratio / centre)) for sighting in seen)
     cost = last.cost @ last.ratio ** float(cone.g.degree or 0)
     # Rounded, so that the rule comes from the cache.
     reach = math.ceil(min(max(aim.reach, moved), 20))
     tol = 10.0 ** math.floor(np.clip(math.log10((aim.vector_budget or aim.budget) / cost), -11, -2))
     rule = _around_one(cone.g, reach, tol, aim.side, cone.options.form)
-    return replace(rule, centre=last.ratio)
+    return replace(rule, centre=centre)
 
 
 @lru_cache(maxsize=256)

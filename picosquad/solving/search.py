@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..linear.affine import Affine, Array, largest
+from ..linear.affine import Affine, Array
 from ..model.assembly import Assembler, Assembly
 from ..model.cone import Cone
 from ..model.plan import is_exact
@@ -56,11 +56,13 @@ class Search:
         )
         self.fixed = [as_pinned and cone.options.pinned for cone in self.cones]
         self.adapts = not all(is_exact(c) or f for c, f in zip(self.cones, self.fixed, strict=True))
-        self.rays = Rays(self.assessor, self.assembler.points.linear, self.fixed)
+        # With no interior point to fall back on, points that are tried on a ray stay on it.
+        on_ray = Assessor(reduced.model, self.assembler.constraints, reduced.hull)
+        self.rays = Rays(on_ray, self.assembler.points.linear, self.fixed)
         self.fitter = Fitter(self.cones, self.fixed)
         has_roots = any(c.options.pinned and c.options.k != 0 for c in self.cones)
         self.runner = Runner(settings, as_pinned and has_roots)
-        self.history, self.refits = [Bracket()], 0
+        self.history, self.refits, self.has_looked_far = [Bracket()], 0, False
         self.last: Round | None = None
         self.guesses = [_first_guess(cone, reduced.interior) for cone in self.cones]
         self.fitter.observe(self.guesses, _unit_prices(self.guesses), FIRST_ERROR)
@@ -127,6 +129,9 @@ class Search:
         blur = 0.5 if is_small(self.assembly.program) else 0.1 * self.refits
         # Rules that have failed twice were not strict enough, or forgot an earlier point.
         aim = Aim(side, budget / 2 ** max(self.refits - 2, 0), blur, reach=3, memory=self.refits)
+        if self.last and self.last.rules_break and self.last.point.violation > 0.1:
+            # A point so far outside says little of where the optimum is.
+            aim = replace(aim, memory=self.refits + 1)
         if widen:
             aim = Aim(side, FIRST_ERROR, 4.0 * self.refits, 8 + 4 * self.refits, self.refits + 1)
         self.side, self.assembly = side, self.assembler.assemble(self.fitter.plans(aim))
@@ -170,22 +175,25 @@ class Search:
     def _far_out(self) -> Solution | None:
         """A solver calls a model infeasible whose points are all huge, as log x >= 25 makes them.
 
-        So before it is believed, it gets one program that is scaled for such points.
+        So before it is believed, it gets one program that is scaled for points far larger
+        than the last.
         """
-        if self.refits or not self.adapts:
+        if self.has_looked_far or not self.adapts:
             return None
-        spectra = [replace(guess, top=FAR_OUT * guess.top) for guess in self.guesses]
+        self.has_looked_far = True
+        near = (
+            [each.spectrum for each in self.last.point.evaluations] if self.last else self.guesses
+        )
+        sides = ["bottom" if cone.top.is_constant else "top" for cone in self.cones]
+        spectra = [
+            replace(each, **{side: FAR_OUT * getattr(each, side)})
+            for each, side in zip(near, sides, strict=True)
+        ]
         self.fitter.observe(spectra, _unit_prices(spectra), FIRST_ERROR, replacing=True)
-        self.last, self.refits = None, 1
+        self.last, self.refits = None, self.refits + 1
         self.assembly = self.assembler.assemble(self.fitter.plans(Aim("upper", FIRST_ERROR, 6, 12)))
         found = self.runner.solve(self.assembly.program)
-        if not (found and found.outcome == "solved" and found.converged):
-            return None
-        # A point of ordinary size only shows that these rules are looser than the first.
-        x = self.assembly.x.at(found.x).ravel()
-        pairs = zip(self.cones, self.guesses, strict=True)
-        is_far = any(largest(cone.top.at(x)) > 1e3 * largest(guess.top) for cone, guess in pairs)
-        return found if is_far else None
+        return found if found and found.outcome == "solved" and found.converged else None
 
     def _when_unbounded(self, solution: Solution) -> Status | None:
         """The relaxation's ray may be the rules' doing, so it is tried on the true functions."""
