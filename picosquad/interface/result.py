@@ -48,8 +48,8 @@ class Result:
             return value
         if variable not in self._values["named"]:
             raise KeyError(f"the solution has no variable {variable}")
-        value = self._values["named"][variable].copy()
-        return value
+        named: Array = self._values["named"][variable]
+        return named.copy()
 
     # Without this, Python would try to iterate by indexing with 0, 1, ...
     __iter__ = None

@@ -36,7 +36,8 @@ def psd_eigenpairs(matrix: Array) -> tuple[Array, Array]:
 
 def recomposed(values: Array, vectors: Array) -> Array:
     matrix: Array = (vectors * values) @ adjoint(vectors)
-    return (matrix + adjoint(matrix)) / 2
+    hermitian: Array = (matrix + adjoint(matrix)) / 2
+    return hermitian
 
 
 def square_root_factor(matrix: Array) -> Array:

@@ -80,7 +80,8 @@ class Probe:
     def anywhere(self, matrix: Affine) -> Array:
         """Values at points off the hull too, which show whether a structure depends on it."""
         values = np.array([matrix.at(self.random.standard_normal(matrix.width)) for _ in range(3)])
-        return values / (largest(values) or 1)
+        scaled: Array = values / (largest(values) or 1)
+        return scaled
 
     def support(self, matrix: Affine) -> tuple[Array, Array, float]:
         """Bases of the space that it lives on and of the rest, and what is left on the rest."""

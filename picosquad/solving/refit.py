@@ -115,12 +115,10 @@ class Fitter:
 def term_prices(cone: Cone, spectrum: Spectrum, price: Array) -> Array:
     """The cost of one unit of error in each term, given the price of the cone's value."""
     if cone.layout != "matrix":
-        weights: Array = np.abs(price) * spectrum.weight
-        return weights
+        return np.asarray(np.abs(price) * spectrum.weight)
     matrix, vectors = unpack(price, cone.top.order, cone.is_complex), spectrum.vectors
     assert vectors is not None
-    weights = np.abs(np.einsum("ij,ij->j", vectors.conj(), matrix @ vectors))
-    return weights
+    return np.asarray(np.abs(np.einsum("ij,ij->j", vectors.conj(), matrix @ vectors)))
 
 
 def _typical(values: Array) -> float:
