@@ -193,7 +193,7 @@ class _Point:
         if self.is_vector and order == 2 and found == ("soc", 3, length):
             total, difference, twice = rows.reshape(-1, 3).T
             doubled = np.array([[total + difference, twice], [twice, total - difference]])
-            return np.moveaxis(doubled / 2, -1, 0)
+            return np.asarray(doubled / 2).transpose(2, 0, 1)
         if found == ("hermitian" if self.source.is_complex else "psd", order, 1):
             return _unpacked(rows, order)[None]
         if self.source.is_complex and found == ("psd", 2 * order, 1):
