@@ -15,6 +15,7 @@ from picosquad.formulations import means, perspective
 from picosquad.functions.entropies import RelativeEntropy
 from picosquad.interface.frontends import blocks_of
 from picosquad.linear import packing
+from picosquad.model.plan import Plan
 from picosquad.quadrature.function import LOG, power
 from picosquad.quadrature.measures import Atoms
 from picosquad.quadrature.rules import gauss
@@ -336,6 +337,18 @@ def test_a_solved_program_that_is_not_the_model(part):
     ((record,), _) = blocks_of(P)
     getattr(record.held, part).constant[0] += 1e-6
     assert len(failed_blocks(P)) == 1
+
+
+def test_a_power_that_is_scaled_back_wrongly(monkeypatch):
+    Z, P = picos.SymmetricVariable("Z", 2), picos.Problem()
+    P += (picos.Constant([[2, 1], [1, 3]]) | Z) == 100
+    P.maximize = pq.trace_mpower(Z, 1 / 2)
+    pq.solve(P)
+    assert verify(P).ok
+    monkeypatch.setattr(Plan, "unit_of_value", lambda plan, g: plan.unit * plan.ratio)
+    with pytest.warns(pq.AccuracyWarning):
+        pq.solve(P, "clarabel")
+    assert failed_blocks(P) == ["value"]
 
 
 def test_a_rule_for_another_side_or_another_measure():

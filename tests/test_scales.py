@@ -3,6 +3,7 @@
 import numpy as np
 import picos
 import pytest
+import scipy.linalg
 import scipy.special
 
 import picosquad as pq
@@ -140,3 +141,64 @@ def test_a_loose_first_order_solve_does_not_stop_short(e):
     optimum = cheap_variable(P, picos.SymmetricVariable("X", 3), e)
     result = pq.solve(P, "scs", tol=3e-2)
     assert (result.status, result.value) == ("optimal", pytest.approx(optimum, rel=3e-2))
+
+
+WEIGHT = np.array([[0.5, 0.1, 0], [0.1, 0.3, 0.1], [0, 0.1, 0.2]])
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "scs"])
+@pytest.mark.parametrize("budget", [1e-5, 1e5])
+@pytest.mark.parametrize("t", [-1, 1 / 3, 1.5])
+def test_exact_powers_follow_the_size_of_their_argument(t, budget, solver):
+    X, P = picos.SymmetricVariable("X", 3), picos.Problem()
+    spent = P.add_constraint((picos.Constant(WEIGHT) | X) == budget)
+    P.set_objective("max" if 0 < t < 1 else "min", pq.trace_mpower(X, t) / budget**t)
+    weights = np.linalg.eigvalsh(WEIGHT)
+    shape = weights ** (1 / (t - 1))
+    optimum = ((shape / (weights @ shape)) ** t).sum()
+    result = pq.solve(P, solver)
+    assert (result.status, result.value) == ("optimal", pytest.approx(optimum, rel=1e-6))
+    assert abs(spent.dual) == pytest.approx(abs(t) * optimum / budget, rel=1e-3)
+    assert verify(P).ok
+
+
+def test_a_power_that_needs_a_huge_argument_is_feasible():
+    X, P = picos.SymmetricVariable("X", 3), picos.Problem()
+    P += pq.trace_mpower(X, 1 / 2) >= 1e6
+    P.minimize = picos.Constant(WEIGHT) | X
+    result, optimum = pq.solve(P), 1e12 / np.trace(np.linalg.inv(WEIGHT))
+    assert (result.status, result.value) == ("optimal", pytest.approx(optimum, rel=1e-6))
+
+
+@pytest.mark.parametrize("excess", [1e-3, 1e-4, 1e-5])
+@pytest.mark.parametrize("n", [2, 3, 5])
+def test_a_barely_infeasible_model_claims_no_accuracy(n, excess):
+    X, P = picos.SymmetricVariable("X", n), picos.Problem()
+    P += [X.tr == 1, pq.quantum_entr(X) >= np.log(n) + excess]
+    P.minimize = X[0, 0] + X[0, 1]
+    result = pq.solve(P, time_limit=2)
+    assert result.status == "infeasible" or result.error == np.inf
+    assert result.status != "inaccurate" or "may be infeasible" in result.message
+
+
+@pytest.mark.parametrize(
+    ("H", "e"),
+    [(np.diag([1, -2]), 1e-8), (np.array([[0, -1, -3], [-1, 2, 1], [-3, 1, -2]]) / 2, 1e-9)],
+)
+def test_a_first_order_solver_that_stalls_on_a_faint_objective(H, e):
+    X, t, P = picos.SymmetricVariable("X", len(H)), picos.RealVariable("t"), picos.Problem()
+    P += [X.tr == 1, pq.quantum_entr(X) - (picos.Constant(H) | X) >= t / e]
+    P.maximize = 1e3 * t
+    optimum = 1e3 * e * scipy.special.logsumexp(-np.linalg.eigvalsh(H))
+    result = pq.solve(P, "scs", time_limit=1)
+    assert abs(result.value - optimum) <= (1e-6 if result.status == "optimal" else result.error)
+
+
+def test_a_first_order_solver_that_stalls_on_tiny_matrices():
+    A, B = 1e-7 * np.array([[6, 3], [3, 3]]), 1e-7 * np.array([[2, -1], [-1, 6]])
+    X, Y, P = picos.SymmetricVariable("X", 2), picos.SymmetricVariable("Y", 2), picos.Problem()
+    P += [X == A, Y << B]
+    P.minimize = pq.quantum_rel_entr(X, Y)
+    optimum = np.trace(A @ (scipy.linalg.logm(A) - scipy.linalg.logm(B)))
+    result = pq.solve(P, "scs", time_limit=1)
+    assert abs(result.value - optimum) <= (1e-6 if result.status == "optimal" else result.error)

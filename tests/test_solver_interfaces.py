@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -20,6 +21,8 @@ from picosquad.linear.program import Program, Rows
 from picosquad.solvers.base import Request
 from picosquad.solvers.dispatch import run
 from picosquad.solvers.interrupts import watched
+from picosquad.solvers.quiet import muted
+from picosquad.solvers.scs import solve as solve_by_scs
 
 C = np.array([[2, 1, 0.3], [1, 3, -1], [0.3, -1, 1]])
 
@@ -128,6 +131,26 @@ def test_bad_settings(name, settings):
 
 def test_cvxopt_out_of_time():
     assert run("cvxopt", disc(), Request(1e-8, time.monotonic() - 1)).message == "time limit"
+
+
+def test_scs_prints_only_when_asked(capsys):
+    """Its warnings would otherwise land in the command line's JSON."""
+    program, stream = disc(), sys.stdout
+    program.rows.constant[0] = 1e9
+    program.objective.linear.data[:] = 1e12, 3e11
+    solve_by_scs(program, Request(1e-8, settings={"verbose": True}))
+    assert "WARNING" in capsys.readouterr().out
+    solve_by_scs(program, Request(1e-8))
+    assert (capsys.readouterr().out, sys.stdout) == ("", stream)
+
+
+def test_other_threads_print_while_one_is_muted(capsys):
+    with muted():
+        print("dropped")
+        other = threading.Thread(target=print, args=["kept"])
+        other.start()
+        other.join()
+    assert capsys.readouterr().out == "kept\n"
 
 
 def test_scs_hands_on_its_state():

@@ -31,7 +31,7 @@ class Comparison:
         x = assembly.x.at(self.y).ravel()
         for part in assembly.parts:
             for name, columns in part.copies.items():
-                self.y[columns] = part.cone.packed_argument(name).at(x).ravel() / part.plan.unit
+                self.y[columns] = part.cone.packed_argument(name).at(x).ravel() / _units(part)[name]
         self.x = assembly.x.at(self.y).ravel()
         rows = record.held.rows.at(self.y).ravel()
         self.held = [(cone, rows[span]) for cone, span in record.held.sections()]
@@ -104,6 +104,13 @@ class Comparison:
             yield found.name, held if is_same_cone else np.full(1, np.nan), expected
 
 
+def _units(part: Part) -> dict[str, float]:
+    """Every perspective is homogeneous in both arguments, and that of a power in each alone."""
+    unit, source = part.plan.unit, part.representation
+    ratio = part.plan.ratio if source.approximant is None else 1.0
+    return {"X": unit, "Y": unit * ratio, "value": unit * ratio ** float(source.g.degree or 0)}
+
+
 class _Point:
     """Every symbol's value, as a stack of matrices: one, or one of order 1 for each entry."""
 
@@ -115,7 +122,7 @@ class _Point:
             for name in self.source.constants.keys() & {"K", "L"}
         }
         for name, argument in part.cone.arguments.items():
-            value = argument.at(x) / part.plan.unit
+            value = argument.at(x) / _units(part)[name]
             self.values[name] = value.reshape(-1, 1, 1) if self.is_vector else value[None]
         for lift in self.source.lifts:
             (value,) = (
@@ -177,7 +184,7 @@ class _Point:
 
     def distance_of_value(self, held: Array) -> float:
         terms, layout = self._terms(self.source.system.value), self.source.layout
-        held = held / self.part.plan.unit
+        held = held / _units(self.part)["value"]
         if layout == "matrix":
             return _distance(
                 terms, _unpacked(held, self.source.orders["X"])[None], "value", "the value"

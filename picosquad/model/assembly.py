@@ -81,9 +81,8 @@ class Assembler:
                     if part.cone.layout == "entrywise"
                     else np.full(argument.size, largest(slopes))
                 )
-                found = largest_by(
-                    argument.linear.indices, (slopes / ratio / part.plan.unit)[rows], width
-                )
+                slopes = slopes / ratio / part.plan.unit_of(name)
+                found = largest_by(argument.linear.indices, slopes[rows], width)
                 weights = np.maximum(weights, found)
                 if name in part.copies:
                     weights[part.copies[name]] = 1 / ratio
@@ -101,8 +100,8 @@ class Assembler:
             fragment = lower(representation)
             local, links, copies = [], [], {}
             for name, argument in arguments.items():
-                scaled = 1 / plan.unit * argument
-                key = id(cone.arguments[name]), plan.unit, cone.is_complex
+                scaled = 1 / plan.unit_of(name) * argument
+                key = id(cone.arguments[name]), plan.unit_of(name), cone.is_complex
                 if name in fragment.columns and _is_dense(scaled):
                     # Every block repeats the argument, so a dense one is written out just once.
                     if key not in copied:
@@ -123,7 +122,7 @@ class Assembler:
                 for c in fragment.program.cones
             ]
             cones += [Rows("zero", link.size, f"{cone.label}: argument") for link in links]
-            value = plan.unit * fragment.program.objective.substituted(variables)
+            value = plan.unit_of_value(cone.g) * fragment.program.objective.substituted(variables)
             source[cone.columns] = len(source) + sum(v.size for v in values) + np.arange(value.size)
             values.append(value)
             width, height = width + unknowns, span.stop + sum(link.size for link in links)

@@ -39,6 +39,14 @@ class Plan:
 
     approximant: Approximant | None
     unit: float = 1.0
+    #: An exact power has no rule to centre, so its blocks see Y divided by this as well.
+    ratio: float = 1.0
+
+    def unit_of(self, argument: str) -> float:
+        return self.unit * self.ratio if argument == "Y" else self.unit
+
+    def unit_of_value(self, g: Monotone) -> float:
+        return self.unit * math.pow(self.ratio, g.degree or 0)
 
 
 def is_exact(cone: Cone) -> bool:
@@ -148,7 +156,7 @@ def represent(cone: Cone, plan: Plan) -> Representation:
     is_quasi = cone.layout == "quasi"
     is_lifted = is_quasi and (r is None or r.k > 0 or cone.options.form == "paper")
     constants = {
-        name: argument.value / plan.unit
+        name: argument.value / plan.unit_of(name)
         for name, argument in cone.arguments.items()
         if argument.is_constant
     }

@@ -70,6 +70,9 @@ def _settings(request: Request, order: int, row_density: float) -> Any:
     settings.equilibrate_enable = request.retry
     # Replacing small pivots stops it near 1e-7 on the real embedding of Hermitian blocks.
     settings.dynamic_regularization_enable = request.retry
+    if request.retry:
+        # On a barely infeasible program κ/τ stays below 1e9, where certificates are first tested.
+        settings.tol_ktratio = 1e-3
     for name, value in request.settings.items():
         try:
             setattr(settings, name, value)

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from threadpoolctl import ThreadpoolController
 
 from ..errors import ModelError
-from ..linear.affine import Affine, widened
+from ..linear.affine import Affine, largest, widened
 from ..linear.memory import refuse_beyond_memory
 from ..linear.program import Program, Rows
 from .base import Request, Solution
@@ -20,6 +20,8 @@ from .choice import bytes_needed, has_mosek
 from .scaling import scaled
 
 SOLVERS = ("clarabel", "scs", "cvxopt", "qics", "mosek")
+# In a scaled program, a point or a dual of this size means that the solver has lost its way.
+DIVERGED = 1e20
 
 
 def require_available(name: Any) -> None:
@@ -48,6 +50,8 @@ def run(name: str, program: Program, request: Request) -> Solution:
     found: Solution = import_module(f".{name}", __package__).solve(given, request)
     if found.outcome in ("infeasible", "failed"):
         return found
+    if not found.converged and max(largest(found.x), largest(found.z)) > DIVERGED:
+        return Solution("failed", message=f"{found.message}, having diverged")
     x = columns @ found.x[: columns.shape[1]]
     z = found.z[: program.rows.size] * scaling.rows / gain if found.outcome == "solved" else found.z
     if not np.isfinite(x).all() or (found.outcome == "solved" and not np.isfinite(z).all()):

@@ -46,7 +46,9 @@ def solve(program: Program, request: Request) -> Solution:
     except TypeError as error:
         raise ModelError(f"QICS refuses the settings {dict(request.settings)}: {error}") from None
     try:
-        found = solver.solve()
+        # It overflows on its way to giving up, which its status then reports.
+        with np.errstate(all="ignore"):
+            found = solver.solve()
     except (np.linalg.LinAlgError, ValueError, TypeError, AttributeError) as error:
         return Solution("failed", message=str(error))
     status = found["sol_status"]

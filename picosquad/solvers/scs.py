@@ -1,6 +1,8 @@
 """SCS, a first-order solver with Hermitian cones and warm starts."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,6 +13,7 @@ from ..linear.packing import lower_triangle
 from ..linear.program import Program
 from .base import Outcome, Request, Solution, arranged
 from .interrupts import watched
+from .quiet import muted
 
 _OUTCOMES: dict[int, Outcome] = {
     scs.SOLVED: "solved",
@@ -44,17 +47,21 @@ def solve(program: Program, request: Request) -> Solution:
         **request.settings,
     }
     matrices = {"A": sp.csc_matrix(-data.G), "b": data.h, "c": data.c}
+
+    def call(work: Callable[[], Any]) -> Any:
+        return watched(work if settings["verbose"] else muted()(work))
+
     try:
-        solver = watched(lambda: scs.SCS(matrices, cones, **settings))
+        solver = call(lambda: scs.SCS(matrices, cones, **settings))
     except (TypeError, ValueError) as error:
         if not request.settings:
             return Solution("failed", message=str(error))
         raise ModelError(f"SCS refuses the settings {dict(request.settings)}: {error}") from None
     if start is None:
-        found = watched(lambda: solver.solve(warm_start=False))
+        found = call(lambda: solver.solve(warm_start=False))
     else:
         slack = start.state[0] if start.state else data.G @ start.x + data.h
-        found = watched(lambda: solver.solve(True, start.x, data.operator @ start.z, slack))
+        found = call(lambda: solver.solve(True, start.x, data.operator @ start.z, slack))
     info = found["info"]
     if info["status_val"] == scs.SIGINT:
         raise KeyboardInterrupt

@@ -59,11 +59,14 @@ def from_search(ending: Ending, reduction: Reduced) -> Answer:
         return replace(nothing, value=value, error=0.0, lower=value, upper=value)
     if (best := bracket.best) is None:
         return nothing
-    point = best.point
+    point, message = best.point, ending.message
+    if not bracket.has_point:
+        message = f"no feasible point was found, so the model may be infeasible; {message}"
     return replace(
         nothing,
         value=point.objective,
-        error=bracket.error,
+        error=bracket.error if bracket.has_point else math.inf,
+        message=message,
         lower=min(bracket.lower, point.objective) if bracket.has_lower else -math.inf,
         upper=point.upper if bracket.has_upper else math.inf,
         x=point.x,

@@ -21,6 +21,8 @@ from .evaluation import Evaluation, evaluate
 # Duals give the cost of a violation to first order. Where the value grows like the square root
 # of a violation, as it does with no interior point, they give half of it.
 SAFETY = 3
+# Sizes come from the points so far, which a stalled solver leaves too small by up to this factor.
+GROWTH = 30
 # An argument's negative eigenvalue of this relative size is the eigensolver's own.
 ROUNDING = 1e-14
 NEGLIGIBLE = 1e-8
@@ -68,18 +70,19 @@ def dual_bound(program: Program, solution: Solution, unit: float) -> float:
     terms = residual * solution.x
     lagrangian = program.objective.constant[0] - program.rows.constant @ solution.z + terms.sum()
     # The residual's true cost is its product with the way from this x to the optimum. That is
-    # taken to be x itself, entry by entry, or a tenth of its length in the worst direction.
+    # taken to be x itself, entry by entry, or a tenth of its length in the worst direction. A
+    # solver may stop before x has left the origin, so that way is at least one variable's size.
     sizes = solution.sizes
-    worst = np.linalg.norm(residual * sizes) * np.linalg.norm(
-        solution.x / np.where(sizes, sizes, 1)
-    )
+    way = max(0.1 * float(np.linalg.norm(solution.x / np.where(sizes, sizes, 1))), 1)
+    worst = way * np.linalg.norm(residual * sizes)
     # Where the duals do not even nearly balance, the guess of that size must have been wrong.
     is_ignored = np.abs(residual) > 0.01 * (np.abs(cost) + abs(G).T @ np.abs(solution.z))
-    is_ignored[np.flatnonzero(program.sizes[: program.width])] = False
     # A cost that is left unanswered may draw its variable as far as an ordinary one can go.
     reach = np.where(np.abs(cost) > np.abs(residual) / 2, unit / ORDINARY, unit)
+    known = np.flatnonzero(program.sizes[: program.width])
+    reach[known] = GROWTH * sizes[known]
     ignored = largest((reach * residual)[is_ignored])
-    return float(lagrangian - max(abs(terms.sum()), np.linalg.norm(terms), 0.1 * worst, ignored))
+    return float(lagrangian - max(abs(terms.sum()), np.linalg.norm(terms), worst, ignored))
 
 
 class Assessor:

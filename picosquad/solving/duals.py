@@ -45,11 +45,11 @@ def _gradient(model: Model, best: Round) -> Array:
     gradient: Array = widened(model.objective.linear, model.width).toarray().ravel()
     gradient -= widened(rows.linear, model.width).T @ z[: rows.size]
     for part in assembly.parts:
-        cone, blocks, unit = part.cone, part.fragment.program, part.plan.unit
-        local = blocks.objective.linear.T @ (unit * gradient[cone.columns])
+        cone, blocks, plan = part.cone, part.fragment.program, part.plan
+        local = blocks.objective.linear.T @ (plan.unit_of_value(cone.g) * gradient[cone.columns])
         local -= widened(blocks.rows.linear, len(local)).T @ z[part.rows]
         gradient[cone.columns] = 0
         for name in cone.arguments.keys() & part.fragment.columns.keys():
             argument = widened(cone.packed_argument(name).linear, model.width)
-            gradient += argument.T @ (local[part.fragment.columns[name]] / unit)
+            gradient += argument.T @ (local[part.fragment.columns[name]] / plan.unit_of(name))
     return gradient

@@ -25,6 +25,7 @@ ROOTS_UP_TO = 6
 # The error that is allowed in directions where both arguments vanish.
 IDLE_ERROR = 1e-3
 FAR_ABOVE = 1e6
+OUTGROWN = 10
 
 
 @dataclass(frozen=True)
@@ -104,12 +105,21 @@ class Fitter:
             if self.fixed[index]:
                 plans.append(written_plan(cone))
             elif is_exact(cone):
-                plans.append(Plan(None, scale.unit))
+                plans.append(Plan(None, scale.unit, scale.ratio))
             elif cone.layout == "entrywise" and cone.g.degree is not None:
                 plans.append(Plan(_for_vector(cone, seen, aim), scale.unit))
             else:
                 plans.append(Plan(_for_matrix(cone, seen, aim, scale.ratio), scale.unit))
         return plans
+
+    def has_outgrown(self, plans: Sequence[Plan]) -> bool:
+        """Whether an exact form, which is refitted for no other reason, is far from its scale."""
+        factors = [
+            (scale.unit / plan.unit, scale.ratio / plan.ratio)
+            for plan, scale, is_fixed in zip(plans, self.scales, self.fixed, strict=True)
+            if plan.approximant is None and not is_fixed
+        ]
+        return largest(np.log(factors)) > math.log(OUTGROWN)
 
 
 def term_prices(cone: Cone, spectrum: Spectrum, price: Array) -> Array:

@@ -119,6 +119,8 @@ class Search:
             is_clean = solution.converged and last.gap < last.width / 10
             if is_clean and not runner.is_first_order and self.refits < MOST_REFITS / 2:
                 return self._refit(last.side)
+        if self.refits < 3 and self.fitter.has_outgrown([p.plan for p in self.assembly.parts]):
+            return self._refit(last.side)
         shortfall = max(last.width / last.target, last.point.violation / self.settings.tol)
         return runner.resume(self.assembly.program, shortfall)
 
@@ -178,7 +180,7 @@ class Search:
         So before it is believed, it gets one program that is scaled for points far larger
         than the last.
         """
-        if self.has_looked_far or not self.adapts:
+        if self.has_looked_far or all(self.fixed):
             return None
         self.has_looked_far = True
         near = (
