@@ -1,5 +1,6 @@
 """Time and peak memory of one call, in a process of its own that starts with everything loaded."""
 
+import gc
 import math
 import multiprocessing
 import resource
@@ -34,6 +35,8 @@ def measure(call, warm_up=None, threads=1, limit=120.0):
         with threadpool_limits(threads):
             if warm_up:
                 warm_up()
+            # A full collection left due by the parent would outlast a small solve.
+            gc.collect()
             sender.send(None)
             began = time.perf_counter()
             try:
