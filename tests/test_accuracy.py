@@ -157,9 +157,10 @@ def test_a_singular_constant_confines_the_other_argument(front, random, reduce):
     assert_optimal(front.solve(reduce=reduce), np.log(2))
 
 
-def test_infeasible(front, reduce):
+@pytest.mark.parametrize("excess", [3e-3, 1e-3, 3e-4])
+def test_infeasible(front, reduce, excess):
     X = front.state("X", 3)
-    front.at_most(front.combined((-1, front.call("quantum_entr", X))), -np.log(3) - 1e-3)
+    front.at_most(front.combined((-1, front.call("quantum_entr", X))), -np.log(3) - excess)
     front.optimise("max", front.trace(X))
     result = front.solve(reduce=reduce)
     assert (result.status, result.value) == ("infeasible", -np.inf)

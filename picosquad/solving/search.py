@@ -64,6 +64,8 @@ class Search:
         self.runner = Runner(settings, as_pinned and has_roots)
         self.history, self.refits, self.has_looked_far = [Bracket()], 0, False
         self.last: Round | None = None
+        # Whether the rules and scales were guessed, and so are to blame for any fault.
+        self.is_guess = True
         self.guesses = [_first_guess(cone, reduced.interior) for cone in self.cones]
         self.fitter.observe(self.guesses, _unit_prices(self.guesses), FIRST_ERROR)
         # Second-order cones are so cheap that their first rules may as well be the last.
@@ -106,13 +108,10 @@ class Search:
                 return self._refit("upper", widen=True)
             return runner.resume(self.assembly.program, math.inf)
         if self.adapts:
-            # Whatever the first solve's fault, its rules and scales came from a guess.
-            was_glance = self.refits == 0
             if last.rules_break and last.width <= last.target:
                 return self._refit("lower")
-            if was_glance or not last.rule_cost <= max(
-                2 * RULE_SHARE * last.target, last.width / 10
-            ):
+            affordable = max(2 * RULE_SHARE * last.target, last.width / 10)
+            if self.is_guess or not last.rule_cost <= affordable:
                 return self._refit(last.side)
             if last.side == "lower" and last.is_feasible and last.width <= last.target / 2:
                 return self._refit("upper")
@@ -125,7 +124,7 @@ class Search:
         return runner.resume(self.assembly.program, shortfall)
 
     def _refit(self, side: Side, widen: bool = False) -> Solution | None:
-        self.refits += 1
+        self.refits, self.is_guess = self.refits + 1, False
         budget = RULE_SHARE * (self.last.target if self.last else self.settings.tol)
         # Where solves are cheap, a few spare nodes cost less than another round.
         blur = 0.5 if is_small(self.assembly.program) else 0.1 * self.refits
@@ -192,7 +191,7 @@ class Search:
             for each, side in zip(near, sides, strict=True)
         ]
         self.fitter.observe(spectra, _unit_prices(spectra), FIRST_ERROR, replacing=True)
-        self.last, self.refits = None, self.refits + 1
+        self.last, self.refits, self.is_guess = None, self.refits + 1, True
         self.assembly = self.assembler.assemble(self.fitter.plans(Aim("upper", FIRST_ERROR, 6, 12)))
         found = self.runner.solve(self.assembly.program)
         return found if found and found.outcome == "solved" and found.converged else None
