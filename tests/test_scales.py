@@ -3,6 +3,7 @@
 import numpy as np
 import picos
 import pytest
+import reference
 import scipy.linalg
 import scipy.special
 
@@ -160,6 +161,22 @@ def test_exact_powers_follow_the_size_of_their_argument(t, budget, solver):
     assert (result.status, result.value) == ("optimal", pytest.approx(optimum, rel=1e-6))
     assert abs(spent.dual) == pytest.approx(abs(t) * optimum / budget, rel=1e-3)
     assert verify(P).ok
+
+
+@pytest.mark.parametrize("ratio", [1e-4, 1e4])
+@pytest.mark.parametrize("t", [1 / 3, 3 / 4])
+def test_a_mean_of_arguments_of_unlike_sizes(front, random, is_complex, t, ratio):
+    A, B = reference.state(random, 3, is_complex), ratio * reference.state(random, 3, is_complex)
+    X, Y = (front.hermitian(name, 3, is_complex) for name in "XY")
+    front.psd(front.combined((1, front.fixed("A", A)), (-1, X)))
+    front.psd(front.combined((1, front.fixed("B", B)), (-1, Y)))
+    mean = front.call("matrix_geo_mean", X, Y, t)
+    front.optimise("max", front.inner(np.eye(3) / ratio**t, mean))
+    optimum = np.trace(reference.perspective(lambda x: x**t, B, A))
+    result = front.solve()
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(optimum.real / ratio**t, rel=1e-6, abs=1e-6)
+    assert verify(front.model).ok
 
 
 def test_a_power_that_needs_a_huge_argument_is_feasible():

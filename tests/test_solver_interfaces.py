@@ -133,16 +133,16 @@ def test_cvxopt_out_of_time():
     assert run("cvxopt", disc(), Request(1e-8, time.monotonic() - 1)).message == "time limit"
 
 
+@pytest.mark.skipif(
+    scs.__version__.startswith("3.3."), reason="SCS 3.3 does not warn of these data"
+)
 def test_scs_prints_only_when_asked(capsys):
     """Its warnings would otherwise land in the command line's JSON."""
     program, stream = disc(), sys.stdout
     program.rows.constant[0] = 1e9
     program.objective.linear.data[:] = 1e12, 3e11
     solve_by_scs(program, Request(1e-8, settings={"verbose": True}))
-    printed = capsys.readouterr().out
-    assert "SCS" in printed
-    if "WARNING" not in printed:
-        pytest.skip("this version of SCS gives no warning for these data")
+    assert "WARNING" in capsys.readouterr().out
     solve_by_scs(program, Request(1e-8))
     assert (capsys.readouterr().out, sys.stdout) == ("", stream)
 

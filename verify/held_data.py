@@ -105,7 +105,10 @@ class Comparison:
 
 
 def _units(part: Part) -> dict[str, float]:
-    """Every perspective is homogeneous in both arguments, and that of a power in each alone."""
+    """Every perspective is homogeneous in both arguments, and that of a power in each alone.
+
+    The plan's own methods are not called, since they are what is being checked.
+    """
     unit, source = part.plan.unit, part.representation
     ratio = part.plan.ratio if source.approximant is None else 1.0
     return {"X": unit, "Y": unit * ratio, "value": unit * ratio ** float(source.g.degree or 0)}
