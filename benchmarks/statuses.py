@@ -1,0 +1,96 @@
+"""Seeded models with known answers: is any status wrong, or any bound false?
+
+python benchmarks/statuses.py [--count 10000] [--first 0] [--jobs 2] [--match REGEX]
+                              [--solver NAME] [--tol 1e-6] [--limit 20]
+"""
+
+import argparse
+import collections
+import functools
+import multiprocessing
+import re
+import time
+import warnings
+from typing import NamedTuple
+
+import seeded
+
+import picosquad as pq
+
+
+class Outcome(NamedTuple):
+    family: str
+    solvable: bool
+    solved: bool
+    wrong: bool
+    raised: bool
+    seconds: float
+    line: str
+
+
+def run(args, seed):
+    warnings.simplefilter("ignore")
+    model, began = seeded.instance(seed), time.perf_counter()
+    try:
+        result = pq.solve(model.problem, args.solver, args.tol, bounds=True, time_limit=args.limit)
+    except Exception as error:
+        faults, solved, raised, seen, message = [], False, True, "raised", repr(error)
+    else:
+        faults, raised = seeded.faults(model, result, args.tol), False
+        solved = result.status == model.status and not faults
+        seen = f"{result.status} [{result.lower:.10g}, {result.upper:.10g}]"
+        message = "WRONG: " + "; ".join(faults) if faults else result.message
+    seconds = time.perf_counter() - began
+    line = (
+        f"{seed:5} {model.shape}: {seen}, optimum {model.optimum:.10g}, {seconds:.1f} s, {message}"
+    )
+    family, solvable = model.shape.split("/")[0], model.status == "optimal"
+    return Outcome(family, solvable, solved, bool(faults), raised, seconds, line)
+
+
+def print_row(name, outcomes):
+    solved, wrong, raised, seconds = (
+        sum(getattr(outcome, field) for outcome in outcomes)
+        for field in ("solved", "wrong", "raised", "seconds")
+    )
+    share = f"{solved / len(outcomes):.2%}" if outcomes else ""
+    print(f"{name:24}{len(outcomes):7}{solved:7}{share:>9}{wrong:7}{raised:7}{seconds:9.1f}")
+
+
+def print_table(outcomes):
+    families = collections.defaultdict(list)
+    for outcome in outcomes:
+        families[outcome.family].append(outcome)
+    print(f"\n{'family':24}  count solved    share  wrong raised  seconds")
+    for name in sorted(families):
+        print_row(name, families[name])
+    print()
+    print_row("solvable", [outcome for outcome in outcomes if outcome.solvable])
+    print_row("infeasible or unbounded", [outcome for outcome in outcomes if not outcome.solvable])
+    print_row("all", outcomes)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--count", type=int, default=10000, help="how many seeds")
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--jobs", type=int, default=2, help="how many processes")
+    parser.add_argument("--match", default="", help="keep the seeds whose family/function matches")
+    parser.add_argument("--solver")
+    parser.add_argument("--tol", type=float, default=1e-6)
+    parser.add_argument("--limit", type=float, default=20, help="seconds for each model")
+    args = parser.parse_args()
+    seeds = range(args.first, args.first + args.count)
+    seeds = [seed for seed in seeds if re.search(args.match, seeded.shape(seed))]
+    outcomes = []
+    with multiprocessing.Pool(args.jobs) as pool:
+        for outcome in pool.imap(functools.partial(run, args), seeds):
+            outcomes.append(outcome)
+            if not outcome.solved:
+                print(outcome.line, flush=True)
+    print_table(outcomes)
+    raise SystemExit(any(outcome.wrong for outcome in outcomes))
+
+
+if __name__ == "__main__":
+    main()
