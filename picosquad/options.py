@@ -84,8 +84,8 @@ def number(name: str, value: Any, least: float, most: float) -> float:
     return float(value)
 
 
-def tolerance(value: Any) -> float:
-    return number("tol", value, 1e-15, 1)
+def tolerance(value: Any, name: str = "tol") -> float:
+    return number(name, value, 1e-15, 1)
 
 
 def _interval(value: Any) -> tuple[float, float]:

@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from picosquad.evidence.ledger import Tolerance
+from picosquad.evidence.values import value_near
 from picosquad.functions.base import Use
 from picosquad.linear.affine import Affine, Array, largest
 from picosquad.linear.packing import pack, packed_size, unpacked
 from picosquad.model.model import Model
 from picosquad.options import Options
 from picosquad.reductions.pipeline import as_written
-from picosquad.solving.engine import answer
-from picosquad.solving.evaluation import evaluate
-from picosquad.solving.runner import Settings
+from picosquad.solving.attempts import answer
+from picosquad.solving.settings import Settings
 
 from .findings import Check, Step
 
@@ -74,7 +75,7 @@ def _stated(use: Use, values: list[Array], keep_constants: bool) -> Array:
     model = as_written(model).model
     x = np.append(x, np.zeros(model.width - len(x)))
     for cone in model.cones:
-        x[cone.columns] = evaluate(cone, x).value
+        x[cone.columns] = value_near(cone, x).exact
     return model.objective.at(x)
 
 
@@ -83,5 +84,5 @@ def _solved(use: Use, values: list[Array]) -> Array:
     model = Model()
     result = replace(use, arguments=tuple(map(Affine.of, values)), options=Options()).place(model)
     model.set_objective(result.inner(np.ones(result.shape)), not use.function.convex)
-    value = answer(model, Settings(TOLERANCE / 3)).value
+    value = answer(model, Settings(Tolerance(TOLERANCE / 3))).verdict.value
     return np.full((1, 1), -value if model.maximise else value)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from ..evidence.ledger import Status
 from ..functions.base import Use
 from ..functions.statements import Statement
 from ..linear.affine import Array
@@ -14,8 +15,7 @@ from ..model.plan import represent, written_plan
 from ..options import Options
 from ..reductions.pipeline import Reduced, as_written
 from ..reductions.record import Reduction
-from ..solving.answers import Answer
-from ..solving.search import Status
+from ..solving.answer import Answer
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +63,13 @@ def require_room(use: Use) -> None:
 
 
 def solved(statement: Statement, answer: Answer) -> list[Emitted]:
-    if answer.assembly is None or answer.reduction is None:
+    if answer.source is None:
         return []
-    assembly, model = answer.assembly, answer.reduction.model
+    assembly, reduction = answer.source.assembly, answer.source.reduction
     holder, held = f"the data given to {answer.solver}", assembly.program
+    status = answer.verdict.status
     return [
-        Emitted(statement.uses, model, assembly, holder, held, answer.log, answer.x, answer.status)
+        Emitted(statement.uses, reduction.model, assembly, holder, held, reduction.log, answer.x, status)
     ]
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..files.cbf import FileModel
 from ..functions.statements import Statement
-from ..solving.answers import Answer
+from ..solving.answer import Answer
 from .emission import Emitted, assemble
 
 

@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 
 from ..errors import ModelError
-from ..options import number, tolerance
+from ..interface.solving import asked
+from ..options import number
 from ..solvers.dispatch import SOLVERS, require_available
 
 
@@ -12,6 +13,7 @@ def add_solve_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tol", type=float, default=1e-6, help="the accuracy of the optimum (1e-6)"
     )
+    parser.add_argument("--rtol", type=float, help="in place of --tol: relative to the optimum alone")
     parser.add_argument("--solver", choices=SOLVERS, help="by default, chosen by size")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each file")
     parser.add_argument(
@@ -22,7 +24,7 @@ def add_solve_options(parser: argparse.ArgumentParser) -> None:
 
 
 def check_solve_options(arguments: argparse.Namespace) -> None:
-    tolerance(arguments.tol)
+    asked(arguments.tol, arguments.rtol)
     if arguments.solver:
         require_available(arguments.solver)
     if arguments.time_limit is not None:

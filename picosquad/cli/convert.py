@@ -8,8 +8,9 @@ from pathlib import Path
 from ..adapters.emission import assemble
 from ..files.cbf import read
 from ..files.export import export, writer_for
-from ..solving.engine import answer
-from ..solving.runner import Settings
+from ..interface.solving import asked
+from ..solving.attempts import answer
+from ..solving.settings import Settings
 from .common import add_solve_options, check_solve_options, require_writable
 
 
@@ -29,10 +30,9 @@ def run(arguments: argparse.Namespace) -> int:
     found = None
     if statement.model.cones:
         deadline = time.monotonic() + (arguments.time_limit or math.inf)
-        found = answer(statement.model, Settings(arguments.tol, arguments.solver, deadline))
-    is_fitted = found is not None and found.status == "optimal"
-    assembly = found.assembly if found and is_fitted else assemble(statement)[1]
-    assert assembly is not None
+        found = answer(statement.model, Settings(asked(arguments.tol, arguments.rtol), arguments.solver, deadline))
+    is_fitted = found is not None and found.verdict.status == "optimal"
+    assembly = found.source.assembly if found and found.source and is_fitted else assemble(statement)[1]
     export(arguments.output, assembly.program, statement.model.maximise)
     print(
         f"{arguments.file} (read in the {problem.dialect} dialect) is written to {arguments.output}"
@@ -40,6 +40,6 @@ def run(arguments: argparse.Namespace) -> int:
     if statement.model.maximise and arguments.output.suffix.lower() == ".dat-s":
         print("SDPA only minimises, so that file's optimum is minus the problem's.")
     if found is not None and not is_fitted:
-        print(f"Its solve was {found.status}, so it has the default rules, of unchecked accuracy.")
+        print(f"Its solve was {found.verdict.status}, so it has the default rules, of unchecked accuracy.")
         return 1
     return 0

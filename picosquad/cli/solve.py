@@ -119,6 +119,7 @@ def solve_file(file: str, arguments: argparse.Namespace, folder: Path) -> tuple[
                 arguments.bounds,
                 False,
                 arguments.time_limit,
+                rtol=arguments.rtol,
             )
         except ModelError as error:
             raise ModelError(f"{file}: {error}") from None

@@ -7,11 +7,12 @@ import numpy as np
 
 from ..adapters.emission import Emitted
 from ..errors import ModelError
+from ..evidence.values import value_near
 from ..functions.base import Use
 from ..linear.affine import largest
 from ..linear.hermitian import recomposed
 from ..options import tolerance
-from ..solving.evaluation import evaluate, rule_errors
+from ..solving.rule_fitting import rule_errors
 from .frontends import blocks_of, frontend_of
 
 
@@ -83,7 +84,7 @@ def _error(record: Emitted, use: Use) -> float:
     for part in record.assembly.parts:
         if part.cone.label != use.label:
             continue
-        spectrum = evaluate(part.cone, record.x).spectrum
+        spectrum = value_near(part.cone, record.x).spectrum
         if helpers is not None and part.cone.layout == "entrywise" and part.cone.g.is_log:
             # PICOS's own solve does not hand these variables back.
             spectrum = replace(spectrum, top=helpers.ravel())

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ..errors import ModelError
+from ..evidence.ledger import Status
 from ..linear.affine import Array
-from ..solving.search import Status
 from .frontends import frontend_of
 
 FORMAT_VERSION = 1
@@ -13,14 +13,14 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`"optimal"` means |value − true optimum| <= tol · max(1, |value|), all errors included."""
+    """`"optimal"` means that checked bounds put the value within the tolerance of the optimum."""
 
     status: Status
     #: ±inf where the model is infeasible or unbounded, and NaN where no point was found.
     value: float
-    #: An estimate of |value − true optimum|.
+    #: The most that the value can be from the true optimum, by those bounds.
     error: float
-    #: With `bounds=True`, these enclose the true optimum up to the solver's tolerance.
+    #: With `bounds=True`, these enclose the true optimum, whatever the status.
     lower: float | None
     upper: float | None
     solver: str

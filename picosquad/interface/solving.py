@@ -7,11 +7,12 @@ from typing import Any
 
 from ..adapters.emission import solved
 from ..errors import AccuracyWarning, ModelError
+from ..evidence.ledger import Tolerance
 from ..options import number, tolerance
 from ..solvers.dispatch import require_available
-from ..solving.answers import Answer
-from ..solving.engine import answer
-from ..solving.runner import Settings
+from ..solving.answer import Answer
+from ..solving.attempts import answer
+from ..solving.settings import Settings
 from .frontends import frontend_of, remember
 from .result import Result
 
@@ -23,13 +24,16 @@ def solve(
     bounds: bool = False,
     verbose: bool = False,
     time_limit: float | None = None,
+    *,
+    rtol: float | None = None,
     **options: Any,
 ) -> Result:
     """Solves a PICOS problem, a Fusion model or a problem from `pq.read` to the tolerance.
 
-    `solver` is "clarabel", "scs", "cvxopt", "qics" or "mosek"; None picks by size. `bounds`
-    asks for `lower` and `upper`. `time_limit` is in seconds. `reduce=False` turns off the
-    reductions that use the constraints; any other option is a setting of the named solver.
+    "optimal" means |value − optimum| <= tol · max(1, |value|), or with `rtol`, in place of that,
+    <= rtol · |value|. `solver` is "clarabel", "scs", "cvxopt", "qics" or "mosek"; None picks by
+    size. `bounds` asks for `lower` and `upper`. `time_limit` is in seconds. `reduce=False` turns
+    off the reductions that use the constraints; any other option is a setting of the named solver.
     """
     began = time.monotonic()
     reduce = bool(options.pop("reduce", True))
@@ -40,19 +44,20 @@ def solve(
             f"unknown option {next(iter(options))!r}; a solver's settings need solver="
         )
     limit = math.inf if time_limit is None else number("time_limit", time_limit, 1e-9, math.inf)
-    settings = Settings(tolerance(tol), solver, began + limit, _print if verbose else None, options)
+    settings = Settings(asked(tol, rtol), solver, began + limit, _print if verbose else None, options)
     reading = frontend_of(model).read(model)
     found = answer(reading.statement.model, settings, reduce)
     values = reading.deliver(found)
     remember(model, solved(reading.statement, found))
-    value, lower, upper = found.value, found.lower, found.upper
+    verdict = found.verdict
+    value, lower, upper = verdict.value, verdict.lower, verdict.upper
     if reading.statement.model.maximise:
         value, lower, upper = 0.0 - value, 0.0 - upper, 0.0 - lower
     total = time.monotonic() - began
     result = Result(
-        status=found.status,
+        status=verdict.status,
         value=float(value),
-        error=float(found.error),
+        error=float(verdict.error),
         lower=float(lower) if bounds else None,
         upper=float(upper) if bounds else None,
         solver=found.solver or solver or "none",
@@ -60,34 +65,34 @@ def solve(
         sizes=_sizes(found),
         timings={
             "total": total,
-            "solver": found.solver_seconds,
-            "build": total - found.solver_seconds,
+            "solver": found.work.seconds,
+            "build": total - found.work.seconds,
         },
         _values=values,
     )
     if verbose:
         _print(
-            f"{result.status}: {result.value:.10g}, error about {result.error:.1g}, {total:.2f} s"
+            f"{result.status}: {result.value:.10g}, error at most {result.error:.1g}, {total:.2f} s"
         )
     if result.status in ("inaccurate", "failed"):
-        warnings.warn(
-            f"the solve is {result.status}: the error is about {result.error:.1g}, and "
-            f"tol={tol:g} was asked for ({result.message})",
-            AccuracyWarning,
-            stacklevel=2,
-        )
+        warnings.warn(f"the solve is {result.status}: {result.message}", AccuracyWarning, 2)
     return result
 
 
+def asked(tol: Any, rtol: Any) -> Tolerance:
+    absolute = Tolerance(tolerance(tol))
+    return absolute if rtol is None else Tolerance(tolerance(rtol, "rtol"), floor=0)
+
+
 def _sizes(found: Answer) -> dict[str, int]:
-    program = found.assembly.program if found.assembly else None
+    program = found.source.assembly.program if found.source else None
     blocks = [c for c in program.cones if c.is_matrix or c.kind == "soc"] if program else []
     return {
         "variables": program.width if program else 0,
         "rows": program.rows.size if program else 0,
         "blocks": sum(cone.count for cone in blocks),
         "largest_block": max((cone.size for cone in blocks), default=0),
-        "solves": found.rounds,
+        "solves": found.work.solves,
     }
 
 

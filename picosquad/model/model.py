@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ..linear.affine import Affine, Array, identity, stacked
-from ..linear.packing import general_basis, packed, unpack, unpacking
+from ..linear.packing import general_basis, pack, packed, unpack, unpacking
 from ..linear.program import Rows
 from .cone import Cone
 
@@ -47,6 +47,13 @@ class Constraint:
         return (
             column.real if "c" in (column.linear.dtype.kind, column.constant.dtype.kind) else column
         )
+
+    def packed(self, dual: Array) -> Array:
+        """The inverse of `unpacked`."""
+        if self.kind == "psd":
+            return pack(dual, self.expression.is_complex)
+        flat = dual.ravel()
+        return np.append(flat.real, flat.imag) if self.expression.is_complex else flat.real
 
     def unpacked(self, rows: Array) -> Array:
         """A dual in the shape of the expression."""

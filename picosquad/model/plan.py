@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -41,6 +41,8 @@ class Plan:
     unit: float = 1.0
     #: An exact power has no rule to centre, so its blocks see Y divided by this as well.
     ratio: float = 1.0
+    #: Whether the rule gets the compact or split blocks, whatever form the options name.
+    is_compact: bool = False
 
     def unit_of(self, argument: str) -> float:
         return self.unit * self.ratio if argument == "Y" else self.unit
@@ -152,6 +154,8 @@ def _ratios(cone: Cone) -> tuple[float, float]:
 
 def represent(cone: Cone, plan: Plan) -> Representation:
     r, weight = plan.approximant, cone.weight
+    if plan.is_compact and cone.options.form == "paper":
+        cone = replace(cone, options=replace(cone.options, form="compact"))
     n, other = (1, 1) if cone.layout == "entrywise" else (cone.bottom.order, cone.top.order)
     is_quasi = cone.layout == "quasi"
     is_lifted = is_quasi and (r is None or r.k > 0 or cone.options.form == "paper")

@@ -55,27 +55,30 @@ def pencil_spectrum(top: Array, bottom: Array, L: Array | None = None) -> Spectr
     pairs = [psd_eigenpairs(matrix) for matrix in (top, bottom)]
     quality = [values.min() / (values.max() or 1) for values, _ in pairs]
     if quality[1] > 0 and quality[1] >= quality[0]:
-        y, vectors = _whitened(top, *pairs[1], pairs[0][0])
+        y, vectors = _whitened(pairs[0], pairs[1])
         x = np.ones(len(y))
     elif quality[0] > 0:
-        x, vectors = _whitened(bottom, *pairs[0], pairs[1][0])
+        x, vectors = _whitened(pairs[1], pairs[0])
         y = np.ones(len(x))
     else:
         scales = [values.max() or 1 for values, _ in pairs]
         both = psd_eigenpairs(top / scales[0] + bottom / scales[1])
-        share, vectors = _whitened(top / scales[0], *both, pairs[0][0])
+        share, vectors = _whitened((pairs[0][0] / scales[0], pairs[0][1]), both)
         rest = _with_rank(1 - share, np.count_nonzero(pairs[1][0]))
         y, x = scales[0] * share, scales[1] * rest
     seen = vectors if L is None else adjoint(L) @ vectors
     return Spectrum(y, x, (np.abs(seen) ** 2).sum(axis=0), vectors)
 
 
-def _whitened(matrix: Array, values: Array, vectors: Array, own: Array) -> tuple[Array, Array]:
-    """The eigenpairs of `matrix`, whose own eigenvalues are `own`, relative to another."""
-    root, vectors = np.sqrt(values[values > 0]), vectors[:, values > 0]
-    inverse = vectors / root
-    relative, rotation = np.linalg.eigh(real_if_possible(adjoint(inverse) @ matrix @ inverse))
-    return _with_rank(relative, np.count_nonzero(own)), (vectors * root) @ rotation
+def _whitened(own: tuple[Array, Array], other: tuple[Array, Array]) -> tuple[Array, Array]:
+    """The eigenpairs of one matrix relative to another, from the eigenpairs of each.
+
+    Singular values of the square roots keep twice the digits of the small ones.
+    """
+    root, vectors = np.sqrt(other[0][other[0] > 0]), other[1][:, other[0] > 0]
+    factor = real_if_possible(adjoint(vectors / root) @ (own[1] * np.sqrt(own[0])))
+    rotation, singular, _ = np.linalg.svd(factor, full_matrices=False)
+    return _with_rank(singular**2, np.count_nonzero(own[0])), (vectors * root) @ rotation
 
 
 def _with_rank(values: Array, rank: int | np.intp) -> Array:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -57,13 +57,23 @@ class Monotone:
     #: The function as a SymPy expression of its argument, where there is one.
     formula: Callable[..., object] | None = None
 
-    @property
+    @cached_property
     def at_one(self) -> float:
         return float(self.evaluate(np.ones(1))[0])
 
     @property
     def is_log(self) -> bool:
         return self.degree == 0
+
+    def derivatives(self, x: Array) -> tuple[Array, Array, Array]:
+        """g, g' and −g''; without a scaling law, those of a fine rule that lies above g."""
+        if self.degree is not None:
+            slope = self.slope * x ** (float(self.degree) - 1)
+            return self.evaluate(x), slope, (1 - float(self.degree)) * slope / x
+        grid = self.nu.grid_above
+        inverse, mass = 1 / (grid.s + grid.t * x[..., None]), self.slope * grid.mass
+        height = self.at_one + (x - 1) * (inverse @ mass)
+        return height, inverse**2 @ mass, inverse**3 @ (2 * grid.t * mass)
 
     def perspective(self, top: Array, bottom: Array) -> Array:
         """bottom · g(top / bottom), continued to the boundary."""

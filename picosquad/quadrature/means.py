@@ -1,7 +1,9 @@
 """The functions behind the logarithmic and arithmetic-geometric means (Section 4.2)."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from math import comb
 from typing import Any
 
@@ -10,6 +12,7 @@ import scipy.special
 
 from ..linear.affine import Array
 from .function import Equation, Monotone
+from .measures import LOGITS, Grid
 from .series import TAYLOR_TERMS, measures_from_taylor
 
 HALF, ONE, ZERO = Fraction(1, 2), Fraction(1), Fraction(0)
@@ -20,6 +23,7 @@ def logarithmic() -> Monotone:
     """(x − 1) / log x, with Φ(x, y) = ((x + √(xy)) / 2, (y + √(xy)) / 2)."""
     reciprocal = [Fraction((-1) ** j, j + 1) for j in range(TAYLOR_TERMS)]
     nu, mu = measures_from_taylor(_inverted(reciprocal), ZERO)
+    nu = replace(nu, fine_rule=partial(_from_boundary, lambda x: (x - 1) / np.log(x)))
     equation = Equation(((HALF, ONE), (HALF, HALF)), ((HALF, ZERO), (HALF, HALF)))
     return Monotone(
         "(x - 1)/log x", _logarithmic, 0.5, nu, 0.0, mu=mu, equation=equation, formula=_symbolic
@@ -36,8 +40,25 @@ def arithmetic_geometric() -> Monotone:
         for i in range(min(j + 1, TAYLOR_TERMS - j)):
             reciprocal[j + i] += term * comb(j, i) * 2 ** (j - i)
     nu, mu = measures_from_taylor(_inverted(reciprocal), ZERO)
+    nu = replace(nu, fine_rule=partial(_from_boundary, _complex_arithmetic_geometric))
     equation = Equation(((HALF, ONE), (HALF, ZERO)), ((ONE, HALF),))
     return Monotone("AGM(x, 1)", _arithmetic_geometric, 0.5, nu, 0.0, mu=mu, equation=equation)
+
+
+def _from_boundary(mean: Callable[[Array], Array], ends: tuple[int, ...]) -> Grid:
+    """ν has the density Im g(−s/t + 0i) / π g'(1), and g'(1) = 1/2. The grid suits any ends."""
+    u = LOGITS
+    t, s = scipy.special.expit(u), scipy.special.expit(-u)
+    mass = (u[1] - u[0]) * t * s * 2 / np.pi * mean(-np.exp(-u) + 0j).imag
+    # The mass below the first node falls off too slowly to leave out. At 0 it can only raise g.
+    return Grid(np.append(0, t), np.append(1, s), np.append(1 - mass.sum(), mass))
+
+
+def _complex_arithmetic_geometric(x: Array) -> Array:
+    y = np.ones(x.shape, complex)
+    for _ in range(20):
+        x, y = (x + y) / 2, np.sqrt(x) * np.sqrt(y)
+    return x
 
 
 def _inverted(series: list[Fraction]) -> list[Fraction]:

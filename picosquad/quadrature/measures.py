@@ -13,6 +13,9 @@ from scipy.special import expit
 from ..errors import ModelError
 from ..linear.affine import Array
 
+# Equal steps in log(t / s) integrate to rounding, for ratios from 1e-30 to 1e30.
+LOGITS = 0.25 * np.arange(-280, 281)
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -38,6 +41,12 @@ class Measure(ABC):
         """A discretisation that integrates smooth functions of logit t to rounding."""
         return None
 
+    @property
+    def grid_above(self) -> Grid:
+        """A discretisation whose function is the measure's own, or lies just above it."""
+        assert self.grid is not None
+        return self.grid
+
 
 @dataclass(frozen=True)
 class Jacobi(Measure):
@@ -53,9 +62,8 @@ class Jacobi(Measure):
 
     @cached_property
     def grid(self) -> Grid:
-        p, step = float(self.p), 0.25
-        u = step * np.arange(-280, 281)
-        t, s = expit(u), expit(-u)
+        p, step = float(self.p), LOGITS[1] - LOGITS[0]
+        t, s = expit(LOGITS), expit(-LOGITS)
         # sin πp loses its digits near |p| = 1, unless it is taken from that end.
         sinc = np.sinc(p) if abs(p) <= 0.5 else math.sin(math.pi * (1 - abs(p))) / abs(math.pi * p)
         mass = step * sinc * t ** (1 - p) * s ** (1 + p)
@@ -100,6 +108,11 @@ class Moments(Measure):
 
     def moments(self, count: int) -> list[Fraction]:
         return list(self.known[:count])
+
+    @cached_property
+    def grid_above(self) -> Grid:
+        assert self.fine_rule is not None
+        return self.fine_rule((0,))
 
     def __hash__(self) -> int:
         return hash(self.known[:4])

@@ -32,8 +32,6 @@ class Reduced:
     log: list[Reduction] = field(default_factory=list)
     #: A point strictly inside the constraints that hold no cone, and inside the cones' domains.
     interior: Array | None = None
-    #: How far apart any equalities are that were read as one.
-    merged: float = 0.0
 
 
 def as_written(model: Model) -> Reduced:
@@ -51,13 +49,9 @@ def unreduced(model: Model) -> Reduced:
         return plain
     try:
         hull = plain.hull.with_equalities(plain.model, GIVEN_ALLOWANCE)
-    except TooLarge:
+    except (TooLarge, Infeasible):
         return plain
-    return replace(plain, hull=hull, merged=_merged(model, hull))
-
-
-def _merged(model: Model, hull: Hull) -> float:
-    return max((hull.drift(c.rows) for c in model.constraints if c.kind == "zero"), default=0.0)
+    return replace(plain, hull=hull)
 
 
 def _is_long_vector(model: Model) -> bool:
@@ -71,9 +65,9 @@ def reduced(model: Model, solve: Solve) -> Reduced:
     log: list[Reduction] = []
     try:
         hull = Hull.whole(model).with_equalities(model, GIVEN_ALLOWANCE)
-    except TooLarge:
+    except (TooLarge, Infeasible):
         return as_written(model)
-    probe, merged = Probe(model, hull, log), _merged(model, hull)
+    probe = Probe(model, hull, log)
     model = model.with_cones(lambda new, cone: freeze(probe, new, cone))
     interior = None
     for _ in range(6):
@@ -86,10 +80,11 @@ def reduced(model: Model, solve: Solve) -> Reduced:
         derived = [c for c in model.constraints if c.kind == "zero"][equalities:]
         try:
             if derived:
-                hull = _with_support_conditions(hull, derived)
+                allowance = max(DERIVED_ALLOWANCE, 100 * hull.noise)
+                hull = hull.where_zero([condition.rows for condition in derived], allowance)
                 continue
             geometry = examine(model, hull, solve, log)
-        except TooLarge:
+        except (TooLarge, Infeasible):
             hull = replace(hull, solves_equalities=not derived)
             break
         if geometry.face is None:
@@ -106,7 +101,7 @@ def reduced(model: Model, solve: Solve) -> Reduced:
             hull, interior = replace(hull, solves_equalities=False), None
     if interior is not None:
         interior = np.append(interior, np.zeros(model.width - len(interior)))
-    return Reduced(model, hull, log, interior, merged)
+    return Reduced(model, hull, log, interior)
 
 
 def _rewritten(
@@ -128,35 +123,26 @@ def _rewritten(
     return model.with_cones(step)
 
 
-def _with_support_conditions(hull: Hull, conditions: list[Constraint]) -> Hull:
-    try:
-        return hull.where_zero(
-            [condition.rows for condition in conditions], max(DERIVED_ALLOWANCE, 100 * hull.noise)
-        )
-    except Infeasible:
-        raise Infeasible(f"no feasible point meets {conditions[0].name}") from None
-
-
 def _without_fixed_rows(probe: Probe, model: Model) -> Model:
-    """Rows that do not vary are true or false already, and at 0 they would leave no interior."""
+    """Rows that do not vary would leave no interior at 0. Those that fail stay, as the proof."""
     kept = []
     for constraint in model.constraints:
         expression = constraint.expression
         if constraint.kind == "psd" and (fixed := probe.fixed(expression)):
-            values, below = fixed[0], negativity(fixed[0])
+            if negativity(fixed[0]) > _allowance(probe, fixed[0], expression):
+                kept.append(constraint)
         elif constraint.kind == "nonneg":
             is_fixed, values = probe.fixed_entries(expression)
-            below = -values[is_fixed].min(initial=0)
-            if not is_fixed.all():
-                kept.append(_only(constraint, ~is_fixed) if is_fixed.any() else constraint)
+            holds = is_fixed & (values >= -_allowance(probe, values, expression))
+            if not holds.all():
+                kept.append(_only(constraint, ~holds) if holds.any() else constraint)
         else:
             kept.append(constraint)
-            continue
-        if below > max(
-            GIVEN_ALLOWANCE * max(largest(values), largest(expression.constant)), probe.stray
-        ):
-            raise Infeasible(f"this cannot hold: {constraint.name}")
     return replace(model, constraints=kept)
+
+
+def _allowance(probe: Probe, values: Array, expression: Affine) -> float:
+    return max(probe.threshold * max(largest(values), largest(expression.constant)), probe.stray)
 
 
 def _only(constraint: Constraint, rows: Array) -> Constraint:

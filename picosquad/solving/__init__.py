@@ -1,1 +1,1 @@
-"""Solving a model to a tolerance: solve, measure with the exact functions, refit, repeat."""
+"""The search for a point and multipliers. It is free to guess, since `evidence` judges the result."""

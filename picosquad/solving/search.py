@@ -1,242 +1,169 @@
-"""The loop that brackets the optimum.
+"""The loop that solves a program, offers what it finds as evidence, and mends what fell short.
 
-Rules above g relax the model, so the duals of that program bound the true optimum from below.
-The exact functions at its solution bound it from above. Where that point breaks a constraint on
-a cone, rules below g give one that does not. Rules and solver are refined until the bounds meet.
+Rules above g relax the model. The relaxation's own minimiser sits where they are loosest, so the
+next rules are fitted there.
+
+The loop never sees the tolerance. It aims ever higher for as long as its caller lets it, so a
+tighter tolerance repeats the steps of a looser one, and can only add to their evidence.
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..linear.affine import Affine, Array
+from ..evidence.frame import Frame
+from ..evidence.ledger import Ledger
+from ..linear.affine import Array, largest
 from ..model.assembly import Assembler, Assembly
-from ..model.cone import Cone
-from ..model.plan import is_exact
-from ..model.spectral import Spectrum
-from ..options import Side
 from ..reductions.pipeline import Reduced
-from ..solvers.base import Solution
+from ..repair.offers import Repairs
+from ..solvers.base import Outcome, Solution
 from ..solvers.choice import is_small
-from .assessment import Assessor
-from .bracket import Bracket, narrowest
-from .evaluation import evaluate
-from .rays import Rays
-from .refit import Aim, Fitter
-from .rounds import RULE_SHARE, Round, measure
-from .runner import Runner, Settings
+from .answer import Source, Work
+from .block_duals import multipliers_of
+from .rule_fitting import Fitter
+from .runner import Runner
+from .settings import Settings
 
-Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
-
-MOST_REFITS = 12
-# The cost of the first rules' errors, for each unit of mass: just enough to see the spectra.
-FIRST_ERROR = 1e-2
-FAR_OUT = 1e9
-
-
-@dataclass(frozen=True, eq=False)
-class Ending:
-    status: Status
-    message: str
-    bracket: Bracket
-    last_assembly: Assembly
-    runner: Runner
+# The first gap aimed for, beside max(1, |value|), and the factor from each that is met to the next.
+FIRST_AIM, NEXT_AIM = 1e-6, 1e-2
+# The share of the aim that the rules may use up; the rest is the solver's.
+RULE_SHARE = 0.3
+# Steps that fail to halve the gap, before the next solver is tried, and before the search ends.
+PATIENCE, MOST_IDLE = 5, 14
+# Each time the relaxation has a ray, the rules are moved this much further out along it.
+STRIDE = 1e3
 
 
 class Search:
-    """With `as_pinned`, it solves for the approximants that the user fixed, not the functions."""
-
-    def __init__(self, reduced: Reduced, settings: Settings, as_pinned: bool = False) -> None:
-        self.cones, self.settings = reduced.model.cones, settings
+    def __init__(self, reduced: Reduced, ledger: Ledger, settings: Settings, work: Work) -> None:
+        self.reduced, self.ledger, self.settings = reduced, ledger, settings
+        self.frame = Frame(reduced.model, reduced.hull)
+        self.repairs = Repairs(self.frame, reduced.interior)
         self.assembler = Assembler(reduced.model, reduced.hull)
-        self.assessor = Assessor(
-            reduced.model, self.assembler.constraints, reduced.hull, reduced.interior
-        )
-        self.fixed = [as_pinned and cone.options.pinned for cone in self.cones]
-        self.adapts = not all(is_exact(c) or f for c, f in zip(self.cones, self.fixed, strict=True))
-        # With no interior point to fall back on, points that are tried on a ray stay on it.
-        on_ray = Assessor(reduced.model, self.assembler.constraints, reduced.hull)
-        self.rays = Rays(on_ray, self.assembler.points.linear, self.fixed)
-        self.fitter = Fitter(self.cones, self.fixed)
-        has_roots = any(c.options.pinned and c.options.k != 0 for c in self.cones)
-        self.runner = Runner(settings, as_pinned and has_roots)
-        self.history, self.refits, self.has_looked_far = [Bracket()], 0, False
-        self.last: Round | None = None
-        # Whether the rules and scales were guessed, and so are to blame for any fault.
-        self.is_guess = True
-        self.guesses = [_first_guess(cone, reduced.interior) for cone in self.cones]
-        self.fitter.observe(self.guesses, _unit_prices(self.guesses), FIRST_ERROR)
-        # Second-order cones are so cheap that their first rules may as well be the last.
-        aim = Aim(
-            "upper", FIRST_ERROR * len(self.cones), blur=3, reach=8, vector_budget=settings.tol / 10
-        )
-        self.side: Side = "upper"
-        self.assembly = self.assembler.assemble(self.fitter.plans(aim))
+        self.fitter = Fitter(reduced.model.cones, reduced.interior)
+        self.runner = Runner(settings, work)
+        self.assembly = self.assembler.assemble(self.fitter.first_plans(FIRST_AIM))
+        #: The program that gave the ledger's point, if this search did.
+        self.source: Source | None = None
+        self.x = self.frame.points.constant if reduced.interior is None else reduced.interior
+        self.last: tuple[Assembly, Solution] | None = None
+        self.aim, self.ceiling, self.rule_cost = FIRST_AIM, math.inf, math.inf
+        self.idle = self.sharpened = 0
+        self.is_offered, self.is_hinted = True, False
 
-    def run(self) -> Ending:
-        runner = self.runner
-        solution = runner.solve(self.assembly.program, glance=self.adapts)
+    def steps(self) -> Iterator[Outcome]:
+        """Yields after each solve, for as long as there is something left to try."""
+        solution = self.runner.solve(self.assembly.program, glance=self.fitter.adapts)
+        best = math.inf
         while solution is not None:
-            is_empty = solution.outcome == "infeasible" and self.side == "upper"
-            if is_empty and not self._seems_feasible():
-                solution = self._far_out()
-                if solution is None:
-                    return self._ended("infeasible", "a relaxation of the model is infeasible")
-            if solution.outcome == "unbounded" and (status := self._when_unbounded(solution)):
-                return self._ended(status, f"the model is {status}")
             if solution.outcome == "solved":
-                before = self.last
-                x = self._record(self.assembly, solution, self.side).point.x
-                start = before.point.x if before else self.assessor.interior
-                if start is not None and self.rays.runs_off(start, x):
-                    return self._ended("unbounded", "the model is unbounded")
-            if self.history[-1].is_closed:
-                return self._ended("optimal", "")
-            if not runner.in_time or self.refits > MOST_REFITS:
+                self._learn(solution)
+                # The first rules are only there to show the spectra.
+                if self.fitter.refits or self.rule_cost <= self.aim or not self.settings.in_time:
+                    self._offer()
+            self._report(solution)
+            yield solution.outcome
+            gap = self.ledger.gap
+            best, self.idle = (gap, 0) if gap < best / 2 else (best, self.idle + 1)
+            if not self.settings.in_time or self.idle > MOST_IDLE:
                 break
-            solution = self._next(solution)
-        message = runner.message if runner.in_time else "the time limit was reached"
-        return self._ended("inaccurate" if self.history[-1].best else "failed", message)
+            if gap <= self.aim:
+                self.aim = self.ceiling = NEXT_AIM * gap
+            solution = self._next(solution) if self.aim > 2 * NEXT_AIM * self.ledger.rounding else None
+        if not self.is_offered:
+            self._offer()
+
+    def offer_point(self, x: Array) -> None:
+        """One found by other means, which tells the scale too."""
+        frame = self.frame
+        self.x, self.is_hinted = x[: frame.model.width], True
+        self.ledger.offer(frame, self.repairs.inside(frame.coordinates(self.x)))
 
     def _next(self, solution: Solution) -> Solution | None:
-        """Mends whichever is most at fault: the side, the rules or the solver."""
-        last, runner = self.last, self.runner
-        if solution.outcome != "solved" or last is None:
-            if self.adapts and (solution.outcome == "unbounded" or self.side == "lower"):
-                return self._refit("upper", widen=True)
-            return runner.resume(self.assembly.program, math.inf)
-        if self.adapts:
-            if last.rules_break and last.width <= last.target:
-                return self._refit("lower")
-            affordable = max(2 * RULE_SHARE * last.target, last.width / 10)
-            if self.is_guess or not last.rule_cost <= affordable:
-                return self._refit(last.side)
-            if last.side == "lower" and last.is_feasible and last.width <= last.target / 2:
-                return self._refit("upper")
-            is_clean = solution.converged and last.gap < last.width / 10
-            if is_clean and not runner.is_first_order and self.refits < MOST_REFITS / 2:
-                return self._refit(last.side)
-        if self.refits < 3 and self.fitter.has_outgrown([p.plan for p in self.assembly.parts]):
-            return self._refit(last.side)
-        shortfall = max(last.width / last.target, last.point.violation / self.settings.tol)
-        return runner.resume(self.assembly.program, shortfall)
+        program, runner = self.assembly.program, self.runner
+        if solution.outcome == "unbounded" and self.fitter.cones and self.idle <= 2 * PATIENCE:
+            ray = (self.assembly.x.linear @ solution.x[: self.assembly.x.width]) * ~self.frame.is_value
+            self.x = self.x + STRIDE * (largest(self.x) or 1) * ray / (largest(ray) or 1)
+            self.is_hinted = True
+        if solution.outcome != "solved":
+            if self.is_hinted or (self.sharpened and self.last):
+                return self._refit(explore=self.is_hinted)
+            return runner.hand_over(program)
+        gap = min(self.ledger.gap, max(abs(self.ledger.value), self.aim / FIRST_AIM))
+        gap = gap if math.isfinite(gap) else 1.0
+        if self.idle and self.idle % PATIENCE == 0 and not runner.is_first_order:
+            self.fitter.is_compact = True
+            self.sharpened = 0
+            return runner.hand_over(program)
+        blames_rules = not self.rule_cost <= max(2 * RULE_SHARE * self.aim, gap / 10)
+        if self.fitter.is_guess or self.fitter.has_outgrown(self.assembly):
+            return self._refit()
+        if blames_rules and (runner.is_first_order or self.sharpened or self.fitter.refits < 3):
+            return self._refit()
+        if self.sharpened < 2 or runner.is_first_order:
+            self.sharpened += 1
+            if found := runner.sharpen(program, gap, gap / self.aim):
+                return found
+            if not blames_rules:
+                return runner.hand_over(program)
+        self.fitter.is_compact = True
+        return self._refit()
 
-    def _refit(self, side: Side, widen: bool = False) -> Solution | None:
-        self.refits, self.is_guess = self.refits + 1, False
-        budget = RULE_SHARE * (self.last.target if self.last else self.settings.tol)
-        # Where solves are cheap, a few spare nodes cost less than another round.
-        blur = 0.5 if is_small(self.assembly.program) else 0.1 * self.refits
-        # Rules that have failed twice were not strict enough, or forgot an earlier point.
-        aim = Aim(side, budget / 2 ** max(self.refits - 2, 0), blur, reach=3, memory=self.refits)
-        if self.last and self.last.rules_break and self.last.point.violation > 0.1:
-            # A point so far outside says little of where the optimum is.
-            aim = replace(aim, memory=self.refits + 1)
-        if widen:
-            aim = Aim(side, FIRST_ERROR, 4.0 * self.refits, 8 + 4 * self.refits, self.refits + 1)
-        self.side, self.assembly = side, self.assembler.assemble(self.fitter.plans(aim))
-        return self.runner.solve(self.assembly.program, self._warm_start())
+    def _refit(self, explore: bool = False) -> Solution | None:
+        if explore:
+            plans = self.fitter.plans_around(self.x)
+        else:
+            plans = self.fitter.plans(RULE_SHARE * self.aim, is_small(self.assembly.program))
+        self.assembly, self.sharpened, self.is_hinted = self.assembler.assemble(plans), 0, False
+        return self.runner.solve(self.assembly.program, None if explore else self._warm_start())
 
     def _warm_start(self) -> Solution | None:
         """The user's variables and duals carry over to new rules; the blocks' own do not."""
         if self.last is None:
             return None
-        program, old = self.assembly.program, self.last.solution
+        program, old = self.assembly.program, self.last[1]
         x, z = np.zeros(program.width), np.zeros(program.rows.size)
-        variables, rows = min(self.assembler.hull.dimension, len(x)), self.assessor.rows.size
+        variables, rows = min(self.frame.hull.dimension, len(x)), self.frame.constraint_rows
         x[:variables], z[:rows] = old.x[:variables], old.z[:rows]
         return Solution("solved", x, z)
 
-    def _record(self, assembly: Assembly, solution: Solution, side: Side) -> Round:
-        runner, is_resumed = self.runner, self.last is not None and self.last.assembly is assembly
-        last = measure(
-            assembly, solution, runner.name, side, self.assessor, self.fixed, self.settings.tol
-        )
-        spectra = [evaluation.spectrum for evaluation in last.point.evaluations]
-        self.fitter.observe(spectra, last.prices, RULE_SHARE * last.target, replacing=is_resumed)
-        self.history.append(self.history[-1].after(last, runner.has_converged))
-        self.last = last
+    def _learn(self, solution: Solution) -> None:
+        assembly, frame = self.assembly, self.frame
+        is_resumed = self.last is not None and self.last[0] is assembly
+        self.last, self.is_offered = (assembly, solution), False
+        self.x = assembly.x.at(solution.x).ravel()
+        value = self.ledger.value if self.ledger.has_point else frame.cost @ self.x + frame.offset
+        self.aim = min(FIRST_AIM * max(1, abs(value)), self.ceiling)
+        z = np.zeros(frame.cones.length)
+        z[: frame.constraint_rows] = solution.z[: frame.constraint_rows]
+        budget = RULE_SHARE * self.aim
+        self.rule_cost = self.fitter.observe(self.x, frame.prices(z), assembly, budget, is_resumed)
+
+    def _offer(self) -> None:
+        assert self.last is not None
+        (assembly, solution), frame, self.is_offered = self.last, self.frame, True
+        u = np.zeros(frame.hull.dimension)
+        u[: len(solution.x)] = solution.x[: len(u)]
+        with np.errstate(all="ignore"):
+            given = multipliers_of(
+                frame, assembly, solution.z, u,
+                lambda index: self.fitter.rational_rule(index, RULE_SHARE * self.aim),
+            )  # fmt: skip
+        for point, multipliers in self.repairs.offers(u, given):
+            if self.ledger.offer(frame, point, multipliers):
+                self.source = Source(self.reduced, assembly, self.runner.name, solution.z)
+            if self.ledger.gap <= self.aim:
+                break
+
+    def _report(self, solution: Solution) -> None:
         if self.settings.report:
-            sign, program = -1 if self.assembler.model.maximise else 1, assembly.program
+            ledger, work = self.ledger, self.runner.work
+            bounds = (-ledger.upper, -ledger.lower) if ledger.model.maximise else (ledger.lower, ledger.upper)
             self.settings.report(
-                f"solve {runner.solves}: {runner.name}, {program.rows.size} rows, "
-                f"{solution.iterations} steps; value {sign * last.point.objective:.9g}, "
-                f"bracket {last.width:.1e}, of which rules {last.rule_cost:.1e}; "
-                f"{runner.seconds:.2f} s"
+                f"solve {work.solves}: {self.runner.name}, {self.assembly.program.rows.size} rows, "
+                f"{solution.iterations} steps, {solution.message}; bounds [{bounds[0]:.10g}, "
+                f"{bounds[1]:.10g}], {ledger.gap:.1e} apart; rules {self.rule_cost:.1e}; "
+                f"{work.seconds:.2f} s"
             )
-        return last
-
-    def _seems_feasible(self) -> bool:
-        """Then a certificate of the contrary only shows that the feasible set is thin."""
-        return any(bracket.has_point for bracket in self.history) or (
-            self.assessor.interior is not None and not self.assessor.on_cones.any()
-        )
-
-    def _far_out(self) -> Solution | None:
-        """A solver calls a model infeasible whose points are all huge, as log x >= 25 makes them.
-
-        So before it is believed, it gets one program that is scaled for points far larger
-        than the last.
-        """
-        if self.has_looked_far or all(self.fixed):
-            return None
-        self.has_looked_far = True
-        near = (
-            [each.spectrum for each in self.last.point.evaluations] if self.last else self.guesses
-        )
-        sides = ["bottom" if cone.top.is_constant else "top" for cone in self.cones]
-        spectra = [
-            replace(each, **{side: FAR_OUT * getattr(each, side)})
-            for each, side in zip(near, sides, strict=True)
-        ]
-        self.fitter.observe(spectra, _unit_prices(spectra), FIRST_ERROR, replacing=True)
-        self.last, self.refits, self.is_guess = None, self.refits + 1, True
-        self.assembly = self.assembler.assemble(self.fitter.plans(Aim("upper", FIRST_ERROR, 6, 12)))
-        found = self.runner.solve(self.assembly.program)
-        return found if found and found.outcome == "solved" and found.converged else None
-
-    def _when_unbounded(self, solution: Solution) -> Status | None:
-        """The relaxation's ray may be the rules' doing, so it is tried on the true functions."""
-        ray = self.assembly.x.linear @ solution.x[: self.assembly.x.width]
-        inner = self.assembler.assemble(self.fitter.plans(Aim("lower", 1e-3, blur=6, reach=10)))
-        found = self.runner.solve(inner.program)
-        if found and found.outcome == "unbounded":
-            # A ray proves nothing without a feasible point to start from.
-            found = self.runner.solve(replace(inner.program, objective=Affine.of(0.0)))
-            if found and found.outcome == "solved" and found.converged:
-                return "unbounded"
-        if found and found.outcome == "infeasible" and self._relaxation_is_empty():
-            return "infeasible"
-        if not found or found.outcome != "solved" or len(found.z) != inner.program.rows.size:
-            return None
-        start = self._record(inner, found, "lower").point.x
-        return "unbounded" if self.rays.keeps_falling(start, ray) else None
-
-    def _relaxation_is_empty(self) -> bool:
-        """A program with a ray may be called unbounded although it has no point."""
-        if not self.adapts:
-            return True
-        if self.side != "upper" or self._seems_feasible():
-            return False
-        found = self.runner.solve(replace(self.assembly.program, objective=Affine.of(0.0)))
-        return found is not None and found.outcome == "infeasible" and self._far_out() is None
-
-    def _ended(self, status: Status, message: str) -> Ending:
-        bracket = narrowest(self.history) if status == "inaccurate" else self.history[-1]
-        return Ending(status, message, bracket, self.assembly, self.runner)
-
-
-def _unit_prices(spectra: list[Spectrum]) -> list[Array]:
-    return [each.weight / (each.weight @ each.bottom or 1) for each in spectra]
-
-
-def _first_guess(cone: Cone, interior: Array | None) -> Spectrum:
-    if interior is not None:
-        return evaluate(cone, interior).spectrum
-    unit = np.ones(cone.top.shape) if cone.layout == "entrywise" else None
-    top, bottom = (
-        a.value if a.is_constant else np.eye(a.order) if unit is None else unit
-        for a in (cone.top, cone.bottom)
-    )
-    return cone.spectrum(top, bottom)

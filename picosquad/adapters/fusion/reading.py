@@ -13,7 +13,7 @@ from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, identity, stacked
 from ...linear.packing import lower_triangle, unpack, unpacked
 from ...model.model import ConstraintKind
-from ...solving.answers import Answer
+from ...solving.answer import Answer
 from .emitting import require_bound
 from .registry import OURS, Placed, registry_of
 from .task import Bounded, ConicRows, TaskData, value_at

@@ -15,7 +15,7 @@ from ...errors import ConvexityError, ModelError
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, stacked
 from ...model.model import Model
-from ...solving.answers import Answer
+from ...solving.answer import Answer
 from .builtin import CONSTRAINTS, translated, translated_constraint
 from .data import Columns, in_name_order, refuse_integers
 from .expression import Bound, Combination
@@ -144,7 +144,7 @@ class Reading:
             for constraint, number in self.numbers.items()
         }
         claimed, problem_status = _STATUSES.get(
-            answer.status, (statuses.SS_UNKNOWN, statuses.PS_UNKNOWN)
+            answer.verdict.status, (statuses.SS_UNKNOWN, statuses.PS_UNKNOWN)
         )
         picos.Solution(
             {v: None if x is None else cvxopt.matrix(vectors[v.name]) for v in variables},
@@ -152,9 +152,9 @@ class Reading:
             self.problem,
             solver=f"picosquad with {answer.solver}",
             primalStatus=claimed,
-            dualStatus=statuses.SS_INFEASIBLE if answer.status == "unbounded" else claimed,
+            dualStatus=statuses.SS_INFEASIBLE if answer.verdict.status == "unbounded" else claimed,
             problemStatus=problem_status,
-            searchTime=answer.solver_seconds,
+            searchTime=answer.work.seconds,
             vectorizedPrimals=True,
         ).apply()
         if x is None:

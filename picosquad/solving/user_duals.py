@@ -5,12 +5,13 @@ from scipy.sparse.linalg import lsqr
 
 from ..linear.affine import Array, stacked, widened
 from ..linear.program import sections
+from ..model.assembly import Assembly
 from ..model.model import Model
 from ..reductions.pipeline import Reduced
-from .rounds import Round
+from .block_duals import slopes_of
 
 
-def recovered(original: Model, reduced: Reduced, best: Round) -> dict[int, Array]:
+def recovered(original: Model, reduced: Reduced, assembly: Assembly, z: Array) -> dict[int, Array]:
     """By constraint number, such that objective − Σ ⟨dual, expression⟩ is stationary.
 
     Those that a reduction has lost are left out.
@@ -18,7 +19,6 @@ def recovered(original: Model, reduced: Reduced, best: Round) -> dict[int, Array
     lossy = {reduction.name for reduction in reduced.log if not reduction.keeps_duals}
     if "face" in lossy:
         return {}
-    assembly, z = best.assembly, best.solution.z
     duals = {
         c.origin: np.zeros(c.expression.shape) for c in original.constraints if c.kind != "zero"
     }
@@ -30,7 +30,7 @@ def recovered(original: Model, reduced: Reduced, best: Round) -> dict[int, Array
     equalities = [c for c in reduced.model.constraints if c.kind == "zero"]
     if equalities and reduced.hull.solves_equalities and not lossy:
         matrix = widened(stacked([c.rows for c in equalities]).linear, reduced.model.width)
-        y = lsqr(matrix.T, _gradient(reduced.model, best), atol=1e-14, btol=1e-14, conlim=1e12)[0]
+        y = lsqr(matrix.T, _gradient(reduced.model, assembly, z), atol=1e-14, btol=1e-14, conlim=1e12)[0]
         for constraint, (_, rows) in zip(
             equalities, sections([c.cone for c in equalities]), strict=True
         ):
@@ -38,18 +38,14 @@ def recovered(original: Model, reduced: Reduced, best: Round) -> dict[int, Array
     return duals
 
 
-def _gradient(model: Model, best: Round) -> Array:
+def _gradient(model: Model, assembly: Assembly, z: Array) -> Array:
     """Of the Lagrangian in the model's variables, without the eliminated equalities."""
-    assembly, z = best.assembly, best.solution.z
     rows = stacked([constraint.rows for constraint in assembly.constraints])
     gradient: Array = widened(model.objective.linear, model.width).toarray().ravel()
     gradient -= widened(rows.linear, model.width).T @ z[: rows.size]
     for part in assembly.parts:
-        cone, blocks, plan = part.cone, part.fragment.program, part.plan
-        local = blocks.objective.linear.T @ (plan.unit_of_value(cone.g) * gradient[cone.columns])
-        local -= widened(blocks.rows.linear, len(local)).T @ z[part.rows]
+        cone = part.cone
+        for name, slope in slopes_of(part, z, -gradient[cone.columns]).items():
+            gradient -= slope @ widened(cone.packed_argument(name).linear, model.width)
         gradient[cone.columns] = 0
-        for name in cone.arguments.keys() & part.fragment.columns.keys():
-            argument = widened(cone.packed_argument(name).linear, model.width)
-            gradient += argument.T @ (local[part.fragment.columns[name]] / plan.unit_of(name))
     return gradient

@@ -1,0 +1,112 @@
+"""The bound below a minimum, from cuts and multipliers.
+
+With each value replaced by its cut, a feasible x has objective >= objective − ⟨z, rows⟩ for any z
+in the dual cones. If that Lagrangian does not depend on x, it is a bound on the optimum.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..linear.affine import Array
+from ..linear.jordan import matrices
+from .cuts import Cut
+from .frame import ROUNDING, Frame, Piece
+
+# A residual within this many roundings of its terms is that of data a few last places away.
+RESIDUAL_ROUNDINGS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """One for each of a frame's rows, and a cut for each of its pieces."""
+
+    z: Array
+    cuts: Sequence[Cut]
+
+
+@dataclass(frozen=True, eq=False)
+class Lagrangian:
+    """constant + gradient · x, which is `residual` · u and a constant in the hull."""
+
+    constant: float
+    gradient: Array
+    residual: Array
+    #: What rounding, and the hull's own error, could make of each entry of the residual.
+    noise: Array
+    #: The size of what multiplies each row, and of the terms of the constant.
+    weights: Array
+    constant_size: float
+    prices: Array
+
+    def excess(self, columns: Array | slice = slice(None)) -> float:
+        """The largest residual, in units of its noise."""
+        ratios = np.abs(self.residual) / np.maximum(self.noise, np.finfo(float).tiny)
+        return float(np.nan_to_num(ratios[columns], nan=math.inf).max(initial=0))
+
+
+@dataclass(frozen=True)
+class Bound:
+    """`value` is safe: `rounding` has been taken off already."""
+
+    value: float = -math.inf
+    rounding: float = 0.0
+
+
+def lagrangian(frame: Frame, multipliers: Multipliers) -> Lagrangian:
+    z, prices = multipliers.z.copy(), frame.prices(multipliers.z)
+    weights, constant, constant_size = frame.cones.norms(z), frame.offset, abs(frame.offset)
+    for piece, cut in zip(frame.pieces, multipliers.cuts, strict=True):
+        slopes = cut.slopes(piece.cone, prices[piece.columns])
+        for name, rows in piece.domains.items():
+            z[rows] += slopes.of[name]
+            weights[rows] += np.abs(slopes.sizes[name])
+        for name, argument in piece.constants.items():
+            constant -= slopes.of[name] @ argument
+            constant_size += np.abs(slopes.sizes[name]) @ np.abs(argument)
+    gradient = np.where(frame.is_value, 0, -frame.prices(z))
+    terms = np.abs(frame.cost) + weights @ frame.magnitudes
+    noise = RESIDUAL_ROUNDINGS * ROUNDING * (terms @ frame.basis_magnitudes)
+    noise += frame.hull.noise * (terms @ frame.inexact_basis)
+    return Lagrangian(
+        constant=float(constant - z @ frame.constant),
+        gradient=gradient,
+        residual=gradient @ frame.points.linear,
+        noise=noise,
+        weights=weights,
+        constant_size=float(constant_size),
+        prices=prices,
+    )
+
+
+def lower_bound(frame: Frame, multipliers: Multipliers, u: Array) -> Bound:
+    """Minus infinity unless the multipliers pass. Rounding is charged as it is at the point u."""
+    z, cones = multipliers.z, frame.cones
+    if not (np.isfinite(z).all() and np.isfinite(u).all()):
+        return Bound()
+    found, norms = lagrangian(frame, multipliers), cones.norms(z)
+    outside = np.where(cones.is_zero, 0, np.maximum(-cones.least(z), 0))
+    price_sizes = np.abs(frame.cost) + norms @ frame.magnitudes
+    if (
+        not found.excess() <= 1
+        or (outside > RESIDUAL_ROUNDINGS * ROUNDING * norms).any()
+        or not all(_is_price(piece, found.prices, price_sizes) for piece in frame.pieces)
+    ):
+        return Bound()
+    sizes = frame.variable_sizes(u)
+    row_sizes = frame.row_sizes(sizes) * cones.is_first
+    terms = found.constant_size + np.abs(frame.cost) @ sizes + found.weights @ row_sizes
+    rounding = ROUNDING * terms + outside @ row_sizes + np.abs(found.residual) @ np.abs(u)
+    value = found.constant + found.gradient @ frame.variables(u) - rounding
+    return Bound(float(value), float(rounding)) if math.isfinite(value) else Bound()
+
+
+def _is_price(piece: Piece, prices: Array, sizes: Array) -> bool:
+    """Whether a larger value helps, as a cut needs it to."""
+    cone, price, size = piece.cone, prices[piece.columns], sizes[piece.columns]
+    if cone.layout == "matrix":
+        price = np.linalg.eigvalsh(matrices(price, cone.top.order, cone.is_complex))
+        size = np.linalg.norm(size)
+    return bool((price >= -RESIDUAL_ROUNDINGS * ROUNDING * size).all())

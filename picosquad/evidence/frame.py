@@ -1,0 +1,144 @@
+"""A model laid out for checking: all its rows in one column, and its points in a hull's terms."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..linear.affine import Affine, Array, Sparse, stacked, widened
+from ..linear.hermitian import EPSILON
+from ..linear.jordan import Cones
+from ..linear.program import Rows
+from ..model.cone import Cone
+from ..model.hull import Hull
+from ..model.model import Model
+
+# What a sum, or an eigenvalue, may be off by, beside the size of the terms that make it up.
+ROUNDING = 2 * EPSILON
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """One cone, or all the entrywise cones of one function, which `members` numbers."""
+
+    cone: Cone
+    members: list[int]
+    #: The variables that stand for its value.
+    columns: Array
+    #: The frame's rows that hold each argument, unless it is a constant.
+    domains: dict[str, slice]
+    #: The packed arguments that are constants.
+    constants: dict[str, Array]
+
+    def arguments(self, rows: Array) -> tuple[Array, Array]:
+        """Packed, top first, from the frame's rows at a point."""
+        top, bottom = (
+            rows[self.domains[name]] if name in self.domains else self.constants[name]
+            for name in "YX"
+        )
+        return top, bottom
+
+
+class Frame:
+    """The rows are the model's constraints, and then the arguments, which must be PSD too.
+
+    A point is given by its coordinates u in the hull, so it meets the equalities that the hull
+    solves. The variables x that it stands for have zeros for the values of cones.
+    """
+
+    def __init__(self, model: Model, hull: Hull) -> None:
+        self.model, self.hull = model, hull
+        self.points = hull.points(model.width)
+        self.constraints = [
+            c for c in model.constraints if c.kind != "zero" or not hull.solves_equalities
+        ]
+        rows, kinds = [c.rows for c in self.constraints], [c.cone for c in self.constraints]
+        self.constraint_rows = height = sum(part.size for part in rows)
+        self.pieces = []
+        for cone, members in _merged(model.cones):
+            domains, constants = {}, {}
+            for name in "YX":
+                argument = cone.packed_argument(name).real
+                if argument.is_constant:
+                    constants[name] = argument.constant
+                    continue
+                domains[name], height = slice(height, height + argument.size), height + argument.size
+                rows.append(argument)
+                kinds.append(_domain(cone, cone.arguments[name]))
+            columns = np.concatenate([np.r_[model.cones[i].columns] for i in members])
+            self.pieces.append(Piece(cone, members, columns, domains, constants))
+        whole = stacked(rows)
+        self.kinds, self.cones = kinds, Cones(kinds)
+        self.linear: Sparse = widened(whole.linear, model.width)
+        self.constant: Array = whole.constant
+        self.cost: Array = widened(model.objective.linear, model.width).toarray().ravel()
+        self.offset = float(model.objective.constant[0])
+        self.is_value = model.value_columns
+        self.magnitudes, self.basis_magnitudes = abs(self.linear), abs(self.points.linear)
+
+    def variables(self, u: Array) -> Array:
+        return np.asarray(self.points.linear @ u + self.points.constant)
+
+    def coordinates(self, x: Array) -> Array:
+        return np.asarray((x - self.points.constant) @ self.points.linear)
+
+    def variable_sizes(self, u: Array) -> Array:
+        """The size of the terms that make up each variable."""
+        return np.asarray(self.basis_magnitudes @ np.abs(u) + np.abs(self.points.constant))
+
+    def rows(self, x: Array) -> Array:
+        return np.asarray(self.linear @ x + self.constant)
+
+    def row_sizes(self, variable_sizes: Array) -> Array:
+        """The size of the terms that make up each row's cone."""
+        return self.cones.norms(self.magnitudes @ variable_sizes + np.abs(self.constant))
+
+    def prices(self, z: Array) -> Array:
+        """What one more unit of each variable would gain, under these multipliers of the rows."""
+        return np.asarray(self.transposed @ z - self.cost)
+
+    @cached_property
+    def transposed(self) -> Sparse:
+        return self.linear.T.tocsr()
+
+    @cached_property
+    def on_values(self) -> Array:
+        """Which rows are in a cone that holds the value of a function."""
+        return np.asarray(self.cones.norms(self.magnitudes @ self.is_value) > 0)
+
+    @cached_property
+    def inexact_basis(self) -> Sparse:
+        """Where the hull's basis has entries that carry its error: all but the ones."""
+        pattern = self.basis_magnitudes.copy()
+        pattern.data = 1.0 * (pattern.data != 1)
+        return pattern
+
+    @cached_property
+    def in_hull(self) -> Sparse:
+        """The rows' slopes in u, without the values of cones."""
+        slopes = self.linear @ self.points.linear
+        sizes = self.magnitudes @ self.basis_magnitudes
+        return slopes.multiply(abs(slopes) > 4 * ROUNDING * sizes).tocsr()
+
+
+def _domain(cone: Cone, argument: Affine) -> Rows:
+    name = f"the domain of {cone.label}"
+    if cone.layout == "entrywise":
+        return Rows("nonneg", argument.size, name)
+    return Rows("hermitian" if cone.is_complex else "psd", argument.order, name)
+
+
+def _merged(cones: list[Cone]) -> list[tuple[Cone, list[int]]]:
+    """A model may have thousands of short vectors, which are quicker to check as one."""
+    groups: dict[object, list[int]] = {}
+    for index, cone in enumerate(cones):
+        alike = cone.g, cone.top.is_constant, cone.bottom.is_constant
+        groups.setdefault(alike if cone.layout == "entrywise" else index, []).append(index)
+    merged = []
+    for members in groups.values():
+        cone = cones[members[0]]
+        if len(members) > 1:
+            top, bottom = (stacked([cones[i].arguments[name] for i in members]) for name in "YX")
+            cone = replace(cone, top=top, bottom=bottom)
+        merged.append((cone, members))
+    return merged

@@ -1,0 +1,120 @@
+"""The best bounds that have passed their checks, and the status that they earn."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from ..linear.affine import Array
+from ..model.model import Model
+from .as_written import AsWritten, Remeasured
+from .far_side import Bound, Multipliers, lower_bound
+from .frame import Frame
+from .near_side import point_at
+
+Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """An error of `size` times the larger of |value| and `floor`, which is 0 for `rtol`."""
+
+    size: float
+    floor: float = 1.0
+
+    def at(self, value: float) -> float:
+        return self.size * max(self.floor, abs(value))
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Status
+    value: float
+    lower: float
+    upper: float
+
+    @property
+    def error(self) -> float:
+        """The most that the value can be from the optimum."""
+        if self.status in ("infeasible", "unbounded"):
+            return 0.0
+        if self.status == "failed":
+            return math.inf
+        return max(self.upper - self.value, self.value - self.lower)
+
+
+class Ledger:
+    """Offers may be anything. Their frames must be the model itself, or reductions of it."""
+
+    def __init__(self, model: Model, is_reduced: bool = True) -> None:
+        self.model = model
+        self._written = AsWritten(model) if is_reduced else None
+        self.lower, self.upper = -math.inf, math.inf
+        #: The best feasible point and its objective; or else the last point, for want of one.
+        self.x: Array | None = None
+        self.value = math.nan
+        #: For messages: what rounding takes from the bounds, and the last point's measurement.
+        self.rounding = 0.0
+        self.last: Remeasured | None = None
+
+    @property
+    def has_point(self) -> bool:
+        return self.upper < math.inf
+
+    @property
+    def gap(self) -> float:
+        return self.upper - self.lower
+
+    def offer(self, frame: Frame, u: Array, multipliers: Multipliers | None = None) -> bool:
+        """Keeps what is better than it has, and says whether it kept the point."""
+        if not np.isfinite(u).all():
+            return False
+        with np.errstate(all="ignore"):
+            point = point_at(frame, u)
+            bound = lower_bound(frame, multipliers, u) if multipliers else Bound()
+            z = multipliers.z if multipliers else np.zeros(frame.cones.length)
+            x, value, doubt = point.x, point.objective, 0.0
+            # What rounding may have hidden of a violation is worth its multiplier.
+            hidden = frame.cones.norms(z) @ (point.missing * frame.cones.is_first)
+            upper = point.upper + hidden if point.is_feasible else math.inf
+            is_better = upper < self.upper or bound.value > self.lower
+            if self._written and (is_better or not self.has_point):
+                self.last = written = self._written.remeasure(frame, u, z)
+                x, value, doubt = written.x, written.objective, written.doubt
+                if point.is_feasible and not written.broken:
+                    # The two models should agree, and neither is trusted beyond that.
+                    doubt += abs(value - point.objective)
+                upper = math.inf if written.broken else upper + doubt
+        if bound.value - doubt > self.lower:
+            self.lower, self.rounding = bound.value - doubt, bound.rounding + doubt
+        is_kept = upper < self.upper or not self.has_point
+        if is_kept:
+            self.x, self.value = x, value
+            self.upper = upper if upper < math.inf else math.inf
+        if self.lower > self.upper:
+            # A feasible point refutes the bound, so a reduction took something for rounding.
+            self.lower = -math.inf
+        return is_kept
+
+    def meets(self, tolerance: Tolerance) -> bool:
+        """Whether every number between the bounds is that close to the optimum."""
+        return math.isfinite(self.gap) and self.gap <= tolerance.at(
+            min(abs(self.lower), abs(self.upper))
+        )
+
+    def verdict(self, tolerance: Tolerance) -> Verdict:
+        if self.lower == math.inf:
+            return Verdict("infeasible", math.inf, math.inf, math.inf)
+        if self.upper == -math.inf:
+            return Verdict("unbounded", -math.inf, -math.inf, -math.inf)
+        if self.x is None:
+            return Verdict("failed", math.nan, self.lower, self.upper)
+        value = max(self.value, self.lower) if self.has_point else self.value
+        status: Status = "optimal" if self.meets(tolerance) else "inaccurate"
+        return Verdict(status, value, self.lower, self.upper)
+
+    def verdict_on(self, value: float, tolerance: Tolerance) -> Verdict:
+        """For a value from elsewhere."""
+        verdict = Verdict("inaccurate", value, self.lower, self.upper)
+        return replace(verdict, status="optimal") if verdict.error <= tolerance.at(value) else verdict

@@ -1,0 +1,78 @@
+"""The bound above a minimum: the exact objective at a point that is feasible to rounding."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..linear.affine import Array, largest
+from ..linear.packing import unpack
+from .frame import ROUNDING, Frame
+from .values import value_of
+
+# Terms may cancel. Rounding is forgiven only in those up to this many times the data's own size,
+# since a point that is far enough out meets any constraint "to rounding".
+LARGEST_FORGIVEN = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    u: Array
+    #: With the exact values of the cones in their columns.
+    x: Array
+    objective: float
+    #: The most that the objective can be, given rounding.
+    upper: float
+    #: The frame's rows at the least that the values can be, and what rounding may do to them.
+    rows: Array
+    rounding: Array
+    #: How far each row's cone may be from holding, and whether all of that is rounding.
+    missing: Array
+    is_feasible: bool
+
+
+def point_at(frame: Frame, u: Array) -> Point:
+    x, sizes = frame.variables(u), frame.variable_sizes(u)
+    rows, blurs, doubts = frame.rows(x), ROUNDING * frame.row_sizes(sizes), np.zeros(len(x))
+    for piece in frame.pieces:
+        cone, arguments, own = piece.cone, piece.arguments(rows), []
+        for name, argument in zip("YX", arguments, strict=True):
+            is_vector = cone.layout == "entrywise"
+            constant = np.abs(argument) if is_vector else np.linalg.norm(argument, keepdims=True)
+            blur = blurs[piece.domains[name]] if name in piece.domains else ROUNDING * constant
+            own.append(blur if is_vector else blur[0])
+        if cone.layout != "entrywise":
+            arguments = (
+                unpack(arguments[0], cone.top.order, cone.is_complex),
+                unpack(arguments[1], cone.bottom.order, cone.is_complex),
+            )
+        value = value_of(cone, *arguments, (own[0], own[1]))
+        x[piece.columns], doubts[piece.columns] = value.exact, value.doubt
+        sizes[piece.columns] = np.abs(value.exact)
+    if not (np.isfinite(x).all() and np.isfinite(doubts).all()):
+        rows = np.where(frame.on_values, 0, rows)
+        return Point(u, x, math.inf, math.inf, rows, blurs, np.full(len(rows), math.inf), False)
+    rows, terms, cones = frame.rows(x - doubts), frame.row_sizes(sizes), frame.cones
+    rounding = ROUNDING * terms
+    missing = np.maximum(np.where(cones.is_zero, np.abs(rows), rounding - cones.least(rows)), 0)
+    forgiven = _forgiven(frame, terms) + 2 * cones.norms(frame.linear @ doubts)
+    upper = frame.cost @ (x - doubts) + ROUNDING * (np.abs(frame.cost) @ sizes + abs(frame.offset))
+    return Point(
+        u=u,
+        x=x,
+        objective=float(frame.cost @ x + frame.offset),
+        upper=float(upper + frame.offset),
+        rows=rows,
+        rounding=rounding,
+        missing=missing,
+        is_feasible=bool((missing <= np.minimum(forgiven, 1e-9 * terms)).all()),
+    )
+
+
+def _forgiven(frame: Frame, terms: Array) -> Array:
+    scale = largest(frame.points.constant)
+    data = frame.row_sizes(np.full(frame.model.width, scale))
+    # An equality has no inside to step into. Nor has a row that the hull holds fixed.
+    terms = np.where(frame.cones.is_zero, 4 * terms, np.minimum(terms, LARGEST_FORGIVEN * data))
+    is_fixed = (frame.cones.norms(abs(frame.in_hull).sum(axis=1)) == 0) & ~frame.on_values
+    return np.asarray(4 * ROUNDING * terms + is_fixed * 10 * frame.hull.noise * data)

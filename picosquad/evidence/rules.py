@@ -1,0 +1,66 @@
+"""Rational functions that are said to lie above g, and by how much they fail to."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..linear.affine import Array
+from ..linear.hermitian import EPSILON
+from ..quadrature.function import Monotone
+
+# In log y, both r and g are analytic within π of the real line, so samples this close see every
+# hump of their difference. They reach past the last node of any measure.
+SAMPLES = np.arange(-80, 80.1, 0.25)
+# Each look at a hump is four times closer than the last.
+LOOKS = 5
+# A sum over some tens of nodes, beside the size of its terms.
+SUM_ROUNDING = 8 * EPSILON
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """r(x) = offset + slope Σ w ((y − 1) − t (y − 1)² / (s + t y)), with y = x / centre."""
+
+    t: Array
+    s: Array
+    w: Array
+    centre: float
+    offset: float
+    slope: float
+    _shortfalls: dict[Monotone, tuple[float, float]] = field(default_factory=dict, init=False)
+
+    def shortfall(self, g: Monotone) -> tuple[float, float]:
+        """a and b with g <= r + a + b y everywhere. The check is numerical."""
+        if g not in self._shortfalls:
+            numbers = np.concatenate([self.t, self.s, self.w, [self.centre, self.slope]])
+            is_rule = bool((numbers >= 0).all() and (self.s + self.t > 0).all())
+            self._shortfalls[g] = self._measured(g) if is_rule else (math.nan, math.nan)
+        return self._shortfalls[g]
+
+    def _measured(self, g: Monotone) -> tuple[float, float]:
+        u, excess = SAMPLES, self._excess(g, SAMPLES)
+        is_hump = (excess[1:-1] >= excess[:-2]) & (excess[1:-1] > excess[2:])
+        humps, step = u[1:-1][is_hump], u[1] - u[0]
+        for _ in range(LOOKS):
+            step /= 4
+            around = humps[:, None] + step * np.arange(-3, 4)
+            humps = around[np.arange(len(humps)), self._excess(g, around).argmax(axis=1)]
+        y, excess = np.exp(np.append(u, humps)), np.append(excess, self._excess(g, humps))
+        # Past the samples, g stays under its first value, and under the line through its last two.
+        ends = np.exp(u[[0, -2, -1]])
+        first, *last = g.evaluate(self.centre * ends)
+        with np.errstate(divide="ignore"):
+            at_zero = self.offset - self.slope * np.sum(self.w * (self.s + self.t) / self.s)
+        steepest = (last[1] - last[0]) / (ends[2] - ends[1])
+        at_infinity = self.slope * self.w[self.t == 0].sum()
+        below = max(excess[y <= 1].max(), first - at_zero - SUM_ROUNDING * abs(first), 0)
+        above = max((excess / y)[y > 1].max(), steepest - at_infinity, 0)
+        return float(below), float(above)
+
+    def _excess(self, g: Monotone, u: Array) -> Array:
+        """g − r, less what rounding explains."""
+        y = np.exp(u)
+        total = (y - 1) * ((1 / (self.s + self.t * y[..., None])) @ (self.w * (self.s + self.t)))
+        rounding = SUM_ROUNDING * (abs(self.offset) + self.slope * (np.abs(total) + 1))
+        return np.asarray(g.evaluate(self.centre * y) - self.offset - self.slope * total - rounding)

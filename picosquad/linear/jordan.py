@@ -1,0 +1,157 @@
+"""Eigenvalues and congruences of vectors in a product of cones, each kind treated alike.
+
+A number is its own eigenvalue, a second-order vector (t, v) has the two t ± |v|, and a packed
+matrix has its own. Rows that must vanish are treated as numbers.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from .affine import Array, Sparse
+from .hermitian import adjoint
+from .packing import packing, unpacking
+from .program import Rows, sections
+
+Spectral = Callable[[Array], Array]
+
+
+def matrices(vectors: Array, order: int, is_complex: bool) -> Array:
+    """The matrices that are packed along the last axis."""
+    flat = unpacking(order, is_complex) @ vectors.reshape(-1, vectors.shape[-1]).T
+    unpacked: Array = flat.T.reshape(*vectors.shape[:-1], order, order)
+    return unpacked
+
+
+def vectors(stack: Array, is_complex: bool) -> Array:
+    """The Hermitian parts of a stack of matrices, packed along the last axis."""
+    order = stack.shape[-1]
+    flat = (packing(order, is_complex) @ stack.reshape(-1, order * order).T).real
+    packed: Array = flat.T.reshape(*stack.shape[:-2], len(flat))
+    return packed
+
+
+@dataclass(frozen=True, eq=False)
+class _Alike:
+    """Cones of one kind and size. Each row of `places` says where one of them is."""
+
+    kind: str
+    size: int
+    places: Array
+
+    def mapped(self, each: Array, function: Spectral) -> Array:
+        if self.kind == "number":
+            return function(each)
+        if self.kind == "soc":
+            length = np.linalg.norm(each[:, 1:], axis=1, keepdims=True)
+            values = function(each[:, :1] + length * [1, -1])
+            spread = (values[:, :1] - values[:, 1:]) / 2 / np.where(length > 0, length, 1)
+            return np.hstack([values.mean(axis=1, keepdims=True), spread * each[:, 1:]])
+        is_complex = self.kind == "hermitian"
+        values, Q = np.linalg.eigh(matrices(each, self.size, is_complex))
+        return vectors((Q * function(values)[:, None]) @ adjoint(Q), is_complex)
+
+    def least(self, each: Array) -> Array:
+        if self.kind in ("number", "soc"):
+            return np.asarray(each[:, 0] - np.linalg.norm(each[:, 1:], axis=1))
+        return np.linalg.eigvalsh(matrices(each, self.size, self.kind == "hermitian"))[:, 0]
+
+    def congruent(self, p: Array, x: Array) -> Array:
+        """x has the shape (cones, any number, length)."""
+        p = p[:, None]
+        if self.kind == "number":
+            return np.asarray(p * p * x)
+        if self.kind == "soc":
+            signs = np.append(1, -np.ones(self.size - 1))
+            determinant = (p * p * signs).sum(axis=2, keepdims=True)
+            return np.asarray(2 * p * (p * x).sum(axis=2, keepdims=True) - determinant * signs * x)
+        is_complex = self.kind == "hermitian"
+        P = matrices(p, self.size, is_complex)
+        return vectors(P @ matrices(x, self.size, is_complex) @ P, is_complex)
+
+
+class Cones:
+    def __init__(self, cones: Sequence[Rows]) -> None:
+        self.length = sum(cone.length for cone in cones)
+        self.is_zero = np.zeros(self.length, bool)
+        found = defaultdict(list)
+        for cone, rows in sections(cones):
+            self.is_zero[rows] = cone.kind == "zero"
+            if cone.kind in ("zero", "nonneg") or cone.size == 1:
+                found["number", 1].append(np.arange(rows.start, rows.stop)[:, None])
+            elif cone.length:
+                places = np.arange(rows.start, rows.stop).reshape(cone.count, -1)
+                found[cone.kind, cone.size].append(places)
+        self.groups = [_Alike(*key, np.concatenate(places)) for key, places in found.items()]
+
+    def _each(self, vector: Array) -> Iterator[tuple[_Alike, Array]]:
+        return ((group, vector[group.places]) for group in self.groups)
+
+    @cached_property
+    def identity(self) -> Array:
+        return self.mapped(np.zeros(self.length), np.ones_like)
+
+    @cached_property
+    def first(self) -> Array:
+        """For each row, the first row of its cone."""
+        first = np.zeros(self.length, int)
+        for group in self.groups:
+            first[group.places] = group.places[:, :1]
+        return first
+
+    @cached_property
+    def is_first(self) -> Array:
+        return np.asarray(self.first == np.arange(self.length))
+
+    @property
+    def longest(self) -> int:
+        return max((group.places.shape[1] for group in self.groups), default=0)
+
+    def mapped(self, vector: Array, function: Spectral) -> Array:
+        """With the function applied to the eigenvalues, which it gets as one row for each cone."""
+        result = np.zeros(self.length)
+        for group, each in self._each(vector):
+            result[group.places] = group.mapped(each, function)
+        return result
+
+    def least(self, vector: Array) -> Array:
+        """For each row, the least eigenvalue of its cone."""
+        result = np.zeros(self.length)
+        for group, each in self._each(vector):
+            result[group.places] = group.least(each)[:, None]
+        return result
+
+    def norms(self, vector: Array) -> Array:
+        """For each row, the length of its cone's part of the vector."""
+        return np.sqrt(np.bincount(self.first, vector * vector, self.length))[self.first]
+
+    def clipped(self, multipliers: Array) -> Array:
+        """The nearest vector in the dual cones."""
+        inside = self.mapped(multipliers, lambda values: np.maximum(values, 0))
+        return np.where(self.is_zero | (self.least(multipliers) >= 0), multipliers, inside)
+
+    def congruent(self, p: Array, x: Array | Sparse) -> Array | Sparse:
+        """P X P, for a vector or for each column of a matrix. The map is its own adjoint."""
+        if sp.issparse(x):
+            return self._congruence(p) @ x
+        columns = x.reshape(self.length, x.size // max(self.length, 1))
+        result = np.zeros(columns.shape)
+        for group, each in self._each(p):
+            part = columns[group.places]
+            used = np.flatnonzero(part.any(axis=(0, 1)))
+            if len(used):
+                turned = group.congruent(each, part[:, :, used].swapaxes(1, 2))
+                result[group.places[..., None], used] = turned.swapaxes(1, 2)
+        return result.reshape(x.shape)
+
+    def _congruence(self, p: Array) -> Sparse:
+        total = sp.csr_array((self.length, self.length))
+        for group, each in self._each(p):
+            blocks = group.congruent(each, np.eye(each.shape[1])[None])
+            rows, columns = np.broadcast_arrays(group.places[:, :, None], group.places[:, None, :])
+            total += sp.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())), total.shape)
+        return total

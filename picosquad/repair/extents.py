@@ -1,0 +1,64 @@
+"""Pricing a residual by the extent of the feasible set, such as a fixed trace or 0 ⪯ X ⪯ R.
+
+An extent is a positive definite M with ⟨M, rows⟩ the same at every point. Any residual can be put
+on those rows' multipliers, and enough of M then makes them PSD again (Jansson's method).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from ..evidence.far_side import Multipliers, lagrangian
+from ..evidence.frame import ROUNDING, Frame
+from ..linear.affine import Array, largest_by
+from ..linear.projection import LeastSquares
+
+# Beside the identity, which the search for M starts from.
+DEFINITE = 1e-9
+PROJECTIONS = 4
+
+
+class Extents:
+    def __init__(self, frame: Frame) -> None:
+        self.frame, cones, slopes = frame, frame.cones, frame.in_hull
+        steepest = largest_by(cones.first, abs(slopes).max(axis=1).toarray().ravel(), cones.length)
+        #: The rows that are bounded.
+        self.rows = ~frame.on_values & (steepest[cones.first] > 0)
+        while True:
+            self.scale = self.rows / np.where(self.rows, steepest[cones.first], 1)
+            self.fit = LeastSquares(sp.csr_array(sp.diags_array(self.scale) @ slopes))
+            target = cones.identity * (self.rows & ~cones.is_zero)
+            for _ in range(PROJECTIONS):
+                M = target - self.fit.project(target)
+                M -= self.fit.project(M)
+                fails = self.rows & ~cones.is_zero & (cones.least(M) <= DEFINITE)
+                if not fails.any():
+                    self.M = self.scale * M
+                    self.part = self._parts()
+                    return
+                raised = cones.mapped(M, lambda values: np.maximum(np.abs(values), 0.1))
+                target = raised * (self.rows & ~cones.is_zero)
+            self.rows = self.rows & ~fails
+
+    def _parts(self) -> Array:
+        """Rows that share no coordinate have extents of their own."""
+        entries, cones = self.frame.in_hull.tocoo(), self.frame.cones
+        kept, size = self.rows[entries.row], sum(entries.shape)
+        edges = cones.first[entries.row[kept]], cones.length + entries.col[kept]
+        graph = sp.coo_array((np.ones(kept.sum()), edges), (size, size))
+        return np.asarray(connected_components(graph, directed=False)[1][cones.first])
+
+    def priced(self, multipliers: Multipliers) -> Multipliers:
+        frame, cones, z = self.frame, self.frame.cones, multipliers.z
+        residual = lagrangian(frame, multipliers).residual
+        for _ in range(2):
+            change = self.scale * (self.fit.matrix @ self.fit.inverse(residual))
+            z, residual = z + change, residual - change @ frame.in_hull
+        is_cone = self.rows & ~cones.is_zero
+        root = cones.mapped(np.where(is_cone, self.M, cones.identity), lambda values: values**-0.5)
+        relative = cones.congruent(root, z)
+        lack = np.where(is_cone, 4 * ROUNDING * cones.norms(relative) - cones.least(relative), 0)
+        amount = largest_by(self.part, np.maximum(lack, 0), int(self.part.max(initial=0)) + 1)
+        return replace(multipliers, z=z + amount[self.part] * self.M)

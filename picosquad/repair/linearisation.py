@@ -1,0 +1,77 @@
+"""A frame's rows as linear functions of some of its coordinates, with cuts for the values."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..evidence.cuts import Cut, Tangents
+from ..evidence.frame import Frame, Piece
+from ..linear.affine import Array, Sparse
+from .motion import scaled_rows
+
+# Dense arrays are quicker than sparse ones up to this many entries, or where a cone is this long.
+SMALL_ARRAY = 100_000
+LONG_CONE = 200
+
+
+class Linearisation:
+    def __init__(self, frame: Frame, columns: Array) -> None:
+        self.frame, self.columns = frame, columns
+        own = frame.in_hull[:, columns]
+        entries = own.shape[0] * own.shape[1]
+        self.is_dense = entries <= max(SMALL_ARRAY, 20 * own.nnz) or frame.cones.longest > LONG_CONE
+        self.own = own.toarray() if self.is_dense else own
+        touched = np.diff(own.indptr) > 0
+        #: The pieces whose arguments depend on these coordinates.
+        self.moving = [
+            index
+            for index, piece in enumerate(frame.pieces)
+            if any(touched[rows].any() for rows in piece.domains.values())
+        ]
+
+    def arguments(self, piece: Piece) -> tuple[Array, Array, Array]:
+        """The coordinates that they depend on, and the slopes of the top and the bottom in those."""
+        slopes = {name: self.own[rows] for name, rows in piece.domains.items()}
+        used = np.flatnonzero(sum(abs(each).sum(axis=0) for each in slopes.values()))
+        is_dense = self.is_dense or piece.cone.layout != "entrywise"
+        for name, each in slopes.items():
+            slopes[name] = each[:, used].toarray() if is_dense > self.is_dense else each[:, used]
+        for name, constant in piece.constants.items():
+            shape = len(constant), len(used)
+            slopes[name] = np.zeros(shape) if is_dense else sp.csr_array(shape)
+        return used, slopes["Y"], slopes["X"]
+
+    def rows(self, cuts: Sequence[Cut]) -> Array | Sparse:
+        frame, total = self.frame, self.own
+        if not (self.moving and frame.on_values.any()):
+            return total
+        values = []
+        for index in self.moving:
+            piece, cut = frame.pieces[index], cuts[index]
+            count, is_vector = len(piece.columns), isinstance(cut, Tangents)
+            slopes = cut.slopes(piece.cone, np.ones(count) if is_vector else np.eye(count)).of
+            parts = [
+                scaled_rows(slopes[name], self.own[rows]) if is_vector else slopes[name] @ self.own[rows]
+                for name, rows in piece.domains.items()
+            ]
+            values.append(sum(parts[1:], parts[0]))
+        columns = np.concatenate([frame.pieces[index].columns for index in self.moving])
+        stack = np.vstack(values) if self.is_dense else sp.vstack(list(map(sp.csr_array, values)))
+        return total + frame.linear[:, columns] @ stack
+
+
+def untouched_by(frame: Frame, rows: Array) -> Array:
+    """The coordinates that none of these rows depends on."""
+    return np.flatnonzero(rows @ abs(frame.in_hull) == 0)
+
+
+def step_cost(frame: Frame, nodes: int) -> float:
+    """About how many operations a step in all the coordinates takes."""
+    width = frame.hull.dimension
+    if frame.cones.longest <= LONG_CONE and frame.in_hull.nnz < 0.05 * frame.cones.length * width:
+        return 1e3 * frame.in_hull.nnz
+    height = frame.cones.length + nodes * sum(
+        2 * piece.cone.bottom.size for piece in frame.pieces if piece.cone.layout != "entrywise"
+    )
+    return float(width * (width + 500) * (height + width))

@@ -1,0 +1,119 @@
+"""The cut that touches a cone at a point, and how it changes when the point moves."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..evidence.cuts import Cut, Squares, Tangents, weight_of
+from ..evidence.frame import Piece
+from ..evidence.rules import Rule
+from ..linear.affine import Array, Sparse, largest
+from ..linear.hermitian import adjoint, recomposed
+from ..linear.jordan import matrices
+
+# Eigenvalues below this share of the largest are rounding, and are raised to it.
+LEAST_EIGENVALUE = 1e-16
+# Ratios stay within e^±this, where their squares are still floats.
+WIDEST_LOG_RATIO = 300
+# The most that one step may change the logarithm of a ratio; beyond that it is not linear.
+LONGEST_STEP = 3
+
+
+class _Turning:
+    """A tangent's ratio y / x changes by the share (δy / ratio − δx) / x."""
+
+    def __init__(self, piece: Piece, rows: Array, cut: Tangents) -> None:
+        top, bottom = map(np.abs, piece.arguments(rows))
+        self.g, self.ratio = piece.cone.g, cut.ratio
+        self.mass = np.maximum(bottom, top / cut.ratio)
+        self.mass[self.mass == 0] = LEAST_EIGENVALUE * (largest(self.mass) or 1)
+
+    def _share(self, top: Array | Sparse, bottom: Array | Sparse, factor: Array) -> Array | Sparse:
+        return scaled_rows(factor / self.ratio / self.mass, top) - scaled_rows(
+            factor / self.mass, bottom
+        )
+
+    def curvature(self, price: Array, top: Array, bottom: Array) -> Iterator[Array]:
+        bend = self.g.derivatives(self.ratio)[2] * self.ratio * self.ratio
+        yield self._share(top, bottom, np.sqrt(np.maximum(price, 0) * bend * self.mass))
+
+    def moved(self, cut: Cut, top: Array, bottom: Array) -> Cut:
+        assert isinstance(cut, Tangents)
+        step = np.clip(self._share(top, bottom, np.ones(1)), -LONGEST_STEP, LONGEST_STEP)
+        return Tangents(np.exp(np.clip(np.log(cut.ratio) + step, -WIDEST_LOG_RATIO, WIDEST_LOG_RATIO)))
+
+
+class _Completing:
+    """The best Z solves M Z = Δ L, so it changes by M⁻¹ (δB (L − tZ) − δX (L + sZ))."""
+
+    def __init__(self, piece: Piece, rows: Array, cut: Squares) -> None:
+        self.cone, self.cut = cone, _ = piece.cone, cut
+        rule = cut.rule
+        self.t, self.s = rule.t[:, None, None], rule.s[:, None, None]
+        (b, self.right), (x, self.left) = map(_positive, self._matrices(*piece.arguments(rows)))
+        if cone.layout == "quasi":
+            self.root = (self.s * x[:, None] + self.t * b) ** -0.5
+        else:
+            values, Q = _positive(self.s * recomposed(x, self.left) + self.t * recomposed(b, self.right))
+            self.root = adjoint(Q) / np.sqrt(values)[..., None]
+
+    def _matrices(self, top: Array, bottom: Array) -> tuple[Array, Array]:
+        cone = self.cone
+        return (
+            matrices(top, cone.top.order, cone.is_complex) / self.cut.rule.centre,
+            matrices(bottom, cone.bottom.order, cone.is_complex),
+        )
+
+    def _whitened(self, j: int | slice, B: Array, X: Array) -> Array:
+        """M^−½ times the change, at these nodes, in a basis that `moved` undoes."""
+        L, Z, root = weight_of(self.cone), self.cut.Z[j], self.root[j]
+        near, far = L - self.t[j] * Z, L + self.s[j] * Z
+        if self.cone.layout != "quasi":
+            return np.asarray(root @ (B @ near - X @ far))
+        return np.asarray(root * (adjoint(self.left) @ (near @ B - X @ far) @ self.right))
+
+    def curvature(self, price: Array, top: Array, bottom: Array) -> Iterator[Array]:
+        cone, rule = self.cone, self.cut.rule
+        B, X = self._matrices(top.T, bottom.T)
+        is_matrix = cone.layout == "matrix"
+        values, Q = np.linalg.eigh(matrices(price, cone.top.order if is_matrix else 1, is_matrix and cone.is_complex))
+        root = Q * np.sqrt(np.maximum(values, 0))
+        for j in np.flatnonzero(rule.t):
+            change = self._whitened(j, B, X)
+            change = (change @ root if is_matrix else change * root).reshape(top.shape[1], -1).T
+            change *= np.sqrt(2 * rule.slope * rule.w[j] * rule.t[j])
+            yield np.vstack([change.real, change.imag]) if np.iscomplexobj(change) else change
+
+    def moved(self, cut: Cut, top: Array, bottom: Array) -> Cut:
+        assert isinstance(cut, Squares)
+        change = self._whitened(slice(None), *self._matrices(top, bottom))
+        if self.cone.layout == "quasi":
+            return Squares(cut.rule, cut.Z + self.left @ (self.root * change) @ adjoint(self.right))
+        return Squares(cut.rule, cut.Z + adjoint(self.root) @ change)
+
+
+def motion(piece: Piece, rows: Array, cut: Cut) -> _Turning | _Completing:
+    """About the point where the frame has these rows.
+
+    Given the arguments' slopes, its `curvature` yields blocks whose Gram matrices add up to the
+    Hessian of the priced value; given their changes, `moved` is the cut after that step.
+    """
+    return _Turning(piece, rows, cut) if isinstance(cut, Tangents) else _Completing(piece, rows, cut)
+
+
+def touching(piece: Piece, rows: Array, rule: Rule) -> Cut:
+    """The tangent plane of the rule, which is one step from Z = 0 by the point itself."""
+    blank = Squares(rule, np.zeros((len(rule.t), *weight_of(piece.cone).shape)))
+    inside = _Completing(piece, rows, blank)
+    return inside.moved(blank, *piece.arguments(rows))
+
+
+def scaled_rows(factors: Array, matrix: Array | Sparse) -> Array | Sparse:
+    return sp.diags_array(factors) @ matrix if sp.issparse(matrix) else (factors * matrix.T).T
+
+
+def _positive(matrix: Array) -> tuple[Array, Array]:
+    values, vectors = np.linalg.eigh(matrix)
+    top = np.abs(values).max(axis=-1, keepdims=True)
+    return np.maximum(np.abs(values), LEAST_EIGENVALUE * np.where(top > 0, top, 1)), vectors

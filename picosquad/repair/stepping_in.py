@@ -1,0 +1,57 @@
+"""Moving a point that is nearly feasible inside the constraints."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..evidence.cuts import Cut
+from ..evidence.frame import ROUNDING, Frame
+from ..evidence.near_side import point_at
+from ..linear.affine import Array
+from .linearisation import Linearisation
+from .weighted import Weighted
+
+# A row is put this many roundings inside its cone, and further by a share of its violation, which
+# doubles at each step.
+MARGIN = 4
+FIRST_OVERSHOOT = 0.25
+# An equality weighs this much more than an active inequality.
+EQUALITY_WEIGHT = 1e4
+
+
+def mixed(frame: Frame, u: Array, interior: Array) -> Array:
+    """With just enough of a point that is strictly inside the linear constraints and domains."""
+    cones = frame.cones
+    here, there = (frame.rows(frame.variables(point)) for point in (u, interior))
+    counts = ~frame.on_values & ~cones.is_zero & (cones.least(there) > 0)
+    root = cones.mapped(np.where(counts, there, cones.identity), lambda values: values**-0.5)
+    here -= MARGIN * ROUNDING * frame.row_sizes(frame.variable_sizes(u)) * cones.identity
+    worst = cones.least(cones.congruent(root, here))[counts].min(initial=0)
+    return np.asarray(u + min(1, -(1 + FIRST_OVERSHOOT) * worst / (1 - worst)) * (interior - u))
+
+
+def stepped_in(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int) -> Array | None:
+    """By the least steps in the linearisation's coordinates, measured against each row's slack."""
+    frame, cones = linear.frame, linear.frame.cones
+    point = point_at(frame, u)
+    slopes = None if point.is_feasible or not len(linear.columns) else linear.rows(cuts)
+    for count in range(0 if slopes is None else steps):
+        assert slopes is not None
+        # Rows on values that are not finite must wait until the arguments are inside.
+        counts = cones.norms(abs(slopes).sum(axis=1)) > 0
+        counts &= ~frame.on_values | np.isfinite(point.objective)
+        inside = point.rows - MARGIN * point.rounding * cones.identity
+        lack = np.where(cones.is_zero, -point.rows, cones.mapped(inside, lambda v: np.maximum(-v, 0)))
+        change = counts * lack * np.where(cones.is_zero, 1, 1 + FIRST_OVERSHOOT * 2**count)
+        terms = point.rounding / ROUNDING + cones.norms(lack)
+        terms[terms == 0] = 1
+        # No row is held more firmly, beside its own terms, than the worst one must be moved.
+        floor = max((cones.norms(change) / terms).max(), ROUNDING) * terms
+        slack = cones.mapped(inside, np.abs) + floor * cones.identity
+        slack[cones.is_zero] = floor[cones.is_zero] / EQUALITY_WEIGHT
+        root = counts * cones.mapped(slack, lambda values: np.abs(values) ** -0.5)
+        u = point.u.copy()
+        u[linear.columns] += Weighted(cones.congruent(root, slopes)).fit(cones.congruent(root, change))
+        if not np.isfinite(u).all() or (point := point_at(frame, u)).is_feasible:
+            break
+    return point.u if point.is_feasible else None

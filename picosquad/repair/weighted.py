@@ -1,0 +1,110 @@
+"""Least squares with a tall matrix B whose rows differ vastly in size, and may lack rank."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from ..linear.affine import Array, Sparse
+
+# Up to this many operations B itself is factorised, which keeps twice the digits of B* B.
+CHEAP = 3e8
+# With columns of length 1, directions in which B is smaller than this are rounding.
+LEAST_SINGULAR_VALUE = 1e-14
+LEAST_SQUARED = 1e-14
+
+
+class Weighted:
+    """B is `first` with more blocks below it, each given with the columns that it fills."""
+
+    def __init__(
+        self, first: Array | Sparse, others: Iterable[tuple[Array, Array | Sparse]] = ()
+    ) -> None:
+        self.first, self.Q = first, None
+        width = first.shape[1]
+        if sp.issparse(first):
+            spread = sp.eye_array(width, format="csr")
+            self._sparse(sp.vstack([first, *(sp.csr_array(b) @ spread[c] for c, b in others)]))
+            return
+        blocks, height, gram = [(np.arange(width), first)], len(first), None
+        for columns, block in others:
+            blocks.append((columns, block))
+            height += len(block)
+            if height * width**2 > CHEAP:
+                gram, blocks = _added(gram, blocks, width), []
+        if height * width**2 > CHEAP:
+            self._gram(_added(gram, blocks, width))
+            return
+        whole, start = np.zeros((height, width)), 0
+        for columns, block in blocks:
+            whole[start : start + len(block), columns], start = block, start + len(block)
+        self._orthogonal(whole)
+
+    def _orthogonal(self, B: Array) -> None:
+        self.scale = _reciprocal(np.linalg.norm(B, axis=0))
+        # Heavy rows first keep the light ones accurate.
+        order = np.argsort(-np.abs(B * self.scale).max(axis=1, initial=0))
+        Q, R, pivots = scipy.linalg.qr((B * self.scale)[order], mode="economic", pivoting=True)
+        rank = np.count_nonzero(np.abs(R.diagonal()) > LEAST_SINGULAR_VALUE)
+        self.Q = Q[np.argsort(order)[: len(self.first)], :rank]
+        self.R, self.kept = R[:rank, :rank], pivots[:rank]
+
+    def _gram(self, gram: Array) -> None:
+        self.scale = _reciprocal(np.sqrt(gram.diagonal()))
+        gram *= np.outer(self.scale, self.scale)
+        R, pivots, rank, _ = scipy.linalg.lapack.dpstrf(gram, tol=LEAST_SQUARED)
+        self.R, self.kept = R[:rank, :rank], pivots[:rank] - 1
+
+    def _sparse(self, B: Sparse) -> None:
+        self.scale = _reciprocal(np.sqrt(B.power(2).sum(axis=0)))
+        B = B @ sp.diags_array(self.scale)
+        height, width = B.shape
+        # Dense rows would fill B* B. The small diagonal keeps this system as well posed as B.
+        self.small = small = np.sqrt(LEAST_SQUARED)
+        system = [[-small * sp.eye_array(height), B], [B.T, small**2 * sp.eye_array(width)]]
+        self.lu = splu(sp.block_array(system, format="csc"))
+
+    def spread(self, residual: Array) -> tuple[Array, Array]:
+        """δ with B* B δ = residual, and the first block's part of B δ."""
+        if sp.issparse(self.first):
+            return self._augmented(np.zeros(0), self.scale * residual)
+        half = self._solved((self.scale * residual)[self.kept], "T")
+        step = self._back(half)
+        return step, self.first @ step if self.Q is None else self.Q @ half
+
+    def fit(self, target: Array) -> Array:
+        """δ with B δ nearest to the target, which is 0 below the first block."""
+        if sp.issparse(self.first):
+            return self._augmented(target, np.zeros(len(self.scale)))[0]
+        if self.Q is None:
+            return self.spread(target @ self.first)[0]
+        return self._back(target @ self.Q)
+
+    def _solved(self, vector: Array, transpose: str) -> Array:
+        if len(vector) == 0:
+            return vector
+        return np.asarray(scipy.linalg.solve_triangular(self.R, vector, transpose, check_finite=False))
+
+    def _back(self, half: Array) -> Array:
+        step = np.zeros(len(self.scale))
+        step[self.kept] = self._solved(half, "N")
+        return np.asarray(step * self.scale)
+
+    def _augmented(self, target: Array, residual: Array) -> tuple[Array, Array]:
+        height = self.lu.shape[0] - len(residual)
+        given = np.concatenate([target, np.zeros(height - len(target)), residual / self.small])
+        found = self.lu.solve(given)
+        return found[height:] * self.scale, self.small * found[: self.first.shape[0]]
+
+
+def _added(gram: Array | None, blocks: list[tuple[Array, Array]], width: int) -> Array:
+    gram = np.zeros((width, width)) if gram is None else gram
+    for columns, block in blocks:
+        gram[np.ix_(columns, columns) if len(columns) < width else ...] += block.T @ block
+    return gram
+
+
+def _reciprocal(lengths: Array) -> Array:
+    return np.asarray(1 / np.where(lengths > 0, lengths, 1))

@@ -1,0 +1,59 @@
+"""What fell short in a solve, and what the user might try."""
+
+import math
+
+from ..evidence.ledger import Ledger, Verdict
+from .settings import Settings
+
+# Rounding is to blame if it takes up this share of the gap.
+ROUNDING_SHARE = 0.1
+
+
+def advice(ledger: Ledger, verdict: Verdict, settings: Settings, last_words: str) -> str:
+    if verdict.status == "optimal":
+        return ""
+    if verdict.status == "infeasible":
+        return "a weighted sum of the constraints contradicts itself, so no point meets them all"
+    if verdict.status == "unbounded":
+        return "from a feasible point the objective improves without limit; a constraint may be missing"
+    fault, remedy = _no_point(ledger) if not ledger.has_point else _loose(ledger, settings)
+    if not settings.in_time:
+        return f"the time limit was reached, and {fault}; raise time_limit"
+    other = ", or leave solver out" if settings.solver else ""
+    return f"{fault}; {remedy}{other}" + f" ({last_words})" * bool(last_words)
+
+
+def _no_point(ledger: Ledger) -> tuple[str, str]:
+    last = ledger.last
+    if last is None:
+        return "no solver returned a point", "rescale the variables and constraints to sizes near 1"
+    if last.is_equality:
+        return (
+            f"the equalities hold only to {last.violation:.0e} of their terms, in {last.broken}",
+            "leave out those that repeat others, or state the difference of two close ones as an "
+            "equality of its own",
+        )
+    fault = "no feasible point was found, so the model may be infeasible"
+    if last.broken:
+        fault += f": the last one breaks {last.broken}"
+    return fault, "loosen any constraint that can only just be met, or write it as an equality"
+
+
+def _loose(ledger: Ledger, settings: Settings) -> tuple[str, str]:
+    tolerance = settings.tolerance
+    name = "tol" if tolerance.floor else "rtol"
+    if ledger.lower == -math.inf:
+        side = "above" if ledger.model.maximise else "below"
+        return (
+            f"the point is feasible, but no bound {side} the optimum passed its check",
+            "the optimum may not be attained, so try bounds on the variables",
+        )
+    fault = (
+        f"the bounds are {ledger.gap:.1e} apart, and {name}={tolerance.size:g} allows "
+        f"{tolerance.at(ledger.value):.1e}"
+    )
+    if not tolerance.floor and ledger.lower <= 0 <= ledger.upper:
+        return fault, "the optimum may be 0, which no rtol can meet, so use tol"
+    if ledger.rounding >= ROUNDING_SHARE * ledger.gap:
+        return fault, f"rounding in the data accounts for that, so loosen {name}"
+    return fault, f"loosen {name}, or rescale the model so that its numbers are nearer 1"

@@ -1,0 +1,49 @@
+"""What a solve hands back: the verdict, the point, and the program that gave it."""
+
+from dataclasses import dataclass
+
+from ..evidence.ledger import Verdict
+from ..linear.affine import Array
+from ..model.assembly import Assembly
+from ..model.model import Model
+from ..reductions.pipeline import Reduced
+from .user_duals import recovered
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A program that was given to a solver, and its duals if it was solved."""
+
+    reduction: Reduced
+    assembly: Assembly
+    solver: str
+    z: Array | None = None
+
+
+@dataclass(eq=False)
+class Work:
+    solves: int = 0
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """Values are those of the model's own objective, which is minimised."""
+
+    model: Model
+    verdict: Verdict
+    message: str
+    x: Array | None
+    #: The program that gave the point, or else the last one.
+    source: Source | None
+    work: Work
+
+    def duals(self) -> dict[int, Array]:
+        source = self.source
+        if source is None or source.z is None or self.x is None:
+            return {}
+        return recovered(self.model, source.reduction, source.assembly, source.z)
+
+    @property
+    def solver(self) -> str:
+        return self.source.solver if self.source else ""

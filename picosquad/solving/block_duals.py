@@ -1,0 +1,123 @@
+"""Reading cuts out of the duals of a cone's blocks.
+
+A cut at the solver's point is loose to first order in that point's error. One from the duals is as
+tight as the solver's residual.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from ..evidence.cuts import Cut, Squares, Tangents, weight_of
+from ..evidence.far_side import Multipliers
+from ..evidence.frame import Frame, Piece
+from ..evidence.rules import Rule
+from ..linear.affine import Array
+from ..linear.hermitian import adjoint
+from ..linear.packing import unpack
+from ..model.assembly import Assembly, Part
+from ..quadrature.approximant import Approximant
+from ..quadrature.function import Monotone
+from ..repair.motion import touching
+
+LOG_RATIOS = np.arange(-70, 70.1, 0.5)
+
+
+def multipliers_of(
+    frame: Frame, assembly: Assembly, duals: Array, u: Array, rule_for: Callable[[int], Approximant]
+) -> Multipliers:
+    """`rule_for` gives a rule for a cone whose blocks hold no squares, which is cut at u."""
+    z = np.zeros(frame.cones.length)
+    z[: frame.constraint_rows] = duals[: frame.constraint_rows]
+    z, rows = frame.cones.clipped(z), frame.rows(frame.variables(u))
+    prices, cuts = frame.prices(z), list[Cut]()
+    for piece in frame.pieces:
+        parts, price = [assembly.parts[index] for index in piece.members], prices[piece.columns]
+        each = [slopes_of(part, duals, prices[part.cone.columns]) for part in parts]
+        slopes = {name: np.concatenate([found[name] for found in each]) for name in piece.domains}
+        if piece.cone.layout == "entrywise":
+            cuts.append(_tangents(piece, rows, slopes, price))
+        elif parts[0].plan.is_compact:
+            cuts.append(_squares(parts[0], duals))
+        else:
+            cuts.append(touching(piece, rows, _rule(rule_for(piece.members[0]))))
+        # What the cut leaves of the blocks' slopes is the multiplier of the domain.
+        own = cuts[-1].slopes(piece.cone, price).of
+        for name, place in piece.domains.items():
+            z[place] = slopes[name] - own[name]
+    return Multipliers(frame.cones.clipped(z), cuts)
+
+
+def slopes_of(part: Part, duals: Array, price: Array) -> dict[str, Array]:
+    """How the blocks and the priced value, together, pull on each packed argument."""
+    cone, plan, blocks = part.cone, part.plan, part.fragment.program
+    pull = np.zeros(blocks.width)
+    pull[: blocks.objective.width] = plan.unit_of_value(cone.g) * price @ blocks.objective.linear
+    pull[: blocks.rows.width] += duals[part.rows] @ blocks.rows.linear
+    columns = part.fragment.columns
+    return {name: pull[columns[name]] / plan.unit_of(name) for name in "YX" if name in columns}
+
+
+def _rule(r: Approximant) -> Rule:
+    t, s, w = (np.array(part) for part in (r.rule.t, r.rule.s, r.rule.w))
+    return Rule(t, s, w, float(r.centre), float(r.offset), float(r.slope))
+
+
+def _squares(part: Part, duals: Array) -> Squares:
+    """The dual of [[M, U], [U*, P]] is [[·, −ZΛ], [·, Λ]], where Z completes its square."""
+    assert part.plan.approximant is not None
+    cone, rule, found = part.cone, _rule(part.plan.approximant), {}
+    height, breadth = weight_of(cone).shape
+    for block, rows in part.fragment.program.sections():
+        if block.name.startswith("node"):
+            dual = unpack(duals[part.rows][rows], block.size, block.kind == "hermitian")
+            n = breadth if block.name.endswith("right") else height
+            if cone.layout == "matrix":
+                found[block.name] = -dual[:n, n:] @ np.linalg.pinv(dual[n:, n:], hermitian=True)
+            else:
+                found[block.name] = -dual[:n, n:] / (dual[n:, n:].diagonal().real.mean() or np.inf)
+    Z = np.zeros((len(rule.t), height, breadth), complex if cone.is_complex else float)
+    for j, (t, s, w) in enumerate(zip(rule.t, rule.s, rule.w, strict=True)):
+        name = f"node {j + 1}"
+        if name in found:
+            Z[j] = found[name] / np.sqrt(w * t)
+        elif t > 0:
+            # The two halves hold √(wts) Z and t √w Z*.
+            Z[j] = np.sqrt(s / (w * t)) * found.get(f"{name} left", 0)
+            Z[j] += adjoint(found[f"{name} right"]) / np.sqrt(w)
+    return Squares(rule, Z)
+
+
+def _tangents(piece: Piece, rows: Array, slopes: dict[str, Array], price: Array) -> Tangents:
+    """At the point's ratios, moved as far as it takes for their slopes to be within these."""
+    top, bottom = (np.abs(part) + 1e-300 for part in piece.arguments(rows))
+    ratio, g = np.log(top) - np.log(bottom), piece.cone.g
+    ends = {name: _log_ratio(g, name, slopes[name] / price) for name in slopes}
+    ratio = np.clip(ratio, ends.get("Y", ends.get("X")), ends.get("X", ends.get("Y")))
+    ratio = np.where(price > 0, ratio, np.log(top) - np.log(bottom))
+    return Tangents(np.exp(np.clip(np.nan_to_num(ratio), LOG_RATIOS[0], LOG_RATIOS[-1])))
+
+
+def _log_ratio(g: Monotone, name: str, wanted: Array) -> Array:
+    """Where the tangent has this slope in the argument: from a table, then by Newton's method."""
+    target = -np.log(np.maximum(wanted, 1e-300)) if name == "Y" else wanted
+    u = np.interp(target, _table(g, name), LOG_RATIOS)
+    for _ in range(3):
+        value, rate = _rising(g, name, u)
+        u += np.clip(np.nan_to_num((target - value) / rate), -0.25, 0.25)
+    return np.asarray(u)
+
+
+@lru_cache(maxsize=64)
+def _table(g: Monotone, name: str) -> Array:
+    return np.maximum.accumulate(_rising(g, name, LOG_RATIOS)[0])
+
+
+def _rising(g: Monotone, name: str, u: Array) -> tuple[Array, Array]:
+    """−log of the slope in Y, or the slope in X, which both rise with u; and their rates."""
+    ratio = np.exp(u)
+    height, slope, bend = g.derivatives(ratio)
+    if name == "Y":
+        return -np.log(slope), bend * ratio / slope
+    return height - ratio * slope, bend * ratio**2

@@ -1,0 +1,275 @@
+"""Rules above g for the ratios that carry weight at the points seen so far."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ..evidence.values import value_near
+from ..linear.affine import Array, largest
+from ..linear.packing import unpack
+from ..model.assembly import Assembly
+from ..model.cone import Cone
+from ..model.plan import Plan, is_exact, written_plan
+from ..model.spectral import Spectrum
+from ..options import MAX_RATIO, Form
+from ..quadrature.approximant import Approximant
+from ..quadrature.choice import Demand, for_demand, for_interval, smallest_gaussian
+from ..quadrature.function import Monotone
+
+# The error of the first rules, for each unit of mass: just enough to see the spectra.
+FIRST_ERROR = 1e-2
+# The error that is allowed in directions where both arguments vanish.
+IDLE_ERROR = 1e-3
+# Solvers take a program for infeasible whose points are all this far above its scale.
+FAR_ABOVE = 1e6
+# An exact form is rescaled once its arguments are this many times larger or smaller than its scale.
+OUTGROWN = 10
+
+
+@dataclass(frozen=True)
+class _Aim:
+    """What the next rules must do."""
+
+    #: The most that the error of each may cost the objective.
+    budget: float
+    #: Ratios may move by a factor e^±blur, and those of vectors by e^±reach.
+    blur: float
+    reach: float
+    #: For each vector, in place of the budget.
+    vector_budget: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Sighting:
+    """Ratios, each with the cost to the objective of one unit of error in r there."""
+
+    ratio: Array
+    cost: Array
+    #: Those of directions that hold nothing now, and that an error could make worth filling.
+    idle: Array
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """The size of a function's bottom argument, and the ratio of its top one to that."""
+
+    unit: float
+    ratio: float
+
+
+class Fitter:
+    """Cones that are pinned keep the plan that their options give."""
+
+    def __init__(self, cones: Sequence[Cone], inside: Array | None = None) -> None:
+        self.cones, self.refits = cones, 0
+        self.adapts = not all(is_exact(c) or c.options.pinned for c in cones)
+        #: Whether the rules were made with no solution in sight.
+        self.is_guess = self.adapts
+        #: Whether to give up exact and paper's forms for blocks whose duals hold cuts.
+        self.is_compact = False
+        self.sightings: list[list[_Sighting]] = []
+        self.scales: list[_Scale] = []
+        self._guess([_first_guess(cone, inside) for cone in cones])
+
+    def first_plans(self, error: float) -> list[Plan]:
+        # Second-order cones are so cheap that their first rules may as well be the last.
+        return self._plans(_Aim(FIRST_ERROR, blur=3, reach=8, vector_budget=error / 10))
+
+    def plans_around(self, x: Array) -> list[Plan]:
+        """Coarse rules that reach far on both sides of a point, whose prices are not known."""
+        self.refits, self.is_guess = self.refits + 1, self.adapts
+        self._guess([value_near(cone, x).spectrum for cone in self.cones])
+        return self._plans(_Aim(FIRST_ERROR / 10, blur=6, reach=12))
+
+    def plans(self, budget: float, is_cheap: bool) -> list[Plan]:
+        self.refits, self.is_guess = self.refits + 1, False
+        # Where solves are cheap, a few spare nodes cost less than another round.
+        blur = 0.5 if is_cheap else 0.1 * self.refits
+        # Rules that have failed twice were not strict enough.
+        budget /= 2 ** min(max(self.refits - 2, 0), 4) * max(len(self.cones), 1)
+        return self._plans(_Aim(budget, blur, reach=3))
+
+    def rational_rule(self, index: int, budget: float) -> Approximant:
+        """For a cut alone, where nodes cost next to nothing."""
+        aim = _Aim(budget / len(self.cones) / 10, blur=0.5, reach=3)
+        seen = [self.sightings[-1][index]]
+        return _for_matrix(self.cones[index], seen, aim, self.scales[index].ratio, None)
+
+    def observe(
+        self, x: Array, prices: Array, assembly: Assembly, budget: float, replacing: bool = False
+    ) -> float:
+        """Notes the spectra at a solution, and returns what the rules' errors cost there."""
+        spectra, costs, total = [value_near(cone, x).spectrum for cone in self.cones], [], 0.0
+        # A constraint that is slack for the rule, and broken by the function, has no price.
+        coarsest = FIRST_ERROR / 30**self.refits
+        for part, spectrum in zip(assembly.parts, spectra, strict=True):
+            price = _term_prices(part.cone, spectrum, prices[part.cone.columns])
+            mass = float(spectrum.weight @ spectrum.bottom) or part.plan.unit
+            least = budget / len(self.cones) / (max(coarsest, 1e-9) * mass)
+            costs.append(np.maximum(price, least * spectrum.weight))
+            if not part.cone.options.pinned:
+                total += float(costs[-1] @ np.abs(rule_errors(part.plan, spectrum)))
+        self._note(spectra, costs, budget, replacing or self.refits == 0)
+        return total
+
+    def has_outgrown(self, assembly: Assembly) -> bool:
+        """Whether an exact form, which is refitted for no other reason, is far from its scale."""
+        factors = [
+            (scale.unit / part.plan.unit, scale.ratio / part.plan.ratio)
+            for part, scale in zip(assembly.parts, self.scales, strict=True)
+            if part.plan.approximant is None
+        ]
+        return self.refits < 3 and largest(np.log(factors)) > math.log(OUTGROWN)
+
+    def _guess(self, spectra: list[Spectrum]) -> None:
+        prices = [each.weight / (each.weight @ each.bottom or 1) for each in spectra]
+        self._note(spectra, prices, FIRST_ERROR, False)
+        self._guessed = self.sightings[-1]
+
+    def _note(
+        self, spectra: Sequence[Spectrum], prices: Sequence[Array], budget: float, replacing: bool
+    ) -> None:
+        """`prices` are the costs of one unit of error in each term of each spectrum."""
+        # The pieces of one function share a scale, so that one that vanishes is not blown up.
+        tops: dict[object, float] = defaultdict(float)
+        bottoms: dict[object, float] = defaultdict(float)
+        keys = [(cone.label, cone.top.is_constant, cone.bottom.is_constant) for cone in self.cones]
+        for key, spectrum in zip(keys, spectra, strict=True):
+            top, bottom = spectrum.top, spectrum.bottom
+            if spectrum.vectors is not None:
+                lengths = (np.abs(spectrum.vectors) ** 2).sum(axis=0)
+                top, bottom = top * lengths, bottom * lengths
+            tops[key] = max(tops[key], _typical(top))
+            bottoms[key] = max(bottoms[key], _typical(bottom))
+        self.scales = [_scale(tops[key], bottoms[key]) for key in keys]
+        share = budget / max(len(self.cones), 1)
+        parts = zip(self.cones, spectra, prices, self.scales, strict=True)
+        if self.sightings and (replacing or self.sightings[-1] is self._guessed):
+            self.sightings.pop()
+        self.sightings.append([_sighting(*part, share) for part in parts])
+
+    def _plans(self, aim: _Aim) -> list[Plan]:
+        plans = []
+        for index, (cone, scale) in enumerate(zip(self.cones, self.scales, strict=True)):
+            # Earlier points count too, or the search could go back and forth between two.
+            seen = [sightings[index] for sightings in self.sightings[-1 if self.is_guess else -4 :]]
+            is_vector = cone.layout == "entrywise"
+            form = None if self.is_compact and not is_vector else cone.options.form
+            if cone.options.pinned:
+                plans.append(written_plan(cone))
+            elif is_exact(cone) and (not self.is_compact or cone.g.degree == 1):
+                plans.append(Plan(None, scale.unit, scale.ratio))
+            elif is_vector and cone.g.degree is not None:
+                plans.append(Plan(_for_vector(cone, seen, aim), scale.unit))
+            else:
+                rule = _for_matrix(cone, seen, aim, scale.ratio, form)
+                plans.append(Plan(rule, scale.unit, is_compact=form != "paper"))
+        return plans
+
+
+def rule_errors(plan: Plan, spectrum: Spectrum) -> Array:
+    """What each term of the spectrum gains, for each unit of weight, by r in place of g."""
+    if plan.approximant is None:
+        return np.zeros(len(spectrum.top))
+    bottom = np.maximum(spectrum.bottom, spectrum.top / MAX_RATIO)
+    ratio = np.divide(spectrum.top, bottom, out=np.ones(len(bottom)), where=bottom > 0)
+    errors: Array = bottom * plan.approximant.error(np.maximum(ratio, 1 / MAX_RATIO))
+    return errors
+
+
+def _first_guess(cone: Cone, inside: Array | None) -> Spectrum:
+    if inside is not None:
+        return value_near(cone, inside).spectrum
+    unit = np.ones(cone.top.shape) if cone.layout == "entrywise" else None
+    top, bottom = (
+        a.value if a.is_constant else np.eye(a.order) if unit is None else unit
+        for a in (cone.top, cone.bottom)
+    )
+    return cone.spectrum(top, bottom)
+
+
+def _term_prices(cone: Cone, spectrum: Spectrum, price: Array) -> Array:
+    """The cost of one unit of error in each term, given the price of the cone's value."""
+    if cone.layout != "matrix":
+        return np.asarray(np.abs(price) * spectrum.weight)
+    matrix, vectors = unpack(price, cone.top.order, cone.is_complex), spectrum.vectors
+    assert vectors is not None
+    return np.asarray(np.abs(np.einsum("ij,ij->j", vectors.conj(), matrix @ vectors)))
+
+
+def _typical(values: Array) -> float:
+    """The mean eigenvalue, each weighted by itself."""
+    return float(values @ values / values.sum()) if values.any() else 0.0
+
+
+def _scale(top: float, bottom: float) -> _Scale:
+    ratio = np.clip(top / bottom, 1 / MAX_RATIO, MAX_RATIO) if top and bottom else 1.0
+    return _Scale(bottom or top or 1.0, float(ratio))
+
+
+def _sighting(
+    cone: Cone, spectrum: Spectrum, prices: Array, scale: _Scale, budget: float
+) -> _Sighting:
+    """Eigenvalues too small to be worth a part of the budget are raised until they are."""
+    top, bottom, is_vector = spectrum.top, spectrum.bottom, cone.layout == "entrywise"
+    lengths = 1 if spectrum.vectors is None else (np.abs(spectrum.vectors) ** 2).sum(axis=0)
+    top, bottom, prices = top * lengths / scale.ratio, bottom * lengths, prices / lengths
+    prices = np.maximum(prices, 1e-12 * (largest(prices) or 1))
+    floor = np.minimum(budget / 30 / prices.sum() / scale.unit, 1e-2)
+    degree = float(cone.g.degree or 0)
+    if degree > 0:
+        # x^(1 − p) is steeper at 0 than −x log x is.
+        floor = (floor / scale.ratio**degree) ** (1 / max(1 - degree, 0.1))
+    raised = np.maximum(bottom, scale.unit * max(floor, 1 / MAX_RATIO))
+    ratio = np.clip(top / raised, 1 / MAX_RATIO, MAX_RATIO)
+    # A solver's central path leaves vanishing directions at the ratio with which they would fill.
+    is_idle = np.maximum(top, bottom) < 1e-4 * scale.unit
+    own = np.clip((top + 1e-14 * scale.unit) / (bottom + 1e-14 * scale.unit), 1e-4, 1e4)
+    if is_vector:
+        ratio = np.where(is_idle & (bottom < raised), own, ratio)
+    is_idle &= spectrum.weight / lengths > 1e-2 * largest(spectrum.weight / lengths)
+    return _Sighting(scale.ratio * ratio, prices * raised, scale.ratio * own[is_idle])
+
+
+def _for_vector(cone: Cone, seen: list[_Sighting], aim: _Aim) -> Approximant:
+    """Each entry has its own centre, so one rule need only cover how far the ratios move."""
+    last = seen[-1]
+    centre = np.maximum(last.ratio, np.max([each.ratio for each in seen], axis=0) / FAR_ABOVE)
+    moved = max(largest(np.log(sighting.ratio / centre)) for sighting in seen)
+    cost = last.cost @ last.ratio ** float(cone.g.degree or 0)
+    # Rounded, so that the rule comes from the cache.
+    reach = math.ceil(min(max(aim.reach, moved), 20))
+    tol = 10.0 ** math.floor(np.clip(math.log10((aim.vector_budget or aim.budget) / cost), -11, -2))
+    rule = _around_one(cone.g, reach, tol, cone.options.form)
+    return replace(rule, centre=centre)
+
+
+@lru_cache(maxsize=256)
+def _around_one(g: Monotone, reach: int, tol: float, form: Form | None) -> Approximant:
+    low, high = math.exp(-reach), math.exp(reach)
+    if form == "paper" or (g.is_log and form is None):
+        return smallest_gaussian(g, Demand.interval(low, high, tol), "upper", centre=1.0)
+    return for_interval(g, low, high, tol, "upper").moved(1.0)
+
+
+def _for_matrix(cone: Cone, seen: list[_Sighting], aim: _Aim, centre: float, form: Form | None) -> Approximant:
+    offsets = np.exp(np.linspace(-aim.blur, aim.blur, 3 + 2 * int(2 * aim.blur)))
+    ratios, weights = [], []
+    for sighting in seen:
+        ratios += [
+            np.outer(sighting.ratio, offsets).ravel(),
+            np.outer(sighting.idle, offsets).ravel(),
+        ]
+        weights += [
+            np.repeat(sighting.cost / aim.budget, len(offsets)) / len(offsets),
+            np.ones(len(ratios[-1])) / (IDLE_ERROR * max(len(ratios[-1]), 1)),
+        ]
+    demand, g = Demand(np.concatenate(ratios), np.concatenate(weights)).merged(), cone.g
+    if form == "paper":
+        return smallest_gaussian(g, demand, "upper")
+    fitted = for_demand(g, demand, "upper")
+    return fitted if g.degree is None else fitted.moved(centre)

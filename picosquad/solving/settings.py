@@ -1,0 +1,22 @@
+"""What the user asked of a solve."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..evidence.ledger import Tolerance
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    tolerance: Tolerance
+    solver: str | None = None
+    deadline: float = math.inf
+    report: Callable[[str], None] | None = None
+    solver_settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def in_time(self) -> bool:
+        return time.monotonic() < self.deadline
