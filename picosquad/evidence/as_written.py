@@ -38,7 +38,7 @@ class AsWritten:
         x, sizes = reduced.variables(u)[:width], reduced.variable_sizes(u)[:width]
         # The variables that the hull ties together share its error.
         is_tied = (reduced.basis_magnitudes.sum(axis=1)[:width] != 1) | (
-            reduced.inexact_basis.sum(axis=1)[:width] > 0
+            reduced.inexact_basis.sum(axis=0)[:width] > 0
         )
         sizes[is_tied] = largest(sizes[is_tied])
         doubts = np.zeros(width)

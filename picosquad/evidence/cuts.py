@@ -85,5 +85,11 @@ class Squares:
 Cut = Tangents | Squares
 
 
+def weights_on(cone: Cone, name: str) -> Array:
+    """W such that a trace or quasi value is a multiple of ⟨W, argument⟩ where the other is 0."""
+    K = weight_of(cone)
+    return np.asarray(adjoint(K) @ K if cone.layout == "quasi" and name == "Y" else K @ adjoint(K))
+
+
 def weight_of(cone: Cone) -> Array:
     return np.eye(cone.bottom.order) if cone.weight is None else cone.weight

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..linear.affine import Array
 from ..linear.jordan import matrices
-from .cuts import Cut
+from ..linear.packing import pack
+from .cuts import Cut, weights_on
 from .frame import ROUNDING, Frame, Piece
 
 # A residual within this many roundings of its terms is that of data a few last places away.
@@ -40,6 +41,10 @@ class Lagrangian:
     weights: Array
     constant_size: float
     prices: Array
+    #: What multiplies each row, slopes of cuts included.
+    totals: Array
+    #: The size of the terms of the residual.
+    terms: Array
 
     def excess(self, columns: Array | slice = slice(None)) -> float:
         """The largest residual, in units of its noise."""
@@ -67,17 +72,19 @@ def lagrangian(frame: Frame, multipliers: Multipliers) -> Lagrangian:
             constant -= slopes.of[name] @ argument
             constant_size += np.abs(slopes.sizes[name]) @ np.abs(argument)
     gradient = np.where(frame.is_value, 0, -frame.prices(z))
-    terms = np.abs(frame.cost) + weights @ frame.magnitudes
-    noise = RESIDUAL_ROUNDINGS * ROUNDING * (terms @ frame.basis_magnitudes)
-    noise += frame.hull.noise * (terms @ frame.inexact_basis)
+    sizes = np.abs(frame.cost) + frame.transposed_magnitudes @ weights
+    terms = frame.transposed_basis_magnitudes @ sizes
+    noise = RESIDUAL_ROUNDINGS * ROUNDING * terms + frame.hull.noise * (frame.inexact_basis @ sizes)
     return Lagrangian(
         constant=float(constant - z @ frame.constant),
         gradient=gradient,
-        residual=gradient @ frame.points.linear,
+        residual=frame.transposed_basis @ gradient,
         noise=noise,
         weights=weights,
         constant_size=float(constant_size),
         prices=prices,
+        totals=z,
+        terms=terms,
     )
 
 
@@ -88,10 +95,11 @@ def lower_bound(frame: Frame, multipliers: Multipliers, u: Array) -> Bound:
         return Bound()
     found, norms = lagrangian(frame, multipliers), cones.norms(z)
     outside = np.where(cones.is_zero, 0, np.maximum(-cones.least(z), 0))
-    price_sizes = np.abs(frame.cost) + norms @ frame.magnitudes
+    price_sizes = np.abs(frame.cost) + frame.transposed_magnitudes @ norms
     if (
         not found.excess() <= 1
         or (outside > RESIDUAL_ROUNDINGS * ROUNDING * norms).any()
+        or lack_of_room(frame, found).any()
         or not all(_is_price(piece, found.prices, price_sizes) for piece in frame.pieces)
     ):
         return Bound()
@@ -101,6 +109,31 @@ def lower_bound(frame: Frame, multipliers: Multipliers, u: Array) -> Bound:
     rounding = ROUNDING * terms + outside @ row_sizes + np.abs(found.residual) @ np.abs(u)
     value = found.constant + found.gradient @ frame.variables(u) - rounding
     return Bound(float(value), float(rounding)) if math.isfinite(value) else Bound()
+
+
+def lack_of_room(frame: Frame, found: Lagrangian) -> Array:
+    """For each row of an argument, how far its slope is from standing clear of the residual.
+
+    A logarithm outgrows every bound at no cost. With a slope on it that is as small as the
+    residual, a cut would seem to balance where the model is unbounded.
+    """
+    spare, counts = found.totals.copy(), np.zeros(len(found.totals), bool)
+    for piece in frame.pieces:
+        cone, price = piece.cone, found.prices[piece.columns]
+        for name, rows in piece.domains.items():
+            factor = cone.g.slope_alone(name)
+            may_rise = name in cone.g.rises_with or cone.g.degree is None
+            if not (may_rise and math.isfinite(factor)):
+                continue
+            counts[rows] = price > 0 if cone.layout == "entrywise" else price.any()
+            if cone.layout in ("trace", "quasi"):
+                price = found.prices[piece.columns] * pack(weights_on(cone, name), cone.is_complex)
+            spare[rows] -= factor * price
+    cones, slopes = frame.cones, frame.in_hull_magnitudes
+    doubt = slopes @ (np.abs(found.residual) + ROUNDING * found.terms)
+    steepness = np.bincount(cones.first, frame.in_hull_squares, len(spare))[cones.first]
+    needed = np.bincount(cones.first, doubt, len(spare))[cones.first] / np.where(steepness, steepness, 1)
+    return np.where(counts & (steepness > 0), np.maximum(needed - cones.least(spare), 0), 0)
 
 
 def _is_price(piece: Piece, prices: Array, sizes: Array) -> bool:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..linear.affine import Affine, Array, Sparse, stacked, widened
+from ..linear.affine import Affine, Array, Sparse, largest, stacked, widened
 from ..linear.hermitian import EPSILON
 from ..linear.jordan import Cones
 from ..linear.program import Rows
@@ -75,6 +75,10 @@ class Frame:
         self.offset = float(model.objective.constant[0])
         self.is_value = model.value_columns
         self.magnitudes, self.basis_magnitudes = abs(self.linear), abs(self.points.linear)
+        # SciPy would transpose these again for every product.
+        self.transposed, self.transposed_magnitudes = self.linear.T, self.magnitudes.T
+        self.transposed_basis = self.points.linear.T
+        self.transposed_basis_magnitudes = self.basis_magnitudes.T
 
     def variables(self, u: Array) -> Array:
         return np.asarray(self.points.linear @ u + self.points.constant)
@@ -98,18 +102,14 @@ class Frame:
         return np.asarray(self.transposed @ z - self.cost)
 
     @cached_property
-    def transposed(self) -> Sparse:
-        return self.linear.T.tocsr()
-
-    @cached_property
     def on_values(self) -> Array:
         """Which rows are in a cone that holds the value of a function."""
         return np.asarray(self.cones.norms(self.magnitudes @ self.is_value) > 0)
 
     @cached_property
     def inexact_basis(self) -> Sparse:
-        """Where the hull's basis has entries that carry its error: all but the ones."""
-        pattern = self.basis_magnitudes.copy()
+        """Where the hull's basis, transposed, has entries that carry its error: all but the ones."""
+        pattern = self.transposed_basis_magnitudes.copy()
         pattern.data = 1.0 * (pattern.data != 1)
         return pattern
 
@@ -119,6 +119,20 @@ class Frame:
         slopes = self.linear @ self.points.linear
         sizes = self.magnitudes @ self.basis_magnitudes
         return slopes.multiply(abs(slopes) > 4 * ROUNDING * sizes).tocsr()
+
+    @cached_property
+    def in_hull_magnitudes(self) -> Sparse:
+        return abs(self.in_hull)
+
+    @cached_property
+    def in_hull_squares(self) -> Array:
+        """Each row's squared length."""
+        return np.asarray(self.in_hull.power(2).sum(axis=1))
+
+    @cached_property
+    def data_sizes(self) -> Array:
+        """The size of each row's terms where every variable is as large as the hull's origin."""
+        return self.row_sizes(np.full(self.model.width, largest(self.points.constant)))
 
 
 def _domain(cone: Cone, argument: Affine) -> Rows:

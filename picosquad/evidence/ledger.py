@@ -103,6 +103,9 @@ class Ledger:
             min(abs(self.lower), abs(self.upper))
         )
 
+    def is_settled(self, tolerance: Tolerance) -> bool:
+        return self.lower == math.inf or self.upper == -math.inf or self.meets(tolerance)
+
     def verdict(self, tolerance: Tolerance) -> Verdict:
         if self.lower == math.inf:
             return Verdict("infeasible", math.inf, math.inf, math.inf)

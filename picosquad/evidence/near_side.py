@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..linear.affine import Array, largest
+from ..linear.affine import Array
 from ..linear.packing import unpack
 from .frame import ROUNDING, Frame
 from .values import value_of
@@ -70,9 +70,8 @@ def point_at(frame: Frame, u: Array) -> Point:
 
 
 def _forgiven(frame: Frame, terms: Array) -> Array:
-    scale = largest(frame.points.constant)
-    data = frame.row_sizes(np.full(frame.model.width, scale))
+    data = frame.data_sizes
     # An equality has no inside to step into. Nor has a row that the hull holds fixed.
     terms = np.where(frame.cones.is_zero, 4 * terms, np.minimum(terms, LARGEST_FORGIVEN * data))
-    is_fixed = (frame.cones.norms(abs(frame.in_hull).sum(axis=1)) == 0) & ~frame.on_values
+    is_fixed = (frame.cones.norms(frame.in_hull_squares) == 0) & ~frame.on_values
     return np.asarray(4 * ROUNDING * terms + is_fixed * 10 * frame.hull.noise * data)

@@ -13,136 +13,142 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..linear.affine import Affine, Array, largest
+from ..linear.affine import Affine, Array, identity, largest, stacked
 from ..linear.hermitian import adjoint
 from ..model.cone import Cone
 from ..model.model import Model
-from .cuts import weight_of
+from .cuts import weights_on
 from .frame import ROUNDING
 from .ledger import Ledger
 
-#: Looks for a good feasible point of the ledger's model, and offers it.
-Search = Callable[[Ledger], None]
+#: Offers the ledger points and bounds for its model, until the test holds or it gives up.
+Search = Callable[[Ledger, Callable[[], bool]], None]
+#: By a cone's first column: how its value can grow at no cost, for each unit of a new variable.
+Growths = dict[int, Array]
 
-# A growth counts if it is this far above rounding, beside the size of the direction.
-CLEAR_GROWTH = 1e-9
+# A slope counts if it is this far above rounding, beside the sizes of the cost and the direction.
+CLEAR = 1e-12
+# The search for growth ends when its bounds are this close.
+ROUGH = 1e-2
 
 
 def try_to_fall(ledger: Ledger, search: Search) -> None:
     """Marks the ledger unbounded if the search finds the directions. It must have a point."""
-    if ledger.x is None or not ledger.has_point:
+    model, x = ledger.model, ledger.x
+    if x is None or not ledger.has_point:
         return
-    model = ledger.model
-    grows = [np.zeros(1, bool)] * len(model.cones)
-    if not _falls(model, grows, search):
-        free = Ledger(_costless(model))
-        if model.cones:
-            search(free)
-        if free.x is None or not free.has_point:
-            return
-        grows = [_grows(cone, ledger.x, free.x) for cone in model.cones]
-        if not (any(each.any() for each in grows) and _falls(model, grows, search)):
+    if not _falls(model, {}, search):
+        growths = _growths(model, x, search)
+        if not (growths and _falls(model, growths, search)):
             return
     ledger.upper = ledger.lower = -math.inf
 
 
-def _falls(model: Model, grows: list[Array], search: Search) -> bool:
-    directions = _directions(model, grows)
-    directions.require("nonneg", directions.objective + Affine.of(1.0), "a fall of at most 1")
+def _falls(model: Model, growths: Growths, search: Search) -> bool:
+    directions = _directions(model, growths)
+    directions.objective = 1 / (directions.objective.magnitude or 1) * directions.objective
     ledger = Ledger(directions)
-    search(ledger)
-    # The optimum is −1 or 0, and rounding alone cannot reach halfway.
-    return ledger.upper < -0.5
+    search(ledger, lambda: ledger.upper < -CLEAR or ledger.lower >= -CLEAR)
+    return ledger.upper < -CLEAR
 
 
-def _costless(model: Model) -> Model:
-    """The directions that do not raise the objective, with as many arguments growing as can."""
-    directions = _directions(model, [np.zeros(1, bool)] * len(model.cones))
+def _growths(model: Model, x: Array, search: Search) -> Growths:
+    """Along a direction that does not raise the objective, and has as many arguments grow as can."""
+    directions, total = _directions(model, {}), Affine.of(0.0)
     directions.require("nonneg", -directions.objective, "no rise")
-    total = Affine.of(0.0)
     for cone in model.cones:
-        for argument in cone.arguments.values():
-            change = _homogeneous(argument)
-            size = change if cone.layout == "entrywise" else change.trace
-            if not size.is_constant:
-                growth = directions.variable(size.size)
-                directions.require("nonneg", 1 / size.magnitude * size - growth)
-                directions.require("nonneg", Affine.of(np.ones(size.size)) - growth)
-                total -= growth.inner(np.ones(size.size))
+        for name in cone.g.rises_with:
+            change = _homogeneous(cone.arguments[name])
+            size = change.inner(np.ones(change.shape)) if cone.layout == "entrywise" else change.trace
+            total -= 1 / (size.magnitude or 1) * size
+    if total.is_constant:
+        return {}
     directions.objective = total
-    return directions
+    ledger = Ledger(directions)
+    search(ledger, lambda: ledger.upper < -ROUGH or ledger.gap < ROUGH)
+    if ledger.x is None or not ledger.upper < -ROUGH:
+        return {}
+    found = {cone.first: _growth(model, cone, x, ledger.x) for cone in model.cones}
+    return {first: growth for first, growth in found.items() if growth.any()}
 
 
-def _directions(model: Model, grows: list[Array]) -> Model:
-    """The model without its constants. The values that `grows` marks are free."""
-    free = {cone.first: each for cone, each in zip(model.cones, grows, strict=True)}
+def _directions(model: Model, growths: Growths) -> Model:
+    """The model without its constants, within the unit ball."""
+    firsts = {cone.first for cone in model.cones}
     homogeneous = replace(
         model,
         objective=_homogeneous(model.objective),
+        maximise=False,
         constraints=[replace(c, expression=_homogeneous(c.expression)) for c in model.constraints],
     )
 
     def gain(new: Model, cone: Cone) -> Affine | None:
-        if cone.first not in free:
+        if cone.first not in firsts:
             return None
-        top, bottom = _homogeneous(cone.top), _homogeneous(cone.bottom)
-        if top.is_constant or bottom.is_constant:
-            value = _linear_gain(new, replace(cone, top=top, bottom=bottom))
-        else:
-            value = new.value_of(replace(cone, top=top, bottom=bottom))
-        is_free = free[cone.first]
-        if not is_free.any():
+        own = replace(cone, top=_homogeneous(cone.top), bottom=_homogeneous(cone.bottom))
+        is_linear = own.top.is_constant or own.bottom.is_constant
+        value = _linear_gain(new, own) if is_linear else new.value_of(own)
+        if (growth := growths.get(cone.first)) is None:
             return value
-        if cone.layout == "matrix":
-            return value + new.variable(1).mapped(np.eye(top.order).reshape(-1, 1), top.shape)
-        return value + new.variable(int(is_free.sum())).spread(is_free)
+        return value + new.variable(1).mapped(growth.reshape(-1, 1), value.shape)
 
-    return homogeneous.with_cones(gain).copy()
+    directions = homogeneous.with_cones(gain).copy()
+    is_free = ~directions.value_columns
+    is_free[: model.width] &= ~model.value_columns
+    variables = Affine.from_columns((directions.width, 1), identity(directions.width), 0)
+    ball = stacked([Affine.of(1.0), variables.picked(np.flatnonzero(is_free))])
+    directions.require("soc", ball.reshaped((1, ball.size)), "a length of at most 1")
+    return directions
 
 
 def _linear_gain(model: Model, cone: Cone) -> Affine:
     """The value where one argument is zero."""
-    name, factor = ("X", cone.g.at_zero) if cone.top.is_constant else ("Y", cone.g.slope_at_infinity)
-    argument, is_vector = cone.arguments[name], cone.layout == "entrywise"
-    if not argument.is_constant:
-        kind = "nonneg" if is_vector else "psd"
-        model.require("zero" if math.isinf(factor) else kind, argument, cone.label)  # type: ignore[arg-type]
+    name = "X" if cone.top.is_constant else "Y"
+    argument, factor = cone.arguments[name], cone.g.slope_alone(name)
+    if math.isinf(factor):
+        model.require("zero", argument, cone.label)
+    elif not argument.is_constant:
+        model.require("nonneg" if cone.layout == "entrywise" else "psd", argument, cone.label)
     if cone.layout in ("trace", "quasi"):
-        K = weight_of(cone)
-        is_turned = cone.layout == "quasi" and name == "Y"
-        argument = argument.inner(adjoint(K) @ K if is_turned else K @ adjoint(K))
+        argument = argument.inner(weights_on(cone, name))
     return (factor if math.isfinite(factor) else 0.0) * argument
 
 
-def _grows(cone: Cone, x: Array, d: Array) -> Array:
-    """Whether each value grows without limit along d: one argument stays, and the other grows."""
-    g, is_vector = cone.g, cone.layout == "entrywise"
-    is_power = g.degree is not None and 0 < g.degree < 1 and g.at_zero == 0
-    # y ↦ x g(y / x) is unbounded for log and rising powers, and x ↦ x g(y / x) for the powers.
-    sides = [("Y", "X")] * (g.degree is not None and g.degree >= 0) + [("X", "Y")] * is_power
-    grows = np.zeros(cone.top.size if is_vector else 1, bool)
-    for growing, staying in sides:
-        moving, still = (_homogeneous(cone.arguments[name]) for name in (growing, staying))
-        change, base = moving.at(d), cone.arguments[staying].at(x)
-        clear = CLEAR_GROWTH * moving.magnitude * largest(d[moving.columns])
-        is_still = np.abs(still.at(d)) <= ROUNDING * still.magnitude * largest(d[moving.columns])
-        if is_vector:
-            grows |= (is_still & (change > clear) & (base > CLEAR_GROWTH * largest(base))).ravel()
-            continue
-        K = weight_of(cone)
-        if cone.layout == "quasi":
-            K = K if growing == "Y" else adjoint(K)
-            growth = np.trace(adjoint(K) @ base @ K @ change).real / (largest(K) ** 2 or 1)
-        elif cone.layout == "trace" and cone.arguments[staying].is_constant and _is_identity(base):
-            growth = np.trace(adjoint(K) @ change @ K).real * largest(base) / (largest(K) ** 2 or 1)
+def _growth(model: Model, cone: Cone, x: Array, d: Array) -> Array:
+    """How the value grows without limit along d, where one argument grows and the other stays."""
+    for growing in cone.g.rises_with:
+        staying = cone.arguments["X" if growing == "Y" else "Y"]
+        moving, base = _homogeneous(cone.arguments[growing]), staying.at(x)
+        change = moving.at(d) / (moving.magnitude or 1)
+        is_still = np.abs(_homogeneous(staying).at(d)) <= ROUNDING * staying.magnitude
+        if cone.layout == "entrywise":
+            growth = is_still & (change > ROUGH**2) & (base > ROUNDING * largest(base))
         else:
-            growth = K.any() * np.maximum(np.linalg.eigvalsh([base, change])[:, 0], 0).prod()
-        grows |= is_still.all() and growth > clear * largest(base)
-    return grows
+            spectrum = np.linalg.eigvalsh(base)
+            is_definite = spectrum[0] > len(base) * ROUNDING * spectrum[-1]
+            growth = is_still.all() * _matrix_growth(model, cone, growing, change, base, is_definite)
+        if growth.any():
+            return np.asarray(1.0 * growth)
+    return np.zeros(1)
 
 
-def _is_identity(matrix: Array) -> bool:
-    return bool((matrix == matrix[0, 0] * np.eye(len(matrix))).all())
+def _matrix_growth(
+    model: Model, cone: Cone, growing: str, change: Array, base: Array, is_definite: bool
+) -> Array:
+    if cone.layout == "matrix":
+        # A singular growth raises each weighted trace that sees it, but not the matrix as a whole.
+        is_whole = any(
+            c.kind != "nonneg" and np.isin(np.r_[cone.columns], c.expression.columns).any()
+            for c in model.constraints
+        )
+        is_enough = np.linalg.eigvalsh(change)[0 if is_whole else -1] > ROUGH**2
+        return np.asarray(is_definite * is_enough * change)
+    weight = weights_on(cone, growing)
+    if not is_definite and cone.layout == "quasi":
+        K = np.eye(len(base)) if cone.weight is None else cone.weight
+        K = K if growing == "Y" else adjoint(K)
+        weight, is_definite = adjoint(K) @ base @ K, True
+    return np.array([is_definite and np.vdot(weight, change).real > CLEAR * largest(weight)])
 
 
 def _homogeneous(expression: Affine) -> Affine:

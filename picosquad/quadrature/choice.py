@@ -100,7 +100,7 @@ def for_demand(g: Monotone, demand: Demand, side: Side | None) -> Approximant:
     shrink = np.tanh((u - sites[:, None]) / 4) ** 2 + 1e-30
     touches = [int(np.searchsorted(sites, 0.0))] if pinned else []
     most = min(g.nu.most_nodes - 2, MOST_FITTED_NODES)
-    scale = 2 * math.pi * g.slope * np.exp(float(g.degree or 0) * u)
+    scale = 2 * math.pi * np.exp(u) * g.derivatives(np.exp(u))[1]
     best: tuple[float, Approximant] | None = None
     while True:
         touches.append(0)

@@ -56,6 +56,8 @@ class Monotone:
     equation: Equation | None = None
     #: The function as a SymPy expression of its argument, where there is one.
     formula: Callable[..., object] | None = None
+    #: `rises_with`, where there is no degree to tell it by.
+    known_to_rise_with: str = ""
 
     @cached_property
     def at_one(self) -> float:
@@ -64,6 +66,17 @@ class Monotone:
     @property
     def is_log(self) -> bool:
         return self.degree == 0
+
+    def slope_alone(self, argument: str) -> float:
+        """The perspective's slope in its top "Y" or its bottom "X", where the other is 0."""
+        return self.slope_at_infinity if argument == "Y" else self.at_zero
+
+    @property
+    def rises_with(self) -> str:
+        """The arguments in which the perspective is known to outgrow that slope without limit."""
+        if self.degree is None:
+            return self.known_to_rise_with
+        return "" if not 0 <= self.degree < 1 else "YX" if self.degree else "Y"
 
     def derivatives(self, x: Array) -> tuple[Array, Array, Array]:
         """g, g' and −g''; without a scaling law, those of a fine rule that lies above g."""

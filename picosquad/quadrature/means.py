@@ -25,9 +25,8 @@ def logarithmic() -> Monotone:
     nu, mu = measures_from_taylor(_inverted(reciprocal), ZERO)
     nu = replace(nu, fine_rule=partial(_from_boundary, lambda x: (x - 1) / np.log(x)))
     equation = Equation(((HALF, ONE), (HALF, HALF)), ((HALF, ZERO), (HALF, HALF)))
-    return Monotone(
-        "(x - 1)/log x", _logarithmic, 0.5, nu, 0.0, mu=mu, equation=equation, formula=_symbolic
-    )
+    g = Monotone("(x - 1)/log x", _logarithmic, 0.5, nu, 0.0, mu=mu, equation=equation)
+    return replace(g, formula=_symbolic, known_to_rise_with="YX")
 
 
 @cache
@@ -42,7 +41,8 @@ def arithmetic_geometric() -> Monotone:
     nu, mu = measures_from_taylor(_inverted(reciprocal), ZERO)
     nu = replace(nu, fine_rule=partial(_from_boundary, _complex_arithmetic_geometric))
     equation = Equation(((HALF, ONE), (HALF, ZERO)), ((ONE, HALF),))
-    return Monotone("AGM(x, 1)", _arithmetic_geometric, 0.5, nu, 0.0, mu=mu, equation=equation)
+    g = Monotone("AGM(x, 1)", _arithmetic_geometric, 0.5, nu, 0.0, mu=mu, equation=equation)
+    return replace(g, known_to_rise_with="YX")
 
 
 def _from_boundary(mean: Callable[[Array], Array], ends: tuple[int, ...]) -> Grid:

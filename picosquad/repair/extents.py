@@ -10,10 +10,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ..evidence.far_side import Multipliers, lagrangian
+from ..evidence.far_side import Multipliers, lack_of_room, lagrangian
 from ..evidence.frame import ROUNDING, Frame
 from ..linear.affine import Array, largest_by
 from ..linear.projection import LeastSquares
+from .absorbing import SPARE_ROOM
 
 # Beside the identity, which the search for M starts from.
 DEFINITE = 1e-9
@@ -60,5 +61,11 @@ class Extents:
         root = cones.mapped(np.where(is_cone, self.M, cones.identity), lambda values: values**-0.5)
         relative = cones.congruent(root, z)
         lack = np.where(is_cone, 4 * ROUNDING * cones.norms(relative) - cones.least(relative), 0)
+        priced = replace(multipliers, z=z + self._enough_for(lack))
+        lack = SPARE_ROOM * lack_of_room(frame, lagrangian(frame, priced))
+        lack = np.divide(lack, cones.least(self.M), out=np.zeros(len(z)), where=is_cone)
+        return replace(priced, z=priced.z + self._enough_for(lack))
+
+    def _enough_for(self, lack: Array) -> Array:
         amount = largest_by(self.part, np.maximum(lack, 0), int(self.part.max(initial=0)) + 1)
-        return replace(multipliers, z=z + amount[self.part] * self.M)
+        return np.asarray(amount[self.part] * self.M)

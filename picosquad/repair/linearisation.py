@@ -63,7 +63,7 @@ class Linearisation:
 
 def untouched_by(frame: Frame, rows: Array) -> Array:
     """The coordinates that none of these rows depends on."""
-    return np.flatnonzero(rows @ abs(frame.in_hull) == 0)
+    return np.flatnonzero(rows @ frame.in_hull_magnitudes == 0)
 
 
 def step_cost(frame: Frame, nodes: int) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..evidence.cuts import Cut
 from ..evidence.frame import ROUNDING, Frame
-from ..evidence.near_side import point_at
+from ..evidence.near_side import Point, point_at
 from ..linear.affine import Array
 from .linearisation import Linearisation
 from .weighted import Weighted
@@ -30,10 +30,13 @@ def mixed(frame: Frame, u: Array, interior: Array) -> Array:
     return np.asarray(u + min(1, -(1 + FIRST_OVERSHOOT) * worst / (1 - worst)) * (interior - u))
 
 
-def stepped_in(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int) -> Array | None:
-    """By the least steps in the linearisation's coordinates, measured against each row's slack."""
+def stepped_in(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int) -> Point:
+    """By the least steps in the linearisation's coordinates, measured against each row's slack.
+
+    If they do not get there, the point stays where it was.
+    """
     frame, cones = linear.frame, linear.frame.cones
-    point = point_at(frame, u)
+    point = first = point_at(frame, u)
     slopes = None if point.is_feasible or not len(linear.columns) else linear.rows(cuts)
     for count in range(0 if slopes is None else steps):
         assert slopes is not None
@@ -54,4 +57,4 @@ def stepped_in(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int)
         u[linear.columns] += Weighted(cones.congruent(root, slopes)).fit(cones.congruent(root, change))
         if not np.isfinite(u).all() or (point := point_at(frame, u)).is_feasible:
             break
-    return point.u if point.is_feasible else None
+    return point if point.is_feasible else first

@@ -65,7 +65,10 @@ def zoomed(program: Program, solution: Solution, gap: float) -> Zoom:
     (R,) = scipy.linalg.qr(np.vstack([(G / lengths)[:, ::-1], ridge]), mode="r")
     columns = scipy.linalg.solve_triangular(R[: program.width], np.eye(program.width))[::-1]
     columns /= lengths[:, None]
-    linear = sparsified(G @ columns)
+    # A direction that no row sees keeps its place.
+    linear = G @ columns
+    is_seen = np.linalg.norm(linear, axis=0) > 0.5
+    linear, columns = sparsified(linear[:, is_seen]), columns[:, is_seen]
     rows = Affine(program.rows.shape, linear, cones.congruent(second, cones.congruent(first, slack)))
     cost = widened(program.objective.linear, program.width) @ columns / unit
     objective = Affine((1, 1), sp.csr_array(cost), np.zeros(1))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..evidence.infeasibility import try_to_refute
-from ..evidence.ledger import Ledger, Tolerance
+from ..evidence.ledger import Ledger
 from ..evidence.unboundedness import try_to_fall
 from ..linear.affine import Array, largest
 from ..linear.program import Program
@@ -27,8 +27,6 @@ from .settings import Settings
 
 # A model that has no point, or no bound, after this many solves may have none at all.
 SUSPICIOUS = 4
-# The search for a direction needs a good point, and no accuracy.
-ROUGH = Tolerance(1e-2)
 
 
 def answer(model: Model, settings: Settings, reduce: bool = True) -> Answer:
@@ -36,7 +34,7 @@ def answer(model: Model, settings: Settings, reduce: bool = True) -> Answer:
         rescaled = in_own_units(model)
         free = [replace(c, options=Options()) if c.options.pinned else c for c in rescaled.model.cones]
         ledger, attempts = Ledger(replace(rescaled.model, cones=free)), _Attempts(settings)
-        attempts.optimise(ledger, settings.tolerance, reduce)
+        attempts.optimise(ledger, lambda: ledger.is_settled(settings.tolerance), reduce)
         verdict = ledger.verdict(settings.tolerance)
         message = advice(ledger, verdict, settings, attempts.last_words)
         x = ledger.x if verdict.status in ("optimal", "inaccurate") else None
@@ -58,18 +56,13 @@ def _on_its_side(found: Answer) -> Answer:
 
 
 class _Attempts:
-    def __init__(self, settings: Settings, work: Work | None = None) -> None:
+    def __init__(self, settings: Settings, work: Work | None = None, may_fall: bool = True) -> None:
+        self.may_fall = may_fall
         self.settings, self.work = settings, work or Work()
         self.source: Source | None = None
         self.last_words = ""
 
-    def optimise(
-        self, ledger: Ledger, tolerance: Tolerance, reduce: bool, may_fall: bool = True
-    ) -> None:
-        def is_done() -> bool:
-            return ledger.verdict(tolerance).status in ("optimal", "infeasible", "unbounded")
-
-        self.may_fall = may_fall
+    def optimise(self, ledger: Ledger, is_done: Callable[[], bool], reduce: bool) -> None:
         first = self._reduced(ledger.model) if reduce else unreduced(ledger.model)
         self._search(first, ledger, is_done)
         # A reduction may have taken something small for rounding.
@@ -95,7 +88,9 @@ class _Attempts:
         for count, outcome in enumerate(search.steps(), 1):
             if is_done():
                 break
-            is_suspect = outcome in ("infeasible", "unbounded") or count >= SUSPICIOUS
+            # The first rules are so coarse that a ray of theirs means little.
+            is_suspect = outcome == "infeasible" or count >= SUSPICIOUS
+            is_suspect |= outcome == "unbounded" and (count > 1 or not search.fitter.adapts)
             if is_suspect and may_refute and not ledger.has_point:
                 may_refute = False
                 self._refute(search)
@@ -132,9 +127,9 @@ class _Attempts:
             search.offer_point(x)
 
     def _fall(self, ledger: Ledger) -> None:
-        def find_direction(directions: Ledger) -> None:
+        def find_direction(directions: Ledger, is_done: Callable[[], bool]) -> None:
             self._say("looking for a direction in which the objective improves without limit")
-            _Attempts(self.settings, self.work).optimise(directions, ROUGH, True, may_fall=False)
+            _Attempts(self.settings, self.work, may_fall=False).optimise(directions, is_done, True)
 
         if self.may_fall and ledger.has_point and ledger.lower == -np.inf and self.settings.in_time:
             self.may_fall = False

@@ -19,15 +19,14 @@ from ..linear.packing import unpack
 from ..model.assembly import Assembly, Part
 from ..quadrature.approximant import Approximant
 from ..quadrature.function import Monotone
-from ..repair.motion import touching
 
 LOG_RATIOS = np.arange(-70, 70.1, 0.5)
 
 
 def multipliers_of(
-    frame: Frame, assembly: Assembly, duals: Array, u: Array, rule_for: Callable[[int], Approximant]
+    frame: Frame, assembly: Assembly, duals: Array, u: Array, cut_at: Callable[[Piece, Array, Array], Cut]
 ) -> Multipliers:
-    """`rule_for` gives a rule for a cone whose blocks hold no squares, which is cut at u."""
+    """`cut_at` is for a cone whose blocks hold no squares. It gets the rows at u, and the price."""
     z = np.zeros(frame.cones.length)
     z[: frame.constraint_rows] = duals[: frame.constraint_rows]
     z, rows = frame.cones.clipped(z), frame.rows(frame.variables(u))
@@ -41,7 +40,7 @@ def multipliers_of(
         elif parts[0].plan.is_compact:
             cuts.append(_squares(parts[0], duals))
         else:
-            cuts.append(touching(piece, rows, _rule(rule_for(piece.members[0]))))
+            cuts.append(cut_at(piece, rows, price))
         # What the cut leaves of the blocks' slopes is the multiplier of the domain.
         own = cuts[-1].slopes(piece.cone, price).of
         for name, place in piece.domains.items():
@@ -59,7 +58,7 @@ def slopes_of(part: Part, duals: Array, price: Array) -> dict[str, Array]:
     return {name: pull[columns[name]] / plan.unit_of(name) for name in "YX" if name in columns}
 
 
-def _rule(r: Approximant) -> Rule:
+def as_rule(r: Approximant) -> Rule:
     t, s, w = (np.array(part) for part in (r.rule.t, r.rule.s, r.rule.w))
     return Rule(t, s, w, float(r.centre), float(r.offset), float(r.slope))
 
@@ -67,7 +66,7 @@ def _rule(r: Approximant) -> Rule:
 def _squares(part: Part, duals: Array) -> Squares:
     """The dual of [[M, U], [U*, P]] is [[·, −ZΛ], [·, Λ]], where Z completes its square."""
     assert part.plan.approximant is not None
-    cone, rule, found = part.cone, _rule(part.plan.approximant), {}
+    cone, rule, found = part.cone, as_rule(part.plan.approximant), {}
     height, breadth = weight_of(cone).shape
     for block, rows in part.fragment.program.sections():
         if block.name.startswith("node"):

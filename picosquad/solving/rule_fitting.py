@@ -93,12 +93,6 @@ class Fitter:
         budget /= 2 ** min(max(self.refits - 2, 0), 4) * max(len(self.cones), 1)
         return self._plans(_Aim(budget, blur, reach=3))
 
-    def rational_rule(self, index: int, budget: float) -> Approximant:
-        """For a cut alone, where nodes cost next to nothing."""
-        aim = _Aim(budget / len(self.cones) / 10, blur=0.5, reach=3)
-        seen = [self.sightings[-1][index]]
-        return _for_matrix(self.cones[index], seen, aim, self.scales[index].ratio, None)
-
     def observe(
         self, x: Array, prices: Array, assembly: Assembly, budget: float, replacing: bool = False
     ) -> float:
@@ -113,7 +107,7 @@ class Fitter:
             costs.append(np.maximum(price, least * spectrum.weight))
             if not part.cone.options.pinned:
                 total += float(costs[-1] @ np.abs(rule_errors(part.plan, spectrum)))
-        self._note(spectra, costs, budget, replacing or self.refits == 0)
+        self._note(spectra, costs, budget, replacing)
         return total
 
     def has_outgrown(self, assembly: Assembly) -> bool:
@@ -139,12 +133,8 @@ class Fitter:
         bottoms: dict[object, float] = defaultdict(float)
         keys = [(cone.label, cone.top.is_constant, cone.bottom.is_constant) for cone in self.cones]
         for key, spectrum in zip(keys, spectra, strict=True):
-            top, bottom = spectrum.top, spectrum.bottom
-            if spectrum.vectors is not None:
-                lengths = (np.abs(spectrum.vectors) ** 2).sum(axis=0)
-                top, bottom = top * lengths, bottom * lengths
-            tops[key] = max(tops[key], _typical(top))
-            bottoms[key] = max(bottoms[key], _typical(bottom))
+            top, bottom = _sizes(spectrum)
+            tops[key], bottoms[key] = max(tops[key], top), max(bottoms[key], bottom)
         self.scales = [_scale(tops[key], bottoms[key]) for key in keys]
         share = budget / max(len(self.cones), 1)
         parts = zip(self.cones, spectra, prices, self.scales, strict=True)
@@ -169,6 +159,19 @@ class Fitter:
                 rule = _for_matrix(cone, seen, aim, scale.ratio, form)
                 plans.append(Plan(rule, scale.unit, is_compact=form != "paper"))
         return plans
+
+
+def rule_for(
+    cone: Cone, spectrum: Spectrum, price: Array, budget: float, last: Approximant | None
+) -> Approximant:
+    """For a cut at this spectrum, where nodes cost next to nothing. The last rule may still do."""
+    scale = _scale(*_sizes(spectrum))
+    prices = _term_prices(cone, spectrum, price)
+    least = budget / (FIRST_ERROR**3 * (spectrum.weight @ spectrum.bottom or 1)) * spectrum.weight
+    seen = _sighting(cone, spectrum, np.maximum(prices, least), scale, budget)
+    if last and seen.cost @ np.abs(last.error(seen.ratio)) <= budget:
+        return last
+    return _for_matrix(cone, [seen], _Aim(budget / 10, blur=1, reach=0), scale.ratio, None)
 
 
 def rule_errors(plan: Plan, spectrum: Spectrum) -> Array:
@@ -201,6 +204,11 @@ def _term_prices(cone: Cone, spectrum: Spectrum, price: Array) -> Array:
     return np.asarray(np.abs(np.einsum("ij,ij->j", vectors.conj(), matrix @ vectors)))
 
 
+def _sizes(spectrum: Spectrum) -> tuple[float, float]:
+    lengths = 1 if spectrum.vectors is None else (np.abs(spectrum.vectors) ** 2).sum(axis=0)
+    return _typical(spectrum.top * lengths), _typical(spectrum.bottom * lengths)
+
+
 def _typical(values: Array) -> float:
     """The mean eigenvalue, each weighted by itself."""
     return float(values @ values / values.sum()) if values.any() else 0.0
@@ -221,7 +229,10 @@ def _sighting(
     prices = np.maximum(prices, 1e-12 * (largest(prices) or 1))
     floor = np.minimum(budget / 30 / prices.sum() / scale.unit, 1e-2)
     degree = float(cone.g.degree or 0)
-    if degree > 0:
+    if cone.g.degree is None:
+        # A mean may be steeper at 0 than any power.
+        floor = 0
+    elif degree > 0:
         # x^(1 − p) is steeper at 0 than −x log x is.
         floor = (floor / scale.ratio**degree) ** (1 / max(1 - degree, 0.1))
     raised = np.maximum(bottom, scale.unit * max(floor, 1 / MAX_RATIO))
@@ -272,4 +283,4 @@ def _for_matrix(cone: Cone, seen: list[_Sighting], aim: _Aim, centre: float, for
     if form == "paper":
         return smallest_gaussian(g, demand, "upper")
     fitted = for_demand(g, demand, "upper")
-    return fitted if g.degree is None else fitted.moved(centre)
+    return fitted.moved(centre)

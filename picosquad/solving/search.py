@@ -9,11 +9,14 @@ tighter tolerance repeats the steps of a looser one, and can only add to their e
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
+from ..evidence.far_side import Multipliers
 from ..evidence.frame import Frame
 from ..evidence.ledger import Ledger
+from ..evidence.near_side import Point
 from ..linear.affine import Array, largest
 from ..model.assembly import Assembler, Assembly
 from ..reductions.pipeline import Reduced
@@ -22,6 +25,7 @@ from ..solvers.base import Outcome, Solution
 from ..solvers.choice import is_small
 from .answer import Source, Work
 from .block_duals import multipliers_of
+from .point_cuts import PointCuts
 from .rule_fitting import Fitter
 from .runner import Runner
 from .settings import Settings
@@ -41,6 +45,8 @@ class Search:
         self.reduced, self.ledger, self.settings = reduced, ledger, settings
         self.frame = Frame(reduced.model, reduced.hull)
         self.repairs = Repairs(self.frame, reduced.interior)
+        self.cuts = PointCuts(self.frame)
+        self.best: tuple[Point, Multipliers] | None = None
         self.assembler = Assembler(reduced.model, reduced.hull)
         self.fitter = Fitter(reduced.model.cones, reduced.interior)
         self.runner = Runner(settings, work)
@@ -51,7 +57,7 @@ class Search:
         self.last: tuple[Assembly, Solution] | None = None
         self.aim, self.ceiling, self.rule_cost = FIRST_AIM, math.inf, math.inf
         self.idle = self.sharpened = 0
-        self.is_offered, self.is_hinted = True, False
+        self.is_hinted = False
 
     def steps(self) -> Iterator[Outcome]:
         """Yields after each solve, for as long as there is something left to try."""
@@ -60,9 +66,7 @@ class Search:
         while solution is not None:
             if solution.outcome == "solved":
                 self._learn(solution)
-                # The first rules are only there to show the spectra.
-                if self.fitter.refits or self.rule_cost <= self.aim or not self.settings.in_time:
-                    self._offer()
+                self._offer()
             self._report(solution)
             yield solution.outcome
             gap = self.ledger.gap
@@ -72,14 +76,12 @@ class Search:
             if gap <= self.aim:
                 self.aim = self.ceiling = NEXT_AIM * gap
             solution = self._next(solution) if self.aim > 2 * NEXT_AIM * self.ledger.rounding else None
-        if not self.is_offered:
-            self._offer()
 
     def offer_point(self, x: Array) -> None:
         """One found by other means, which tells the scale too."""
         frame = self.frame
         self.x, self.is_hinted = x[: frame.model.width], True
-        self.ledger.offer(frame, self.repairs.inside(frame.coordinates(self.x)))
+        self.ledger.offer(frame, self.repairs.inside(frame.coordinates(self.x)).u)
 
     def _next(self, solution: Solution) -> Solution | None:
         program, runner = self.assembly.program, self.runner
@@ -115,6 +117,9 @@ class Search:
         if explore:
             plans = self.fitter.plans_around(self.x)
         else:
+            if self.best:
+                prices = self.frame.prices(self.best[1].z)
+                self.fitter.observe(self.best[0].x, prices, self.assembly, RULE_SHARE * self.aim)
             plans = self.fitter.plans(RULE_SHARE * self.aim, is_small(self.assembly.program))
         self.assembly, self.sharpened, self.is_hinted = self.assembler.assemble(plans), 0, False
         return self.runner.solve(self.assembly.program, None if explore else self._warm_start())
@@ -132,7 +137,7 @@ class Search:
     def _learn(self, solution: Solution) -> None:
         assembly, frame = self.assembly, self.frame
         is_resumed = self.last is not None and self.last[0] is assembly
-        self.last, self.is_offered = (assembly, solution), False
+        self.last = assembly, solution
         self.x = assembly.x.at(solution.x).ravel()
         value = self.ledger.value if self.ledger.has_point else frame.cost @ self.x + frame.offset
         self.aim = min(FIRST_AIM * max(1, abs(value)), self.ceiling)
@@ -143,19 +148,20 @@ class Search:
 
     def _offer(self) -> None:
         assert self.last is not None
-        (assembly, solution), frame, self.is_offered = self.last, self.frame, True
+        (assembly, solution), frame = self.last, self.frame
         u = np.zeros(frame.hull.dimension)
         u[: len(solution.x)] = solution.x[: len(u)]
+        self.cuts.budget = RULE_SHARE * self.aim
+        given = partial(multipliers_of, frame, assembly, solution.z, u, self.cuts.one)
+        kept = None
         with np.errstate(all="ignore"):
-            given = multipliers_of(
-                frame, assembly, solution.z, u,
-                lambda index: self.fitter.rational_rule(index, RULE_SHARE * self.aim),
-            )  # fmt: skip
-        for point, multipliers in self.repairs.offers(u, given):
-            if self.ledger.offer(frame, point, multipliers):
-                self.source = Source(self.reduced, assembly, self.runner.name, solution.z)
-            if self.ledger.gap <= self.aim:
-                break
+            for point, multipliers in self.repairs.offers(u, given, self.cuts.at, self.aim):
+                if self.ledger.offer(frame, point.u, multipliers):
+                    self.source = Source(self.reduced, assembly, self.runner.name, solution.z)
+                    kept = (point, multipliers) if point.is_feasible else kept
+                if self.ledger.gap <= self.aim:
+                    break
+        self.best = kept or self.best
 
     def _report(self, solution: Solution) -> None:
         if self.settings.report:

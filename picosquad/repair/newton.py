@@ -1,0 +1,86 @@
+"""How the multipliers and cuts answer a small step δ of the point, and the δ that balances them.
+
+Each multiplier changes by −W A δ, where W is large for active rows, and each cut moves as its
+tangent would. So the Lagrangian's residual changes by (A* W A + Hessian) δ.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..evidence.far_side import Lagrangian, Multipliers
+from ..evidence.frame import ROUNDING, Frame
+from ..evidence.near_side import Point
+from ..linear.affine import Array
+from .linearisation import Linearisation
+from .motion import motion
+from .weighted import Weighted
+
+# The least product of a multiplier and its slack, beside their sizes, that weights are made from.
+LEAST_PRODUCT = 1e-13
+# A step towards the optimum leaves an active row this share of its slack.
+SLACK_LEFT = 0.01
+
+
+class Step:
+    def __init__(
+        self, linear: Linearisation, point: Point, multipliers: Multipliers, found: Lagrangian
+    ) -> None:
+        self.linear, self.frame, self.point = linear, linear.frame, point
+        frame, cuts = self.frame, multipliers.cuts
+        self.motions = {i: motion(frame.pieces[i], point.rows, cuts[i]) for i in linear.moving}
+        self.root = _root_of_weights(frame, point, multipliers.z, found)
+        first = frame.cones.congruent(self.root, linear.rows(cuts))
+        self.system = Weighted(first, self._curvatures(found.prices))
+
+    def _curvatures(self, prices: Array) -> Iterator[tuple[Array, Array]]:
+        for index, each in self.motions.items():
+            piece = self.frame.pieces[index]
+            used, top, bottom = self.linear.arguments(piece)
+            for block in each.curvature(prices[piece.columns], top, bottom):
+                yield used, block
+
+    def absorbing(self, multipliers: Multipliers, found: Lagrangian) -> Multipliers:
+        return self._after(multipliers, *self.system.spread(-found.residual[self.linear.columns]))
+
+    def towards_optimum(
+        self, multipliers: Multipliers, found: Lagrangian
+    ) -> tuple[Array, Multipliers]:
+        """The δ that also closes the active rows, and what it makes of the multipliers."""
+        cones, rows = self.frame.cones, self.point.rows
+        slack = cones.congruent(self.root, np.where(cones.is_zero, 1, 1 - SLACK_LEFT) * rows)
+        step, change = self.system.spread(-found.residual - slack @ self.system.first)
+        return step, self._after(multipliers, step, change + slack)
+
+    def _after(self, multipliers: Multipliers, step: Array, change: Array) -> Multipliers:
+        cones, cuts = self.frame.cones, list(multipliers.cuts)
+        rows = self.linear.own @ step
+        for index, each in self.motions.items():
+            piece = self.frame.pieces[index]
+            changes = (
+                rows[piece.domains[name]] if name in piece.domains else 0 * piece.constants[name]
+                for name in "YX"
+            )
+            cuts[index] = each.moved(cuts[index], *changes)
+        return Multipliers(cones.clipped(multipliers.z - cones.congruent(self.root, change)), cuts)
+
+
+def _root_of_weights(frame: Frame, point: Point, z: Array, found: Lagrangian) -> Array:
+    """W is the congruence by P / √μ, where P is the multiplier as an interior-point solver has it.
+
+    That is z on the active directions, and μ / slack on the others, which lets z turn.
+    """
+    cones = frame.cones
+    slack = cones.mapped(point.rows, np.abs) * ~cones.is_zero
+    norms, sizes = cones.norms(z), point.rounding / ROUNDING
+    total = found.constant_size + found.weights @ (sizes * cones.is_first)
+    mu = max(abs(slack @ z) / max(cones.identity.sum(), 1), LEAST_PRODUCT * total) or 1.0
+    least_slack = np.divide(mu, norms, out=np.ones(len(z)), where=norms > 0) * cones.identity
+    centred = z + (norms > 0) * mu * cones.mapped(slack + least_slack, _reciprocal)
+    # The multiplier of an equality may have any size.
+    centred[cones.is_zero] = (np.abs(z) + total / np.where(sizes > 0, sizes, 1))[cones.is_zero]
+    return np.asarray(cones.mapped(centred, lambda values: np.sqrt(np.abs(values))) / mu**0.25)
+
+
+def _reciprocal(values: Array) -> Array:
+    return np.asarray(1 / np.maximum(values, 1e-16 * values.max(axis=1, keepdims=True) + 1e-300))
