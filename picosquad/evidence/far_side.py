@@ -26,6 +26,8 @@ class Multipliers:
 
     z: Array
     cuts: Sequence[Cut]
+    #: What their maker wants taken off the bound as well.
+    caution: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,9 @@ class Lagrangian:
     totals: Array
     #: The size of the terms of the residual.
     terms: Array
+
+    def at(self, x: Array) -> float:
+        return float(self.constant + self.gradient @ x)
 
     def excess(self, columns: Array | slice = slice(None)) -> float:
         """The largest residual, in units of its noise."""
@@ -106,8 +111,9 @@ def lower_bound(frame: Frame, multipliers: Multipliers, u: Array) -> Bound:
     sizes = frame.variable_sizes(u)
     row_sizes = frame.row_sizes(sizes) * cones.is_first
     terms = found.constant_size + np.abs(frame.cost) @ sizes + found.weights @ row_sizes
-    rounding = ROUNDING * terms + outside @ row_sizes + np.abs(found.residual) @ np.abs(u)
-    value = found.constant + found.gradient @ frame.variables(u) - rounding
+    rounding = ROUNDING * terms + outside @ row_sizes + 2 * np.abs(found.residual) @ np.abs(u)
+    rounding += abs(multipliers.caution)
+    value = found.at(frame.variables(u)) - rounding
     return Bound(float(value), float(rounding)) if math.isfinite(value) else Bound()
 
 

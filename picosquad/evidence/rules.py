@@ -50,8 +50,8 @@ class Rule:
         # Past the samples, g stays under its first value, and under the line through its last two.
         ends = np.exp(u[[0, -2, -1]])
         first, *last = g.evaluate(self.centre * ends)
-        with np.errstate(divide="ignore"):
-            at_zero = self.offset - self.slope * np.sum(self.w * (self.s + self.t) / self.s)
+        # A node with s = 0 is a pole at 0. The first sample has compared it with g's own.
+        at_zero = self.offset - self.slope * (self.w / self.s) @ (self.s + self.t) if self.s.all() else first
         steepest = (last[1] - last[0]) / (ends[2] - ends[1])
         at_infinity = self.slope * self.w[self.t == 0].sum()
         below = max(excess[y <= 1].max(), first - at_zero - SUM_ROUNDING * abs(first), 0)

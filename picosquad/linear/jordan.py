@@ -20,6 +20,10 @@ from .program import Rows, sections
 Spectral = Callable[[Array], Array]
 
 
+def positive_part(values: Array) -> Array:
+    return np.maximum(values, 0)
+
+
 def matrices(vectors: Array, order: int, is_complex: bool) -> Array:
     """The matrices that are packed along the last axis."""
     flat = unpacking(order, is_complex) @ vectors.reshape(-1, vectors.shape[-1]).T
@@ -129,9 +133,9 @@ class Cones:
         """For each row, the length of its cone's part of the vector."""
         return np.sqrt(np.bincount(self.first, vector * vector, self.length))[self.first]
 
-    def clipped(self, multipliers: Array) -> Array:
-        """The nearest vector in the dual cones."""
-        inside = self.mapped(multipliers, lambda values: np.maximum(values, 0))
+    def clipped(self, multipliers: Array, function: Spectral = positive_part) -> Array:
+        """In the dual cones, by applying the function to the parts that are outside."""
+        inside = self.mapped(multipliers, function)
         return np.where(self.is_zero | (self.least(multipliers) >= 0), multipliers, inside)
 
     def congruent(self, p: Array, x: Array | Sparse) -> Array | Sparse:

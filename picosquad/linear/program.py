@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import scipy.sparse as sp
 
-from .affine import Affine, Array, Sparse, identity
+from .affine import Affine, Array, Sparse, identity, stacked
 from .packing import pack, packed_size, real_embedding, unpack
 
 Kind = Literal["zero", "nonneg", "soc", "psd", "hermitian"]
@@ -48,6 +48,13 @@ class Program:
 
     def sections(self) -> Iterator[tuple[Rows, slice]]:
         return sections(self.cones)
+
+    def within(self, radius: float, count: int) -> "Program":
+        """With its first `count` variables held in a ball, by one more cone at the end."""
+        variables = Affine.from_columns((count, 1), identity(count) / radius, 0)
+        ball = Rows("soc", count + 1, "a ball", is_block=True)
+        rows = stacked([self.rows, Affine.of(1.0), variables])
+        return replace(self, rows=rows, cones=[*self.cones, ball])
 
     def embedded(self) -> tuple["Program", Sparse]:
         """With real cones alone, and the map from the old rows to the new."""

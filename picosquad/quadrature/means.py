@@ -47,9 +47,12 @@ def arithmetic_geometric() -> Monotone:
 
 def _from_boundary(mean: Callable[[Array], Array], ends: tuple[int, ...]) -> Grid:
     """ν has the density Im g(−s/t + 0i) / π g'(1), and g'(1) = 1/2. The grid suits any ends."""
-    u = LOGITS
+    # The AGM is singular at t = 1/2 too, so the steps shorten towards it from both sides.
+    v = LOGITS[LOGITS > -36]
+    half, length = np.logaddexp(0, v), (v[1] - v[0]) * scipy.special.expit(v)
+    u, length = np.append(-half[::-1], half), np.append(length[::-1], length)
     t, s = scipy.special.expit(u), scipy.special.expit(-u)
-    mass = (u[1] - u[0]) * t * s * 2 / np.pi * mean(-np.exp(-u) + 0j).imag
+    mass = length * t * s * 2 / np.pi * mean(-np.exp(-u) + 0j).imag
     # The mass below the first node falls off too slowly to leave out. At 0 it can only raise g.
     return Grid(np.append(0, t), np.append(1, s), np.append(1 - mass.sum(), mass))
 

@@ -62,8 +62,12 @@ class Jacobi(Measure):
 
     @cached_property
     def grid(self) -> Grid:
-        p, step = float(self.p), LOGITS[1] - LOGITS[0]
-        t, s = expit(LOGITS), expit(-LOGITS)
+        return self.sampled(LOGITS)
+
+    def sampled(self, logits: Array) -> Grid:
+        """The trapezoidal rule, whose error is about 4π exp(−2π² / step)."""
+        p, step = float(self.p), logits[1] - logits[0]
+        t, s = expit(logits), expit(-logits)
         # sin πp loses its digits near |p| = 1, unless it is taken from that end.
         sinc = np.sinc(p) if abs(p) <= 0.5 else math.sin(math.pi * (1 - abs(p))) / abs(math.pi * p)
         mass = step * sinc * t ** (1 - p) * s ** (1 + p)

@@ -44,6 +44,10 @@ def absorbed(
         )
         if not np.isfinite(after):
             break
+        if after > before / GOOD_STEP:
+            # Where the optimum is not attained, the steps only halve the way to exact multipliers.
+            caution = 2 * abs(current[1].at(point.x) - found.at(point.x))
+            current = replace(multipliers, caution=caution), current[1]
         if current[1].excess(columns) <= best[1].excess(columns):
             best = current
         if after > before / GOOD_STEP:

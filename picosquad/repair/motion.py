@@ -18,6 +18,8 @@ LEAST_EIGENVALUE = 1e-16
 WIDEST_LOG_RATIO = 300
 # The most that one step may change the logarithm of a ratio; beyond that it is not linear.
 LONGEST_STEP = 3
+# Nodes are taken together up to this many entries.
+BATCH = 500_000
 
 
 class _Turning:
@@ -65,7 +67,7 @@ class _Completing:
             matrices(bottom, cone.bottom.order, cone.is_complex),
         )
 
-    def _whitened(self, j: int | slice, B: Array, X: Array) -> Array:
+    def _whitened(self, j: slice, B: Array, X: Array) -> Array:
         """M^−½ times the change, at these nodes, in a basis that `moved` undoes."""
         L, Z, root = weight_of(self.cone), self.cut.Z[j], self.root[j]
         near, far = L - self.t[j] * Z, L + self.s[j] * Z
@@ -79,10 +81,12 @@ class _Completing:
         is_matrix = cone.layout == "matrix"
         values, Q = np.linalg.eigh(matrices(price, cone.top.order if is_matrix else 1, is_matrix and cone.is_complex))
         root = Q * np.sqrt(np.maximum(values, 0))
-        for j in np.flatnonzero(rule.t):
-            change = self._whitened(j, B, X)
+        scales = np.sqrt(2 * rule.slope * rule.w * rule.t)[:, None, None]
+        batch = max(BATCH // max(B.size, X.size, 1), 1)
+        for first in range(0, len(scales), batch):
+            nodes = slice(first, first + batch)
+            change = scales[nodes] * self._whitened(nodes, B[:, None], X[:, None])
             change = (change @ root if is_matrix else change * root).reshape(top.shape[1], -1).T
-            change *= np.sqrt(2 * rule.slope * rule.w[j] * rule.t[j])
             yield np.vstack([change.real, change.imag]) if np.iscomplexobj(change) else change
 
     def moved(self, cut: Cut, top: Array, bottom: Array) -> Cut:

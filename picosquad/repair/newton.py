@@ -12,14 +12,16 @@ from ..evidence.far_side import Lagrangian, Multipliers
 from ..evidence.frame import ROUNDING, Frame
 from ..evidence.near_side import Point
 from ..linear.affine import Array
+from ..linear.jordan import Spectral, positive_part
 from .linearisation import Linearisation
 from .motion import motion
 from .weighted import Weighted
 
 # The least product of a multiplier and its slack, beside their sizes, that weights are made from.
-LEAST_PRODUCT = 1e-13
+LEAST_PRODUCT = 1e-11
 # A step towards the optimum leaves an active row this share of its slack.
 SLACK_LEFT = 0.01
+OVERSHOOT = 10
 
 
 class Step:
@@ -41,7 +43,9 @@ class Step:
                 yield used, block
 
     def absorbing(self, multipliers: Multipliers, found: Lagrangian) -> Multipliers:
-        return self._after(multipliers, *self.system.spread(-found.residual[self.linear.columns]))
+        """With no residual in the linearisation's coordinates, to first order."""
+        step, change = self.system.spread(-found.residual[self.linear.columns])
+        return self._after(multipliers, step, change, _without_overshoot)
 
     def towards_optimum(
         self, multipliers: Multipliers, found: Lagrangian
@@ -50,9 +54,9 @@ class Step:
         cones, rows = self.frame.cones, self.point.rows
         slack = cones.congruent(self.root, np.where(cones.is_zero, 1, 1 - SLACK_LEFT) * rows)
         step, change = self.system.spread(-found.residual - slack @ self.system.first)
-        return step, self._after(multipliers, step, change + slack)
+        return step, self._after(multipliers, step, change + slack, positive_part)
 
-    def _after(self, multipliers: Multipliers, step: Array, change: Array) -> Multipliers:
+    def _after(self, multipliers: Multipliers, step: Array, change: Array, inside: Spectral) -> Multipliers:
         cones, cuts = self.frame.cones, list(multipliers.cuts)
         rows = self.linear.own @ step
         for index, each in self.motions.items():
@@ -62,7 +66,13 @@ class Step:
                 for name in "YX"
             )
             cuts[index] = each.moved(cuts[index], *changes)
-        return Multipliers(cones.clipped(multipliers.z - cones.congruent(self.root, change)), cuts)
+        z = multipliers.z - cones.congruent(self.root, change)
+        return Multipliers(cones.clipped(z, inside), cuts)
+
+
+def _without_overshoot(values: Array) -> Array:
+    """Eigenvalues no larger than the negative ones are on their way to 0, as on an unbounded slack."""
+    return np.where(values > -OVERSHOOT * values.min(axis=1, keepdims=True), values, 0)
 
 
 def _root_of_weights(frame: Frame, point: Point, z: Array, found: Lagrangian) -> Array:
@@ -75,7 +85,8 @@ def _root_of_weights(frame: Frame, point: Point, z: Array, found: Lagrangian) ->
     norms, sizes = cones.norms(z), point.rounding / ROUNDING
     total = found.constant_size + found.weights @ (sizes * cones.is_first)
     mu = max(abs(slack @ z) / max(cones.identity.sum(), 1), LEAST_PRODUCT * total) or 1.0
-    least_slack = np.divide(mu, norms, out=np.ones(len(z)), where=norms > 0) * cones.identity
+    least_slack = np.divide(mu, norms, out=np.ones(len(z)), where=norms > 0)
+    least_slack = np.minimum(least_slack, np.where(sizes > 0, sizes, 1)) * cones.identity
     centred = z + (norms > 0) * mu * cones.mapped(slack + least_slack, _reciprocal)
     # The multiplier of an equality may have any size.
     centred[cones.is_zero] = (np.abs(z) + total / np.where(sizes > 0, sizes, 1))[cones.is_zero]

@@ -23,7 +23,7 @@ from .stepping_in import mixed, stepped_in
 FREE_STEP, LARGEST_STEP = 2e8, 3e11
 # About as many nodes as a rule has.
 NODES = 8
-POLISHING_STEPS = 10
+FREE_POLISHING_STEPS, POLISHING_STEPS = 25, 6
 
 
 class Repairs:
@@ -54,7 +54,7 @@ class Repairs:
             if not (point and point.is_feasible and self.frame.pieces):
                 point = stepped_in(self._whole, u, multipliers.cuts, 20 if is_free else 4)
                 point = point if point.is_feasible else self.inside(u)
-            steps = POLISHING_STEPS if self.frame.pieces else 0
+            steps = (FREE_POLISHING_STEPS if is_free else POLISHING_STEPS) * bool(self.frame.pieces)
             if better := polished(self._whole, point, multipliers.z, cuts_at, aim / 10, steps):
                 yield better[0], self._balanced(*better)
             yield point, self._balanced(point, multipliers)

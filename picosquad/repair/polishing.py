@@ -5,7 +5,7 @@ Newton's step on the exact functions with the active constraints held. It finish
 has nearly done, and is given up as soon as it does not help.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .linearisation import Linearisation
 from .newton import Step
 from .stepping_in import stepped_in
 
-LENGTHS = (1, 0.25, 0.05)
+SHORTER, LONGER = (1, 0.4, 0.1, 0.02), 4.0 ** np.arange(1, 16)
 STEPS_IN = 6
 
 
@@ -36,7 +36,7 @@ def polished(
         here = lagrangian(frame, multipliers)
         step, after = Step(linear, point, multipliers, here).towards_optimum(multipliers, here)
         promise = abs(here.residual @ step) + abs(z @ point.rows)
-        better = next(_improvements(linear, point, step, multipliers.cuts, enough), None)
+        better = _line_search(linear, point, step, multipliers.cuts, promise, enough)
         if better is None:
             break
         point, length = better
@@ -47,10 +47,22 @@ def polished(
     return found
 
 
-def _improvements(
-    linear: Linearisation, point: Point, step: Array, cuts: Sequence[Cut], enough: float
-) -> Iterator[tuple[Point, float]]:
-    for length in LENGTHS if np.isfinite(step).all() else ():
-        moved = stepped_in(linear, point.u + length * step, cuts, STEPS_IN)
-        if moved.is_feasible and moved.upper <= point.upper + enough / 10:
-            yield moved, length
+def _line_search(
+    linear: Linearisation, point: Point, step: Array, cuts: Sequence[Cut], promise: float, enough: float
+) -> tuple[Point, float] | None:
+    def at(length: float) -> Point:
+        return stepped_in(linear, point.u + length * step, cuts, STEPS_IN)
+
+    for length in SHORTER if np.isfinite(step).all() else ():
+        best = at(length)
+        if not (best.is_feasible and best.upper <= point.upper + enough / 10):
+            continue
+        # Near the edge of a domain a function flattens out, and Newton's step is far too short.
+        is_short = length == 1 and point.upper - best.upper > max(0.6 * promise, enough)
+        for longer in LONGER if is_short else ():
+            further = at(longer)
+            if not (further.is_feasible and further.upper < best.upper):
+                break
+            best = further
+        return best, length
+    return None

@@ -8,6 +8,7 @@ from ..evidence.cuts import Cut
 from ..evidence.frame import ROUNDING, Frame
 from ..evidence.near_side import Point, point_at
 from ..linear.affine import Array
+from ..linear.jordan import positive_part
 from .linearisation import Linearisation
 from .weighted import Weighted
 
@@ -44,7 +45,7 @@ def stepped_in(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int)
         counts = cones.norms(abs(slopes).sum(axis=1)) > 0
         counts &= ~frame.on_values | np.isfinite(point.objective)
         inside = point.rows - MARGIN * point.rounding * cones.identity
-        lack = np.where(cones.is_zero, -point.rows, cones.mapped(inside, lambda v: np.maximum(-v, 0)))
+        lack = np.where(cones.is_zero, -point.rows, cones.mapped(-inside, positive_part))
         change = counts * lack * np.where(cones.is_zero, 1, 1 + FIRST_OVERSHOOT * 2**count)
         terms = point.rounding / ROUNDING + cones.norms(lack)
         terms[terms == 0] = 1

@@ -14,8 +14,8 @@ from .interrupts import deferred_interrupt
 _OUTCOMES: dict[str, Outcome] = {
     "PrimalInfeasible": "infeasible",
     "DualInfeasible": "unbounded",
-    "AlmostPrimalInfeasible": "failed",
-    "AlmostDualInfeasible": "failed",
+    "AlmostPrimalInfeasible": "infeasible",
+    "AlmostDualInfeasible": "unbounded",
 }
 
 

@@ -16,8 +16,8 @@ from .base import Outcome, Request, Solution, arranged
 _OUTCOMES: dict[str, Outcome] = {
     "pinfeas": "infeasible",
     "dinfeas": "unbounded",
-    "near_pinfeas": "failed",
-    "near_dinfeas": "failed",
+    "near_pinfeas": "infeasible",
+    "near_dinfeas": "unbounded",
     "illposed": "failed",
 }
 

@@ -26,7 +26,9 @@ from .search import Search
 from .settings import Settings
 
 # A model that has no point, or no bound, after this many solves may have none at all.
-SUSPICIOUS = 4
+SUSPICIOUS = 3
+# Most searches for a direction have none to find.
+MOST_FOR_A_DIRECTION = 6
 
 
 def answer(model: Model, settings: Settings, reduce: bool = True) -> Answer:
@@ -56,8 +58,8 @@ def _on_its_side(found: Answer) -> Answer:
 
 
 class _Attempts:
-    def __init__(self, settings: Settings, work: Work | None = None, may_fall: bool = True) -> None:
-        self.may_fall = may_fall
+    def __init__(self, settings: Settings, work: Work | None = None, is_main: bool = True) -> None:
+        self.is_main = self.may_fall = is_main
         self.settings, self.work = settings, work or Work()
         self.source: Source | None = None
         self.last_words = ""
@@ -84,13 +86,13 @@ class _Attempts:
         return reduction
 
     def _search(self, reduction: Reduced, ledger: Ledger, is_done: Callable[[], bool]) -> None:
-        search, may_refute = Search(reduction, ledger, self.settings, self.work), True
+        search, may_refute = Search(reduction, ledger, self.settings, self.work), self.is_main
         for count, outcome in enumerate(search.steps(), 1):
             if is_done():
                 break
-            # The first rules are so coarse that a ray of theirs means little.
+            if not self.is_main and count >= MOST_FOR_A_DIRECTION:
+                break
             is_suspect = outcome == "infeasible" or count >= SUSPICIOUS
-            is_suspect |= outcome == "unbounded" and (count > 1 or not search.fitter.adapts)
             if is_suspect and may_refute and not ledger.has_point:
                 may_refute = False
                 self._refute(search)
@@ -129,7 +131,7 @@ class _Attempts:
     def _fall(self, ledger: Ledger) -> None:
         def find_direction(directions: Ledger, is_done: Callable[[], bool]) -> None:
             self._say("looking for a direction in which the objective improves without limit")
-            _Attempts(self.settings, self.work, may_fall=False).optimise(directions, is_done, True)
+            _Attempts(self.settings, self.work, is_main=False).optimise(directions, is_done, True)
 
         if self.may_fall and ledger.has_point and ledger.lower == -np.inf and self.settings.in_time:
             self.may_fall = False

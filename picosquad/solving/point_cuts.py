@@ -1,6 +1,7 @@
-"""Cuts that touch the cones at a point, under rules that are fitted to it."""
+"""Cuts that touch the cones at a point."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,20 +9,30 @@ from ..evidence.cuts import Cut, Tangents
 from ..evidence.frame import Frame, Piece
 from ..evidence.near_side import Point
 from ..evidence.rules import Rule
-from ..linear.affine import Array
+from ..linear.affine import Array, largest
 from ..linear.packing import unpack
+from ..model.spectral import Spectrum
 from ..quadrature.approximant import Approximant
+from ..quadrature.function import Monotone
+from ..quadrature.measures import LOGITS, Jacobi
 from ..repair.motion import touching
 from .block_duals import LOG_RATIOS, as_rule
 from .rule_fitting import rule_for
+
+# Up to this order a hundred nodes cost less than fitting ten.
+LARGEST_UNFITTED = 8
+# Every third sample of a power's measure errs by less than this, so adding it puts r above g.
+THINNED_ERROR = 1e-10
+# Nodes this far, in logit, beyond the ratios change r by less than that when they are merged.
+MARGIN = 14
 
 
 class PointCuts:
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
-        #: The most that the rules' errors may cost in all.
+        #: The most that the errors of fitted rules may cost in all.
         self.budget = 1.0
-        self._rules: dict[Piece, tuple[Approximant, Rule]] = {}
+        self._fitted: dict[Piece, tuple[Approximant, Rule]] = {}
 
     def at(self, point: Point, z: Array) -> Sequence[Cut]:
         prices = self.frame.prices(z)
@@ -36,8 +47,36 @@ class PointCuts:
             unpack(top, cone.top.order, cone.is_complex),
             unpack(bottom, cone.bottom.order, cone.is_complex),
         )
-        last = self._rules[piece][0] if piece in self._rules else None
+        if cone.g.degree is not None and max(cone.top.order, cone.bottom.order) <= LARGEST_UNFITTED:
+            return touching(piece, rows, _sampled(cone.g, *_span(spectrum)))
+        last = self._fitted[piece][0] if piece in self._fitted else None
         fitted = rule_for(cone, spectrum, price, self.budget / len(self.frame.pieces), last)
         if fitted is not last:
-            self._rules[piece] = fitted, as_rule(fitted)
-        return touching(piece, rows, self._rules[piece][1])
+            self._fitted[piece] = fitted, as_rule(fitted)
+        return touching(piece, rows, self._fitted[piece][1])
+
+
+def _span(spectrum: Spectrum) -> tuple[int, int, int]:
+    """The logarithms of the least, the typical and the greatest ratio, rounded for the cache."""
+    top, bottom = (np.maximum(a, 1e-16 * (largest(a) or 1)) for a in (spectrum.top, spectrum.bottom))
+    ratios = np.log(top / bottom) / 3
+    typical = np.log((spectrum.weight @ top or 1) / (spectrum.weight @ bottom or 1)) / 3
+    return 3 * int(np.floor(ratios.min())), 3 * round(typical), 3 * int(np.ceil(ratios.max()))
+
+
+@lru_cache(maxsize=256)
+def _sampled(g: Monotone, low: int, middle: int, high: int) -> Rule:
+    """The measure of log or a power, with the nodes beyond these ratios merged."""
+    is_thinned, degree = isinstance(g.nu, Jacobi), float(g.degree or 0)
+    grid = g.nu.sampled(LOGITS[::3]) if isinstance(g.nu, Jacobi) else g.nu.grid_above
+    # Moving mass towards t = 0 only raises the function.
+    is_low = grid.t < grid.s * np.exp(min(middle - high, 0) - MARGIN)
+    is_high = grid.s < grid.t * np.exp(min(low - middle, 0) - MARGIN)
+    last = min(len(is_high) - int(is_high.sum()), len(is_high) - 1)
+    kept = ~is_low & (np.arange(len(is_low)) <= last)
+    mass = np.where(np.arange(len(is_low)) == last, grid.mass[last:].sum(), grid.mass)
+    t, s, w = np.append(0, grid.t[kept]), np.append(1, grid.s[kept]), np.append(grid.mass[is_low].sum(), mass[kept])
+    centre, lift = float(np.exp(middle)), THINNED_ERROR * is_thinned
+    slope = g.slope * centre**degree
+    offset = float(g.evaluate(np.array([centre]))[0]) + lift * slope
+    return Rule(t, s, w, centre, offset, slope * (1 + lift * degree))

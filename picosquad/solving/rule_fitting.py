@@ -28,6 +28,8 @@ IDLE_ERROR = 1e-3
 FAR_ABOVE = 1e6
 # An exact form is rescaled once its arguments are this many times larger or smaller than its scale.
 OUTGROWN = 10
+# A solver's zero is only its noise, so a scale shrinks by at most this factor at a time.
+SHRINKING = 1e4
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Fitter:
         self.is_compact = False
         self.sightings: list[list[_Sighting]] = []
         self.scales: list[_Scale] = []
+        self._planned_sizes = [(0.0, 0.0)] * len(cones)
         self._guess([_first_guess(cone, inside) for cone in cones])
 
     def first_plans(self, error: float) -> list[Plan]:
@@ -98,15 +101,11 @@ class Fitter:
     ) -> float:
         """Notes the spectra at a solution, and returns what the rules' errors cost there."""
         spectra, costs, total = [value_near(cone, x).spectrum for cone in self.cones], [], 0.0
-        # A constraint that is slack for the rule, and broken by the function, has no price.
-        coarsest = FIRST_ERROR / 30**self.refits
         for part, spectrum in zip(assembly.parts, spectra, strict=True):
             price = _term_prices(part.cone, spectrum, prices[part.cone.columns])
-            mass = float(spectrum.weight @ spectrum.bottom) or part.plan.unit
-            least = budget / len(self.cones) / (max(coarsest, 1e-9) * mass)
-            costs.append(np.maximum(price, least * spectrum.weight))
+            costs.append(_at_least_coarse(price, spectrum, budget / len(self.cones)))
             if not part.cone.options.pinned:
-                total += float(costs[-1] @ np.abs(rule_errors(part.plan, spectrum)))
+                total += float(price @ np.abs(rule_errors(part.plan, spectrum)))
         self._note(spectra, costs, budget, replacing)
         return total
 
@@ -135,7 +134,10 @@ class Fitter:
         for key, spectrum in zip(keys, spectra, strict=True):
             top, bottom = _sizes(spectrum)
             tops[key], bottoms[key] = max(tops[key], top), max(bottoms[key], bottom)
-        self.scales = [_scale(tops[key], bottoms[key]) for key in keys]
+        self.scales = [
+            _scale(max(tops[key], top / SHRINKING), max(bottoms[key], bottom / SHRINKING))
+            for key, (top, bottom) in zip(keys, self._planned_sizes, strict=True)
+        ]
         share = budget / max(len(self.cones), 1)
         parts = zip(self.cones, spectra, prices, self.scales, strict=True)
         if self.sightings and (replacing or self.sightings[-1] is self._guessed):
@@ -144,6 +146,7 @@ class Fitter:
 
     def _plans(self, aim: _Aim) -> list[Plan]:
         plans = []
+        self._planned_sizes = [(each.unit * each.ratio, each.unit) for each in self.scales]
         for index, (cone, scale) in enumerate(zip(self.cones, self.scales, strict=True)):
             # Earlier points count too, or the search could go back and forth between two.
             seen = [sightings[index] for sightings in self.sightings[-1 if self.is_guess else -4 :]]
@@ -167,8 +170,7 @@ def rule_for(
     """For a cut at this spectrum, where nodes cost next to nothing. The last rule may still do."""
     scale = _scale(*_sizes(spectrum))
     prices = _term_prices(cone, spectrum, price)
-    least = budget / (FIRST_ERROR**3 * (spectrum.weight @ spectrum.bottom or 1)) * spectrum.weight
-    seen = _sighting(cone, spectrum, np.maximum(prices, least), scale, budget)
+    seen = _sighting(cone, spectrum, _at_least_coarse(prices, spectrum, budget), scale, budget)
     if last and seen.cost @ np.abs(last.error(seen.ratio)) <= budget:
         return last
     return _for_matrix(cone, [seen], _Aim(budget / 10, blur=1, reach=0), scale.ratio, None)
@@ -202,6 +204,12 @@ def _term_prices(cone: Cone, spectrum: Spectrum, price: Array) -> Array:
     matrix, vectors = unpack(price, cone.top.order, cone.is_complex), spectrum.vectors
     assert vectors is not None
     return np.asarray(np.abs(np.einsum("ij,ij->j", vectors.conj(), matrix @ vectors)))
+
+
+def _at_least_coarse(prices: Array, spectrum: Spectrum, budget: float) -> Array:
+    """A slack constraint has no price, but its rule must still keep points near to meeting it."""
+    mass = float(spectrum.weight @ spectrum.bottom) or 1
+    return np.maximum(prices, budget / (IDLE_ERROR * mass) * spectrum.weight)
 
 
 def _sizes(spectrum: Spectrum) -> tuple[float, float]:

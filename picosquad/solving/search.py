@@ -17,7 +17,8 @@ from ..evidence.far_side import Multipliers
 from ..evidence.frame import Frame
 from ..evidence.ledger import Ledger
 from ..evidence.near_side import Point
-from ..linear.affine import Array, largest
+from ..linear.affine import Array
+from ..linear.program import Program
 from ..model.assembly import Assembler, Assembly
 from ..reductions.pipeline import Reduced
 from ..repair.offers import Repairs
@@ -36,8 +37,8 @@ FIRST_AIM, NEXT_AIM = 1e-6, 1e-2
 RULE_SHARE = 0.3
 # Steps that fail to halve the gap, before the next solver is tried, and before the search ends.
 PATIENCE, MOST_IDLE = 5, 14
-# Each time the relaxation has a ray, the rules are moved this much further out along it.
-STRIDE = 1e3
+# A relaxation with a ray is held in a ball, which grows by this factor for as long as it binds.
+STRIDE = 1e2
 
 
 class Search:
@@ -57,6 +58,7 @@ class Search:
         self.last: tuple[Assembly, Solution] | None = None
         self.aim, self.ceiling, self.rule_cost = FIRST_AIM, math.inf, math.inf
         self.idle = self.sharpened = 0
+        self.radius = math.inf
         self.is_hinted = False
 
     def steps(self) -> Iterator[Outcome]:
@@ -83,16 +85,28 @@ class Search:
         self.x, self.is_hinted = x[: frame.model.width], True
         self.ledger.offer(frame, self.repairs.inside(frame.coordinates(self.x)).u)
 
+    @property
+    def program(self) -> Program:
+        program, count = self.assembly.program, self.frame.hull.dimension
+        return program if self.radius == math.inf else program.within(self.radius, count)
+
     def _next(self, solution: Solution) -> Solution | None:
-        program, runner = self.assembly.program, self.runner
-        if solution.outcome == "unbounded" and self.fitter.cones and self.idle <= 2 * PATIENCE:
-            ray = (self.assembly.x.linear @ solution.x[: self.assembly.x.width]) * ~self.frame.is_value
-            self.x = self.x + STRIDE * (largest(self.x) or 1) * ray / (largest(ray) or 1)
-            self.is_hinted = True
+        program, runner = self.program, self.runner
+        if solution.outcome == "unbounded" and self.radius == math.inf:
+            # The ray may be the rules' doing. Their minimiser within a ball shows where they fail.
+            self.radius = STRIDE * (float(np.linalg.norm(self.x[~self.frame.is_value])) or 1)
+            return runner.solve(self.program)
         if solution.outcome != "solved":
+            if self.best and not (self.sharpened or self.fitter.is_guess or runner.is_first_order):
+                self.x, self.is_hinted = self.best[0].x, self.fitter.adapts
             if self.is_hinted or (self.sharpened and self.last):
                 return self._refit(explore=self.is_hinted)
             return runner.hand_over(program)
+        if self.radius < math.inf:
+            worth = solution.z[self.assembly.program.rows.size]
+            if worth > max(self.aim, 2 * self.rule_cost):
+                self.radius *= STRIDE
+                return self._refit()
         gap = min(self.ledger.gap, max(abs(self.ledger.value), self.aim / FIRST_AIM))
         gap = gap if math.isfinite(gap) else 1.0
         if self.idle and self.idle % PATIENCE == 0 and not runner.is_first_order:
@@ -122,13 +136,13 @@ class Search:
                 self.fitter.observe(self.best[0].x, prices, self.assembly, RULE_SHARE * self.aim)
             plans = self.fitter.plans(RULE_SHARE * self.aim, is_small(self.assembly.program))
         self.assembly, self.sharpened, self.is_hinted = self.assembler.assemble(plans), 0, False
-        return self.runner.solve(self.assembly.program, None if explore else self._warm_start())
+        return self.runner.solve(self.program, None if explore else self._warm_start())
 
     def _warm_start(self) -> Solution | None:
         """The user's variables and duals carry over to new rules; the blocks' own do not."""
         if self.last is None:
             return None
-        program, old = self.assembly.program, self.last[1]
+        program, old = self.program, self.last[1]
         x, z = np.zeros(program.width), np.zeros(program.rows.size)
         variables, rows = min(self.frame.hull.dimension, len(x)), self.frame.constraint_rows
         x[:variables], z[:rows] = old.x[:variables], old.z[:rows]
