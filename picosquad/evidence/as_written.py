@@ -36,10 +36,7 @@ class AsWritten:
     def remeasure(self, reduced: Frame, u: Array, z: Array) -> Remeasured:
         frame, width = self.frame, self.frame.model.width
         x, sizes = reduced.variables(u)[:width], reduced.variable_sizes(u)[:width]
-        # The variables that the hull ties together share its error.
-        is_tied = (reduced.basis_magnitudes.sum(axis=1)[:width] != 1) | (
-            reduced.inexact_basis.sum(axis=0)[:width] > 0
-        )
+        is_tied = reduced.is_tied[:width] & ~frame.is_value
         sizes[is_tied] = largest(sizes[is_tied])
         doubts = np.zeros(width)
         for piece in frame.pieces:

@@ -62,7 +62,7 @@ class Squares:
         def outer(left: Array, right: Array) -> Array:
             """Σ left_j Λ right_j*."""
             if between is None:
-                product = np.hstack(tuple(left)) @ adjoint(np.hstack(tuple(right)))
+                product = np.tensordot(left, right.conj(), ([0, 2], [0, 2]))
                 return np.asarray(price[..., None] * product)
             return np.asarray((left @ between[..., None, :, :] @ adjoint(right)).sum(axis=-3))
 

@@ -112,8 +112,7 @@ def lower_bound(frame: Frame, multipliers: Multipliers, u: Array) -> Bound:
     row_sizes = frame.row_sizes(sizes) * cones.is_first
     terms = found.constant_size + np.abs(frame.cost) @ sizes + found.weights @ row_sizes
     rounding = ROUNDING * terms + outside @ row_sizes + 2 * np.abs(found.residual) @ np.abs(u)
-    rounding += abs(multipliers.caution)
-    value = found.at(frame.variables(u)) - rounding
+    value = found.at(frame.variables(u)) - rounding - abs(multipliers.caution)
     return Bound(float(value), float(rounding)) if math.isfinite(value) else Bound()
 
 
@@ -135,11 +134,11 @@ def lack_of_room(frame: Frame, found: Lagrangian) -> Array:
             if cone.layout in ("trace", "quasi"):
                 price = found.prices[piece.columns] * pack(weights_on(cone, name), cone.is_complex)
             spare[rows] -= factor * price
-    cones, slopes = frame.cones, frame.in_hull_magnitudes
-    doubt = slopes @ (np.abs(found.residual) + ROUNDING * found.terms)
-    steepness = np.bincount(cones.first, frame.in_hull_squares, len(spare))[cones.first]
-    needed = np.bincount(cones.first, doubt, len(spare))[cones.first] / np.where(steepness, steepness, 1)
-    return np.where(counts & (steepness > 0), np.maximum(needed - cones.least(spare), 0), 0)
+    cones = frame.cones
+    # The residual as a slope on each argument, by least squares.
+    doubt = frame.in_hull_magnitudes @ (np.abs(found.residual) + ROUNDING * found.terms)
+    needed = cones.sums(doubt) / np.where(frame.is_fixed, np.inf, frame.steepness)
+    return np.where(counts & ~frame.is_fixed, np.maximum(needed - cones.least(spare), 0), 0)
 
 
 def _is_price(piece: Piece, prices: Array, sizes: Array) -> bool:

@@ -15,6 +15,8 @@ from ..model.model import Model
 
 # What a sum, or an eigenvalue, may be off by, beside the size of the terms that make it up.
 ROUNDING = 2 * EPSILON
+# A row that equalities leave less than this share of its slope is as good as bounded by them.
+NEARLY_FIXED = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,17 +119,32 @@ class Frame:
     def in_hull(self) -> Sparse:
         """The rows' slopes in u, without the values of cones."""
         slopes = self.linear @ self.points.linear
-        sizes = self.magnitudes @ self.basis_magnitudes
-        return slopes.multiply(abs(slopes) > 4 * ROUNDING * sizes).tocsr()
+        # What the hull's own error leaves of a slope that should vanish.
+        lengths = np.repeat(self.magnitudes @ self.is_tied, np.diff(slopes.indptr))
+        slopes.data[np.abs(slopes.data) <= self.hull.noise * lengths] = 0
+        slopes.eliminate_zeros()
+        return slopes
+
+    @cached_property
+    def is_tied(self) -> Array:
+        """Which variables the hull fixes or mixes with others, so that they share its error."""
+        is_own = (self.basis_magnitudes.sum(axis=1) == 1) & (self.inexact_basis.sum(axis=0) == 0)
+        return np.asarray(~is_own & ~self.is_value)
 
     @cached_property
     def in_hull_magnitudes(self) -> Sparse:
         return abs(self.in_hull)
 
     @cached_property
-    def in_hull_squares(self) -> Array:
-        """Each row's squared length."""
-        return np.asarray(self.in_hull.power(2).sum(axis=1))
+    def is_fixed(self) -> Array:
+        """Which rows are in a cone that is the same on all of the hull."""
+        return np.asarray((self.cones.sums(np.diff(self.in_hull.indptr)) == 0) & ~self.on_values)
+
+    @cached_property
+    def steepness(self) -> Array:
+        """The sum of the squared slopes of each row's cone, where the hull leaves it room to move."""
+        within, anywhere = (each.power(2).sum(axis=1) for each in (self.in_hull, self.linear))
+        return self.cones.sums(np.maximum(within, NEARLY_FIXED**2 * anywhere))
 
     @cached_property
     def data_sizes(self) -> Array:

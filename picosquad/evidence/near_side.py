@@ -73,5 +73,4 @@ def _forgiven(frame: Frame, terms: Array) -> Array:
     data = frame.data_sizes
     # An equality has no inside to step into. Nor has a row that the hull holds fixed.
     terms = np.where(frame.cones.is_zero, 4 * terms, np.minimum(terms, LARGEST_FORGIVEN * data))
-    is_fixed = (frame.cones.norms(frame.in_hull_squares) == 0) & ~frame.on_values
-    return np.asarray(4 * ROUNDING * terms + is_fixed * 10 * frame.hull.noise * data)
+    return np.asarray(4 * ROUNDING * terms + frame.is_fixed * 10 * frame.hull.noise * data)

@@ -131,7 +131,10 @@ class Cones:
 
     def norms(self, vector: Array) -> Array:
         """For each row, the length of its cone's part of the vector."""
-        return np.sqrt(np.bincount(self.first, vector * vector, self.length))[self.first]
+        return np.sqrt(self.sums(vector * vector))
+
+    def sums(self, vector: Array) -> Array:
+        return np.asarray(np.bincount(self.first, vector, self.length)[self.first])
 
     def clipped(self, multipliers: Array, function: Spectral = positive_part) -> Array:
         """In the dual cones, by applying the function to the parts that are outside."""

@@ -44,7 +44,7 @@ def absorbed(
         )
         if not np.isfinite(after):
             break
-        if after > before / GOOD_STEP:
+        if after > before / GOOD_STEP and found.excess(columns) < GOOD_STEP**2:
             # Where the optimum is not attained, the steps only halve the way to exact multipliers.
             caution = 2 * abs(current[1].at(point.x) - found.at(point.x))
             current = replace(multipliers, caution=caution), current[1]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from ..evidence.cuts import Cut, Tangents
+from ..evidence.cuts import Cut, Tangents, weight_of
 from ..evidence.frame import Frame, Piece
 from ..linear.affine import Array, Sparse
 from .motion import scaled_rows
@@ -13,6 +13,7 @@ from .motion import scaled_rows
 # Dense arrays are quicker than sparse ones up to this many entries, or where a cone is this long.
 SMALL_ARRAY = 100_000
 LONG_CONE = 200
+USUAL_NODES = 10
 
 
 class Linearisation:
@@ -44,10 +45,12 @@ class Linearisation:
 
     def rows(self, cuts: Sequence[Cut]) -> Array | Sparse:
         frame, total = self.frame, self.own
-        if not (self.moving and frame.on_values.any()):
+        is_used = np.bincount(frame.linear.indices, minlength=frame.model.width) > 0
+        moving = [index for index in self.moving if is_used[frame.pieces[index].columns].any()]
+        if not moving:
             return total
         values = []
-        for index in self.moving:
+        for index in moving:
             piece, cut = frame.pieces[index], cuts[index]
             count, is_vector = len(piece.columns), isinstance(cut, Tangents)
             slopes = cut.slopes(piece.cone, np.ones(count) if is_vector else np.eye(count)).of
@@ -56,7 +59,7 @@ class Linearisation:
                 for name, rows in piece.domains.items()
             ]
             values.append(sum(parts[1:], parts[0]))
-        columns = np.concatenate([frame.pieces[index].columns for index in self.moving])
+        columns = np.concatenate([frame.pieces[index].columns for index in moving])
         stack = np.vstack(values) if self.is_dense else sp.vstack(list(map(sp.csr_array, values)))
         return total + frame.linear[:, columns] @ stack
 
@@ -66,12 +69,14 @@ def untouched_by(frame: Frame, rows: Array) -> Array:
     return np.flatnonzero(rows @ frame.in_hull_magnitudes == 0)
 
 
-def step_cost(frame: Frame, nodes: int) -> float:
-    """About how many operations a step in all the coordinates takes."""
+def step_seconds(frame: Frame) -> float:
+    """About how long a Newton step in all the coordinates takes, on the scale of `solvers.choice`."""
     width = frame.hull.dimension
     if frame.cones.longest <= LONG_CONE and frame.in_hull.nnz < 0.05 * frame.cones.length * width:
-        return 1e3 * frame.in_hull.nnz
-    height = frame.cones.length + nodes * sum(
-        2 * piece.cone.bottom.size for piece in frame.pieces if piece.cone.layout != "entrywise"
+        return float(1e-7 * frame.in_hull.nnz)
+    height = frame.cones.length + USUAL_NODES * sum(
+        weight_of(piece.cone).size * (1 + piece.cone.is_complex)
+        for piece in frame.pieces
+        if piece.cone.layout != "entrywise"
     )
-    return float(width * (width + 500) * (height + width))
+    return float(width * (width + 3000) * (height + width) / 4e10)

@@ -1,65 +1,78 @@
 """Which repairs to try on a solver's point and multipliers, the cheapest first."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
-from ..evidence.cuts import Cut
-from ..evidence.far_side import Multipliers, lack_of_room
+from ..evidence.far_side import Multipliers, lack_of_room, lagrangian
 from ..evidence.frame import Frame
 from ..evidence.near_side import Point
 from ..linear.affine import Array
 from ..linear.subspaces import TooLarge
 from .absorbing import absorbed, with_room
 from .extents import Extents
-from .linearisation import Linearisation, step_cost, untouched_by
-from .polishing import polished
+from .linearisation import Linearisation, step_seconds, untouched_by
+from .polishing import CutsAt, polishing
 from .stepping_in import mixed, stepped_in
 
-# Operations for one step in all the coordinates: less than the first is as good as free, and
-# more than the second takes seconds and gigabytes.
-FREE_STEP, LARGEST_STEP = 2e8, 3e11
-# About as many nodes as a rule has.
-NODES = 8
-FREE_POLISHING_STEPS, POLISHING_STEPS = 25, 6
+# Newton steps that take less than this many seconds are as good as free.
+FREE_STEP = 0.02
+# Dearer ones may take as long as the solver has, and are not begun with less in hand than this many.
+FEWEST_STEPS = 5
+MOST_STEPS = 25
+# A step that takes longer than this takes gigabytes too.
+LONGEST_STEP = 30
 
 
 class Repairs:
     def __init__(self, frame: Frame, interior: Array | None) -> None:
         """`interior` is a point strictly inside the linear constraints and domains, if one is known."""
-        self.frame, self.cost = frame, step_cost(frame, NODES)
+        self.frame, self.step_seconds = frame, step_seconds(frame)
+        self.is_free = self.step_seconds <= FREE_STEP
         self.interior = None if interior is None else frame.coordinates(interior)
+        #: The solver's estimated seconds, less those of the repairs so far.
+        self.credit = 0.0
 
     def offers(
-        self,
-        u: Array,
-        given: Callable[[], Multipliers],
-        cuts_at: Callable[[Point, Array], Sequence[Cut]],
-        aim: float,
+        self, u: Array, given: Callable[[], Multipliers], cuts_at: CutsAt, aim: float
     ) -> Iterator[tuple[Point, Multipliers]]:
         """Each is dearer than the last, or needed less often."""
-        is_free = self.cost <= FREE_STEP
         # Numbers that a lost solver returns may overflow, or defeat a factorisation.
         with suppress(np.linalg.LinAlgError, ValueError, RuntimeError):
-            multipliers = given()
-            point = None if is_free else self.inside(u)
-            if point:
+            multipliers, point = given(), None
+            if not (self.is_free and self.frame.hull.dimension):
+                point = self.inside(u)
                 yield point, self._priced(point, multipliers)
-            if self.cost > LARGEST_STEP or not self.frame.hull.dimension:
-                point = point or self.inside(u)
-                yield point, multipliers
-                return
-            if not (point and point.is_feasible and self.frame.pieces):
-                point = stepped_in(self._whole, u, multipliers.cuts, 20 if is_free else 4)
-                point = point if point.is_feasible else self.inside(u)
-            steps = (FREE_POLISHING_STEPS if is_free else POLISHING_STEPS) * bool(self.frame.pieces)
-            if better := polished(self._whole, point, multipliers.z, cuts_at, aim / 10, steps):
-                yield better[0], self._balanced(*better)
+            # Without extents, or a feasible point, there is no other way.
+            is_needed = self.step_seconds < LONGEST_STEP and not (
+                self.is_free or (point and point.is_feasible and self._extents)
+            )
+            steps = MOST_STEPS if self.is_free else int(self.credit / self.step_seconds)
+            if self.frame.hull.dimension and (steps >= FEWEST_STEPS or is_needed):
+                yield from self._by_newton(u, multipliers, cuts_at, aim, min(steps, MOST_STEPS))
+
+    def _by_newton(
+        self, u: Array, multipliers: Multipliers, cuts_at: CutsAt, aim: float, steps: int
+    ) -> Iterator[tuple[Point, Multipliers]]:
+        point = stepped_in(self._whole, u, multipliers.cuts, 20 if self.is_free else 4)
+        point = point if point.is_feasible else self.inside(u)
+        self.credit -= 2 * self.step_seconds
+        gap = point.upper - lagrangian(self.frame, multipliers).at(point.x)
+        if abs(gap) <= aim:
             yield point, self._balanced(point, multipliers)
-            if is_free:
-                yield point, self._priced(point, multipliers)
+        better = None
+        if point.is_feasible and self.frame.pieces:
+            for better in islice(polishing(self._whole, point, multipliers.z, cuts_at, aim / 3), max(steps, 0)):  # noqa: B007
+                self.credit -= self.step_seconds
+        if better:
+            yield better[0], self._balanced(*better)
+        if not abs(gap) <= aim:
+            yield point, self._balanced(point, multipliers)
+        if self.is_free:
+            yield point, self._priced(point, multipliers)
 
     def inside(self, u: Array) -> Point:
         """By the cheap means alone, which need no cuts."""
@@ -67,7 +80,7 @@ class Repairs:
         return stepped_in(self._followers, start, (), 4)
 
     def _balanced(self, point: Point, multipliers: Multipliers) -> Multipliers:
-        factorisations = 4 if self.cost <= FREE_STEP else 1
+        factorisations = 4 if self.is_free else 2
         multipliers, found = absorbed(self._whole, point, multipliers, factorisations)
         if found.excess() <= 1:
             roomier = with_room(self._whole, multipliers, found)

@@ -5,7 +5,7 @@ Newton's step on the exact functions with the active constraints held. It finish
 has nearly done, and is given up as soon as it does not help.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -20,18 +20,16 @@ from .stepping_in import stepped_in
 SHORTER, LONGER = (1, 0.4, 0.1, 0.02), 4.0 ** np.arange(1, 16)
 STEPS_IN = 6
 
+#: The cuts that touch at a point, given the multipliers of its rows.
+CutsAt = Callable[[Point, Array], Sequence[Cut]]
 
-def polished(
-    linear: Linearisation,
-    point: Point,
-    z: Array,
-    cuts_at: Callable[[Point, Array], Sequence[Cut]],
-    enough: float,
-    steps: int,
-) -> tuple[Point, Multipliers] | None:
-    """From a feasible point, until a step promises less than `enough`. None if there was no gain."""
-    frame, found = linear.frame, None
-    for _ in range(steps if point.is_feasible else 0):
+
+def polishing(
+    linear: Linearisation, point: Point, z: Array, cuts_at: CutsAt, enough: float
+) -> Iterator[tuple[Point, Multipliers]]:
+    """Better and better points from a feasible one, until a step promises less than `enough`."""
+    frame = linear.frame
+    while True:
         multipliers = Multipliers(z, cuts_at(point, z))
         here = lagrangian(frame, multipliers)
         step, after = Step(linear, point, multipliers, here).towards_optimum(multipliers, here)
@@ -41,10 +39,9 @@ def polished(
             break
         point, length = better
         z = z + length * (after.z - z)
-        found = point, after if length == 1 else Multipliers(z, multipliers.cuts)
+        yield point, after if length == 1 else Multipliers(z, multipliers.cuts)
         if promise <= enough:
             break
-    return found
 
 
 def _line_search(

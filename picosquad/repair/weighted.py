@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from ..linear.affine import Array, Sparse
 
 # Up to this many operations B itself is factorised, which keeps twice the digits of B* B.
-CHEAP = 3e8
+CHEAP = 5e7
 # With columns of length 1, directions in which B is smaller than this are rounding.
 LEAST_SINGULAR_VALUE = 1e-14
 LEAST_SQUARED = 1e-14

@@ -39,10 +39,20 @@ def is_small(program: Program) -> bool:
 
 def patient_steps(program: Program) -> float:
     """About how many first-order steps take as long as the best interior-point solve."""
-    eigenvalues = sum(_weight(c) * (c.size + 10) ** 3 for c in program.cones if c.is_matrix)
-    step = 1e-9 * eigenvalues + 3e-8 * program.rows.linear.nnz + 1e-5
     seconds = min((_seconds(name, program) for name in _interior_point(program)), default=np.inf)
-    return float(seconds / step)
+    return float(seconds / _first_order_step(program))
+
+
+def seconds_for(name: str, program: Program, steps: int) -> float:
+    """An estimate, which unlike a clock gives the same on every run."""
+    if name == FIRST_ORDER:
+        return steps * _first_order_step(program)
+    return _seconds(name, program) * steps / INTERIOR_POINT_STEPS
+
+
+def _first_order_step(program: Program) -> float:
+    eigenvalues = sum(_weight(c) * (c.size + 10) ** 3 for c in program.cones if c.is_matrix)
+    return float(1e-9 * eigenvalues + 3e-8 * program.rows.linear.nnz + 1e-5)
 
 
 def has_mosek() -> bool:

@@ -23,7 +23,7 @@ from ..model.assembly import Assembler, Assembly
 from ..reductions.pipeline import Reduced
 from ..repair.offers import Repairs
 from ..solvers.base import Outcome, Solution
-from ..solvers.choice import is_small
+from ..solvers.choice import is_small, seconds_for
 from .answer import Source, Work
 from .block_duals import multipliers_of
 from .point_cuts import PointCuts
@@ -165,6 +165,7 @@ class Search:
         (assembly, solution), frame = self.last, self.frame
         u = np.zeros(frame.hull.dimension)
         u[: len(solution.x)] = solution.x[: len(u)]
+        self.repairs.credit += seconds_for(self.runner.name, assembly.program, solution.iterations)
         self.cuts.budget = RULE_SHARE * self.aim
         given = partial(multipliers_of, frame, assembly, solution.z, u, self.cuts.one)
         kept = None
