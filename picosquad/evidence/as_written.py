@@ -42,9 +42,7 @@ class AsWritten:
         for piece in frame.pieces:
             value = value_near(piece.cone, x)
             x[piece.columns], doubts[piece.columns] = value.exact, value.doubt
-            masses = value.spectrum.weight * np.maximum(value.spectrum.top, value.spectrum.bottom)
-            is_vector = piece.cone.layout == "entrywise"
-            sizes[piece.columns] = np.abs(value.exact) + (masses if is_vector else masses.sum())
+            sizes[piece.columns] = value.size
         if not (np.isfinite(x).all() and np.isfinite(doubts).all()):
             return Remeasured(x, math.inf, math.inf, "a function's domain", False, math.inf)
         rows, cones = frame.rows(x + doubts), frame.cones

@@ -112,6 +112,7 @@ def lower_bound(frame: Frame, multipliers: Multipliers, u: Array) -> Bound:
     row_sizes = frame.row_sizes(sizes) * cones.is_first
     terms = found.constant_size + np.abs(frame.cost) @ sizes + found.weights @ row_sizes
     rounding = ROUNDING * terms + outside @ row_sizes + 2 * np.abs(found.residual) @ np.abs(u)
+    rounding += frame.hull.noise * np.abs(found.gradient) @ (sizes * frame.is_tied)
     value = found.at(frame.variables(u)) - rounding - abs(multipliers.caution)
     return Bound(float(value), float(rounding)) if math.isfinite(value) else Bound()
 

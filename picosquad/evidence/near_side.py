@@ -13,6 +13,8 @@ from .values import value_of
 # Terms may cancel. Rounding is forgiven only in those up to this many times the data's own size,
 # since a point that is far enough out meets any constraint "to rounding".
 LARGEST_FORGIVEN = 1e3
+# At a tiny eigenvalue a value's doubt can be large. Past this share of a row it excuses nothing.
+MOST_FORGIVEN = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,7 @@ def point_at(frame: Frame, u: Array) -> Point:
             )
         value = value_of(cone, *arguments, (own[0], own[1]))
         x[piece.columns], doubts[piece.columns] = value.exact, value.doubt
-        sizes[piece.columns] = np.abs(value.exact)
+        sizes[piece.columns] = value.size
     if not (np.isfinite(x).all() and np.isfinite(doubts).all()):
         rows = np.where(frame.on_values, 0, rows)
         return Point(u, x, math.inf, math.inf, rows, blurs, np.full(len(rows), math.inf), False)
@@ -56,7 +58,8 @@ def point_at(frame: Frame, u: Array) -> Point:
     rounding = ROUNDING * terms
     missing = np.maximum(np.where(cones.is_zero, np.abs(rows), rounding - cones.least(rows)), 0)
     forgiven = _forgiven(frame, terms) + 2 * cones.norms(frame.linear @ doubts)
-    upper = frame.cost @ (x - doubts) + ROUNDING * (np.abs(frame.cost) @ sizes + abs(frame.offset))
+    precision = ROUNDING + frame.hull.noise * frame.is_tied.any()
+    upper = frame.cost @ (x - doubts) + precision * (np.abs(frame.cost) @ sizes + abs(frame.offset))
     return Point(
         u=u,
         x=x,
@@ -65,7 +68,7 @@ def point_at(frame: Frame, u: Array) -> Point:
         rows=rows,
         rounding=rounding,
         missing=missing,
-        is_feasible=bool((missing <= np.minimum(forgiven, 1e-9 * terms)).all()),
+        is_feasible=bool((missing <= np.minimum(forgiven, MOST_FORGIVEN * terms)).all()),
     )
 
 

@@ -18,9 +18,10 @@ STRAY = 1e-14
 @dataclass(frozen=True, eq=False)
 class Value:
     spectrum: Spectrum
-    #: Both packed as the cone's columns are. The true value is at least exact − doubt.
+    #: Packed as the cone's columns are. The true value is at least exact − doubt.
     exact: Array
     doubt: Array
+    size: Array
 
 
 def value_of(cone: Cone, top: Array, bottom: Array, blurs: tuple[Array, Array]) -> Value:
@@ -41,13 +42,17 @@ def value_of(cone: Cone, top: Array, bottom: Array, blurs: tuple[Array, Array]) 
         for each in (spectrum, replace(spectrum, bottom=low_x), Spectrum(low_y, low_x, spectrum.weight))
     )
     doubts = np.abs(terms - less_x) + np.abs(less_x - less_both)
-    doubts += ROUNDING * (np.abs(terms) + cone.g.slope * np.minimum(x, y))
-    if cone.layout == "matrix":
-        assert spectrum.vectors is not None
-        doubts = pack(recomposed(doubts, spectrum.vectors), cone.is_complex)
-    elif cone.layout != "entrywise":
-        doubts = np.array([spectrum.weight[spectrum.weight > 0] @ doubts[spectrum.weight > 0]])
-    return Value(spectrum, cone.packed_value(spectrum), doubts)
+    # Near a ratio of 1, a logarithm is far smaller than the numbers that it comes from.
+    sizes = np.abs(terms) + cone.g.slope * np.minimum(x, y)
+
+    def summed(each: Array) -> Array:
+        if cone.layout == "matrix":
+            assert spectrum.vectors is not None
+            return pack(recomposed(each, spectrum.vectors), cone.is_complex)
+        counts = spectrum.weight > 0
+        return each if cone.layout == "entrywise" else np.array([spectrum.weight[counts] @ each[counts]])
+
+    return Value(spectrum, cone.packed_value(spectrum), summed(doubts + ROUNDING * sizes), np.abs(summed(sizes)))
 
 
 def value_near(cone: Cone, x: Array) -> Value:

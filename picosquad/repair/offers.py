@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 
@@ -35,6 +34,8 @@ class Repairs:
         self.interior = None if interior is None else frame.coordinates(interior)
         #: The solver's estimated seconds, less those of the repairs so far.
         self.credit = 0.0
+        #: Where polishing had got to when its steps ran out.
+        self._unfinished: tuple[Point, Array] | None = None
 
     def offers(
         self, u: Array, given: Callable[[], Multipliers], cuts_at: CutsAt, aim: float
@@ -63,10 +64,15 @@ class Repairs:
         gap = point.upper - lagrangian(self.frame, multipliers).at(point.x)
         if abs(gap) <= aim:
             yield point, self._balanced(point, multipliers)
-        better = None
-        if point.is_feasible and self.frame.pieces:
-            for better in islice(polishing(self._whole, point, multipliers.z, cuts_at, aim / 3), max(steps, 0)):  # noqa: B007
+        better, z = None, multipliers.z
+        start = self._unfinished if self._unfinished and self._unfinished[0].upper < point.upper else (point, z)
+        self._unfinished = None
+        if start[0].is_feasible and self.frame.pieces:
+            for count, better in enumerate(polishing(self._whole, *start, cuts_at, aim / 3), 1):
                 self.credit -= self.step_seconds
+                if count >= max(steps, FEWEST_STEPS):
+                    self._unfinished = better[0], better[1].z
+                    break
         if better:
             yield better[0], self._balanced(*better)
         if not abs(gap) <= aim:

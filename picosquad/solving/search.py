@@ -86,13 +86,17 @@ class Search:
         self.ledger.offer(frame, self.repairs.inside(frame.coordinates(self.x)).u)
 
     @property
+    def has_ray(self) -> bool:
+        return self.radius < math.inf
+
+    @property
     def program(self) -> Program:
         program, count = self.assembly.program, self.frame.hull.dimension
-        return program if self.radius == math.inf else program.within(self.radius, count)
+        return program.within(self.radius, count) if self.has_ray else program
 
     def _next(self, solution: Solution) -> Solution | None:
         program, runner = self.program, self.runner
-        if solution.outcome == "unbounded" and self.radius == math.inf:
+        if solution.outcome == "unbounded" and not self.has_ray:
             # The ray may be the rules' doing. Their minimiser within a ball shows where they fail.
             self.radius = STRIDE * (float(np.linalg.norm(self.x[~self.frame.is_value])) or 1)
             return runner.solve(self.program)
@@ -102,7 +106,7 @@ class Search:
             if self.is_hinted or (self.sharpened and self.last):
                 return self._refit(explore=self.is_hinted)
             return runner.hand_over(program)
-        if self.radius < math.inf:
+        if self.has_ray:
             worth = solution.z[self.assembly.program.rows.size]
             if worth > max(self.aim, 2 * self.rule_cost):
                 self.radius *= STRIDE
