@@ -5,22 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..linear.affine import Array, largest
+from ..linear.affine import Array, largest_by
 from ..linear.program import sections
+from ..model.groups import variable_groups
 from ..model.hull import Hull
 from ..model.model import Model
-from .frame import Frame
+from .frame import ROUNDING, Frame
 from .values import value_near
 
 # Undoing the reductions may cost this many times the relative error that their hull records.
-UNDOING = 100
+UNDOING = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Remeasured:
     x: Array
     objective: float
-    #: What the functions, as written, cannot resolve at this point, priced by the multipliers.
+    #: What rounding, and all that reductions took for rounding, is worth at this point.
     doubt: float
     #: The constraint that is furthest from holding, if it misses by more than rounding, and by
     #: what share of its terms.
@@ -32,46 +33,61 @@ class Remeasured:
 class AsWritten:
     def __init__(self, model: Model) -> None:
         self.frame = Frame(model, Hull.whole(model))
+        self._groups: dict[Frame, Array] = {}
 
     def remeasure(self, reduced: Frame, u: Array, z: Array) -> Remeasured:
-        frame, width = self.frame, self.frame.model.width
-        x, sizes = reduced.variables(u)[:width], reduced.variable_sizes(u)[:width]
-        is_tied = reduced.is_tied[:width] & ~frame.is_value
-        sizes[is_tied] = largest(sizes[is_tied])
-        doubts = np.zeros(width)
+        frame, cones = self.frame, self.frame.cones
+        x, sizes = reduced.variables(u)[: frame.model.width], self._sizes(reduced, u)
+        # A residual is the largest entry that was left out, and a few of those may add up.
+        doubts, precision = np.zeros(len(x)), ROUNDING + 4 * reduced.neglected
         for piece in frame.pieces:
-            value = value_near(piece.cone, x)
+            value = value_near(piece.cone, x, precision)
             x[piece.columns], doubts[piece.columns] = value.exact, value.doubt
             sizes[piece.columns] = value.size
         if not (np.isfinite(x).all() and np.isfinite(doubts).all()):
             return Remeasured(x, math.inf, math.inf, "a function's domain", False, math.inf)
-        rows, cones = frame.rows(x + doubts), frame.cones
-        missing = np.where(cones.is_zero, np.abs(rows), -cones.least(rows))
-        shares = np.append(missing / np.maximum(frame.row_sizes(sizes), np.finfo(float).tiny), 0)
+        rows, terms = frame.rows(x + doubts), frame.magnitudes @ sizes + np.abs(frame.constant)
+        # Each row and column of a matrix is held to the size of its own terms.
+        scale = cones.diagonal_scale(np.maximum(terms, np.finfo(float).tiny ** 0.25))
+        scaled = cones.congruent(scale, rows)
+        shares = np.append(np.where(cones.is_zero, np.abs(scaled), -cones.least(scaled)), 0)
         worst, broken = int(shares.argmax()), ""
         if shares[worst] > UNDOING * reduced.hull.noise:
             kind = next(kind for kind, span in sections(frame.kinds) if worst < span.stop)
             broken = kind.name or "an unnamed constraint"
+        own = self._lifted(reduced, z)
+        at_stake = np.abs(frame.cost) @ sizes + cones.norms(own) @ (cones.norms(terms) * cones.is_first)
         return Remeasured(
             x=x,
             objective=float(frame.cost @ x + frame.offset),
-            doubt=float(np.abs(self._prices(reduced, z)) @ np.abs(doubts)),
+            doubt=float(
+                np.abs(frame.prices(own)) @ np.abs(doubts) + (precision) * at_stake
+            ),
             broken=broken,
             is_equality=bool(broken and cones.is_zero[worst]),
             violation=float(shares[worst]),
         )
 
-    def _prices(self, reduced: Frame, z: Array) -> Array:
-        """Of the values as written, from the multipliers of the reduced constraints."""
+    def _sizes(self, reduced: Frame, u: Array) -> Array:
+        """The variables that the hull ties together share the error of the largest."""
+        model = self.frame.model
+        if reduced not in self._groups:
+            self._groups[reduced] = variable_groups(model, reduced.hull)
+        groups, sizes = self._groups[reduced], reduced.variable_sizes(u)[: model.width]
+        is_tied = reduced.is_tied[: model.width] & ~self.frame.is_value
+        largest = largest_by(groups, sizes * is_tied, int(groups.max(initial=0)) + 1)
+        return np.where(is_tied, largest[groups], sizes)
+
+    def _lifted(self, reduced: Frame, z: Array) -> Array:
+        """The multipliers of the constraints as written, from those of their pieces."""
         frame, own = self.frame, np.zeros(self.frame.cones.length)
-        wanted = {
+        places = {
             constraint.origin: (constraint, span)
             for constraint, (_, span) in zip(frame.constraints, sections(frame.kinds), strict=False)
-            if frame.on_values[span].any()
         }
         for part, (_, span) in zip(reduced.constraints, sections(reduced.kinds), strict=False):
-            if part.origin in wanted:
-                constraint, place = wanted[part.origin]
+            if part.origin in places:
+                constraint, place = places[part.origin]
                 dual = part.unpacked(z[span])
                 own[place] += constraint.packed(part.lift(dual) if part.lift else dual)
-        return frame.prices(own)
+        return own

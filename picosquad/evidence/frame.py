@@ -48,8 +48,9 @@ class Frame:
     solves. The variables x that it stands for have zeros for the values of cones.
     """
 
-    def __init__(self, model: Model, hull: Hull) -> None:
-        self.model, self.hull = model, hull
+    def __init__(self, model: Model, hull: Hull, neglected: float = 0.0) -> None:
+        """`neglected` is the largest share of the data that reductions have taken for zero."""
+        self.model, self.hull, self.neglected = model, hull, neglected
         self.points = hull.points(model.width)
         self.constraints = [
             c for c in model.constraints if c.kind != "zero" or not hull.solves_equalities

@@ -55,12 +55,12 @@ def value_of(cone: Cone, top: Array, bottom: Array, blurs: tuple[Array, Array]) 
     return Value(spectrum, cone.packed_value(spectrum), summed(doubts + ROUNDING * sizes), np.abs(summed(sizes)))
 
 
-def value_near(cone: Cone, x: Array) -> Value:
+def value_near(cone: Cone, x: Array, precision: float = ROUNDING) -> Value:
     """At a point that may be just outside the domain, with the arguments moved inside first."""
     arguments, is_vector = (cone.top.at(x), cone.bottom.at(x)), cone.layout == "entrywise"
     below = [np.maximum(-a, 0) if is_vector else np.array(negativity(a)) for a in arguments]
     top_blur, bottom_blur = (
-        np.array(0 if is_vector or is_diagonal(a) else ROUNDING * np.linalg.norm(a))
+        np.array(0 if is_vector or is_diagonal(a) else precision * np.linalg.norm(a))
         for a in arguments
     )
     for floor in (0, STRAY):

@@ -136,6 +136,16 @@ class Cones:
     def sums(self, vector: Array) -> Array:
         return np.asarray(np.bincount(self.first, vector, self.length)[self.first])
 
+    def diagonal_scale(self, sizes: Array) -> Array:
+        """The diagonal P for which P E P has norm at most 1, if E's entries are at most these."""
+        scale = self.identity / np.sqrt(self.norms(sizes))
+        for group, each in self._each(sizes):
+            if group.kind in ("psd", "hermitian"):
+                is_complex = group.kind == "hermitian"
+                sums = np.abs(matrices(each, group.size, is_complex)).sum(axis=2, keepdims=True)
+                scale[group.places] = vectors(np.eye(group.size) / np.sqrt(sums), is_complex)
+        return np.asarray(scale)
+
     def clipped(self, multipliers: Array, function: Spectral = positive_part) -> Array:
         """In the dual cones, by applying the function to the parts that are outside."""
         inside = self.mapped(multipliers, function)

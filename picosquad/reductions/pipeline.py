@@ -33,6 +33,11 @@ class Reduced:
     #: A point strictly inside the constraints that hold no cone, and inside the cones' domains.
     interior: Array | None = None
 
+    @property
+    def neglected(self) -> float:
+        """The largest share of the data that was taken for zero, but for the faces themselves."""
+        return max((step.residual for step in self.log if step.name != "face"), default=0.0)
+
 
 def as_written(model: Model) -> Reduced:
     """Only what the form of the arguments shows, which holds whatever the constraints are."""

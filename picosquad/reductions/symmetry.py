@@ -13,12 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ..linear.affine import Affine, Array, Sparse, identity, largest, product, sparsified, stacked
+from ..linear.affine import Affine, Array, Sparse, identity, largest, largest_by, product, sparsified, stacked
 from ..linear.hermitian import adjoint
 from ..linear.packing import packed, packing, unpacking
 from ..linear.program import block_diagonal
 from ..linear.projection import LeastSquares
 from ..linear.subspaces import subspaces
+from ..model.groups import variable_groups
 from ..model.hull import Hull
 from ..model.model import Model
 from .algebra import BLOCK_THRESHOLD, Algebra, generated_by, generic_element
@@ -58,12 +59,13 @@ class _Site:
 
 def symmetric_part(model: Model, hull: Hull, probe: Probe) -> Hull:
     """The smallest such part of the hull that is found; the hull itself if there is none."""
-    sites, y = _stacked(model, hull, probe)
+    sites, y, owners = _stacked(model, hull, probe)
     if not sites or hull.dimension == 0:
         return hull
     fit = LeastSquares(y.linear)
     shortest = y.constant - fit.project(y.constant)
-    found = _closure(sites, shortest / (largest(y.constant) or 1), fit, probe.random)
+    sizes = largest_by(owners, np.abs(y.constant), model.width)[owners]
+    found = _closure(sites, shortest / np.where(sizes > 0, sizes, 1), fit, probe.random)
     if found is None:
         return hull
     algebras, residual = found
@@ -86,8 +88,11 @@ def symmetric_part(model: Model, hull: Hull, probe: Probe) -> Hull:
     return Hull(origin, product(hull.basis, basis), hull.solves_equalities, noise=noise)
 
 
-def _stacked(model: Model, hull: Hull, probe: Probe) -> tuple[list[_Site], Affine]:
-    """y over the hull's coordinates and the values of the cones: matrices first, then numbers."""
+def _stacked(model: Model, hull: Hull, probe: Probe) -> tuple[list[_Site], Affine, Array]:
+    """y over the hull's coordinates and the values of the cones: matrices first, then numbers.
+
+    With the group of variables that each of its rows depends on.
+    """
     groups: list[tuple[list[Affine], list[Array]]] = []
     numbers = [model.objective]
     for cone in model.cones:
@@ -120,11 +125,33 @@ def _stacked(model: Model, hull: Hull, probe: Probe) -> tuple[list[_Site], Affin
             sites.append(_Site(members[0].order, is_complex, start, len(varying), spans))
             rows += varying
             start = sites[-1].rows.stop
+    if not sites:
+        return sites, Affine.of(0.0), np.zeros(0, int)
     values = identity(model.width)[:, np.flatnonzero(model.value_columns)]
     points = hull.points(model.width)
     x = Affine(points.shape, sp.hstack([points.linear, values], format="csr"), points.constant)
-    scaled = [1 / (largest(part.linear.data) or np.inf) * part for part in rows + numbers]
-    return sites, stacked(scaled).substituted(x).without_rounding(10)
+    scaled = [1 / (largest(part.linear.data) or np.inf) * part for part in rows]
+    labels = variable_groups(model, hull)
+    whole = stacked([*scaled, _by_group(stacked(numbers), labels, stacked(rows).columns)])
+    owners = [np.full(part.size, labels[part.linear.indices[0]]) for part in scaled]
+    owners.append(labels[whole.linear.indices[whole.linear.indptr[start:-1]]])
+    return sites, whole.substituted(x).without_rounding(10), np.concatenate(owners)
+
+
+def _by_group(numbers: Affine, labels: Array, in_matrices: Array) -> Affine:
+    """Each number's part in each group of variables, at size 1, so that none hides another's."""
+    entries = numbers.linear.tocoo()
+    is_entry = entries.data != 0
+    row, column, value = entries.row[is_entry], entries.col[is_entry], entries.data[is_entry].real
+    # A variable that is in no matrix's group is a number of its own.
+    is_grouped = np.isin(labels[column], labels[in_matrices])
+    alone = np.unique(column[~is_grouped])
+    row, column, value = row[is_grouped], column[is_grouped], value[is_grouped]
+    keys, part = np.unique(row.astype(int) * len(labels) + labels[column], return_inverse=True)
+    value = value / largest_by(part, np.abs(value), len(keys))[part]
+    parts = sp.csr_array((value, (part, column)), (len(keys), len(labels)))
+    linear = sp.vstack([parts, identity(len(labels))[alone]], format="csr")
+    return Affine((linear.shape[0], 1), linear, np.zeros(linear.shape[0]))
 
 
 def _closure(

@@ -17,8 +17,10 @@ from .linearisation import Linearisation
 from .newton import Step
 from .stepping_in import stepped_in
 
-SHORTER, LONGER = (1, 0.4, 0.1, 0.02), 4.0 ** np.arange(1, 16)
+SHORTER, LONGER = (1, 0.4, 0.1), 4.0 ** np.arange(1, 16)
 STEPS_IN = 6
+# Steps that have to be cut to a tenth show that the active constraints are not the right ones.
+MOST_SHORT_STEPS = 3
 
 #: The cuts that touch at a point, given the multipliers of its rows.
 CutsAt = Callable[[Point, Array], Sequence[Cut]]
@@ -28,8 +30,8 @@ def polishing(
     linear: Linearisation, point: Point, z: Array, cuts_at: CutsAt, enough: float
 ) -> Iterator[tuple[Point, Multipliers]]:
     """Better and better points from a feasible one, until a step promises less than `enough`."""
-    frame = linear.frame
-    while True:
+    frame, short_steps = linear.frame, 0
+    while short_steps < MOST_SHORT_STEPS:
         multipliers = Multipliers(z, cuts_at(point, z))
         here = lagrangian(frame, multipliers)
         step, after = Step(linear, point, multipliers, here).towards_optimum(multipliers, here)
@@ -38,6 +40,7 @@ def polishing(
         if better is None:
             break
         point, length = better
+        short_steps += length <= 0.1
         z = z + length * (after.z - z)
         yield point, after if length == 1 else Multipliers(z, multipliers.cuts)
         if promise <= enough:

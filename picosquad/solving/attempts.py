@@ -92,7 +92,8 @@ class _Attempts:
                 break
             if not self.is_main and count >= MOST_FOR_A_DIRECTION:
                 break
-            is_suspect = outcome == "infeasible" or (count >= SUSPICIOUS and (search.has_ray or not search.runner.is_first_order))
+            is_stuck = count >= SUSPICIOUS and not search.runner.is_first_order
+            is_suspect = outcome == "infeasible" or search.has_ray or is_stuck
             if is_suspect and may_refute and not ledger.has_point:
                 may_refute = False
                 self._refute(search)

@@ -44,7 +44,7 @@ STRIDE = 1e2
 class Search:
     def __init__(self, reduced: Reduced, ledger: Ledger, settings: Settings, work: Work) -> None:
         self.reduced, self.ledger, self.settings = reduced, ledger, settings
-        self.frame = Frame(reduced.model, reduced.hull)
+        self.frame = Frame(reduced.model, reduced.hull, reduced.neglected)
         self.repairs = Repairs(self.frame, reduced.interior)
         self.cuts = PointCuts(self.frame)
         self.best: tuple[Point, Multipliers] | None = None
@@ -98,8 +98,10 @@ class Search:
         program, runner = self.program, self.runner
         if solution.outcome == "unbounded" and not self.has_ray:
             # The ray may be the rules' doing. Their minimiser within a ball shows where they fail.
-            self.radius = STRIDE * (float(np.linalg.norm(self.x[~self.frame.is_value])) or 1)
+            self.radius = STRIDE * (self._length() or 1)
             return runner.solve(self.program)
+        if solution.outcome == "infeasible" and self.has_ray:
+            self.radius = STRIDE * max(STRIDE * self.radius, self._length())
         if solution.outcome != "solved":
             if self.best and not (self.sharpened or self.fitter.is_guess or runner.is_first_order):
                 self.x, self.is_hinted = self.best[0].x, self.fitter.adapts
@@ -130,6 +132,9 @@ class Search:
                 return runner.hand_over(program)
         self.fitter.is_compact = True
         return self._refit()
+
+    def _length(self) -> float:
+        return float(np.linalg.norm(self.x[~self.frame.is_value]))
 
     def _refit(self, explore: bool = False) -> Solution | None:
         if explore:

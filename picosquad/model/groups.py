@@ -1,0 +1,28 @@
+"""Variables that share a scale, because one matrix, one equality or one direction holds them."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from ..linear.affine import Array, widened
+from .hull import Hull
+from .model import Model
+
+
+def variable_groups(model: Model, hull: Hull) -> Array:
+    """A label for each variable. Rounding in one group's numbers does not reach another's."""
+    width = max(model.width, len(hull.origin))
+    sets = [c.expression.columns for c in model.constraints if c.kind == "psd"]
+    for cone in model.cones:
+        if cone.layout != "entrywise":
+            values = np.r_[cone.columns] if cone.layout == "matrix" else np.zeros(0, int)
+            sets.append(np.concatenate([cone.top.columns, cone.bottom.columns, values]))
+    members = np.concatenate([np.zeros(0, int), *sets])
+    starts = np.cumsum([0, *map(len, sets)])
+    parts = [sp.csr_array((np.ones(len(members)), members, starts), (len(sets), width))]
+    parts += [widened(abs(c.expression.linear), width) for c in model.constraints if c.kind == "zero"]
+    ties = sp.vstack([*parts, widened(hull.basis.T.tocsr(), width)], format="coo")
+    is_tie, size = ties.data != 0, width + ties.shape[0]
+    edges = ties.col[is_tie], width + ties.row[is_tie]
+    graph = sp.coo_array((np.ones(is_tie.sum()), edges), (size, size))
+    return np.asarray(connected_components(graph, directed=False)[1][: model.width])
