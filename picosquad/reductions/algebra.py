@@ -138,6 +138,12 @@ def generated_by(samples: Array, random: np.random.Generator, noise: float = 0.0
     if residual <= BLOCK_THRESHOLD:
         return algebra
     # Data of very mixed sizes blur the eigenspaces, but not the pattern of zeros.
+    return by_pattern(samples)
+
+
+def by_pattern(samples: Array) -> Algebra:
+    """The blocks that the zeros of the samples show. Their bases have no rounding."""
+    order = samples.shape[-1]
     count, label = connected_components(np.abs(samples).max(axis=0) > BLOCK_THRESHOLD / 1000)
     return Algebra([_simplest(np.eye(order)[None, :, label == i], samples) for i in range(count)])
 
@@ -154,7 +160,9 @@ def generic_element(samples: Array, random: np.random.Generator) -> Array:
     for _ in range(4):
         product = element @ combination()
         product = product + adjoint(product)
-        element = combination() + product / (np.linalg.norm(product) or 1) * len(element) ** 0.5
+        # With equal weights, samples that are multiples of one projector cancel half of the time.
+        weight = random.uniform(0.5, 0.9) * len(element) ** 0.5
+        element = combination() + weight * product / (np.linalg.norm(product) or 1)
     return element
 
 
