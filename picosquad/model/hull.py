@@ -58,7 +58,7 @@ class Hull:
         """The part on which these real columns vanish, to within a relative `allowance`."""
         given = stacked(equalities)
         rows = self.restrict(given)
-        rows.linear.data[np.abs(rows.linear.data) < ROUNDING] = 0
+        rows.linear.data[np.abs(rows.linear.data) < ROUNDING / 10] = 0
         rows.linear.eliminate_zeros()
         found = subspaces(rows.linear, -rows.constant, RANK_THRESHOLD)
         origin = self.origin + self.basis @ found.solution
@@ -78,7 +78,7 @@ class Hull:
 
     def with_equalities(self, model: Model, allowance: float) -> "Hull":
         """The part on which the model's equalities hold."""
-        rows = [_unit_rows(c.rows) for c in model.constraints if c.kind == "zero"]
+        rows = [unit_rows(c.rows) for c in model.constraints if c.kind == "zero"]
         return self.where_zero(rows, allowance) if rows else replace(self, solves_equalities=True)
 
 
@@ -87,7 +87,7 @@ def _lengths(rows: Affine) -> Array:
     return lengths
 
 
-def _unit_rows(rows: Affine) -> Affine:
+def unit_rows(rows: Affine) -> Affine:
     lengths = _lengths(rows)
     # Far shorter rows than their neighbours are rounding, which must not be blown up.
     lengths = np.maximum(lengths, 1e-4 * lengths.max(initial=0) or 1)

@@ -3,29 +3,47 @@
 The PSD and nonnegative rows, made homogeneous, range over a subspace. Either it meets the
 interior of the cones, or some Z in the cones is orthogonal to it. Then Z is orthogonal to every
 feasible X, so that X Z = 0: equalities that the user never wrote (facial reduction).
+
+A solver cannot tell a thin direction from a missing one. So where its answer settles nothing, the
+search is repeated under the congruence that takes its point to the identity: that widens what is
+thin, and leaves a face a face. The solver only proposes. Points and faces are checked on the data.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, lsqr
 
-from ..linear.affine import Affine, Array, Sparse, largest, stacked
-from ..linear.packing import pack, unpack, unpacking
-from ..linear.program import Program, Rows, per_cone, sections
-from ..linear.projection import LeastSquares
-from ..model.hull import Hull, Infeasible
+from ..linear.affine import ROUNDING, Affine, Array, Sparse, largest
+from ..linear.hermitian import adjoint
+from ..linear.program import Program, Rows
+from ..model.hull import Hull
 from ..model.model import Constraint, Model
+from .domains import Domains, Spectrum
+from .exposing import THICKNESS, Exposure, face_near
 from .record import Reduction
 
-# A certificate counts only if it holds to this relative error.
-FACE_THRESHOLD = 1e-12
-# A set of thickness t lets off-diagonal entries reach √t, so only rounding may be taken for none.
-THICKNESS = 2e-14
-_INSIDE = 1e-7
+# Programs with more rows than this are first solved roughly, which often is enough.
+MANY_ROWS = 400
+ROUGH, FINE = 1e-4, 1e-10
+# A projection that is this deep inside needs no solver to improve it.
+WELL_INSIDE = 1e-4
+# A solver's point is worth checking if it is this deep. A shallower one is better after rescaling.
+INSIDE = 1e-9
+# A solver's point that is this far outside shows that the constraints have no solution.
+OUTSIDE = 1e-3
+# Beyond this many times the size of the data, rounding in a point breaks the equalities.
+FARTHEST = 1e8
+# A rescaling widens by at most this factor, so that it rests on digits that the solver got right.
+WIDENING = 1e5
+# These reach from a solver's accuracy to below rounding.
+RESCALINGS = 3
+# A rescaled program is dense. Beyond this many rows times columns it costs more than it saves.
+LARGEST_RESCALED = 300_000
+# Eigenvalues of Z that are this factor apart may be those of exposed and of other directions.
+GAP = 30
 
 #: Solves a program to an accuracy, for its variables and duals.
 Solve = Callable[[Program, float], tuple[Array, Array] | None]
@@ -40,28 +58,19 @@ class Geometry:
 
 
 def examine(model: Model, hull: Hull, solve: Solve, log: list[Reduction]) -> Geometry:
-    domains = domains_of(model)
-    if not domains:
+    constraints = domains_of(model)
+    if not constraints:
         return Geometry()
-    search = _Search(domains, model, hull)
-    fit = LeastSquares(search.matrix)
-    coordinates = search.by_projection(fit)
-    for accuracy in (1e-4, 1e-10) if search.matrix.shape[0] > 400 else (1e-10,):
-        if coordinates is not None:
-            break
-        solution = solve(search.program(), accuracy)
-        if solution is None:
-            return Geometry()
-        candidate, dual = solution[0][:-1], solution[1][: search.matrix.shape[0]]
-        if search.depth(search.matrix @ candidate) > (
-            _INSIDE if accuracy > 1e-8 else _INSIDE / 100
-        ):
-            coordinates = candidate
-        elif face := search.face(fit, search.matrix @ candidate, dual, log):
-            return Geometry(face=face)
-    if coordinates is not None:
-        z = coordinates[:-1] / coordinates[-1] * search.scale
-        return Geometry(interior=hull.points(model.width).at(z).ravel())
+    domains = Domains(constraints, model, hull)
+    if (coordinates := _by_projection(domains)) is not None:
+        return Geometry(interior=domains.point(coordinates))
+    for view, y, Z in _proposals(domains, solve):
+        coordinates, X = view.coordinates @ y, view.matrix @ y
+        if domains.depth(X) > INSIDE and _is_inside(domains, coordinates):
+            return Geometry(interior=domains.point(coordinates))
+        for guess in _guesses(domains, view, coordinates, Z):
+            if face := face_near(domains, guess, log):
+                return Geometry(face=face)
     return Geometry()
 
 
@@ -78,136 +87,113 @@ def domains_of(model: Model) -> list[Constraint]:
     ]
 
 
-class _Search:
-    def __init__(self, domains: list[Constraint], model: Model, hull: Hull) -> None:
-        self.hull, self.domains = hull, domains
-        self.cones = [*(domain.cone for domain in domains), Rows("nonneg", 1)]
-        rows = [1 / largest(part.linear.data) * part for part in (d.rows for d in domains)]
-        stack = stacked(rows).substituted(hull.points(model.width))
-        #: The last coordinate multiplies the constants, in units of their own size.
-        self.scale = 1.0 if largest(stack.constant) < 1e-14 else largest(stack.constant)
-        constants = np.append(stack.constant / self.scale, 1)[:, None]
-        linear = sp.vstack([stack.linear, sp.csr_array((1, hull.dimension))])
-        self.matrix = sp.hstack([linear, sp.csr_array(constants)], format="csr")
-        self.identity = self._mapped(np.zeros(len(constants)), np.ones_like)
+@dataclass(frozen=True, eq=False)
+class _View:
+    """The subspace under X ↦ F X F*. Its point `matrix @ y` comes from `coordinates @ y`."""
 
-    def _eigenpairs(self, vector: Array) -> list[tuple[Array, Array | None]]:
-        return [
-            np.linalg.eigh(unpack(vector[rows], cone.size, cone.kind == "hermitian"))
-            if cone.is_matrix
-            else (vector[rows], None)
-            for cone, rows in sections(self.cones)
-        ]
+    factors: list[Array]
+    matrix: Sparse
+    coordinates: Sparse
 
-    def _mapped(self, vector: Array, function: Callable[[Array], Array]) -> Array:
-        """With the function applied to the eigenvalues."""
-        return np.concatenate(
-            [
-                function(values)
-                if Q is None
-                else pack((Q * function(values)) @ Q.conj().T, cone.kind == "hermitian")
-                for cone, (values, Q) in zip(self.cones, self._eigenpairs(vector), strict=True)
-            ]
-        )
 
-    def depth(self, vector: Array) -> float:
-        values = np.concatenate([values for values, _ in self._eigenpairs(vector)])
-        return float(values.min() / (largest(values) or 1))
+def _by_projection(domains: Domains) -> Array | None:
+    """Most models have a point inside that is close to the identity."""
+    target = domains.identity
+    for _ in range(6):
+        coordinates = domains.fit.solve(target)
+        point = domains.matrix @ coordinates
+        if domains.depth(point) > WELL_INSIDE:
+            return coordinates
+        floor = 0.1 * largest(point)
+        target = domains.mapped(point, lambda values: np.maximum(np.abs(values), floor))  # noqa: B023
+    return None
 
-    def by_projection(self, fit: LeastSquares) -> Array | None:
-        """Most models have a point inside that is close to the identity."""
-        target = self.identity
-        for _ in range(6):
-            coordinates = fit.solve(target)
-            point = self.matrix @ coordinates
-            if self.depth(point) > 1e-4:
-                return coordinates
-            floor = 0.1 * largest(point)
-            target = self._mapped(point, lambda values: np.maximum(np.abs(values), floor))  # noqa: B023
+
+def _is_inside(domains: Domains, coordinates: Array) -> bool:
+    """By more than the error of the numbers that go into each domain."""
+    if FARTHEST * coordinates[-1] <= largest(coordinates):
+        return False
+    x = domains.point(coordinates)
+    # What earlier reductions have added to the hull's error may have come from any of the data.
+    inherited = max(0, domains.hull.noise - Hull.noise) * max(domains.scale, largest(x))
+    margin = (THICKNESS * domains.sizes(x) + inherited) * domains.identity[:-1]
+    return domains.depth(np.append(domains.rows.at(x).ravel() - margin, domains.scale)) > 0
+
+
+def _proposals(domains: Domains, solve: Solve) -> Iterator[tuple[_View, Array, Array]]:
+    """The solver's point and dual in one view after another."""
+    height, width = domains.matrix.shape
+    factors = [np.eye(c.size) if c.is_matrix else np.ones(c.size) for c in domains.cones]
+    view = _View(factors, domains.matrix, sp.eye_array(width))
+    if height > MANY_ROWS and (found := _deepest(domains, view, solve, ROUGH)):
+        yield view, *found
+    for done in range(RESCALINGS + 1):
+        found = _deepest(domains, view, solve, FINE)
+        if found is None:
+            return
+        yield view, *found
+        X = view.matrix @ found[0]
+        if done == RESCALINGS or height * width > LARGEST_RESCALED or domains.depth(X) < -OUTSIDE:
+            return
+        view = _rescaled(domains, view, X)
+
+
+def _deepest(
+    domains: Domains, view: _View, solve: Solve, accuracy: float
+) -> tuple[Array, Array] | None:
+    """Maximises the least eigenvalue, with the mean eigenvalue held at 1."""
+    (height, width), identity = view.matrix.shape, domains.identity
+    mean = np.append(view.matrix.T @ identity, 0) / (identity @ identity)
+    linear = sp.hstack([view.matrix, sp.csr_array(-identity[:, None])])
+    linear = sp.vstack([linear, sp.csr_array(mean[None])], format="csr")
+    rows = Affine((height + 1, 1), linear, np.append(np.zeros(height), -1))
+    objective = Affine((1, 1), sp.csr_array(-np.eye(1, width + 1, width)), np.zeros(1))
+    solution = solve(Program(objective, rows, [*domains.cones, Rows("zero", 1)]), accuracy)
+    if solution is None or [np.shape(part) for part in solution] != [(width + 1,), (height + 1,)]:
         return None
+    y, Z = (np.real(part[:-1]) for part in solution)
+    if not (0 < largest(y) < np.inf and largest(Z) < np.inf):
+        return None
+    y = y / largest(y)
+    size = largest(view.matrix @ y)
+    return (y / size, Z / (largest(Z) or 1)) if size > ROUNDING else None
 
-    def program(self) -> Program:
-        """Maximise the least eigenvalue, with the mean eigenvalue held to at most 1."""
-        width = self.matrix.shape[1] + 1
-        mean = np.append(self.matrix.T @ self.identity, 0) / (self.identity @ self.identity)
-        linear = sp.hstack([self.matrix, sp.csr_array(-self.identity[:, None])])
-        linear = sp.vstack([linear, sp.csr_array(mean[None])], format="csr")
-        constant = np.append(np.zeros(len(self.identity)), -1)
-        objective = Affine((1, 1), sp.csr_array(-np.eye(1, width, width - 1)), np.zeros(1))
-        rows = Affine((len(constant), 1), linear, constant)
-        return Program(objective, rows, [*self.cones, Rows("zero", 1)])
 
-    def face(self, fit: LeastSquares, X: Array, Z: Array, log: list[Reduction]) -> Hull | None:
-        X, Z = self._polished(fit, X / (largest(X) or 1), Z / (largest(Z) or 1))
-        certificate = self._mapped(Z, lambda values: values * (values > 1e-7))
-        residual = max(largest(fit.project(certificate)), largest(self._product(X) @ certificate))
-        threshold = max(FACE_THRESHOLD, self.hull.noise)
-        if residual > threshold * largest(certificate) or not certificate.any():
-            return None
-        thickness = (self.matrix.T @ certificate)[-1] / largest(certificate)
-        if certificate[-1] > 0 or thickness > max(THICKNESS, self.hull.noise):
-            return None
-        equalities, lost = [], 0
-        for domain, (values, Q) in zip(self.domains, self._eigenpairs(Z), strict=False):
-            matrix, exposed = (
-                1 / largest(domain.expression.linear.data) * domain.expression,
-                values > 1e-7,
-            )
-            if exposed.any():
-                lost += int(exposed.sum())
-                if Q is None:
-                    part = matrix.picked(np.flatnonzero(exposed))
-                else:
-                    part = matrix.between(np.eye(len(Q)), Q[:, exposed])
-                equalities += [part.real, part.imag]
-        try:
-            face = self.hull.where_zero(equalities, 100 * threshold)
-        except Infeasible:
-            return None
-        # Singular values near the threshold would mean that noise had cut off real directions.
-        if face.least_kept < 1e-6 or face.dimension == self.hull.dimension:
-            return None
-        detail = f"{lost} eigenvalues vanish at every feasible point"
-        log.append(Reduction("face", "the model", detail, residual, threshold, False))
-        return replace(face, noise=max(face.noise, FACE_THRESHOLD, 10 * residual))
+def _rescaled(domains: Domains, view: _View, X: Array) -> _View:
+    """The view in which X is the identity, as far as its eigenvalues can be trusted."""
+    factors = []
+    for F, (values, Q) in zip(view.factors, domains.spectrum(X), strict=True):
+        gains = np.maximum(values, 1 / WIDENING) ** -0.5
+        factors.append(gains * F if Q is None else (Q * gains) @ adjoint(Q) @ F)
+    # Columns that depend on the others up to rounding would turn into directions of their own.
+    matrix = domains.matrix.toarray()
+    triangle, order = scipy.linalg.qr(matrix, mode="r", pivoting=True)
+    pivots = np.abs(triangle.diagonal())
+    used = order[: np.count_nonzero(pivots > max(THICKNESS, domains.hull.noise) * pivots[0])]
+    basis, triangle = np.linalg.qr(domains.congruent(factors, matrix[:, used]))
+    coordinates = np.zeros((matrix.shape[1], len(used)))
+    coordinates[used] = scipy.linalg.lapack.dtrtri(triangle)[0]
+    return _View(factors, sp.csr_array(basis), coordinates)
 
-    def _polished(self, fit: LeastSquares, X: Array, Z: Array) -> tuple[Array, Array]:
-        """Newton's method on X∘Z = 0, from a solver's eight digits to rounding."""
-        X, Z = fit.project(X), Z - fit.project(Z)
-        before = np.inf
-        for _ in range(12):
-            times_x = self._product(X)
-            residual = times_x @ Z
-            if largest(residual) < 3e-16 or largest(residual) > before / 3:
-                break
-            before, times_z = largest(residual), self._product(Z)
-            difference = times_z - times_x
-            jacobian = LinearOperator(
-                (len(X), len(X)),
-                matvec=lambda d, A=times_x, B=difference: A @ d + B @ fit.project(d),
-                rmatvec=lambda r, A=times_x, B=difference: A @ r + fit.project(B @ r),
-            )
-            step = lsqr(jacobian, -residual, damp=1e-8, atol=1e-8, btol=1e-5, iter_lim=100)[0]
-            X, Z = X + fit.project(step), Z + step - fit.project(step)
-        return X, Z
 
-    def _product(self, vector: Array) -> Sparse:
-        """The operator W ↦ (X W + W X) / 2."""
-        rows, columns, values, start = [], [], [], 0
-        entries = self._unpacking @ vector
-        for cone in self.cones:
-            count, order = (1, cone.size) if cone.is_matrix else (cone.size, 1)
-            base, i, k, j = np.indices((count, order, order, order)).reshape(4, -1)
-            rows.append(start + base + i * order + j)
-            columns.append(start + base + k * order + j)
-            values.append(entries[start + base + i * order + k])
-            start += count * order**2
-        places = np.concatenate(rows), np.concatenate(columns)
-        left = sp.csr_array((np.concatenate(values), places), (start, start))
-        return (self._unpacking.conj().T @ left @ self._unpacking).real.tocsr()
-
-    @cached_property
-    def _unpacking(self) -> Sparse:
-        return per_cone(
-            self.cones, lambda c: unpacking(c.size, c.kind == "hermitian") if c.is_matrix else None
-        )
+def _guesses(domains: Domains, view: _View, coordinates: Array, Z: Array) -> Iterator[Exposure]:
+    """Z cut off at a gap in its eigenvalues, and taken back out of the view."""
+    spectrum = domains.spectrum(Z)
+    values = np.sort(np.concatenate([values for values, _ in spectrum]))[::-1]
+    values = np.maximum(values, FINE * abs(values[0]))
+    if values[0] <= 0:
+        return
+    gaps = values[:-1] / values[1:]
+    X = domains.matrix @ coordinates
+    for cut in sorted({int(np.argmax(gaps)), int(np.argmax(gaps > GAP))}):
+        kept: Spectrum = [(each * (each >= values[cut]), Q) for each, Q in spectrum]
+        # If t itself is exposed there is no feasible point, and so no face.
+        if gaps[cut] <= GAP or kept[-1][0].any():
+            continue
+        back = [F if F.ndim == 1 else adjoint(F) for F in view.factors]
+        original = domains.congruent(back, domains.composed(kept)[:, None]).ravel()
+        exposed = [
+            (1.0 * (each > 0), Q)
+            for (each, _), (_, Q) in zip(kept, domains.spectrum(original), strict=True)
+        ]
+        yield Exposure(exposed, original / largest(original), X[:, None] / (largest(X) or 1))

@@ -1,0 +1,168 @@
+"""A model's PSD and nonnegative rows as one vector, which ranges over a subspace."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from ..linear.affine import Affine, Array, Sparse, largest, largest_by, stacked
+from ..linear.hermitian import adjoint
+from ..linear.packing import pack, unpack, unpacking
+from ..linear.program import Rows, per_cone, sections
+from ..linear.projection import LeastSquares
+from ..model.hull import Hull, unit_rows
+from ..model.model import Constraint, Model
+
+#: The eigenvalues of each cone's part of a vector, with their eigenvectors where it is a matrix.
+Spectrum = list[tuple[Array, Array | None]]
+
+
+class Domains:
+    """Their values on the hull are `matrix @ (z, t)` at t = 1. The last row is t itself."""
+
+    def __init__(self, constraints: list[Constraint], model: Model, hull: Hull) -> None:
+        self.hull, self.width = hull, model.width
+        self.constraints = [_normalised(c) for c in _distinct(constraints)]
+        self.cones = [*(c.cone for c in self.constraints), Rows("nonneg", 1)]
+        self._equalities = [c.expression for c in model.constraints if c.kind == "zero"]
+        #: In the model's own variables, and without t.
+        self.rows = stacked([c.rows for c in self.constraints])
+        points = hull.points(model.width)
+        on_hull = self.rows.substituted(points)
+        #: t multiplies the constants in units of the data's size.
+        self.scale = largest(self.sizes(points.constant)) or 1.0
+        constants = np.append(on_hull.constant / self.scale, 1)[:, None]
+        linear = sp.vstack([on_hull.linear, sp.csr_array((1, hull.dimension))])
+        self.matrix = sp.hstack([linear, sp.csr_array(constants)], format="csr")
+        self.identity = np.concatenate(
+            [
+                pack(np.eye(c.size), c.kind == "hermitian") if c.is_matrix else np.ones(c.size)
+                for c in self.cones
+            ]
+        )
+
+    @cached_property
+    def fit(self) -> LeastSquares:
+        return LeastSquares(self.matrix)
+
+    def point(self, coordinates: Array) -> Array:
+        """The model's variables at (z, t)."""
+        z = coordinates[:-1] / coordinates[-1] * self.scale
+        return self.hull.points(self.width).at(z).ravel()
+
+    def sizes(self, x: Array, equalities: Sequence[Affine] = ()) -> Array:
+        """For each row, the largest number that goes into it at x, which sets its rounding.
+
+        The entries of a matrix share their rounding, and so do variables that the model's
+        equalities, or these, tie together. Numbers elsewhere in the model do not count.
+        """
+        group = _tied([*self._equalities, *equalities], len(x))
+        reach = largest_by(group, np.maximum(np.abs(x), self._origin_size), len(x))[group]
+        terms = self.rows.linear.tocoo()
+        sizes = largest_by(terms.row, np.abs(terms.data) * reach[terms.col], self.rows.size)
+        sizes = np.maximum(sizes, np.abs(self.rows.constant))
+        for cone, rows in sections(self.cones):
+            if cone.is_matrix:
+                sizes[rows] = sizes[rows].max()
+        return sizes
+
+    @property
+    def _origin_size(self) -> Array:
+        return np.pad(np.abs(self.hull.origin), (0, self.width - len(self.hull.origin)))
+
+    def spectrum(self, vector: Array) -> Spectrum:
+        return [
+            np.linalg.eigh(unpack(vector[rows], cone.size, cone.kind == "hermitian"))
+            if cone.is_matrix
+            else (vector[rows], None)
+            for cone, rows in sections(self.cones)
+        ]
+
+    def eigenvalues(self, vector: Array) -> Array:
+        return np.concatenate([values for values, _ in self.spectrum(vector)])
+
+    def mapped(self, vector: Array, function: Callable[[Array], Array]) -> Array:
+        """With the function applied to the eigenvalues."""
+        return self.composed([(function(values), Q) for values, Q in self.spectrum(vector)])
+
+    def composed(self, spectrum: Spectrum) -> Array:
+        return np.concatenate(
+            [
+                values if Q is None else pack((Q * values) @ adjoint(Q), cone.kind == "hermitian")
+                for cone, (values, Q) in zip(self.cones, spectrum, strict=True)
+            ]
+        )
+
+    def depth(self, vector: Array) -> float:
+        """The least eigenvalue beside the largest."""
+        values = self.eigenvalues(vector)
+        return float(values.min() / (largest(values) or 1))
+
+    def congruent(self, factors: list[Array], columns: Array) -> Array:
+        """Each column X as F X F*, with a factor F for each cone. A vector's is diagonal."""
+        parts = []
+        for (cone, rows), F in zip(sections(self.cones), factors, strict=True):
+            if cone.is_matrix:
+                basis = unpacking(cone.size, cone.kind == "hermitian")
+                matrices = (basis @ columns[rows]).T.reshape(-1, cone.size, cone.size)
+                images = (F @ matrices @ adjoint(F)).reshape(len(matrices), -1)
+                parts.append((basis.conj().T @ images.T).real)
+            else:
+                parts.append(F[:, None] ** 2 * columns[rows])
+        return np.vstack(parts)
+
+    def times(self, X: Array) -> Sparse:
+        """The operator W ↦ X∘W = (X W + W X) / 2."""
+        basis = self._unpacking
+        rows, columns, sources = self._product_pattern
+        left = sp.csr_array(((basis @ X)[sources], (rows, columns)), (basis.shape[0],) * 2)
+        return (basis.conj().T @ left @ basis).real.tocsr()
+
+    @cached_property
+    def _product_pattern(self) -> Array:
+        """Entry (i, j) of X W takes entry (k, j) of W times entry (i, k) of X."""
+        parts, start = [], 0
+        for cone in self.cones:
+            count, order = (1, cone.size) if cone.is_matrix else (cone.size, 1)
+            base, i, k, j = np.indices((count, order, order, order)).reshape(4, -1)
+            parts.append(start + base + np.array([i * order + j, k * order + j, i * order + k]))
+            start += count * order**2
+        return np.hstack(parts)
+
+    @cached_property
+    def _unpacking(self) -> Sparse:
+        return per_cone(
+            self.cones, lambda c: unpacking(c.size, c.kind == "hermitian") if c.is_matrix else None
+        )
+
+
+def _distinct(constraints: list[Constraint]) -> list[Constraint]:
+    """Users often write the constraint that a function's domain already is."""
+
+    def content(constraint: Constraint) -> tuple[object, ...]:
+        linear, constant = constraint.expression.linear, constraint.expression.constant
+        arrays = linear.indptr, linear.indices, linear.data, constant
+        return constraint.kind, *(array.tobytes() for array in arrays)
+
+    return list({content(c): c for c in constraints}.values())
+
+
+def _normalised(constraint: Constraint) -> Constraint:
+    if constraint.kind == "nonneg":
+        return Constraint("nonneg", unit_rows(constraint.rows))
+    matrix = constraint.expression
+    return Constraint("psd", 1 / largest(matrix.linear.data) * matrix)
+
+
+def _tied(equalities: list[Affine], width: int) -> Array:
+    """A label for each variable, shared by those that a chain of equalities links."""
+    if not equalities:
+        return np.arange(width)
+    columns = np.concatenate([each.linear.indices for each in equalities])
+    counts = np.concatenate([np.diff(each.linear.indptr) for each in equalities])
+    first_in_row = columns[np.repeat(np.cumsum(counts) - counts, counts)]
+    graph = sp.coo_array((np.ones(len(columns)), (columns, first_in_row)), (width, width))
+    labels: Array = connected_components(graph, directed=False)[1]
+    return labels

@@ -1,0 +1,270 @@
+"""From a rough guess at an exposing vector to a face that is right to rounding, or to none.
+
+Let L be the subspace of `Domains`. A projector P exposes a face if some Z = P Z P is orthogonal to
+L and positive definite on P's range. The face then lies in L' = {X in L : X P = 0}.
+
+A feasible X fixes P badly: where X has an eigenvalue η, an error δ in P shows only as η δ. But
+X P = 0 holds on all of L', positive or not, and random members of L' have no reason to be thin.
+So P is fitted to those.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from ..linear.affine import Affine, Array, Sparse, largest, product, stacked
+from ..linear.hermitian import EPSILON
+from ..linear.program import block_diagonal
+from ..linear.subspaces import TooLarge
+from ..model.hull import Hull, Infeasible
+from .domains import Domains, Spectrum
+from .record import Reduction
+
+# A set of thickness t lets off-diagonal entries reach √t, so only rounding may be taken for none.
+THICKNESS = 2e-14
+# A face's equality that is weaker than this may be an error in P, and would cut off real points.
+WEAKEST_EQUALITY = 1e-6
+# If a face's equalities could hide a thickness above the first of these, a wider face is looked
+# for. If they could still hide the second, the face is refused.
+SOME_DOUBT, MOST_DOUBT = THICKNESS / 4, 1e-12
+# A face that is known no better than this would blur the data of later reductions.
+MOST_NOISE = 1e-9
+
+# A guess that cannot be brought this close, even with a feasible X alone, is given up.
+PROMISING = 1e-7
+# How far P may then still be off. Too small a figure misses members of L', and too large a one
+# admits others, so both are tried.
+TILTS = 1e-5, 1e-2
+# One random member of L' is often nearly singular by chance, but two seldom share a direction.
+RANDOM_MEMBERS = 2
+# With members this large, Newton's method would sooner turn P than change them.
+LEVERAGE = 30
+# So many passes part a weak equality from one that is only a few times stronger.
+SHARP_PASSES = 10
+# Rounding, divided by this, gives steps whose squares are still rounding.
+LEAST_DAMPING = 1e-8
+MOST_STEPS = 20
+# Steps along weak directions make things worse at first, so this many may fail in a row.
+# LSQR does not find such directions, and gets no second try.
+PATIENCE = 2
+# Up to this many unknowns, a factorisation is quicker and surer than LSQR.
+LARGEST_DENSE = 400
+# LSQR need only gain a few digits, since the next step gains as many again.
+LSQR_GAIN, LSQR_STEPS = 1e-4, 100
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """P by its eigenpairs, Z, and members of L' as columns. All hold only roughly at first."""
+
+    exposed: Spectrum
+    Z: Array
+    members: Array
+
+
+class _Face(NamedTuple):
+    hull: Hull
+    #: The rank of P.
+    lost: int
+    thickness: float
+    #: About how thick a direction could be that a leaning P has cut off unseen.
+    doubt: float
+
+
+class _Operator(NamedTuple):
+    """A square matrix and its transpose, by what they do to columns."""
+
+    forward: Callable[[Array], Array]
+    backward: Callable[[Array], Array]
+
+
+def face_near(domains: Domains, guess: Exposure, log: list[Reduction]) -> Hull | None:
+    """The face that is close to the guess, if the data bear it out."""
+    guess, error = _polished(domains, guess)
+    if not error <= PROMISING:
+        return None
+    for tilt in TILTS:
+        found = _polished(domains, _with_random_members(domains, guess, tilt))[0]
+        if face := _checked(domains, found):
+            break
+    else:
+        return None
+    # A P that leans by δ towards a thin direction passes the checks, and cuts that direction off
+    # by an equality of strength δ. So weak equalities stay only if no P nearby does without them.
+    while face.doubt > SOME_DOUBT and face.hull.least_kept < 1:
+        found = _widened(domains, found, face.hull.least_kept)
+        wider = _checked(domains, found)
+        if wider is None or wider.hull.dimension <= face.hull.dimension:
+            break
+        face = wider
+    if face.hull.dimension == domains.hull.dimension or face.doubt > MOST_DOUBT:
+        return None
+    detail = f"{face.lost} eigenvalues vanish at every feasible point"
+    log.append(Reduction("face", "the model", detail, face.thickness, THICKNESS, False))
+    return face.hull
+
+
+def _checked(domains: Domains, found: Exposure) -> _Face | None:
+    """The face of P, if Z is a certificate for it and nothing of P X P is left on it."""
+    lost = int(sum(values.sum() for values, _ in found.exposed))
+    weakest = np.sort(domains.eigenvalues(found.Z))[-lost]
+    # Z has length 1. At a feasible X, ⟨Z, X⟩ ≥ weakest · |X P|², and yet ⟨Z, X⟩ ≲ overlap · |X P|.
+    overlap = max(EPSILON, float(np.linalg.norm(domains.matrix.T @ found.Z)))
+    if not overlap <= min(THICKNESS, MOST_NOISE * weakest):
+        return None
+    equalities = _equalities(domains, found.exposed)
+    try:
+        hull = domains.hull.where_zero([equalities], MOST_NOISE)
+    except (Infeasible, TooLarge):
+        return None
+    thickness, residual = _residuals(domains, found.exposed, equalities, hull)
+    strength = min(hull.least_kept, 1)
+    error = max(residual, overlap * largest(found.Z) / weakest) / strength
+    if thickness > THICKNESS or strength < WEAKEST_EQUALITY or error > MOST_NOISE:
+        return None
+    doubt = min(max(residual, EPSILON) / strength, max(thickness, overlap) / strength**2)
+    return _Face(_with_exact_zeros(hull, error), lost, max(thickness, overlap), doubt)
+
+
+def _equalities(domains: Domains, exposed: Spectrum) -> Affine:
+    """X P = 0, in the model's variables."""
+    parts = []
+    for constraint, (values, Q) in zip(domains.constraints, exposed, strict=False):
+        if Q is None:
+            parts.append(constraint.expression.picked(np.flatnonzero(values)))
+        elif values.any():
+            part = constraint.expression.between(np.eye(len(Q)), Q[:, values > 0])
+            parts += [part.real, part.imag]
+    return stacked(parts)
+
+
+def _residuals(
+    domains: Domains, exposed: Spectrum, equalities: Affine, face: Hull
+) -> tuple[float, float]:
+    """What is left of P X P and of X∘P on the face. A thin set leaves its thickness in the first.
+
+    Slopes count beside 1, and values at the origin beside the numbers that go into them.
+    """
+    points = face.points(domains.width)
+    sizes = domains.sizes(points.constant, [equalities])
+    steps = points.linear @ np.random.default_rng(0).choice([-1, 1], (face.dimension, 4))
+    values = domains.rows.at(points.constant).ravel() / np.where(sizes > 0, sizes, 1)
+    X = np.column_stack([values, domains.rows.linear @ steps[: domains.rows.width]])
+    times_p = domains.times(domains.composed(exposed))[:-1, :-1]
+    within = _split(times_p, X)[1]
+    return largest(within), largest(times_p @ X)
+
+
+def _split(times_p: Sparse, W: Array) -> tuple[Array, Array]:
+    """The parts of W beside P's block and within it, which W ↦ P∘W multiplies by 1/2 and 1."""
+    once = times_p @ W
+    twice = times_p @ once
+    return 4 * (once - twice), 2 * twice - once
+
+
+def _with_exact_zeros(face: Hull, error: float) -> Hull:
+    """Variables that move by about the face's error are ones that it fixes."""
+    speeds = np.sqrt(face.basis.power(2).sum(axis=1))
+    moves = speeds > 10 * error
+    basis = product(sp.diags_array(1.0 * moves, format="csr"), face.basis)
+    basis.eliminate_zeros()
+    return replace(face, basis=basis, noise=max(face.noise, error, largest(speeds[~moves])))
+
+
+def _with_random_members(
+    domains: Domains, guess: Exposure, tilt: float, passes: int = 1
+) -> Exposure:
+    """With random members of L, less their parts on which X P is larger than the tilt explains."""
+    times_p, project = domains.times(domains.composed(guess.exposed)), domains.fit.project
+    drawn = np.random.default_rng(0).standard_normal((len(guess.Z), RANDOM_MEMBERS))
+    members = project(np.column_stack([guess.members, drawn]))
+    operator = _Operator(lambda d: times_p @ project(d), lambda r: project(times_p @ r))
+    for _ in range(passes):
+        members -= project(_damped_solution(operator, times_p @ members, tilt))
+    return replace(guess, members=members / np.maximum(np.linalg.norm(members, axis=0), 1))
+
+
+def _widened(domains: Domains, found: Exposure, strength: float) -> Exposure:
+    """P fitted to members that break the equalities of about this strength."""
+    found = _with_random_members(domains, found, 3 * strength, SHARP_PASSES)
+    found = _polished(domains, replace(found, members=LEVERAGE * found.members))[0]
+    return _polished(domains, replace(found, members=found.members / LEVERAGE))[0]
+
+
+def _polished(domains: Domains, current: Exposure) -> tuple[Exposure, float]:
+    """Newton's method on Z ⊥ L and X∘P = 0, until it gains no more. Also the error that is left."""
+    best, least, idle = current, np.inf, 0
+    for _ in range(MOST_STEPS):
+        times_p = domains.times(domains.composed(current.exposed))
+        Z = _split(times_p, current.Z)[1]
+        current = replace(current, Z=Z / (np.linalg.norm(Z) or 1))
+        residual = np.vstack([domains.fit.project(current.Z), (times_p @ current.members).T])
+        error = float(np.linalg.norm(residual))
+        idle = 0 if error < least / 2 else idle + 1
+        if error < least:
+            best, least = current, error
+        is_patient = least > THICKNESS and residual.size <= LARGEST_DENSE
+        if error < 2 * EPSILON or idle > PATIENCE * is_patient:
+            break
+        current = _stepped(domains, current, times_p, residual)
+    return best, least
+
+
+def _stepped(domains: Domains, at: Exposure, times_p: Sparse, residual: Array) -> Exposure:
+    """One damped step, whose unknowns are a vector W and then a move for each member.
+
+    The part of W beside P's block turns P, and Z with it. The part within is added to Z.
+    """
+    count, height = residual.shape
+    times_z = domains.times(at.Z)
+    times_members = sp.vstack([domains.times(X) for X in at.members.T], format="csr")
+    each_times_p = block_diagonal([times_p] * (count - 1))
+
+    def each_projected(columns: Array) -> Array:
+        side_by_side = np.hstack(np.split(columns, count))
+        return np.vstack(np.hsplit(domains.fit.project(side_by_side), count))
+
+    def forward(step: Array) -> Array:
+        turn, within = _split(times_p, step[:height])
+        moves = each_projected(np.vstack([2 * (times_z @ turn) + within, step[height:]]))
+        return np.vstack([moves[:height], each_times_p @ moves[height:] + times_members @ turn])
+
+    def backward(rows: Array) -> Array:
+        moves = each_projected(np.vstack([rows[:height], each_times_p @ rows[height:]]))
+        turn = _split(times_p, 2 * (times_z @ moves[:height]) + times_members.T @ rows[height:])[0]
+        return np.vstack([turn + _split(times_p, moves[:height])[1], moves[height:]])
+
+    damping = max(LEAST_DAMPING, float(np.linalg.norm(residual)))
+    step = _damped_solution(_Operator(forward, backward), -residual.reshape(-1, 1), damping)
+    step = step.reshape(count, height).T
+    turn, within = _split(times_p, step[:, 0])
+    turned = domains.spectrum(domains.composed(at.exposed) + turn)
+    return Exposure(
+        [(values, Q) for (values, _), (_, Q) in zip(at.exposed, turned, strict=True)],
+        at.Z + 2 * (times_z @ turn) + within,
+        at.members + domains.fit.project(step[:, 1:]),
+    )
+
+
+def _damped_solution(operator: _Operator, columns: Array, damping: float) -> Array:
+    """Minimises |operator x − b|² + damping² |x|² for each column b."""
+    width, count = columns.shape
+    if width > LARGEST_DENSE:
+        square = LinearOperator(
+            (columns.size, columns.size),
+            lambda x: operator.forward(x.reshape(width, count)).ravel(),
+            lambda y: operator.backward(y.reshape(width, count)).ravel(),
+            dtype=float,
+        )
+        options = {"damp": damping, "atol": LSQR_GAIN, "btol": LSQR_GAIN, "iter_lim": LSQR_STEPS}
+        return np.reshape(lsqr(square, columns.ravel(), **options)[0], (width, count))
+    system = np.vstack([operator.forward(np.eye(width)), damping * np.eye(width)])
+    rhs = np.vstack([columns, np.zeros((width, count))])
+    turned, triangle = scipy.linalg.qr_multiply(system, rhs.T)
+    solution: Array = scipy.linalg.solve_triangular(triangle, turned.T)
+    return solution
