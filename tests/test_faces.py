@@ -245,3 +245,10 @@ def test_a_lying_solver_gains_nothing(lie):
 def test_what_a_face_leaves_of_rank_one_is_split(seed):
     samples = np.array([scale * projector(np.array([0.6, 0.8])) for scale in (1, -0.5)])
     assert len(generated_by(samples, np.random.default_rng(seed)).components) == 2
+
+
+@pytest.mark.parametrize("is_turned", [False, True])
+@pytest.mark.parametrize("decibels", [40, 60, 80])
+def test_a_point_inside_the_face_at_high_loss(decibels, is_turned):
+    found = reduced(model_of(three_states(decibels, is_turned)[0]), honest)
+    assert least_eigenvalue(found.model, found.interior) > 0

@@ -24,6 +24,7 @@ class Value:
     size: Array
 
 
+@np.errstate(invalid="ignore")
 def value_of(cone: Cone, top: Array, bottom: Array, blurs: tuple[Array, Array]) -> Value:
     """`blurs` say how far each argument, or each entry of a vector, may be off."""
     spectrum = cone.spectrum(top, bottom)
@@ -68,8 +69,7 @@ def value_near(cone: Cone, x: Array, precision: float = ROUNDING) -> Value:
             a + 2 * (gap + floor * largest(a)) * (1 if is_vector else np.eye(len(a)))
             for a, gap in zip(arguments, below, strict=True)
         )
-        with np.errstate(invalid="ignore"):
-            value = value_of(cone, top, bottom, (top_blur, bottom_blur))
+        value = value_of(cone, top, bottom, (top_blur, bottom_blur))
         if np.isfinite(value.exact).all():
             break
     return value

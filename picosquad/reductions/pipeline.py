@@ -13,7 +13,8 @@ from ..model.hull import GIVEN_ALLOWANCE, Hull, Infeasible
 from ..model.model import Constraint, Model
 from .arguments import freeze, simplify, split_top
 from .blocks import split_cone, split_constraints
-from .faces import Solve, examine
+from .exposing import THICKNESS
+from .faces import Solve, domains_of, examine
 from .probe import Probe
 from .record import Reduction
 from .symmetry import symmetric_part
@@ -65,6 +66,16 @@ def _is_long_vector(model: Model) -> bool:
 
 
 def reduced(model: Model, solve: Solve) -> Reduced:
+    first = _reduced(model, solve, plain=False)
+    is_blurred = first.hull.noise > THICKNESS and any(s.name == "symmetry" for s in first.log)
+    if first.interior is not None or not is_blurred or not domains_of(first.model):
+        return first
+    # The error of a symmetry that rests on faint data can hide a face.
+    second = _reduced(model, solve, plain=True)
+    return first if second.interior is None else second
+
+
+def _reduced(model: Model, solve: Solve, plain: bool) -> Reduced:
     if _is_long_vector(model):
         return as_written(model)
     log: list[Reduction] = []
@@ -77,7 +88,7 @@ def reduced(model: Model, solve: Solve) -> Reduced:
     interior = None
     for _ in range(6):
         with suppress(TooLarge):
-            hull = symmetric_part(model, hull, Probe(model, hull, log))
+            hull = symmetric_part(model, hull, Probe(model, hull, log), plain)
         equalities = sum(constraint.kind == "zero" for constraint in model.constraints)
         model = _rewritten(model, Probe(model, hull, log), frozen=True)
         probe = Probe(model, hull, log)

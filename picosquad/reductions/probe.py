@@ -75,7 +75,9 @@ class Probe:
         if largest(changes) <= self.threshold * size:
             return constant_span(centre)
         changes = changes / largest(changes)
-        return real_if_possible(np.concatenate([changes, [centre / (largest(centre) or 1)]]))
+        # A small centre has the error of the whole origin, which must stay below the threshold.
+        centre = centre / max(largest(centre), 10 * self._noise / self.threshold * size)
+        return real_if_possible(np.concatenate([changes, [centre]]))
 
     def anywhere(self, matrix: Affine) -> Array:
         """Values at points off the hull too, which show whether a structure depends on it."""

@@ -13,7 +13,18 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ..linear.affine import Affine, Array, Sparse, identity, largest, largest_by, product, sparsified, stacked
+from ..linear.affine import (
+    ROUNDING,
+    Affine,
+    Array,
+    Sparse,
+    identity,
+    largest,
+    largest_by,
+    product,
+    sparsified,
+    stacked,
+)
 from ..linear.hermitian import adjoint
 from ..linear.packing import packed, packing, unpacking
 from ..linear.program import block_diagonal
@@ -22,7 +33,7 @@ from ..linear.subspaces import subspaces
 from ..model.groups import variable_groups
 from ..model.hull import Hull
 from ..model.model import Model
-from .algebra import BLOCK_THRESHOLD, Algebra, generated_by, generic_element
+from .algebra import BLOCK_THRESHOLD, Algebra, by_pattern, generated_by, generic_element
 from .probe import Probe, constant_span
 from .record import Reduction
 
@@ -57,15 +68,18 @@ class _Site:
         return vector
 
 
-def symmetric_part(model: Model, hull: Hull, probe: Probe) -> Hull:
-    """The smallest such part of the hull that is found; the hull itself if there is none."""
+def symmetric_part(model: Model, hull: Hull, probe: Probe, plain: bool = False) -> Hull:
+    """The smallest such part of the hull that is found; the hull itself if there is none.
+
+    `plain` admits only the blocks that zeros show, which add no error to the hull.
+    """
     sites, y, owners = _stacked(model, hull, probe)
     if not sites or hull.dimension == 0:
         return hull
     fit = LeastSquares(y.linear)
     shortest = y.constant - fit.project(y.constant)
     sizes = largest_by(owners, np.abs(y.constant), model.width)[owners]
-    found = _closure(sites, shortest / np.where(sizes > 0, sizes, 1), fit, probe.random)
+    found = _closure(sites, shortest / np.where(sizes > 0, sizes, 1), fit, probe.random, plain)
     if found is None:
         return hull
     algebras, residual = found
@@ -83,8 +97,12 @@ def symmetric_part(model: Model, hull: Hull, probe: Probe) -> Hull:
     shift = fit.solve(-y.constant)[: hull.dimension]
     detail = f"{hull.dimension} free variables become {basis.shape[1]}"
     probe.log.append(Reduction("symmetry", "the model", detail, residual, BLOCK_THRESHOLD))
-    origin = hull.origin + hull.basis @ (shift - basis @ (basis.T @ shift))
     noise = max(hull.noise, 10 * residual)
+    move = hull.basis @ (shift - basis @ (basis.T @ shift))
+    groups = variable_groups(model, hull)[: len(move)]
+    reach = largest_by(groups, np.abs(hull.basis @ shift), model.width)[groups]
+    # Rounding in the place of a zero would later be read as a thin set.
+    origin = hull.origin + move * (np.abs(move) > ROUNDING * reach)
     return Hull(origin, product(hull.basis, basis), hull.solves_equalities, noise=noise)
 
 
@@ -155,7 +173,7 @@ def _by_group(numbers: Affine, labels: Array, in_matrices: Array) -> Affine:
 
 
 def _closure(
-    sites: list[_Site], shortest: Array, fit: LeastSquares, random: np.random.Generator
+    sites: list[_Site], shortest: Array, fit: LeastSquares, random: np.random.Generator, plain: bool
 ) -> tuple[list[Algebra], float] | None:
     """Grows the algebras by products and projections until they are closed under both."""
     pools = [
@@ -187,7 +205,7 @@ def _closure(
                 np.concatenate([pool, _sizeable(site.matrices(image))])
                 for site, pool in zip(sites, pools, strict=True)
             ]
-        algebras = [generated_by(pool, random) for pool in pools]
+        algebras = [by_pattern(pool) if plain else generated_by(pool, random) for pool in pools]
         pairs = list(zip(sites, algebras, strict=True))
         if not any(algebra.reduces(site.is_complex) for site, algebra in pairs):
             return None

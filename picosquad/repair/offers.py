@@ -1,5 +1,6 @@
 """Which repairs to try on a solver's point and multipliers, the cheapest first."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -27,9 +28,10 @@ LONGEST_STEP = 30
 
 
 class Repairs:
-    def __init__(self, frame: Frame, interior: Array | None) -> None:
+    def __init__(self, frame: Frame, interior: Array | None, deadline: float) -> None:
         """`interior` is a point strictly inside the linear constraints and domains, if one is known."""
         self.frame, self.step_seconds = frame, step_seconds(frame)
+        self.deadline = deadline
         self.is_free = self.step_seconds <= FREE_STEP
         self.interior = None if interior is None else frame.coordinates(interior)
         #: The solver's estimated seconds, less those of the repairs so far.
@@ -44,9 +46,12 @@ class Repairs:
         # Numbers that a lost solver returns may overflow, or defeat a factorisation.
         with suppress(np.linalg.LinAlgError, ValueError, RuntimeError):
             multipliers, point = given(), None
-            if not (self.is_free and self.frame.hull.dimension):
+            is_late = time.monotonic() > self.deadline
+            if is_late or not (self.is_free and self.frame.hull.dimension):
                 point = self.inside(u)
                 yield point, self._priced(point, multipliers)
+            if is_late:
+                return
             # Without extents, or a feasible point, there is no other way.
             is_needed = self.step_seconds < LONGEST_STEP and not (
                 self.is_free or (point and point.is_feasible and self._extents)
@@ -70,7 +75,7 @@ class Repairs:
         if start[0].is_feasible and self.frame.pieces:
             for count, better in enumerate(polishing(self._whole, *start, cuts_at, aim / 3), 1):
                 self.credit -= self.step_seconds
-                if count >= max(steps, FEWEST_STEPS):
+                if count >= max(steps, FEWEST_STEPS) or time.monotonic() > self.deadline:
                     self._unfinished = better[0], better[1].z
                     break
         if better:

@@ -45,7 +45,7 @@ class Search:
     def __init__(self, reduced: Reduced, ledger: Ledger, settings: Settings, work: Work) -> None:
         self.reduced, self.ledger, self.settings = reduced, ledger, settings
         self.frame = Frame(reduced.model, reduced.hull, reduced.neglected)
-        self.repairs = Repairs(self.frame, reduced.interior)
+        self.repairs = Repairs(self.frame, reduced.interior, settings.deadline)
         self.cuts = PointCuts(self.frame)
         self.best: tuple[Point, Multipliers] | None = None
         self.assembler = Assembler(reduced.model, reduced.hull)
