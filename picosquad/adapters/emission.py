@@ -69,7 +69,9 @@ def solved(statement: Statement, answer: Answer) -> list[Emitted]:
     holder, held = f"the data given to {answer.solver}", assembly.program
     status = answer.verdict.status
     return [
-        Emitted(statement.uses, reduction.model, assembly, holder, held, reduction.log, answer.x, status)
+        Emitted(
+            statement.uses, reduction.model, assembly, holder, held, reduction.log, answer.x, status
+        )
     ]
 
 

@@ -13,7 +13,9 @@ def add_solve_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tol", type=float, default=1e-6, help="the accuracy of the optimum (1e-6)"
     )
-    parser.add_argument("--rtol", type=float, help="in place of --tol: relative to the optimum alone")
+    parser.add_argument(
+        "--rtol", type=float, help="in place of --tol: relative to the optimum alone"
+    )
     parser.add_argument("--solver", choices=SOLVERS, help="by default, chosen by size")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each file")
     parser.add_argument(

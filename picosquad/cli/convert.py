@@ -30,9 +30,14 @@ def run(arguments: argparse.Namespace) -> int:
     found = None
     if statement.model.cones:
         deadline = time.monotonic() + (arguments.time_limit or math.inf)
-        found = answer(statement.model, Settings(asked(arguments.tol, arguments.rtol), arguments.solver, deadline))
+        found = answer(
+            statement.model,
+            Settings(asked(arguments.tol, arguments.rtol), arguments.solver, deadline),
+        )
     is_fitted = found is not None and found.verdict.status == "optimal"
-    assembly = found.source.assembly if found and found.source and is_fitted else assemble(statement)[1]
+    assembly = (
+        found.source.assembly if found and found.source and is_fitted else assemble(statement)[1]
+    )
     export(arguments.output, assembly.program, statement.model.maximise)
     print(
         f"{arguments.file} (read in the {problem.dialect} dialect) is written to {arguments.output}"
@@ -40,6 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
     if statement.model.maximise and arguments.output.suffix.lower() == ".dat-s":
         print("SDPA only minimises, so that file's optimum is minus the problem's.")
     if found is not None and not is_fitted:
-        print(f"Its solve was {found.verdict.status}, so it has the default rules, of unchecked accuracy.")
+        print(
+            f"Its solve was {found.verdict.status}, so it has the default rules, of unchecked accuracy."
+        )
         return 1
     return 0

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..linear.affine import Array, largest_by
+from ..linear.affine import Array
 from ..linear.program import sections
-from ..model.groups import variable_groups
 from ..model.hull import Hull
 from ..model.model import Model
 from .frame import ROUNDING, Frame
@@ -33,11 +32,12 @@ class Remeasured:
 class AsWritten:
     def __init__(self, model: Model) -> None:
         self.frame = Frame(model, Hull.whole(model))
-        self._groups: dict[Frame, Array] = {}
 
     def remeasure(self, reduced: Frame, u: Array, z: Array) -> Remeasured:
         frame, cones = self.frame, self.frame.cones
-        x, sizes = reduced.variables(u)[: frame.model.width], self._sizes(reduced, u)
+        x, sizes = (
+            each[: frame.model.width] for each in (reduced.variables(u), reduced.shared_sizes(u))
+        )
         # A residual is the largest entry that was left out, and a few of those may add up.
         doubts, precision = np.zeros(len(x)), ROUNDING + 4 * reduced.neglected
         for piece in frame.pieces:
@@ -56,27 +56,17 @@ class AsWritten:
             kind = next(kind for kind, span in sections(frame.kinds) if worst < span.stop)
             broken = kind.name or "an unnamed constraint"
         own = self._lifted(reduced, z)
-        at_stake = np.abs(frame.cost) @ sizes + cones.norms(own) @ (cones.norms(terms) * cones.is_first)
+        at_stake = np.abs(frame.cost) @ sizes + cones.norms(own) @ (
+            cones.norms(terms) * cones.is_first
+        )
         return Remeasured(
             x=x,
             objective=float(frame.cost @ x + frame.offset),
-            doubt=float(
-                np.abs(frame.prices(own)) @ np.abs(doubts) + (precision) * at_stake
-            ),
+            doubt=float(np.abs(frame.prices(own)) @ np.abs(doubts) + (precision) * at_stake),
             broken=broken,
             is_equality=bool(broken and cones.is_zero[worst]),
             violation=float(shares[worst]),
         )
-
-    def _sizes(self, reduced: Frame, u: Array) -> Array:
-        """The variables that the hull ties together share the error of the largest."""
-        model = self.frame.model
-        if reduced not in self._groups:
-            self._groups[reduced] = variable_groups(model, reduced.hull)
-        groups, sizes = self._groups[reduced], reduced.variable_sizes(u)[: model.width]
-        is_tied = reduced.is_tied[: model.width] & ~self.frame.is_value
-        largest = largest_by(groups, sizes * is_tied, int(groups.max(initial=0)) + 1)
-        return np.where(is_tied, largest[groups], sizes)
 
     def _lifted(self, reduced: Frame, z: Array) -> Array:
         """The multipliers of the constraints as written, from those of their pieces."""

@@ -63,6 +63,8 @@ class Bound:
 
     value: float = -math.inf
     rounding: float = 0.0
+    #: The part of that which is the hull's own error. It moves the value of a point as well.
+    hull_error: float = 0.0
 
 
 def lagrangian(frame: Frame, multipliers: Multipliers) -> Lagrangian:
@@ -100,6 +102,9 @@ def lower_bound(frame: Frame, multipliers: Multipliers, u: Array) -> Bound:
         return Bound()
     found, norms = lagrangian(frame, multipliers), cones.norms(z)
     outside = np.where(cones.is_zero, 0, np.maximum(-cones.least(z), 0))
+    at_stake = float(
+        frame.hull.noise * np.abs(found.gradient) @ (frame.shared_sizes(u) * frame.is_tied)
+    )
     price_sizes = np.abs(frame.cost) + frame.transposed_magnitudes @ norms
     if (
         not found.excess() <= 1
@@ -107,14 +112,14 @@ def lower_bound(frame: Frame, multipliers: Multipliers, u: Array) -> Bound:
         or lack_of_room(frame, found).any()
         or not all(_is_price(piece, found.prices, price_sizes) for piece in frame.pieces)
     ):
-        return Bound()
+        return Bound(hull_error=at_stake)
     sizes = frame.variable_sizes(u)
     row_sizes = frame.row_sizes(sizes) * cones.is_first
     terms = found.constant_size + np.abs(frame.cost) @ sizes + found.weights @ row_sizes
     rounding = ROUNDING * terms + outside @ row_sizes + 2 * np.abs(found.residual) @ np.abs(u)
-    rounding += frame.hull.noise * np.abs(found.gradient) @ (sizes * frame.is_tied)
+    rounding += at_stake
     value = found.at(frame.variables(u)) - rounding - abs(multipliers.caution)
-    return Bound(float(value), float(rounding)) if math.isfinite(value) else Bound()
+    return Bound(float(value), float(rounding), at_stake) if math.isfinite(value) else Bound()
 
 
 def lack_of_room(frame: Frame, found: Lagrangian) -> Array:

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..linear.affine import Affine, Array, Sparse, largest, stacked, widened
+from ..linear.affine import Affine, Array, Sparse, largest, largest_by, stacked, widened
 from ..linear.hermitian import EPSILON
 from ..linear.jordan import Cones
 from ..linear.program import Rows
 from ..model.cone import Cone
+from ..model.groups import variable_groups
 from ..model.hull import Hull
 from ..model.model import Model
 
@@ -65,7 +66,10 @@ class Frame:
                 if argument.is_constant:
                     constants[name] = argument.constant
                     continue
-                domains[name], height = slice(height, height + argument.size), height + argument.size
+                domains[name], height = (
+                    slice(height, height + argument.size),
+                    height + argument.size,
+                )
                 rows.append(argument)
                 kinds.append(_domain(cone, cone.arguments[name]))
             columns = np.concatenate([np.r_[model.cones[i].columns] for i in members])
@@ -92,6 +96,16 @@ class Frame:
     def variable_sizes(self, u: Array) -> Array:
         """The size of the terms that make up each variable."""
         return np.asarray(self.basis_magnitudes @ np.abs(u) + np.abs(self.points.constant))
+
+    def shared_sizes(self, u: Array) -> Array:
+        """The same, where the variables that the hull ties together all have the largest's."""
+        sizes, groups = self.variable_sizes(u), self._groups
+        shared = largest_by(groups, sizes * self.is_tied, int(groups.max(initial=0)) + 1)
+        return np.where(self.is_tied, shared[groups], sizes)
+
+    @cached_property
+    def _groups(self) -> Array:
+        return variable_groups(self.model, self.hull)
 
     def rows(self, x: Array) -> Array:
         return np.asarray(self.linear @ x + self.constant)

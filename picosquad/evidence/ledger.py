@@ -77,7 +77,7 @@ class Ledger:
             x, value, doubt = point.x, point.objective, 0.0
             # What rounding may have hidden of a violation is worth its multiplier.
             hidden = frame.cones.norms(z) @ (point.missing * frame.cones.is_first)
-            upper = point.upper + hidden if point.is_feasible else math.inf
+            upper = point.upper + hidden + bound.hull_error if point.is_feasible else math.inf
             is_better = upper < self.upper or bound.value > self.lower
             if self._written and (is_better or not self.has_point):
                 self.last = written = self._written.remeasure(frame, u, z)
@@ -92,10 +92,23 @@ class Ledger:
         if is_kept:
             self.x, self.value = x, value
             self.upper = upper if upper < math.inf else math.inf
+        self._reconcile()
+        return is_kept
+
+    def adopt(self, other: "Ledger", x: Array | None) -> bool:
+        """What is known of the same model in other units, where the other's point is x."""
+        if other.lower > self.lower:
+            self.lower, self.rounding = other.lower, other.rounding
+        is_kept = other.upper < self.upper
+        if is_kept:
+            self.x, self.value, self.upper = x, other.value, other.upper
+        self._reconcile()
+        return is_kept
+
+    def _reconcile(self) -> None:
         if self.lower > self.upper:
             # A feasible point refutes the bound, so a reduction took something for rounding.
             self.lower = -math.inf
-        return is_kept
 
     def meets(self, tolerance: Tolerance) -> bool:
         """Whether every number between the bounds is that close to the optimum."""
@@ -120,4 +133,6 @@ class Ledger:
     def verdict_on(self, value: float, tolerance: Tolerance) -> Verdict:
         """For a value from elsewhere."""
         verdict = Verdict("inaccurate", value, self.lower, self.upper)
-        return replace(verdict, status="optimal") if verdict.error <= tolerance.at(value) else verdict
+        return (
+            replace(verdict, status="optimal") if verdict.error <= tolerance.at(value) else verdict
+        )

@@ -58,8 +58,7 @@ def point_at(frame: Frame, u: Array) -> Point:
     rounding = ROUNDING * terms
     missing = np.maximum(np.where(cones.is_zero, np.abs(rows), rounding - cones.least(rows)), 0)
     forgiven = _forgiven(frame, terms) + 2 * cones.norms(frame.linear @ doubts)
-    precision = ROUNDING + frame.hull.noise * frame.is_tied.any()
-    upper = frame.cost @ (x - doubts) + precision * (np.abs(frame.cost) @ sizes + abs(frame.offset))
+    upper = frame.cost @ (x - doubts) + ROUNDING * (np.abs(frame.cost) @ sizes + abs(frame.offset))
     return Point(
         u=u,
         x=x,

@@ -51,7 +51,11 @@ class Rule:
         ends = np.exp(u[[0, -2, -1]])
         first, *last = g.evaluate(self.centre * ends)
         # A node with s = 0 is a pole at 0. The first sample has compared it with g's own.
-        at_zero = self.offset - self.slope * (self.w / self.s) @ (self.s + self.t) if self.s.all() else first
+        at_zero = (
+            self.offset - self.slope * (self.w / self.s) @ (self.s + self.t)
+            if self.s.all()
+            else first
+        )
         steepest = (last[1] - last[0]) / (ends[2] - ends[1])
         at_infinity = self.slope * self.w[self.t == 0].sum()
         below = max(excess[y <= 1].max(), first - at_zero - SUM_ROUNDING * abs(first), 0)

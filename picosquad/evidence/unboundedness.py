@@ -59,7 +59,9 @@ def _growths(model: Model, x: Array, search: Search) -> Growths:
     for cone in model.cones:
         for name in cone.g.rises_with:
             change = _homogeneous(cone.arguments[name])
-            size = change.inner(np.ones(change.shape)) if cone.layout == "entrywise" else change.trace
+            size = (
+                change.inner(np.ones(change.shape)) if cone.layout == "entrywise" else change.trace
+            )
             total -= 1 / (size.magnitude or 1) * size
     if total.is_constant:
         return {}
@@ -126,7 +128,9 @@ def _growth(model: Model, cone: Cone, x: Array, d: Array) -> Array:
         else:
             spectrum = np.linalg.eigvalsh(base)
             is_definite = spectrum[0] > len(base) * ROUNDING * spectrum[-1]
-            growth = is_still.all() * _matrix_growth(model, cone, growing, change, base, is_definite)
+            growth = is_still.all() * _matrix_growth(
+                model, cone, growing, change, base, is_definite
+            )
         if growth.any():
             return np.asarray(1.0 * growth)
     return np.zeros(1)

@@ -40,7 +40,11 @@ def value_of(cone: Cone, top: Array, bottom: Array, blurs: tuple[Array, Array]) 
     low_y, low_x = np.maximum(y - blurs[0], 0), np.maximum(x - blurs[1], 0)
     terms, less_x, less_both = (
         each.terms(cone.g) if cone.layout != "entrywise" else cone.packed_value(each)
-        for each in (spectrum, replace(spectrum, bottom=low_x), Spectrum(low_y, low_x, spectrum.weight))
+        for each in (
+            spectrum,
+            replace(spectrum, bottom=low_x),
+            Spectrum(low_y, low_x, spectrum.weight),
+        )
     )
     doubts = np.abs(terms - less_x) + np.abs(less_x - less_both)
     # Near a ratio of 1, a logarithm is far smaller than the numbers that it comes from.
@@ -51,9 +55,18 @@ def value_of(cone: Cone, top: Array, bottom: Array, blurs: tuple[Array, Array]) 
             assert spectrum.vectors is not None
             return pack(recomposed(each, spectrum.vectors), cone.is_complex)
         counts = spectrum.weight > 0
-        return each if cone.layout == "entrywise" else np.array([spectrum.weight[counts] @ each[counts]])
+        return (
+            each
+            if cone.layout == "entrywise"
+            else np.array([spectrum.weight[counts] @ each[counts]])
+        )
 
-    return Value(spectrum, cone.packed_value(spectrum), summed(doubts + ROUNDING * sizes), np.abs(summed(sizes)))
+    return Value(
+        spectrum,
+        cone.packed_value(spectrum),
+        summed(doubts + ROUNDING * sizes),
+        np.abs(summed(sizes)),
+    )
 
 
 def value_near(cone: Cone, x: Array, precision: float = ROUNDING) -> Value:

@@ -44,7 +44,9 @@ def solve(
             f"unknown option {next(iter(options))!r}; a solver's settings need solver="
         )
     limit = math.inf if time_limit is None else number("time_limit", time_limit, 1e-9, math.inf)
-    settings = Settings(asked(tol, rtol), solver, began + limit, _print if verbose else None, options)
+    settings = Settings(
+        asked(tol, rtol), solver, began + limit, _print if verbose else None, options
+    )
     reading = frontend_of(model).read(model)
     found = answer(reading.statement.model, settings, reduce)
     values = reading.deliver(found)

@@ -20,7 +20,9 @@ def variable_groups(model: Model, hull: Hull) -> Array:
     members = np.concatenate([np.zeros(0, int), *sets])
     starts = np.cumsum([0, *map(len, sets)])
     parts = [sp.csr_array((np.ones(len(members)), members, starts), (len(sets), width))]
-    parts += [widened(abs(c.expression.linear), width) for c in model.constraints if c.kind == "zero"]
+    parts += [
+        widened(abs(c.expression.linear), width) for c in model.constraints if c.kind == "zero"
+    ]
     ties = sp.vstack([*parts, widened(hull.basis.T.tocsr(), width)], format="coo")
     is_tie, size = ties.data != 0, width + ties.shape[0]
     edges = ties.col[is_tie], width + ties.row[is_tie]

@@ -51,7 +51,8 @@ def from_expression(expression: Any) -> Monotone:
         float(at_infinity),
         mu=None if isinstance(nu, Atoms) else mu,
         formula=formula,
-        known_to_rise_with="Y" * (at_infinity == 0 and sympy.limit(expression, x, sympy.oo) == sympy.oo),
+        known_to_rise_with="Y"
+        * (at_infinity == 0 and sympy.limit(expression, x, sympy.oo) == sympy.oo),
     )
     _require_between_bounds(g)
     return g
@@ -70,7 +71,13 @@ def with_equation(g: Monotone, h1: Any, h2: Any) -> Monotone:
             "h2 must be constant unless the function is given as a positive one, because "
             "otherwise its perspective need not grow with its second argument"
         )
-    return replace(g, equation=equation, degree=None, formula=g.formula or _formula(g), known_to_rise_with=g.rises_with)
+    return replace(
+        g,
+        equation=equation,
+        degree=None,
+        formula=g.formula or _formula(g),
+        known_to_rise_with=g.rises_with,
+    )
 
 
 def _formula(g: Monotone) -> Any:

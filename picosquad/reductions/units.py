@@ -1,10 +1,10 @@
-"""New units for variables of which one unit counts for almost nothing.
+"""New units for variables. They are powers of two, so the model stays exactly the same.
 
-A tiny coefficient matters where its variable has far to go. Left as it is, a solver would stop
-short of the optimum and see no fault, and a reduction could take the coefficient for rounding.
+A tiny coefficient matters where its variable has far to go, and a tiny entry of a matrix where the
+value rests on it. Left as they are, a reduction could take either for rounding.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,15 +15,19 @@ from ..model.model import Model
 
 # A variable is ordinary if somewhere one unit of it is at least this, beside the other terms.
 ORDINARY = 1e-2
+# Diagonal entries below these shares of their matrix's largest are worth a unit, or are noise.
+FAINT_ENTRY, NOISE = 1e-4, 2e-15
 
 
 @dataclass(frozen=True, eq=False)
 class Rescaled:
-    """The model has a new variable in place of each large one, which it leaves unused."""
+    """The model has a new variable in place of each rescaled one, which it leaves unused."""
 
     model: Model
     #: The variables as they were written, in terms of the model's.
     written: Affine | None = None
+    #: By constraint number, what the entries of a PSD constraint have been multiplied by.
+    factors: dict[int, Array] = field(default_factory=dict)
 
     def completed(self, x: Array) -> Array:
         if self.written is None:
@@ -32,8 +36,34 @@ class Rescaled:
 
 
 def in_own_units(model: Model) -> Rescaled:
-    units = _units(model)
-    large = np.flatnonzero(units > 1)
+    """For variables of which one unit counts for almost nothing."""
+    return _rescaled(model, np.maximum(_units(model), 1))
+
+
+def in_units_of(model: Model, x: Array) -> Rescaled:
+    """With the diagonals of its PSD constraints evened out, as they are at this point."""
+    units, factors, constraints = np.ones(model.width), {}, []
+    for constraint in model.constraints:
+        matrix = constraint.expression
+        if constraint.kind == "psd" and not model.value_columns[matrix.columns].any():
+            share = matrix.at(x).diagonal().real
+            share = share / (largest(share) or 1)
+            share[(share < NOISE) | (share > FAINT_ENTRY)] = 1
+            root = 2.0 ** np.round(np.log2(share) / 2)
+            sizes, entries = np.outer(root, root).ravel(), matrix.linear.tocoo()
+            # A variable is as small as the largest entry that it is in.
+            own = largest_by(entries.col, sizes[entries.row] * (entries.data != 0), model.width)
+            units = np.minimum(units, np.where(own > 0, own, 1))
+            factors[constraint.origin] = 1 / sizes.reshape(matrix.shape)
+            constraint = replace(
+                constraint, expression=matrix.mapped(sp.diags_array(1 / sizes), matrix.shape)
+            )
+        constraints.append(constraint)
+    return replace(_rescaled(replace(model, constraints=constraints), units), factors=factors)
+
+
+def _rescaled(model: Model, units: Array) -> Rescaled:
+    large = np.flatnonzero(units != 1)
     if len(large) == 0:
         return Rescaled(model)
     columns = np.arange(model.width)

@@ -40,7 +40,8 @@ def absorbed(
         multipliers.z[frame.cones.norms(multipliers.z) < VANISHED * first_norms] = 0
         current = multipliers, lagrangian(frame, multipliers)
         before, after = (
-            np.linalg.norm(step.system.scale * each.residual[columns]) for each in (found, current[1])
+            np.linalg.norm(step.system.scale * each.residual[columns])
+            for each in (found, current[1])
         )
         if not np.isfinite(after):
             break

@@ -55,7 +55,9 @@ class Linearisation:
             count, is_vector = len(piece.columns), isinstance(cut, Tangents)
             slopes = cut.slopes(piece.cone, np.ones(count) if is_vector else np.eye(count)).of
             parts = [
-                scaled_rows(slopes[name], self.own[rows]) if is_vector else slopes[name] @ self.own[rows]
+                scaled_rows(slopes[name], self.own[rows])
+                if is_vector
+                else slopes[name] @ self.own[rows]
                 for name, rows in piece.domains.items()
             ]
             values.append(sum(parts[1:], parts[0]))

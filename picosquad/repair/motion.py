@@ -43,7 +43,9 @@ class _Turning:
     def moved(self, cut: Cut, top: Array, bottom: Array) -> Cut:
         assert isinstance(cut, Tangents)
         step = np.clip(self._share(top, bottom, np.ones(1)), -LONGEST_STEP, LONGEST_STEP)
-        return Tangents(np.exp(np.clip(np.log(cut.ratio) + step, -WIDEST_LOG_RATIO, WIDEST_LOG_RATIO)))
+        return Tangents(
+            np.exp(np.clip(np.log(cut.ratio) + step, -WIDEST_LOG_RATIO, WIDEST_LOG_RATIO))
+        )
 
 
 class _Completing:
@@ -57,7 +59,9 @@ class _Completing:
         if cone.layout == "quasi":
             self.root = (self.s * x[:, None] + self.t * b) ** -0.5
         else:
-            values, Q = _positive(self.s * recomposed(x, self.left) + self.t * recomposed(b, self.right))
+            values, Q = _positive(
+                self.s * recomposed(x, self.left) + self.t * recomposed(b, self.right)
+            )
             self.root = adjoint(Q) / np.sqrt(values)[..., None]
 
     def _matrices(self, top: Array, bottom: Array) -> tuple[Array, Array]:
@@ -79,7 +83,9 @@ class _Completing:
         cone, rule = self.cone, self.cut.rule
         B, X = self._matrices(top.T, bottom.T)
         is_matrix = cone.layout == "matrix"
-        values, Q = np.linalg.eigh(matrices(price, cone.top.order if is_matrix else 1, is_matrix and cone.is_complex))
+        values, Q = np.linalg.eigh(
+            matrices(price, cone.top.order if is_matrix else 1, is_matrix and cone.is_complex)
+        )
         root = Q * np.sqrt(np.maximum(values, 0))
         scales = np.sqrt(2 * rule.slope * rule.w * rule.t)[:, None, None]
         batch = max(BATCH // max(B.size, X.size, 1), 1)
@@ -103,7 +109,9 @@ def motion(piece: Piece, rows: Array, cut: Cut) -> _Turning | _Completing:
     Given the arguments' slopes, its `curvature` yields blocks whose Gram matrices add up to the
     Hessian of the priced value; given their changes, `moved` is the cut after that step.
     """
-    return _Turning(piece, rows, cut) if isinstance(cut, Tangents) else _Completing(piece, rows, cut)
+    return (
+        _Turning(piece, rows, cut) if isinstance(cut, Tangents) else _Completing(piece, rows, cut)
+    )
 
 
 def touching(piece: Piece, rows: Array, rule: Rule) -> Cut:

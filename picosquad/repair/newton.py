@@ -56,7 +56,9 @@ class Step:
         step, change = self.system.spread(-found.residual - slack @ self.system.first)
         return step, self._after(multipliers, step, change + slack, positive_part)
 
-    def _after(self, multipliers: Multipliers, step: Array, change: Array, inside: Spectral) -> Multipliers:
+    def _after(
+        self, multipliers: Multipliers, step: Array, change: Array, inside: Spectral
+    ) -> Multipliers:
         cones, cuts = self.frame.cones, list(multipliers.cuts)
         rows = self.linear.own @ step
         for index, each in self.motions.items():

@@ -70,7 +70,11 @@ class Repairs:
         if abs(gap) <= aim:
             yield point, self._balanced(point, multipliers)
         better, z = None, multipliers.z
-        start = self._unfinished if self._unfinished and self._unfinished[0].upper < point.upper else (point, z)
+        start = (
+            self._unfinished
+            if self._unfinished and self._unfinished[0].upper < point.upper
+            else (point, z)
+        )
         self._unfinished = None
         if start[0].is_feasible and self.frame.pieces:
             for count, better in enumerate(polishing(self._whole, *start, cuts_at, aim / 3), 1):

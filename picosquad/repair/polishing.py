@@ -48,7 +48,12 @@ def polishing(
 
 
 def _line_search(
-    linear: Linearisation, point: Point, step: Array, cuts: Sequence[Cut], promise: float, enough: float
+    linear: Linearisation,
+    point: Point,
+    step: Array,
+    cuts: Sequence[Cut],
+    promise: float,
+    enough: float,
 ) -> tuple[Point, float] | None:
     def at(length: float) -> Point:
         return stepped_in(linear, point.u + length * step, cuts, STEPS_IN)

@@ -55,7 +55,9 @@ def stepped_in(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int)
         slack[cones.is_zero] = floor[cones.is_zero] / EQUALITY_WEIGHT
         root = counts * cones.mapped(slack, lambda values: np.abs(values) ** -0.5)
         u = point.u.copy()
-        u[linear.columns] += Weighted(cones.congruent(root, slopes)).fit(cones.congruent(root, change))
+        u[linear.columns] += Weighted(cones.congruent(root, slopes)).fit(
+            cones.congruent(root, change)
+        )
         if not np.isfinite(u).all() or (point := point_at(frame, u)).is_feasible:
             break
     return point if point.is_feasible else first

@@ -85,7 +85,9 @@ class Weighted:
     def _solved(self, vector: Array, transpose: str) -> Array:
         if len(vector) == 0:
             return vector
-        return np.asarray(scipy.linalg.solve_triangular(self.R, vector, transpose, check_finite=False))
+        return np.asarray(
+            scipy.linalg.solve_triangular(self.R, vector, transpose, check_finite=False)
+        )
 
     def _back(self, half: Array) -> Array:
         step = np.zeros(len(self.scale))

@@ -69,7 +69,9 @@ def zoomed(program: Program, solution: Solution, gap: float) -> Zoom:
     linear = G @ columns
     is_seen = np.linalg.norm(linear, axis=0) > 0.5
     linear, columns = sparsified(linear[:, is_seen]), columns[:, is_seen]
-    rows = Affine(program.rows.shape, linear, cones.congruent(second, cones.congruent(first, slack)))
+    rows = Affine(
+        program.rows.shape, linear, cones.congruent(second, cones.congruent(first, slack))
+    )
     cost = widened(program.objective.linear, program.width) @ columns / unit
     objective = Affine((1, 1), sp.csr_array(cost), np.zeros(1))
     scaled = [replace(cone, is_block=True) for cone in program.cones]

@@ -1,6 +1,7 @@
 """What a solve hands back: the verdict, the point, and the program that gave it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from ..evidence.ledger import Verdict
 from ..linear.affine import Array
@@ -18,6 +19,8 @@ class Source:
     assembly: Assembly
     solver: str
     z: Array | None = None
+    #: What the entries of the user's PSD constraints were multiplied by, by their numbers.
+    factors: Mapping[int, Array] = field(default_factory=dict)
 
 
 @dataclass(eq=False)
@@ -42,7 +45,8 @@ class Answer:
         source = self.source
         if source is None or source.z is None or self.x is None:
             return {}
-        return recovered(self.model, source.reduction, source.assembly, source.z)
+        duals = recovered(self.model, source.reduction, source.assembly, source.z)
+        return {number: source.factors.get(number, 1) * dual for number, dual in duals.items()}
 
     @property
     def solver(self) -> str:

@@ -15,7 +15,7 @@ from ..model.hull import Hull
 from ..model.model import Model
 from ..options import Options
 from ..reductions.pipeline import Reduced, reduced, unreduced
-from ..reductions.units import in_own_units
+from ..reductions.units import in_own_units, in_units_of
 from ..solvers.base import Request
 from ..solvers.choice import preference
 from ..solvers.dispatch import run, single_threaded
@@ -34,7 +34,9 @@ MOST_FOR_A_DIRECTION = 6
 def answer(model: Model, settings: Settings, reduce: bool = True) -> Answer:
     with single_threaded():
         rescaled = in_own_units(model)
-        free = [replace(c, options=Options()) if c.options.pinned else c for c in rescaled.model.cones]
+        free = [
+            replace(c, options=Options()) if c.options.pinned else c for c in rescaled.model.cones
+        ]
         ledger, attempts = Ledger(replace(rescaled.model, cones=free)), _Attempts(settings)
         attempts.optimise(ledger, lambda: ledger.is_settled(settings.tolerance), reduce)
         verdict = ledger.verdict(settings.tolerance)
@@ -67,10 +69,31 @@ class _Attempts:
     def optimise(self, ledger: Ledger, is_done: Callable[[], bool], reduce: bool) -> None:
         first = self._reduced(ledger.model) if reduce else unreduced(ledger.model)
         self._search(first, ledger, is_done)
+        if self.is_main and not is_done() and self.settings.in_time and ledger.x is not None:
+            self._in_new_units(ledger, is_done, reduce)
         # A reduction may have taken something small for rounding.
         if reduce and not is_done() and self.settings.in_time and _may_blame(first, ledger):
             self._say("searching again without reductions")
             self._search(unreduced(ledger.model), ledger, is_done)
+
+    def _in_new_units(self, ledger: Ledger, is_done: Callable[[], bool], reduce: bool) -> None:
+        assert ledger.x is not None
+        rescaled = in_units_of(ledger.model, ledger.x)
+        if rescaled.written is None:
+            return
+        self._say("searching again, in the units of the point found")
+        other, attempts = Ledger(rescaled.model), _Attempts(self.settings, self.work, is_main=False)
+
+        def is_done_with_it() -> bool:
+            if ledger.adopt(other, None if other.x is None else rescaled.completed(other.x)):
+                adopted.append(True)
+            return is_done()
+
+        adopted: list[bool] = []
+        reduction = attempts._reduced(other.model) if reduce else unreduced(other.model)
+        attempts._search(reduction, other, is_done_with_it)
+        if adopted and attempts.source:
+            self.source = replace(attempts.source, factors=rescaled.factors)
 
     def _reduced(self, model: Model) -> Reduced:
         def solve(program: Program, accuracy: float) -> tuple[Array, Array] | None:
@@ -106,7 +129,9 @@ class _Attempts:
                 self._refute(search)
             self._fall(ledger)
         runner = search.runner
-        self.source = search.source or self.source or Source(reduction, search.assembly, runner.name)
+        self.source = (
+            search.source or self.source or Source(reduction, search.assembly, runner.name)
+        )
         self.last_words = runner.message
 
     def _refute(self, search: Search) -> None:
@@ -115,7 +140,9 @@ class _Attempts:
 
         def least_violation(violation: Ledger, hull: Hull) -> None:
             self._say("looking for the least violation of the constraints")
-            for _ in Search(Reduced(violation.model, hull), violation, self.settings, self.work).steps():
+            for _ in Search(
+                Reduced(violation.model, hull), violation, self.settings, self.work
+            ).steps():
                 if violation.lower > 0 or violation.upper < 0:
                     break
 

@@ -24,7 +24,11 @@ LOG_RATIOS = np.arange(-70, 70.1, 0.5)
 
 
 def multipliers_of(
-    frame: Frame, assembly: Assembly, duals: Array, u: Array, cut_at: Callable[[Piece, Array, Array], Cut]
+    frame: Frame,
+    assembly: Assembly,
+    duals: Array,
+    u: Array,
+    cut_at: Callable[[Piece, Array, Array], Cut],
 ) -> Multipliers:
     """`cut_at` is for a cone whose blocks hold no squares. It gets the rows at u, and the price."""
     z = np.zeros(frame.cones.length)

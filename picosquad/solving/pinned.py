@@ -26,9 +26,14 @@ def with_pinned_rules(model: Model, true: Answer, ledger: Ledger, settings: Sett
     if true.verdict.status in ("infeasible", "unbounded"):
         return true
     reduction = unreduced(model)
-    frame, assembler = Frame(reduction.model, reduction.hull), Assembler(reduction.model, reduction.hull)
+    frame, assembler = (
+        Frame(reduction.model, reduction.hull),
+        Assembler(reduction.model, reduction.hull),
+    )
     fitter = Fitter(reduction.model.cones)
-    runner = Runner(settings, true.work, any(c.options.pinned and c.options.k != 0 for c in model.cones))
+    runner = Runner(
+        settings, true.work, any(c.options.pinned and c.options.k != 0 for c in model.cones)
+    )
     assembly = assembler.assemble(fitter.first_plans(settings.tolerance.size))
     solution, found = runner.solve(assembly.program), None
     for _ in range(MOST_SOLVES):
@@ -40,10 +45,15 @@ def with_pinned_rules(model: Model, true: Answer, ledger: Ledger, settings: Sett
             continue
         x, z = assembly.x.at(solution.x).ravel(), np.zeros(frame.cones.length)
         z[: frame.constraint_rows] = solution.z[: frame.constraint_rows]
-        value, rows = float(program.objective.at(solution.x)[0, 0]), program.rows.at(solution.x).ravel()
+        value, rows = (
+            float(program.objective.at(solution.x)[0, 0]),
+            program.rows.at(solution.x).ravel(),
+        )
         found = value, x, Source(reduction, assembly, runner.name, solution.z)
         budget = SHARE * settings.tolerance.at(value)
-        outside = np.where(Cones(program.cones).is_zero, rows, rows - Cones(program.cones).clipped(rows))
+        outside = np.where(
+            Cones(program.cones).is_zero, rows, rows - Cones(program.cones).clipped(rows)
+        )
         error = abs(solution.z @ rows) + abs(solution.z @ outside)
         rule_cost = fitter.observe(x, frame.prices(z), assembly, budget)
         if not settings.in_time or (solution.converged and max(error, rule_cost) <= budget):
@@ -61,4 +71,6 @@ def with_pinned_rules(model: Model, true: Answer, ledger: Ledger, settings: Sett
     value, x, source = found
     verdict = ledger.verdict_on(value, settings.tolerance)
     message = true.message or "m and k fix an approximant that is too coarse; leave them out"
-    return Answer(true.model, verdict, message * (verdict.status != "optimal"), x, source, true.work)
+    return Answer(
+        true.model, verdict, message * (verdict.status != "optimal"), x, source, true.work
+    )

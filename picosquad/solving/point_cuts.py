@@ -58,7 +58,9 @@ class PointCuts:
 
 def _span(spectrum: Spectrum) -> tuple[int, int, int]:
     """The logarithms of the least, the typical and the greatest ratio, rounded for the cache."""
-    top, bottom = (np.maximum(a, 1e-16 * (largest(a) or 1)) for a in (spectrum.top, spectrum.bottom))
+    top, bottom = (
+        np.maximum(a, 1e-16 * (largest(a) or 1)) for a in (spectrum.top, spectrum.bottom)
+    )
     ratios = np.log(top / bottom) / 3
     typical = np.log((spectrum.weight @ top or 1) / (spectrum.weight @ bottom or 1)) / 3
     return 3 * int(np.floor(ratios.min())), 3 * round(typical), 3 * int(np.ceil(ratios.max()))
@@ -75,7 +77,11 @@ def _sampled(g: Monotone, low: int, middle: int, high: int) -> Rule:
     last = min(len(is_high) - int(is_high.sum()), len(is_high) - 1)
     kept = ~is_low & (np.arange(len(is_low)) <= last)
     mass = np.where(np.arange(len(is_low)) == last, grid.mass[last:].sum(), grid.mass)
-    t, s, w = np.append(0, grid.t[kept]), np.append(1, grid.s[kept]), np.append(grid.mass[is_low].sum(), mass[kept])
+    t, s, w = (
+        np.append(0, grid.t[kept]),
+        np.append(1, grid.s[kept]),
+        np.append(grid.mass[is_low].sum(), mass[kept]),
+    )
     centre, lift = float(np.exp(middle)), THINNED_ERROR * is_thinned
     slope = g.slope * centre**degree
     offset = float(g.evaluate(np.array([centre]))[0]) + lift * slope

@@ -275,7 +275,9 @@ def _around_one(g: Monotone, reach: int, tol: float, form: Form | None) -> Appro
     return for_interval(g, low, high, tol, "upper").moved(1.0)
 
 
-def _for_matrix(cone: Cone, seen: list[_Sighting], aim: _Aim, centre: float, form: Form | None) -> Approximant:
+def _for_matrix(
+    cone: Cone, seen: list[_Sighting], aim: _Aim, centre: float, form: Form | None
+) -> Approximant:
     offsets = np.exp(np.linspace(-aim.blur, aim.blur, 3 + 2 * int(2 * aim.blur)))
     ratios, weights = [], []
     for sighting in seen:

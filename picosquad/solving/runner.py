@@ -54,7 +54,9 @@ class Runner:
             if last.converged:
                 self._accuracy /= 1.5 * min(max(shortfall, 2), 1e3)
             self._stage = max(self._stage, self._steps // 2)
-            goes_on = self._steps < self._patience(program) and self._accuracy > STRICT_ACCURACY / 10
+            goes_on = (
+                self._steps < self._patience(program) and self._accuracy > STRICT_ACCURACY / 10
+            )
             return self._run(program, last) if goes_on and last.outcome == "solved" else None
         if last.outcome != "solved":
             return None

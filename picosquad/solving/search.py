@@ -77,7 +77,9 @@ class Search:
                 break
             if gap <= self.aim:
                 self.aim = self.ceiling = NEXT_AIM * gap
-            solution = self._next(solution) if self.aim > 2 * NEXT_AIM * self.ledger.rounding else None
+            solution = (
+                self._next(solution) if self.aim > 2 * NEXT_AIM * self.ledger.rounding else None
+            )
 
     def offer_point(self, x: Array) -> None:
         """One found by other means, which tells the scale too."""
@@ -190,7 +192,11 @@ class Search:
     def _report(self, solution: Solution) -> None:
         if self.settings.report:
             ledger, work = self.ledger, self.runner.work
-            bounds = (-ledger.upper, -ledger.lower) if ledger.model.maximise else (ledger.lower, ledger.upper)
+            bounds = (
+                (-ledger.upper, -ledger.lower)
+                if ledger.model.maximise
+                else (ledger.lower, ledger.upper)
+            )
             self.settings.report(
                 f"solve {work.solves}: {self.runner.name}, {self.assembly.program.rows.size} rows, "
                 f"{solution.iterations} steps, {solution.message}; bounds [{bounds[0]:.10g}, "

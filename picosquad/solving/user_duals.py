@@ -30,7 +30,9 @@ def recovered(original: Model, reduced: Reduced, assembly: Assembly, z: Array) -
     equalities = [c for c in reduced.model.constraints if c.kind == "zero"]
     if equalities and reduced.hull.solves_equalities and not lossy:
         matrix = widened(stacked([c.rows for c in equalities]).linear, reduced.model.width)
-        y = lsqr(matrix.T, _gradient(reduced.model, assembly, z), atol=1e-14, btol=1e-14, conlim=1e12)[0]
+        y = lsqr(
+            matrix.T, _gradient(reduced.model, assembly, z), atol=1e-14, btol=1e-14, conlim=1e12
+        )[0]
         for constraint, (_, rows) in zip(
             equalities, sections([c.cone for c in equalities]), strict=True
         ):
