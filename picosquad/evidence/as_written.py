@@ -75,9 +75,8 @@ class AsWritten:
             constraint.origin: (constraint, span)
             for constraint, (_, span) in zip(frame.constraints, sections(frame.kinds), strict=False)
         }
-        for part, (_, span) in zip(reduced.constraints, sections(reduced.kinds), strict=False):
-            if part.origin in places:
-                constraint, place = places[part.origin]
-                dual = part.unpacked(z[span])
-                own[place] += constraint.packed(part.lift(dual) if part.lift else dual)
+        for origin, dual in reduced.lifted(z):
+            if origin in places:
+                constraint, place = places[origin]
+                own[place] += constraint.packed(dual)
         return own

@@ -1,5 +1,6 @@
 """A model laid out for checking: all its rows in one column, and its points in a hull's terms."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import numpy as np
 from ..linear.affine import Affine, Array, Sparse, largest, largest_by, stacked, widened
 from ..linear.hermitian import EPSILON
 from ..linear.jordan import Cones
-from ..linear.program import Rows
+from ..linear.program import Rows, sections
 from ..model.cone import Cone
 from ..model.groups import variable_groups
 from ..model.hull import Hull
@@ -78,6 +79,9 @@ class Frame:
         self.kinds, self.cones = kinds, Cones(kinds)
         self.linear: Sparse = widened(whole.linear, model.width)
         self.constant: Array = whole.constant
+        self.constant_sizes = np.abs(self.constant)
+        for constraint, (_, span) in zip(self.constraints, sections(kinds), strict=False):
+            self.constant_sizes[span] += constraint.folded
         self.cost: Array = widened(model.objective.linear, model.width).toarray().ravel()
         self.offset = float(model.objective.constant[0])
         self.is_value = model.value_columns
@@ -112,7 +116,13 @@ class Frame:
 
     def row_sizes(self, variable_sizes: Array) -> Array:
         """The size of the terms that make up each row's cone."""
-        return self.cones.norms(self.magnitudes @ variable_sizes + np.abs(self.constant))
+        return self.cones.norms(self.magnitudes @ variable_sizes + self.constant_sizes)
+
+    def lifted(self, z: Array) -> Iterator[tuple[int, Array]]:
+        """Each constraint's multiplier, as its share of that of the written one with this number."""
+        for constraint, (_, rows) in zip(self.constraints, sections(self.kinds), strict=False):
+            dual = constraint.unpacked(z[rows])
+            yield constraint.origin, constraint.lift(dual) if constraint.lift else dual
 
     def prices(self, z: Array) -> Array:
         """What one more unit of each variable would gain, under these multipliers of the rows."""
@@ -153,7 +163,10 @@ class Frame:
     @cached_property
     def is_fixed(self) -> Array:
         """Which rows are in a cone that is the same on all of the hull."""
-        return np.asarray((self.cones.sums(np.diff(self.in_hull.indptr)) == 0) & ~self.on_values)
+        moves, is_moving = np.diff(self.in_hull.indptr), np.zeros(self.model.width)
+        for piece in self.pieces:
+            is_moving[piece.columns] = any(moves[rows].any() for rows in piece.domains.values())
+        return np.asarray(self.cones.sums(moves + self.magnitudes @ is_moving) == 0)
 
     @cached_property
     def steepness(self) -> Array:

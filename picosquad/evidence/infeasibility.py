@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..linear.affine import Affine, Array
+from ..linear.affine import Affine, Array, largest
 from ..linear.packing import unpacked
 from ..linear.program import Rows, sections
 from ..model.hull import Hull
@@ -19,32 +19,38 @@ from ..model.model import Model
 from .frame import Frame
 from .ledger import Ledger
 
-#: Looks for bounds on a model within a hull, and offers them to the ledger.
-Search = Callable[[Ledger, Hull], None]
+#: Offers the ledger points and bounds within the hull, until the test holds or it gives up.
+Search = Callable[[Ledger, Hull, Callable[[], bool]], None]
+
+# A violation counts if it is this many times the error of the frame's own data.
+CLEAR = 100
+# No point need be further inside than this, and some would have to go very far out.
+DEEPEST = 1e-2
 
 
-def try_to_refute(
-    ledger: Ledger, frame: Frame, sizes: Array, with_functions: bool, search: Search
-) -> Ledger:
-    """Marks the ledger infeasible if the search proves it, and returns that of the violation.
+def try_to_refute(ledger: Ledger, frame: Frame, with_functions: bool, search: Search) -> Array | None:
+    """Marks the ledger infeasible if the search proves it. Returns the least violating point.
 
     Without functions, the linear constraints and the domains get the slack. With them, the
     constraints on their values do.
     """
-    model, hull = _least_violation(frame, sizes, with_functions)
+    model, hull = _least_violation(frame, with_functions)
     violation = Ledger(model, is_reduced=False)
-    search(violation, hull)
-    if violation.lower > 0 and not ledger.has_point:
+    clear = CLEAR * (frame.hull.noise + frame.neglected)
+    search(violation, hull, lambda: violation.lower > clear or violation.upper < clear)
+    if violation.lower > clear and not ledger.has_point:
         ledger.lower = math.inf
-    return violation
+    return violation.x
 
 
-def _least_violation(frame: Frame, sizes: Array, with_functions: bool) -> tuple[Model, Hull]:
+def _least_violation(frame: Frame, with_functions: bool) -> tuple[Model, Hull]:
     model = Model(frame.model.width, cones=list(frame.model.cones) if with_functions else [])
     tau = model.objective = model.variable(1)
-    model.require("nonneg", tau + Affine.of(1.0), "a floor")
+    model.require("nonneg", tau + Affine.of(DEEPEST), "a floor")
     loosened = frame.on_values if with_functions else ~frame.on_values
-    slack = loosened * frame.cones.identity * frame.cones.norms(sizes)
+    sizes = frame.data_sizes
+    anywhere = frame.row_sizes(np.full(frame.model.width, largest(frame.constant) or 1.0))
+    slack = loosened * frame.cones.identity * np.where(sizes > 0, sizes, anywhere)
     for kind, span in sections(frame.kinds):
         rows = np.r_[span]
         if with_functions and span.start >= frame.constraint_rows:

@@ -66,6 +66,11 @@ class Ledger:
     def gap(self) -> float:
         return self.upper - self.lower
 
+    @property
+    def is_at_rounding(self) -> bool:
+        """Whether rounding accounts for so much of the gap that no search could halve it."""
+        return self.gap <= 4 * self.rounding
+
     def offer(self, frame: Frame, u: Array, multipliers: Multipliers | None = None) -> bool:
         """Keeps what is better than it has, and says whether it kept the point."""
         if not np.isfinite(u).all():

@@ -38,8 +38,8 @@ def try_to_fall(ledger: Ledger, search: Search) -> None:
     if x is None or not ledger.has_point:
         return
     if not _falls(model, {}, search):
-        growths = _growths(model, x, search)
-        if not (growths and _falls(model, growths, search)):
+        found = (_growths(model, x, name, search) for name in "YX")
+        if not any(growths and _falls(model, growths, search) for growths in found):
             return
     ledger.upper = ledger.lower = -math.inf
 
@@ -52,17 +52,23 @@ def _falls(model: Model, growths: Growths, search: Search) -> bool:
     return ledger.upper < -CLEAR
 
 
-def _growths(model: Model, x: Array, search: Search) -> Growths:
-    """Along a direction that does not raise the objective, and has as many arguments grow as can."""
-    directions, total = _directions(model, {}), Affine.of(0.0)
+def _growths(model: Model, x: Array, name: str, search: Search) -> Growths:
+    """Along a direction that costs nothing, in which arguments of this name grow, and no others."""
+    other = "X" if name == "Y" else "Y"
+    # With one argument still, each cone's gain is linear.
+    joint = [c for c in model.cones if not (c.top.is_constant or c.bottom.is_constant)]
+    still = model.copy()
+    for index, cone in enumerate(model.cones):
+        if cone in joint:
+            still.require("zero", cone.arguments[other], cone.label)
+            slot = {"X": "bottom", "Y": "top"}[other]
+            still.cones[index] = replace(cone, **{slot: Affine.of(cone.arguments[other].value)})  # type: ignore[arg-type]
+    directions, total = _directions(still, {}), Affine.of(0.0)
     directions.require("nonneg", -directions.objective, "no rise")
     for cone in model.cones:
-        for name in cone.g.rises_with:
-            change = _homogeneous(cone.arguments[name])
-            size = (
-                change.inner(np.ones(change.shape)) if cone.layout == "entrywise" else change.trace
-            )
-            total -= 1 / (size.magnitude or 1) * size
+        change = _homogeneous(cone.arguments[name])
+        size = change.inner(np.ones(change.shape)) if cone.layout == "entrywise" else change.trace
+        total -= (name in cone.g.rises_with) / (size.magnitude or 1) * size
     if total.is_constant:
         return {}
     directions.objective = total
@@ -81,7 +87,7 @@ def _directions(model: Model, growths: Growths) -> Model:
         model,
         objective=_homogeneous(model.objective),
         maximise=False,
-        constraints=[replace(c, expression=_homogeneous(c.expression)) for c in model.constraints],
+        constraints=[replace(c, expression=_homogeneous(c.expression), folded=0) for c in model.constraints],
     )
 
     def gain(new: Model, cone: Cone) -> Affine | None:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..linear.affine import Affine, Array, identity, stacked
+from ..linear.affine import Affine, Array, identity, largest, stacked
 from ..linear.packing import general_basis, pack, packed, unpack, unpacking
 from ..linear.program import Rows
 from .cone import Cone
@@ -25,6 +25,8 @@ class Constraint:
     origin: int = -1
     #: Takes this constraint's dual to its share of the origin's.
     lift: Callable[[Array], Array] | None = None
+    #: The size of the constants that were added up into its own, which sets their rounding.
+    folded: float = 0.0
 
     @property
     def cone(self) -> Rows:
@@ -134,12 +136,16 @@ class Model:
             return self
         added = [cone for cone in result.cones if cone.first >= self.width]
         kept = [cone for cone in result.cones if cone.first < self.width]
-        result._substitute(values)
+        result._substitute(values, self.cones)
         result = replace(result, cones=added).with_cones(rewrite)
         return replace(result, cones=kept + result.cones)
 
-    def _substitute(self, values: dict[int, Affine]) -> None:
-        source = np.arange(self.width)
+    def _substitute(self, values: dict[int, Affine], cones: list[Cone]) -> None:
+        source, sizes = np.arange(self.width), np.zeros(self.width)
+        for cone in cones:
+            if cone.first in values and values[cone.first].is_constant:
+                mass = min(largest(cone.top.constant), largest(cone.bottom.constant))
+                sizes[cone.columns] = max(mass, largest(values[cone.first].constant))
         start = self.width
         for first, value in values.items():
             source[first : first + value.size] = start + np.arange(value.size)
@@ -152,4 +158,8 @@ class Model:
             return expression.substituted(x) if changed[expression.columns].any() else expression
 
         self.objective = updated(self.objective)
-        self.constraints = [replace(c, expression=updated(c.expression)) for c in self.constraints]
+        for index, constraint in enumerate(self.constraints):
+            expression = constraint.expression
+            if (new := updated(expression)) is not expression:
+                folded = constraint.folded + largest(abs(expression.linear) @ sizes[: expression.width])
+                self.constraints[index] = replace(constraint, expression=new, folded=folded)

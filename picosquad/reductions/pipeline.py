@@ -145,11 +145,11 @@ def _without_fixed_rows(probe: Probe, model: Model) -> Model:
     for constraint in model.constraints:
         expression = constraint.expression
         if constraint.kind == "psd" and (fixed := probe.fixed(expression)):
-            if negativity(fixed[0]) > _allowance(probe, fixed[0], expression):
+            if negativity(fixed[0]) > _allowance(probe, fixed[0], constraint):
                 kept.append(constraint)
         elif constraint.kind == "nonneg":
             is_fixed, values = probe.fixed_entries(expression)
-            holds = is_fixed & (values >= -_allowance(probe, values, expression))
+            holds = is_fixed & (values >= -_allowance(probe, values, constraint))
             if not holds.all():
                 kept.append(_only(constraint, ~holds) if holds.any() else constraint)
         else:
@@ -157,8 +157,9 @@ def _without_fixed_rows(probe: Probe, model: Model) -> Model:
     return replace(model, constraints=kept)
 
 
-def _allowance(probe: Probe, values: Array, expression: Affine) -> float:
-    return max(probe.threshold * max(largest(values), largest(expression.constant)), probe.stray)
+def _allowance(probe: Probe, values: Array, constraint: Constraint) -> float:
+    size = max(largest(values), largest(constraint.expression.constant), constraint.folded)
+    return max(probe.threshold * size, probe.stray)
 
 
 def _only(constraint: Constraint, rows: Array) -> Constraint:

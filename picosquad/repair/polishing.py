@@ -41,9 +41,9 @@ def polishing(
             break
         point, length = better
         short_steps += length <= 0.1
-        z = z + length * (after.z - z)
-        yield point, after if length == 1 else Multipliers(z, multipliers.cuts)
-        if promise <= enough:
+        z = z + min(length, 1) * (after.z - z)
+        yield point, after if length == 1 else Multipliers(z, cuts_at(point, z))
+        if promise <= enough and length <= 1:
             break
 
 
@@ -63,11 +63,11 @@ def _line_search(
         if not (best.is_feasible and best.upper <= point.upper + enough / 10):
             continue
         # Near the edge of a domain a function flattens out, and Newton's step is far too short.
-        is_short = length == 1 and point.upper - best.upper > max(0.6 * promise, enough)
+        is_short = length == 1 and point.upper - best.upper > 0.6 * promise
         for longer in LONGER if is_short else ():
             further = at(longer)
             if not (further.is_feasible and further.upper < best.upper):
                 break
-            best = further
+            best, length = further, longer
         return best, length
     return None

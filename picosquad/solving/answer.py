@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from ..evidence.frame import Frame
 from ..evidence.ledger import Verdict
 from ..linear.affine import Array
 from ..model.assembly import Assembly
@@ -13,12 +14,14 @@ from .user_duals import recovered
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A program that was given to a solver, and its duals if it was solved."""
+    """A program that was given to a solver, and the multipliers that came of it."""
 
     reduction: Reduced
     assembly: Assembly
     solver: str
-    z: Array | None = None
+    frame: Frame | None = None
+    #: What multiplies each of the frame's rows, the slopes of cuts included.
+    totals: Array | None = None
     #: What the entries of the user's PSD constraints were multiplied by, by their numbers.
     factors: Mapping[int, Array] = field(default_factory=dict)
 
@@ -43,9 +46,9 @@ class Answer:
 
     def duals(self) -> dict[int, Array]:
         source = self.source
-        if source is None or source.z is None or self.x is None:
+        if source is None or source.frame is None or source.totals is None or self.x is None:
             return {}
-        duals = recovered(self.model, source.reduction, source.assembly, source.z)
+        duals = recovered(self.model, source.reduction, source.frame, source.totals)
         return {number: source.factors.get(number, 1) * dual for number, dual in duals.items()}
 
     @property

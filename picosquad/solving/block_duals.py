@@ -31,28 +31,42 @@ def multipliers_of(
     cut_at: Callable[[Piece, Array, Array], Cut],
 ) -> Multipliers:
     """`cut_at` is for a cone whose blocks hold no squares. It gets the rows at u, and the price."""
-    z = np.zeros(frame.cones.length)
-    z[: frame.constraint_rows] = duals[: frame.constraint_rows]
-    z, rows = frame.cones.clipped(z), frame.rows(frame.variables(u))
-    prices, cuts = frame.prices(z), list[Cut]()
+    totals, rows = row_totals(frame, assembly, duals), frame.rows(frame.variables(u))
+    z, prices, cuts = totals.copy(), frame.prices(totals), list[Cut]()
     for piece in frame.pieces:
-        parts, price = [assembly.parts[index] for index in piece.members], prices[piece.columns]
-        each = [slopes_of(part, duals, prices[part.cone.columns]) for part in parts]
-        slopes = {name: np.concatenate([found[name] for found in each]) for name in piece.domains}
+        part, price = assembly.parts[piece.members[0]], prices[piece.columns]
+        slopes = {name: totals[place] for name, place in piece.domains.items()}
         if piece.cone.layout == "entrywise":
             cuts.append(_tangents(piece, rows, slopes, price))
-        elif parts[0].plan.is_compact:
-            cuts.append(_squares(parts[0], duals))
+        elif part.plan.is_compact:
+            cuts.append(_squares(part, duals))
         else:
             cuts.append(cut_at(piece, rows, price))
         # What the cut leaves of the blocks' slopes is the multiplier of the domain.
         own = cuts[-1].slopes(piece.cone, price).of
         for name, place in piece.domains.items():
-            z[place] = slopes[name] - own[name]
+            z[place] -= own[name]
     return Multipliers(frame.cones.clipped(z), cuts)
 
 
-def slopes_of(part: Part, duals: Array, price: Array) -> dict[str, Array]:
+def row_multipliers(frame: Frame, duals: Array) -> Array:
+    """Those of the constraints, which a program starts with, and zeros for the domains."""
+    return np.pad(duals[: frame.constraint_rows], (0, frame.cones.length - frame.constraint_rows))
+
+
+def row_totals(frame: Frame, assembly: Assembly, duals: Array) -> Array:
+    """The same, with the blocks' whole pull on each argument in the place of its domain."""
+    totals = frame.cones.clipped(row_multipliers(frame, duals))
+    prices = frame.prices(totals)
+    for piece in frame.pieces:
+        parts = [assembly.parts[index] for index in piece.members]
+        each = [_slopes(part, duals, prices[part.cone.columns]) for part in parts]
+        for name, place in piece.domains.items():
+            totals[place] = np.concatenate([slopes[name] for slopes in each])
+    return totals
+
+
+def _slopes(part: Part, duals: Array, price: Array) -> dict[str, Array]:
     """How the blocks and the priced value, together, pull on each packed argument."""
     cone, plan, blocks = part.cone, part.plan, part.fragment.program
     pull = np.zeros(blocks.width)

@@ -8,10 +8,13 @@ import numpy as np
 from ..evidence.frame import Frame
 from ..evidence.ledger import Ledger
 from ..linear.jordan import Cones
+from ..linear.program import Program
 from ..model.assembly import Assembler
 from ..model.model import Model
 from ..reductions.pipeline import unreduced
+from ..solvers.base import Solution
 from .answer import Answer, Source
+from .block_duals import row_totals
 from .rule_fitting import Fitter
 from .runner import Runner
 from .settings import Settings
@@ -22,55 +25,47 @@ SHARE = 0.3
 
 
 def with_pinned_rules(model: Model, true: Answer, ledger: Ledger, settings: Settings) -> Answer:
-    """Its value is a solver's, and its status says how far that is from the true bounds."""
+    """Its value is a solver's. Its status says how far that is from the ledger's true bounds."""
     if true.verdict.status in ("infeasible", "unbounded"):
         return true
     reduction = unreduced(model)
-    frame, assembler = (
-        Frame(reduction.model, reduction.hull),
-        Assembler(reduction.model, reduction.hull),
-    )
-    fitter = Fitter(reduction.model.cones)
-    runner = Runner(
-        settings, true.work, any(c.options.pinned and c.options.k != 0 for c in model.cones)
-    )
+    frame, fitter = Frame(reduction.model, reduction.hull), Fitter(reduction.model.cones)
+    has_roots = any(c.options.pinned and c.options.k != 0 for c in model.cones)
+    assembler, runner = Assembler(frame.model, frame.hull), Runner(settings, true.work, has_roots)
     assembly = assembler.assemble(fitter.first_plans(settings.tolerance.size))
     solution, found = runner.solve(assembly.program), None
     for _ in range(MOST_SOLVES):
+        program = assembly.program
         if solution is None or solution.outcome in ("infeasible", "unbounded"):
             break
-        program = assembly.program
         if solution.outcome == "failed":
             solution = runner.hand_over(program) if settings.in_time else None
             continue
-        x, z = assembly.x.at(solution.x).ravel(), np.zeros(frame.cones.length)
-        z[: frame.constraint_rows] = solution.z[: frame.constraint_rows]
-        value, rows = (
-            float(program.objective.at(solution.x)[0, 0]),
-            program.rows.at(solution.x).ravel(),
-        )
-        found = value, x, Source(reduction, assembly, runner.name, solution.z)
-        budget = SHARE * settings.tolerance.at(value)
-        outside = np.where(
-            Cones(program.cones).is_zero, rows, rows - Cones(program.cones).clipped(rows)
-        )
-        error = abs(solution.z @ rows) + abs(solution.z @ outside)
-        rule_cost = fitter.observe(x, frame.prices(z), assembly, budget)
+        x, totals = assembly.x.at(solution.x).ravel(), row_totals(frame, assembly, solution.z)
+        value = float(program.objective.at(solution.x)[0, 0])
+        verdict = ledger.verdict_on(value, settings.tolerance)
+        message = true.message or "m and k fix an approximant that is too coarse; leave them out"
+        source = Source(reduction, assembly, runner.name, frame, totals)
+        found = Answer(true.model, verdict, message * (verdict.status != "optimal"), x, source, true.work)
+        budget, error = SHARE * settings.tolerance.at(value), _estimated_error(program, solution)
+        rule_cost = fitter.observe(x, frame.prices(totals), assembly, budget)
         if not settings.in_time or (solution.converged and max(error, rule_cost) <= budget):
             break
         if rule_cost > budget:
-            assembly = assembler.assemble(fitter.plans(budget / 2, True))
+            assembly = assembler.assemble(fitter.plans(budget / 2, is_cheap=True))
             solution = runner.solve(assembly.program)
         else:
             solution = runner.sharpen(program, error, error / budget) or runner.hand_over(program)
-    if found is None:
-        verdict = replace(true.verdict, status="failed", value=math.nan)
-        cause = solution.outcome if solution and solution.outcome != "failed" else "not solved"
-        message = f"with m and k as given the model is {cause}; leave them out"
-        return replace(true, verdict=verdict, message=message, x=None)
-    value, x, source = found
-    verdict = ledger.verdict_on(value, settings.tolerance)
-    message = true.message or "m and k fix an approximant that is too coarse; leave them out"
-    return Answer(
-        true.model, verdict, message * (verdict.status != "optimal"), x, source, true.work
-    )
+    if found:
+        return found
+    cause = solution.outcome if solution and solution.outcome != "failed" else "not solved"
+    verdict = replace(true.verdict, status="failed", value=math.nan)
+    message = f"with m and k as given the model is {cause}; leave them out"
+    return replace(true, verdict=verdict, message=message, x=None)
+
+
+def _estimated_error(program: Program, solution: Solution) -> float:
+    """The duality gap, and the rows' violations at the price of their duals."""
+    cones, rows = Cones(program.cones), program.rows.at(solution.x).ravel()
+    outside = np.where(cones.is_zero, rows, rows - cones.clipped(rows))
+    return float(abs(solution.z @ rows) + abs(solution.z @ outside))

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -27,7 +27,7 @@ IDLE_ERROR = 1e-3
 # Solvers take a program for infeasible whose points are all this far above its scale.
 FAR_ABOVE = 1e6
 # An exact form is rescaled once its arguments are this many times larger or smaller than its scale.
-OUTGROWN = 10
+OUTGROWN, MOST_RESCALINGS = 10, 3
 # A solver's zero is only its noise, so a scale shrinks by at most this factor at a time.
 SHRINKING = 1e4
 
@@ -53,6 +53,8 @@ class _Sighting:
     cost: Array
     #: Those of directions that hold nothing now, and that an error could make worth filling.
     idle: Array
+    #: Those that the point may come back through, which need a coarse fit too.
+    way: Array = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class Fitter:
         self.cones, self.refits = cones, 0
         self.adapts = not all(is_exact(c) or c.options.pinned for c in cones)
         #: Whether the rules were made with no solution in sight.
-        self.is_guess = self.adapts
+        self.is_guess = True
         #: Whether to give up exact and paper's forms for blocks whose duals hold cuts.
         self.is_compact = False
         self.sightings: list[list[_Sighting]] = []
@@ -84,7 +86,7 @@ class Fitter:
 
     def plans_around(self, x: Array) -> list[Plan]:
         """Coarse rules that reach far on both sides of a point, whose prices are not known."""
-        self.refits, self.is_guess = self.refits + 1, self.adapts
+        self.refits, self.is_guess = self.refits + 1, True
         self._guess([value_near(cone, x).spectrum for cone in self.cones])
         return self._plans(_Aim(FIRST_ERROR / 10, blur=6, reach=12))
 
@@ -109,14 +111,15 @@ class Fitter:
         self._note(spectra, costs, budget, replacing)
         return total
 
-    def has_outgrown(self, assembly: Assembly) -> bool:
-        """Whether an exact form, which is refitted for no other reason, is far from its scale."""
+    def is_stale(self, assembly: Assembly) -> bool:
+        """Whether its rules were guessed, or an exact form is far from its scale."""
         factors = [
             (scale.unit / part.plan.unit, scale.ratio / part.plan.ratio)
             for part, scale in zip(assembly.parts, self.scales, strict=True)
             if part.plan.approximant is None
         ]
-        return self.refits < 3 and largest(np.log(factors)) > math.log(OUTGROWN)
+        is_outgrown = self.refits < MOST_RESCALINGS and largest(np.log(factors)) > math.log(OUTGROWN)
+        return (self.is_guess and self.adapts) or is_outgrown
 
     def _guess(self, spectra: list[Spectrum]) -> None:
         prices = [each.weight / (each.weight @ each.bottom or 1) for each in spectra]
@@ -143,6 +146,12 @@ class Fitter:
         if self.sightings and (replacing or self.sightings[-1] is self._guessed):
             self.sightings.pop()
         self.sightings.append([_sighting(*part, share) for part in parts])
+        for index, (key, (top, bottom)) in enumerate(zip(keys, self._planned_sizes, strict=True)):
+            if tops[key] < top / SHRINKING or bottoms[key] < bottom / SHRINKING:
+                # The rule let the point fall to 0. The optimum is somewhere on the way there.
+                seen, ratio = self.sightings[-1][index], self.scales[index].ratio
+                way = np.geomspace(top / bottom, ratio, 6)
+                self.sightings[-1][index] = replace(seen, way=way)
 
     def _plans(self, aim: _Aim) -> list[Plan]:
         plans = []
@@ -259,6 +268,7 @@ def _for_vector(cone: Cone, seen: list[_Sighting], aim: _Aim) -> Approximant:
     last = seen[-1]
     centre = np.maximum(last.ratio, np.max([each.ratio for each in seen], axis=0) / FAR_ABOVE)
     moved = max(largest(np.log(sighting.ratio / centre)) for sighting in seen)
+    moved = max(moved, largest(np.log(last.way / np.median(centre))))
     cost = last.cost @ last.ratio ** float(cone.g.degree or 0)
     # Rounded, so that the rule comes from the cache.
     reach = math.ceil(min(max(aim.reach, moved), 20))
@@ -283,7 +293,7 @@ def _for_matrix(
     for sighting in seen:
         ratios += [
             np.outer(sighting.ratio, offsets).ravel(),
-            np.outer(sighting.idle, offsets).ravel(),
+            np.outer(np.append(sighting.idle, sighting.way), offsets).ravel(),
         ]
         weights += [
             np.repeat(sighting.cost / aim.budget, len(offsets)) / len(offsets),

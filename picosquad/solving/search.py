@@ -1,7 +1,7 @@
 """The loop that solves a program, offers what it finds as evidence, and mends what fell short.
 
 Rules above g relax the model. The relaxation's own minimiser sits where they are loosest, so the
-next rules are fitted there.
+next rules are fitted there, and at the best point so far.
 
 The loop never sees the tolerance. It aims ever higher for as long as its caller lets it, so a
 tighter tolerance repeats the steps of a looser one, and can only add to their evidence.
@@ -13,19 +13,19 @@ from functools import partial
 
 import numpy as np
 
-from ..evidence.far_side import Multipliers
+from ..evidence.far_side import lagrangian
 from ..evidence.frame import Frame
 from ..evidence.ledger import Ledger
-from ..evidence.near_side import Point
-from ..linear.affine import Array
+from ..linear.affine import Array, largest
 from ..linear.program import Program
-from ..model.assembly import Assembler, Assembly
+from ..model.assembly import Assembler
+from ..model.plan import Plan
 from ..reductions.pipeline import Reduced
 from ..repair.offers import Repairs
 from ..solvers.base import Outcome, Solution
 from ..solvers.choice import is_small, seconds_for
 from .answer import Source, Work
-from .block_duals import multipliers_of
+from .block_duals import multipliers_of, row_multipliers
 from .point_cuts import PointCuts
 from .rule_fitting import Fitter
 from .runner import Runner
@@ -35,8 +35,11 @@ from .settings import Settings
 FIRST_AIM, NEXT_AIM = 1e-6, 1e-2
 # The share of the aim that the rules may use up; the rest is the solver's.
 RULE_SHARE = 0.3
-# Steps that fail to halve the gap, before the next solver is tried, and before the search ends.
+# Solves that fail to halve the gap, before the next solver is tried, and before the search ends.
 PATIENCE, MOST_IDLE = 5, 14
+# After this many refits, small eigenvalues may be what the rules miss, so the solver looks closer.
+TRUSTED_REFITS = 3
+MOST_SHARPENINGS = 2
 # A relaxation with a ray is held in a ball, which grows by this factor for as long as it binds.
 STRIDE = 1e2
 
@@ -46,46 +49,42 @@ class Search:
         self.reduced, self.ledger, self.settings = reduced, ledger, settings
         self.frame = Frame(reduced.model, reduced.hull, reduced.neglected)
         self.repairs = Repairs(self.frame, reduced.interior, settings.deadline)
-        self.cuts = PointCuts(self.frame)
-        self.best: tuple[Point, Multipliers] | None = None
+        self.cuts, self.runner = PointCuts(self.frame), Runner(settings, work)
         self.assembler = Assembler(reduced.model, reduced.hull)
         self.fitter = Fitter(reduced.model.cones, reduced.interior)
-        self.runner = Runner(settings, work)
         self.assembly = self.assembler.assemble(self.fitter.first_plans(FIRST_AIM))
         #: The program that gave the ledger's point, if this search did.
         self.source: Source | None = None
+        #: The best feasible point, or else the last one; and the prices there, if it is feasible.
         self.x = self.frame.points.constant if reduced.interior is None else reduced.interior
-        self.last: tuple[Assembly, Solution] | None = None
-        self.aim, self.ceiling, self.rule_cost = FIRST_AIM, math.inf, math.inf
-        self.idle = self.sharpened = 0
-        self.radius = math.inf
-        self.is_hinted = False
+        self.prices: Array | None = None
+        self.aim, self.ceiling, self.radius = FIRST_AIM, math.inf, math.inf
+        self.rule_cost = math.inf
+        #: Solves since the gap last halved, and those of the present program that gave a point.
+        self.idle = self.solved = 0
 
     def steps(self) -> Iterator[Outcome]:
         """Yields after each solve, for as long as there is something left to try."""
-        solution = self.runner.solve(self.assembly.program, glance=self.fitter.adapts)
-        best = math.inf
+        solution, best = self.runner.solve(self.program, glance=self.fitter.adapts), math.inf
         while solution is not None:
             if solution.outcome == "solved":
                 self._learn(solution)
-                self._offer()
+                self._offer(solution)
             self._report(solution)
             yield solution.outcome
             gap = self.ledger.gap
             best, self.idle = (gap, 0) if gap < best / 2 else (best, self.idle + 1)
-            if not self.settings.in_time or self.idle > MOST_IDLE:
+            if not self.settings.in_time or self.idle > MOST_IDLE or self.ledger.is_at_rounding:
                 break
             if gap <= self.aim:
                 self.aim = self.ceiling = NEXT_AIM * gap
-            solution = (
-                self._next(solution) if self.aim > 2 * NEXT_AIM * self.ledger.rounding else None
-            )
+            is_solved = solution.outcome == "solved"
+            solution = self._improve(solution) if is_solved else self._recover(solution.outcome)
 
     def offer_point(self, x: Array) -> None:
         """One found by other means, which tells the scale too."""
-        frame = self.frame
-        self.x, self.is_hinted = x[: frame.model.width], True
-        self.ledger.offer(frame, self.repairs.inside(frame.coordinates(self.x)).u)
+        self.x, self.fitter.is_guess = x[: self.frame.model.width], False
+        self.ledger.offer(self.frame, self.repairs.inside(self.frame.coordinates(self.x)).u)
 
     @property
     def has_ray(self) -> bool:
@@ -96,110 +95,93 @@ class Search:
         program, count = self.assembly.program, self.frame.hull.dimension
         return program.within(self.radius, count) if self.has_ray else program
 
-    def _next(self, solution: Solution) -> Solution | None:
-        program, runner = self.program, self.runner
-        if solution.outcome == "unbounded" and not self.has_ray:
+    def _recover(self, outcome: Outcome) -> Solution | None:
+        """From a solve that gave no point, which as a rule means that the scale was wrong."""
+        is_first_ray = outcome == "unbounded" and not self.has_ray
+        if is_first_ray or (outcome == "infeasible" and self.has_ray):
+            own = self.assembly.program.sizes[: self.frame.hull.dimension]
+            sizes = largest(self.x[~self.frame.is_value]), largest(own)
+            self.radius = STRIDE * max(*sizes, 0 if is_first_ray else self.radius) or STRIDE
+        if is_first_ray:
             # The ray may be the rules' doing. Their minimiser within a ball shows where they fail.
-            self.radius = STRIDE * (self._length() or 1)
-            return runner.solve(self.program)
-        if solution.outcome == "infeasible" and self.has_ray:
-            self.radius = STRIDE * max(STRIDE * self.radius, self._length())
-        if solution.outcome != "solved":
-            if self.best and not (self.sharpened or self.fitter.is_guess or runner.is_first_order):
-                self.x, self.is_hinted = self.best[0].x, self.fitter.adapts
-            if self.is_hinted or (self.sharpened and self.last):
-                return self._refit(explore=self.is_hinted)
-            return runner.hand_over(program)
-        if self.has_ray:
-            worth = solution.z[self.assembly.program.rows.size]
-            if worth > max(self.aim, 2 * self.rule_cost):
-                self.radius *= STRIDE
-                return self._refit()
-        gap = min(self.ledger.gap, max(abs(self.ledger.value), self.aim / FIRST_AIM))
-        gap = gap if math.isfinite(gap) else 1.0
+            return self.runner.solve(self.program)
+        if self.solved and self.fitter.cones:
+            return self._refit()
+        if self.fitter.cones and not self.fitter.is_guess and not self.runner.is_first_order:
+            return self._solve_with(self.fitter.plans_around(self.x), None)
+        return self.runner.hand_over(self.program)
+
+    def _improve(self, solution: Solution) -> Solution | None:
+        """Mends whichever is most at fault: the ball, the rules or the solver."""
+        runner, fitter = self.runner, self.fitter
+        gap = min(self.ledger.gap, max(1.0, abs(self.ledger.value)))
+        ball = solution.z[self.assembly.program.rows.size :]
+        if len(ball) and ball[0] > max(RULE_SHARE * self.aim, 2 * self.rule_cost):
+            self.radius *= STRIDE
+            return self._refit(solution)
         if self.idle and self.idle % PATIENCE == 0 and not runner.is_first_order:
-            self.fitter.is_compact = True
-            self.sharpened = 0
-            return runner.hand_over(program)
+            return runner.hand_over(self.program)
+        is_first_look = not runner.is_first_order and self.solved == 1
         blames_rules = not self.rule_cost <= max(2 * RULE_SHARE * self.aim, gap / 10)
-        if self.fitter.is_guess or self.fitter.has_outgrown(self.assembly):
-            return self._refit()
-        if blames_rules and (runner.is_first_order or self.sharpened or self.fitter.refits < 3):
-            return self._refit()
-        if self.sharpened < 2 or runner.is_first_order:
-            self.sharpened += 1
-            if found := runner.sharpen(program, gap, gap / self.aim):
+        if fitter.is_stale(self.assembly) or (
+            blames_rules and not (is_first_look and fitter.refits >= TRUSTED_REFITS)
+        ):
+            return self._refit(solution)
+        if runner.is_first_order or self.solved <= MOST_SHARPENINGS:
+            if found := runner.sharpen(self.program, gap, gap / self.aim):
                 return found
             if not blames_rules:
-                return runner.hand_over(program)
-        self.fitter.is_compact = True
-        return self._refit()
+                return runner.hand_over(self.program)
+        # Where the solver has done all it can, the cuts may be at fault. Compact blocks hold better.
+        fitter.is_compact = True
+        return self._refit(solution)
 
-    def _length(self) -> float:
-        return float(np.linalg.norm(self.x[~self.frame.is_value]))
+    def _refit(self, last: Solution | None = None) -> Solution | None:
+        budget = RULE_SHARE * self.aim
+        if self.prices is not None:
+            self.fitter.observe(self.x, self.prices, self.assembly, budget)
+        return self._solve_with(self.fitter.plans(budget, is_small(self.assembly.program)), last)
 
-    def _refit(self, explore: bool = False) -> Solution | None:
-        if explore:
-            plans = self.fitter.plans_around(self.x)
-        else:
-            if self.best:
-                prices = self.frame.prices(self.best[1].z)
-                self.fitter.observe(self.best[0].x, prices, self.assembly, RULE_SHARE * self.aim)
-            plans = self.fitter.plans(RULE_SHARE * self.aim, is_small(self.assembly.program))
-        self.assembly, self.sharpened, self.is_hinted = self.assembler.assemble(plans), 0, False
-        return self.runner.solve(self.program, None if explore else self._warm_start())
-
-    def _warm_start(self) -> Solution | None:
-        """The user's variables and duals carry over to new rules; the blocks' own do not."""
-        if self.last is None:
-            return None
-        program, old = self.program, self.last[1]
-        x, z = np.zeros(program.width), np.zeros(program.rows.size)
-        variables, rows = min(self.frame.hull.dimension, len(x)), self.frame.constraint_rows
-        x[:variables], z[:rows] = old.x[:variables], old.z[:rows]
-        return Solution("solved", x, z)
+    def _solve_with(self, plans: list[Plan], last: Solution | None) -> Solution | None:
+        self.assembly, self.solved = self.assembler.assemble(plans), 0
+        program, start = self.program, None
+        if last:
+            # The user's variables and duals carry over to new rules; the blocks' own do not.
+            start = Solution("solved", np.zeros(program.width), np.zeros(program.rows.size))
+            count, rows = min(self.frame.hull.dimension, program.width), self.frame.constraint_rows
+            start.x[:count], start.z[:rows] = last.x[:count], last.z[:rows]
+        return self.runner.solve(program, start)
 
     def _learn(self, solution: Solution) -> None:
-        assembly, frame = self.assembly, self.frame
-        is_resumed = self.last is not None and self.last[0] is assembly
-        self.last = assembly, solution
-        self.x = assembly.x.at(solution.x).ravel()
-        value = self.ledger.value if self.ledger.has_point else frame.cost @ self.x + frame.offset
+        frame, x = self.frame, self.assembly.x.at(solution.x).ravel()
+        value = self.ledger.value if self.ledger.has_point else frame.cost @ x + frame.offset
         self.aim = min(FIRST_AIM * max(1, abs(value)), self.ceiling)
-        z = np.zeros(frame.cones.length)
-        z[: frame.constraint_rows] = solution.z[: frame.constraint_rows]
-        budget = RULE_SHARE * self.aim
-        self.rule_cost = self.fitter.observe(self.x, frame.prices(z), assembly, budget, is_resumed)
+        prices, budget = frame.prices(row_multipliers(frame, solution.z)), RULE_SHARE * self.aim
+        self.rule_cost = self.fitter.observe(x, prices, self.assembly, budget, self.solved > 0)
+        self.x, self.solved = x if self.prices is None else self.x, self.solved + 1
 
-    def _offer(self) -> None:
-        assert self.last is not None
-        (assembly, solution), frame = self.last, self.frame
+    def _offer(self, solution: Solution) -> None:
+        frame, assembly, name = self.frame, self.assembly, self.runner.name
         u = np.zeros(frame.hull.dimension)
         u[: len(solution.x)] = solution.x[: len(u)]
-        self.repairs.credit += seconds_for(self.runner.name, assembly.program, solution.iterations)
+        self.repairs.credit += seconds_for(name, assembly.program, solution.iterations)
         self.cuts.budget = RULE_SHARE * self.aim
         given = partial(multipliers_of, frame, assembly, solution.z, u, self.cuts.one)
-        kept = None
-        with np.errstate(all="ignore"):
-            for point, multipliers in self.repairs.offers(u, given, self.cuts.at, self.aim):
-                if self.ledger.offer(frame, point.u, multipliers):
-                    self.source = Source(self.reduced, assembly, self.runner.name, solution.z)
-                    kept = (point, multipliers) if point.is_feasible else kept
-                if self.ledger.gap <= self.aim:
-                    break
-        self.best = kept or self.best
+        for point, multipliers in self.repairs.offers(u, given, self.cuts.at, self.aim):
+            if self.ledger.offer(frame, point.u, multipliers):
+                totals = lagrangian(frame, multipliers).totals
+                self.source = Source(self.reduced, assembly, name, frame, totals)
+                if point.is_feasible:
+                    self.x, self.prices = point.x, frame.prices(multipliers.z)
+            if self.ledger.gap <= self.aim:
+                break
 
     def _report(self, solution: Solution) -> None:
-        if self.settings.report:
-            ledger, work = self.ledger, self.runner.work
-            bounds = (
-                (-ledger.upper, -ledger.lower)
-                if ledger.model.maximise
-                else (ledger.lower, ledger.upper)
-            )
-            self.settings.report(
-                f"solve {work.solves}: {self.runner.name}, {self.assembly.program.rows.size} rows, "
-                f"{solution.iterations} steps, {solution.message}; bounds [{bounds[0]:.10g}, "
-                f"{bounds[1]:.10g}], {ledger.gap:.1e} apart; rules {self.rule_cost:.1e}; "
-                f"{work.seconds:.2f} s"
-            )
+        ledger, work = self.ledger, self.runner.work
+        ends = (-ledger.upper, -ledger.lower) if ledger.model.maximise else (ledger.lower, ledger.upper)
+        self.settings.say(
+            f"solve {work.solves}: {self.runner.name}, {self.assembly.program.rows.size} rows, "
+            f"{solution.iterations} steps, {solution.message}; bounds [{ends[0]:.10g}, "
+            f"{ends[1]:.10g}], {ledger.gap:.1e} apart; rules {self.rule_cost:.1e}; "
+            f"{work.seconds:.2f} s"
+        )

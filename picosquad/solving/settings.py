@@ -20,3 +20,7 @@ class Settings:
     @property
     def in_time(self) -> bool:
         return time.monotonic() < self.deadline
+
+    def say(self, line: str) -> None:
+        if self.report:
+            self.report(line)
