@@ -14,6 +14,8 @@ from .values import value_near
 
 # Undoing the reductions may cost this many times the relative error that their hull records.
 UNDOING = 30
+# Stands for infinity where products and squares must stay floats.
+HUGE = 1e70
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,35 +36,38 @@ class AsWritten:
         self.frame = Frame(model, Hull.whole(model))
 
     def remeasure(self, reduced: Frame, u: Array, z: Array) -> Remeasured:
-        frame, cones = self.frame, self.frame.cones
-        x, sizes = (
-            each[: frame.model.width] for each in (reduced.variables(u), reduced.shared_sizes(u))
-        )
+        """A constraint that seems broken is given the benefit of the hull's error, at its price."""
+        found = self._measured(reduced, u, z, 0.0)
+        is_excusable = found.broken and self.frame.on_values.any()
+        return self._measured(reduced, u, z, UNDOING * reduced.hull.noise) if is_excusable else found
+
+    def _measured(self, reduced: Frame, u: Array, z: Array, hull_error: float) -> Remeasured:
+        frame, cones, width = self.frame, self.frame.cones, self.frame.model.width
+        x, sizes = reduced.variables(u)[:width], reduced.shared_sizes(u)[:width]
         # A residual is the largest entry that was left out, and a few of those may add up.
-        doubts, precision = np.zeros(len(x)), ROUNDING + 4 * reduced.neglected
+        doubts, precision = np.zeros(width), ROUNDING + 4 * reduced.neglected
+        blurs = hull_error * frame.row_sizes(sizes)
         for piece in frame.pieces:
-            value = value_near(piece.cone, x, precision)
+            value = value_near(piece.cone, x, precision, piece.blurs(blurs, 0.0))
             x[piece.columns], doubts[piece.columns] = value.exact, value.doubt
             sizes[piece.columns] = value.size
-        if not (np.isfinite(x).all() and np.isfinite(doubts).all()):
+        if not np.isfinite(x).all():
             return Remeasured(x, math.inf, math.inf, "a function's domain", False, math.inf)
+        doubts = np.nan_to_num(doubts, nan=HUGE, posinf=HUGE, neginf=-HUGE)
         rows, terms = frame.rows(x + doubts), frame.magnitudes @ sizes + np.abs(frame.constant)
         # Each row and column of a matrix is held to the size of its own terms.
-        scale = cones.diagonal_scale(np.maximum(terms, np.finfo(float).tiny ** 0.25))
-        scaled = cones.congruent(scale, rows)
+        scaled = cones.congruent(cones.diagonal_scale(np.maximum(terms, 1 / HUGE)), rows)
         shares = np.append(np.where(cones.is_zero, np.abs(scaled), -cones.least(scaled)), 0)
         worst, broken = int(shares.argmax()), ""
         if shares[worst] > UNDOING * reduced.hull.noise:
             kind = next(kind for kind, span in sections(frame.kinds) if worst < span.stop)
             broken = kind.name or "an unnamed constraint"
         own = self._lifted(reduced, z)
-        at_stake = np.abs(frame.cost) @ sizes + cones.norms(own) @ (
-            cones.norms(terms) * cones.is_first
-        )
+        at_stake = np.abs(frame.cost) @ sizes + cones.norms(own) @ (cones.norms(terms) * cones.is_first)
         return Remeasured(
             x=x,
             objective=float(frame.cost @ x + frame.offset),
-            doubt=float(np.abs(frame.prices(own)) @ np.abs(doubts) + (precision) * at_stake),
+            doubt=float(np.abs(frame.prices(own)) @ np.abs(doubts) + precision * at_stake),
             broken=broken,
             is_equality=bool(broken and cones.is_zero[worst]),
             violation=float(shares[worst]),

@@ -42,6 +42,18 @@ class Piece:
         )
         return top, bottom
 
+    def blurs(self, of_rows: Array, of_constants: float) -> tuple[Array, Array]:
+        """How far each argument, or each entry of a vector, may be off. A constant's is relative."""
+
+        def blur(name: str) -> Array:
+            is_vector = self.cone.layout == "entrywise"
+            if name in self.domains:
+                return np.asarray(of_rows[self.domains[name]][slice(None) if is_vector else 0])
+            constant = self.constants[name]
+            return np.asarray(of_constants * (np.abs(constant) if is_vector else np.linalg.norm(constant)))
+
+        return blur("Y"), blur("X")
+
 
 class Frame:
     """The rows are the model's constraints, and then the arguments, which must be PSD too.

@@ -38,7 +38,9 @@ def try_to_refute(ledger: Ledger, frame: Frame, with_functions: bool, search: Se
     violation = Ledger(model, is_reduced=False)
     clear = CLEAR * (frame.hull.noise + frame.neglected)
     search(violation, hull, lambda: violation.lower > clear or violation.upper < clear)
-    if violation.lower > clear and not ledger.has_point:
+    is_refuted = violation.lower > clear and not ledger.has_point
+    # A steep function can turn the hull's own error into what looks like a violation.
+    if is_refuted and (violation.x is None or ledger.is_broken_at(frame, violation.x)):
         ledger.lower = math.inf
     return violation.x
 

@@ -100,6 +100,11 @@ class Ledger:
         self._reconcile()
         return is_kept
 
+    def is_broken_at(self, frame: Frame, x: Array) -> bool:
+        """Whether the model as written fails at this point by more than the reductions explain."""
+        u, z = frame.coordinates(x[: frame.model.width]), np.zeros(frame.cones.length)
+        return self._written is None or bool(self._written.remeasure(frame, u, z).broken)
+
     def adopt(self, other: "Ledger", x: Array | None) -> bool:
         """What is known of the same model in other units, where the other's point is x."""
         if other.lower > self.lower:

@@ -37,18 +37,13 @@ def point_at(frame: Frame, u: Array) -> Point:
     x, sizes = frame.variables(u), frame.variable_sizes(u)
     rows, blurs, doubts = frame.rows(x), ROUNDING * frame.row_sizes(sizes), np.zeros(len(x))
     for piece in frame.pieces:
-        cone, arguments, own = piece.cone, piece.arguments(rows), []
-        for name, argument in zip("YX", arguments, strict=True):
-            is_vector = cone.layout == "entrywise"
-            constant = np.abs(argument) if is_vector else np.linalg.norm(argument, keepdims=True)
-            blur = blurs[piece.domains[name]] if name in piece.domains else ROUNDING * constant
-            own.append(blur if is_vector else blur[0])
+        cone, arguments = piece.cone, piece.arguments(rows)
         if cone.layout != "entrywise":
             arguments = (
                 unpack(arguments[0], cone.top.order, cone.is_complex),
                 unpack(arguments[1], cone.bottom.order, cone.is_complex),
             )
-        value = value_of(cone, *arguments, (own[0], own[1]))
+        value = value_of(cone, *arguments, piece.blurs(blurs, ROUNDING))
         x[piece.columns], doubts[piece.columns] = value.exact, value.doubt
         sizes[piece.columns] = value.size
     if not (np.isfinite(x).all() and np.isfinite(doubts).all()):

@@ -69,13 +69,18 @@ def value_of(cone: Cone, top: Array, bottom: Array, blurs: tuple[Array, Array]) 
     )
 
 
-def value_near(cone: Cone, x: Array, precision: float = ROUNDING) -> Value:
-    """At a point that may be just outside the domain, with the arguments moved inside first."""
+def value_near(
+    cone: Cone, x: Array, precision: float = ROUNDING, blurs: tuple[Array, Array] | None = None
+) -> Value:
+    """At a point that may be just outside the domain, with the arguments moved inside first.
+
+    A matrix is known to `precision` of its norm, unless it is diagonal, and to `blurs` more.
+    """
     arguments, is_vector = (cone.top.at(x), cone.bottom.at(x)), cone.layout == "entrywise"
     below = [np.maximum(-a, 0) if is_vector else np.array(negativity(a)) for a in arguments]
     top_blur, bottom_blur = (
-        np.array(0 if is_vector or is_diagonal(a) else precision * np.linalg.norm(a))
-        for a in arguments
+        np.asarray(more + (0 if is_vector or is_diagonal(a) else precision * np.linalg.norm(a)))
+        for a, more in zip(arguments, blurs or (0, 0), strict=True)
     )
     for floor in (0, STRAY):
         top, bottom = (

@@ -131,24 +131,28 @@ class Sampled(Measure):
 
     @classmethod
     def of(cls, density: Callable[[float], float]) -> "Sampled":
-        step = 0.125
-        t = expit(step * np.arange(-560, 241))
-        s = 1 - t
+        step, last = 0.125, 800
+        u = step * np.arange(-560, 561)
+        t, s = expit(u), expit(-u)
         with np.errstate(all="ignore"):
             try:
-                values = np.array([float(density(point)) for point in t])
+                values = np.array([float(density(point)) for point in t[: last + 1]])
             except (TypeError, ValueError, ArithmeticError) as error:
                 raise ModelError(f"density cannot be evaluated inside (0, 1): {error}") from error
         if not np.isfinite(values).all() or values.min() < 0:
             raise ModelError("density must be finite and nonnegative inside (0, 1)")
-        mass = step * values * t * s
+        # Near 1 a float tells 1 − t to few digits, and then to none. A power law fills those in.
+        seen, ends = 1 - t[np.minimum(np.arange(len(t)), last)], [last - 48, last]
+        power = np.divide(*np.diff(np.log([values[ends], seen[ends]]))) if values[ends].all() else 0
+        values = np.append(values, np.full(len(t) - len(values), values[-1]))
+        mass = step * values * np.where(u > 10, s / seen, 1) ** power * t * s
         roughness = abs(mass[1::2].sum() - mass[::2].sum() + (mass[0] + mass[-1]) / 2)
         # Beyond the ends the masses of a power-law density are geometric series.
         for end, inside in ((0, 48), (-1, -49)):
             if mass[end] < mass[inside]:
                 mass[end] /= 1 - (mass[end] / mass[inside]) ** (1 / 48)
         total = mass.sum()
-        if roughness > 1e-7 * total or max(mass[0], mass[-1]) > 1e-5 * total:
+        if roughness > 1e-7 * total or max(mass[0], mass[last:].sum()) > 1e-5 * total:
             raise ModelError(
                 "density is too rough, or too concentrated at 0 or 1, to integrate accurately; "
                 "give the function by its moments or as a SymPy expression"

@@ -66,6 +66,7 @@ class Search:
     def steps(self) -> Iterator[Outcome]:
         """Yields after each solve, for as long as there is something left to try."""
         solution, best = self.runner.solve(self.program, glance=self.fitter.adapts), math.inf
+        inherited = self.ledger.lower
         while solution is not None:
             if solution.outcome == "solved":
                 self._learn(solution)
@@ -74,7 +75,8 @@ class Search:
             yield solution.outcome
             gap = self.ledger.gap
             best, self.idle = (gap, 0) if gap < best / 2 else (best, self.idle + 1)
-            if not self.settings.in_time or self.idle > MOST_IDLE or self.ledger.is_at_rounding:
+            is_at_rounding = self.ledger.lower > inherited and self.ledger.is_at_rounding
+            if not self.settings.in_time or self.idle > MOST_IDLE or is_at_rounding:
                 break
             if gap <= self.aim:
                 self.aim = self.ceiling = NEXT_AIM * gap
