@@ -18,6 +18,8 @@ from .frame import ROUNDING, Frame, Piece
 
 # A residual within this many roundings of its terms is that of data a few last places away.
 RESIDUAL_ROUNDINGS = 16
+# A slope that is known from a few random directions may be this many times their mean.
+SAMPLED_SLOPES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,8 @@ class Lagrangian:
     totals: Array
     #: The size of the terms of the residual.
     terms: Array
+    #: The same for the gradient.
+    sizes: Array
 
     def at(self, x: Array) -> float:
         return float(self.constant + self.gradient @ x)
@@ -92,6 +96,7 @@ def lagrangian(frame: Frame, multipliers: Multipliers) -> Lagrangian:
         prices=prices,
         totals=z,
         terms=terms,
+        sizes=sizes,
     )
 
 
@@ -117,9 +122,26 @@ def lower_bound(frame: Frame, multipliers: Multipliers, u: Array) -> Bound:
     row_sizes = frame.row_sizes(sizes) * cones.is_first
     terms = found.constant_size + np.abs(frame.cost) @ sizes + found.weights @ row_sizes
     rounding = ROUNDING * terms + outside @ row_sizes + 2 * np.abs(found.residual) @ np.abs(u)
-    rounding += at_stake
+    rounding += at_stake + _off_the_hull(frame, found, sizes)
     value = found.at(frame.variables(u)) - rounding - abs(multipliers.caution)
     return Bound(float(value), float(rounding), at_stake) if math.isfinite(value) else Bound()
+
+
+def _off_the_hull(frame: Frame, found: Lagrangian, sizes: Array) -> float:
+    """What the directions that a symmetry left out could gain: infinite, unless it is rounding.
+
+    The reduced model has only the blocks of each matrix, which relaxes the model in all directions.
+    So if its Lagrangian is level along these too, the bound rests on no symmetry.
+    """
+    total, precision = 0.0, RESIDUAL_ROUNDINGS * (ROUNDING + frame.hull.noise)
+    for dropped in frame.hull.dropped:
+        groups, count = dropped.groups, len(dropped.groups)
+        each = [np.bincount(groups, found.gradient[:count] * row) for row in dropped.samples]
+        slopes, terms = np.sqrt(np.mean(np.square(each), axis=0)), np.bincount(groups, found.sizes[:count])
+        if (slopes > precision * terms).any():
+            return math.inf
+        total += SAMPLED_SLOPES * slopes @ np.sqrt(np.bincount(groups, sizes[:count] ** 2))
+    return float(total)
 
 
 def lack_of_room(frame: Frame, found: Lagrangian) -> Array:

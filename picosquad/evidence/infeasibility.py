@@ -40,7 +40,8 @@ def try_to_refute(ledger: Ledger, frame: Frame, with_functions: bool, search: Se
     search(violation, hull, lambda: violation.lower > clear or violation.upper < clear)
     is_refuted = violation.lower > clear and not ledger.has_point
     # A steep function can turn the hull's own error into what looks like a violation.
-    if is_refuted and (violation.x is None or ledger.is_broken_at(frame, violation.x)):
+    has_values = with_functions or any(constraint.folded for constraint in frame.constraints)
+    if is_refuted and (not has_values or violation.x is None or ledger.is_broken_at(frame, violation.x)):
         ledger.lower = math.inf
     return violation.x
 

@@ -21,6 +21,14 @@ class Infeasible(Exception):
 
 
 @dataclass(frozen=True, eq=False)
+class Dropped:
+    """Standard normal samples of some directions, whose part in each group is a direction too."""
+
+    samples: Array
+    groups: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Hull:
     """x = origin + basis z. The basis is orthonormal, and leaves the values of cones out."""
 
@@ -32,6 +40,8 @@ class Hull:
     least_kept: float = np.inf
     #: Its relative error, which reductions that rest on eigenvectors raise above rounding.
     noise: float = 1e-15
+    #: The feasible directions that it leaves out, because a symmetry says that they gain nothing.
+    dropped: tuple[Dropped, ...] = ()
 
     @classmethod
     def whole(cls, model: Model) -> "Hull":
@@ -65,16 +75,8 @@ class Hull:
         residual = largest(given.at(np.append(origin, np.zeros(given.width))))
         if residual > allowance * max(largest(given.constant), largest(origin)):
             raise Infeasible(f"its equalities contradict each other by {residual:.3g}")
-        return Hull(
-            origin, product(self.basis, found.null_space), True, found.least_kept, self.noise
-        )
-
-    def drift(self, equality: Affine) -> float:
-        """How fast these rows, which should vanish on all of it, change along random lines."""
-        steps = self.basis @ np.random.default_rng(0).standard_normal((self.dimension, 4))
-        return largest(equality.linear @ steps[: equality.width]) / (
-            largest(_lengths(equality)) or 1
-        )
+        basis = product(self.basis, found.null_space)
+        return replace(self, origin=origin, basis=basis, solves_equalities=True, least_kept=found.least_kept)
 
     def with_equalities(self, model: Model, allowance: float) -> "Hull":
         """The part on which the model's equalities hold."""

@@ -8,7 +8,7 @@ That is so when the algebras hold the set's shortest vector, and are kept by the
 its directions (Permenter and Parrilo's condition).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -31,10 +31,10 @@ from ..linear.program import block_diagonal
 from ..linear.projection import LeastSquares
 from ..linear.subspaces import subspaces
 from ..model.groups import variable_groups
-from ..model.hull import Hull
+from ..model.hull import Dropped, Hull
 from ..model.model import Model
 from .algebra import BLOCK_THRESHOLD, Algebra, by_pattern, generated_by, generic_element
-from .probe import Probe, constant_span
+from .probe import SAMPLES, Probe, constant_span
 from .record import Reduction
 
 _DRAWS = 3
@@ -103,7 +103,12 @@ def symmetric_part(model: Model, hull: Hull, probe: Probe, plain: bool = False) 
     reach = largest_by(groups, np.abs(hull.basis @ shift), model.width)[groups]
     # Rounding in the place of a zero would later be read as a thin set.
     origin = hull.origin + move * (np.abs(move) > ROUNDING * reach)
-    return Hull(origin, product(hull.basis, basis), hull.solves_equalities, noise=noise)
+    samples = probe.random.standard_normal((hull.dimension, SAMPLES))
+    slopes = y.linear[:, : hull.dimension]
+    if basis.shape[1]:
+        samples -= basis @ LeastSquares(product(slopes, basis)).solve(slopes @ samples)
+    dropped = (*hull.dropped, Dropped((hull.basis @ samples).T, groups))
+    return replace(hull, origin=origin, basis=product(hull.basis, basis), noise=noise, dropped=dropped)
 
 
 def _stacked(model: Model, hull: Hull, probe: Probe) -> tuple[list[_Site], Affine, Array]:

@@ -50,7 +50,7 @@ def run(name: str, program: Program, request: Request) -> Solution:
     found: Solution = import_module(f".{name}", __package__).solve(given, request)
     if found.outcome in ("infeasible", "failed"):
         return found
-    if not found.converged and max(largest(found.x), largest(found.z)) > DIVERGED:
+    if max(largest(found.x), largest(found.z)) > DIVERGED:
         return Solution("failed", message=f"{found.message}, having diverged")
     x = columns @ found.x[: columns.shape[1]]
     z = found.z[: program.rows.size] * scaling.rows / gain if found.outcome == "solved" else found.z

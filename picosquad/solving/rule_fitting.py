@@ -243,7 +243,8 @@ def _sighting(
     top, bottom, is_vector = spectrum.top, spectrum.bottom, cone.layout == "entrywise"
     lengths = 1 if spectrum.vectors is None else (np.abs(spectrum.vectors) ** 2).sum(axis=0)
     top, bottom, prices = top * lengths / scale.ratio, bottom * lengths, prices / lengths
-    prices = np.maximum(prices, 1e-12 * (largest(prices) or 1))
+    prices = np.clip(np.nan_to_num(prices), 1e-100, 1e100)
+    prices = np.maximum(prices, 1e-12 * largest(prices))
     floor = np.minimum(budget / 30 / prices.sum() / scale.unit, 1e-2)
     degree = float(cone.g.degree or 0)
     if cone.g.degree is None:
