@@ -15,7 +15,8 @@ import picosquad as pq
 ROOT = Path(__file__).parents[1]
 # Each may import only from those before it.
 LAYERS = ["errors", "options", "linear", "quadrature", "representation", "formulations", "model",
-          "functions", "evidence", "reductions", "solvers", "repair", "solving", "files", "adapters", "interface", "",
+          "functions", "evidence", "reductions", "solvers", "repair", "solving",
+          "files", "adapters", "interface", "",
           "fusion", "verify", "cli", "__main__"]  # fmt: skip
 # Where each library may be imported.
 HOMES = {

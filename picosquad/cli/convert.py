@@ -46,7 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
         print("SDPA only minimises, so that file's optimum is minus the problem's.")
     if found is not None and not is_fitted:
         print(
-            f"Its solve was {found.verdict.status}, so it has the default rules, of unchecked accuracy."
+            f"Its solve was {found.verdict.status}, so it has the default rules, "
+            "of unchecked accuracy."
         )
         return 1
     return 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..linear.affine import Array
+from ..linear.affine import Array, largest
 from ..linear.program import sections
 from ..model.hull import Hull
 from ..model.model import Model
@@ -38,12 +38,17 @@ class AsWritten:
     def remeasure(self, reduced: Frame, u: Array, z: Array) -> Remeasured:
         """A constraint that seems broken is given the benefit of the hull's error, at its price."""
         found = self._measured(reduced, u, z, 0.0)
-        is_excusable = found.broken and self.frame.on_values.any()
-        return self._measured(reduced, u, z, UNDOING * reduced.hull.noise) if is_excusable else found
+        return (
+            self._measured(reduced, u, z, UNDOING * reduced.hull.noise) if found.broken else found
+        )
 
     def _measured(self, reduced: Frame, u: Array, z: Array, hull_error: float) -> Remeasured:
         frame, cones, width = self.frame, self.frame.cones, self.frame.model.width
         x, sizes = reduced.variables(u)[:width], reduced.shared_sizes(u)[:width]
+        if hull_error:
+            # A face is fitted to all the variables that it ties at once.
+            is_tied = reduced.is_tied[:width]
+            sizes[is_tied] = largest(sizes[is_tied])
         # A residual is the largest entry that was left out, and a few of those may add up.
         doubts, precision = np.zeros(width), ROUNDING + 4 * reduced.neglected
         blurs = hull_error * frame.row_sizes(sizes)
@@ -63,7 +68,9 @@ class AsWritten:
             kind = next(kind for kind, span in sections(frame.kinds) if worst < span.stop)
             broken = kind.name or "an unnamed constraint"
         own = self._lifted(reduced, z)
-        at_stake = np.abs(frame.cost) @ sizes + cones.norms(own) @ (cones.norms(terms) * cones.is_first)
+        at_stake = np.abs(frame.cost) @ sizes + cones.norms(own) @ (
+            cones.norms(terms) * cones.is_first
+        )
         return Remeasured(
             x=x,
             objective=float(frame.cost @ x + frame.offset),

@@ -69,6 +69,8 @@ class Bound:
     rounding: float = 0.0
     #: The part of that which is the hull's own error. It moves the value of a point as well.
     hull_error: float = 0.0
+    #: Whether it failed only along directions that a symmetry left out.
+    is_asymmetric: bool = False
 
 
 def lagrangian(frame: Frame, multipliers: Multipliers) -> Lagrangian:
@@ -122,7 +124,9 @@ def lower_bound(frame: Frame, multipliers: Multipliers, u: Array) -> Bound:
     row_sizes = frame.row_sizes(sizes) * cones.is_first
     terms = found.constant_size + np.abs(frame.cost) @ sizes + found.weights @ row_sizes
     rounding = ROUNDING * terms + outside @ row_sizes + 2 * np.abs(found.residual) @ np.abs(u)
-    rounding += at_stake + _off_the_hull(frame, found, sizes)
+    if (beyond := _off_the_hull(frame, found, sizes)) == math.inf:
+        return Bound(hull_error=at_stake, is_asymmetric=True)
+    rounding += at_stake + beyond
     value = found.at(frame.variables(u)) - rounding - abs(multipliers.caution)
     return Bound(float(value), float(rounding), at_stake) if math.isfinite(value) else Bound()
 
@@ -137,7 +141,10 @@ def _off_the_hull(frame: Frame, found: Lagrangian, sizes: Array) -> float:
     for dropped in frame.hull.dropped:
         groups, count = dropped.groups, len(dropped.groups)
         each = [np.bincount(groups, found.gradient[:count] * row) for row in dropped.samples]
-        slopes, terms = np.sqrt(np.mean(np.square(each), axis=0)), np.bincount(groups, found.sizes[:count])
+        slopes, terms = (
+            np.sqrt(np.mean(np.square(each), axis=0)),
+            np.bincount(groups, found.sizes[:count]),
+        )
         if (slopes > precision * terms).any():
             return math.inf
         total += SAMPLED_SLOPES * slopes @ np.sqrt(np.bincount(groups, sizes[:count] ** 2))
@@ -174,5 +181,5 @@ def _is_price(piece: Piece, prices: Array, sizes: Array) -> bool:
     cone, price, size = piece.cone, prices[piece.columns], sizes[piece.columns]
     if cone.layout == "matrix":
         price = np.linalg.eigvalsh(matrices(price, cone.top.order, cone.is_complex))
-        size = np.linalg.norm(size)
+        size = np.linalg.norm(size, keepdims=True)
     return bool((price >= -RESIDUAL_ROUNDINGS * ROUNDING * size).all())

@@ -43,14 +43,16 @@ class Piece:
         return top, bottom
 
     def blurs(self, of_rows: Array, of_constants: float) -> tuple[Array, Array]:
-        """How far each argument, or each entry of a vector, may be off. A constant's is relative."""
+        """How far each argument, or each of its entries, may be off. A constant's is relative."""
 
         def blur(name: str) -> Array:
             is_vector = self.cone.layout == "entrywise"
             if name in self.domains:
                 return np.asarray(of_rows[self.domains[name]][slice(None) if is_vector else 0])
             constant = self.constants[name]
-            return np.asarray(of_constants * (np.abs(constant) if is_vector else np.linalg.norm(constant)))
+            return np.asarray(
+                of_constants * (np.abs(constant) if is_vector else np.linalg.norm(constant))
+            )
 
         return blur("Y"), blur("X")
 
@@ -131,7 +133,7 @@ class Frame:
         return self.cones.norms(self.magnitudes @ variable_sizes + self.constant_sizes)
 
     def lifted(self, z: Array) -> Iterator[tuple[int, Array]]:
-        """Each constraint's multiplier, as its share of that of the written one with this number."""
+        """Each constraint's multiplier, as a share of that of the written one of this number."""
         for constraint, (_, rows) in zip(self.constraints, sections(self.kinds), strict=False):
             dual = constraint.unpacked(z[rows])
             yield constraint.origin, constraint.lift(dual) if constraint.lift else dual
@@ -164,7 +166,7 @@ class Frame:
 
     @cached_property
     def is_tied(self) -> Array:
-        """Which variables the hull fixes or mixes with others, so that they share its error."""
+        """Which variables the hull fixes or mixes with others, and so have its error."""
         is_own = (self.basis_magnitudes.sum(axis=1) == 1) & (self.inexact_basis.sum(axis=0) == 0)
         return np.asarray(~is_own & ~self.is_value)
 
@@ -182,7 +184,7 @@ class Frame:
 
     @cached_property
     def steepness(self) -> Array:
-        """The sum of the squared slopes of each row's cone, where the hull leaves it room to move."""
+        """The sum of the squared slopes of each row's cone, within the hull."""
         within, anywhere = (each.power(2).sum(axis=1) for each in (self.in_hull, self.linear))
         return self.cones.sums(np.maximum(within, NEARLY_FIXED**2 * anywhere))
 

@@ -28,7 +28,9 @@ CLEAR = 100
 DEEPEST = 1e-2
 
 
-def try_to_refute(ledger: Ledger, frame: Frame, with_functions: bool, search: Search) -> Array | None:
+def try_to_refute(
+    ledger: Ledger, frame: Frame, with_functions: bool, search: Search
+) -> Array | None:
     """Marks the ledger infeasible if the search proves it. Returns the least violating point.
 
     Without functions, the linear constraints and the domains get the slack. With them, the
@@ -41,7 +43,9 @@ def try_to_refute(ledger: Ledger, frame: Frame, with_functions: bool, search: Se
     is_refuted = violation.lower > clear and not ledger.has_point
     # A steep function can turn the hull's own error into what looks like a violation.
     has_values = with_functions or any(constraint.folded for constraint in frame.constraints)
-    if is_refuted and (not has_values or violation.x is None or ledger.is_broken_at(frame, violation.x)):
+    if is_refuted and (
+        not has_values or violation.x is None or ledger.is_broken_at(frame, violation.x)
+    ):
         ledger.lower = math.inf
     return violation.x
 

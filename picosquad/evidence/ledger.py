@@ -57,6 +57,8 @@ class Ledger:
         #: For messages: what rounding takes from the bounds, and the last point's measurement.
         self.rounding = 0.0
         self.last: Remeasured | None = None
+        #: The last frame whose symmetry failed its check.
+        self.asymmetric: Frame | None = None
 
     @property
     def has_point(self) -> bool:
@@ -91,6 +93,7 @@ class Ledger:
                     # The two models should agree, and neither is trusted beyond that.
                     doubt += abs(value - point.objective)
                 upper = math.inf if written.broken else upper + doubt
+        self.asymmetric = frame if bound.is_asymmetric else self.asymmetric
         if bound.value - doubt > self.lower:
             self.lower, self.rounding = bound.value - doubt, bound.rounding + doubt
         is_kept = upper < self.upper or not self.has_point

@@ -87,7 +87,9 @@ def _directions(model: Model, growths: Growths) -> Model:
         model,
         objective=_homogeneous(model.objective),
         maximise=False,
-        constraints=[replace(c, expression=_homogeneous(c.expression), folded=0) for c in model.constraints],
+        constraints=[
+            replace(c, expression=_homogeneous(c.expression), folded=0) for c in model.constraints
+        ],
     )
 
     def gain(new: Model, cone: Cone) -> Affine | None:

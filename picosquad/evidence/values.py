@@ -13,6 +13,8 @@ from .frame import ROUNDING
 
 # Rounding can leave this share of one argument outside the other's support.
 STRAY = 1e-14
+# Where the top may be 0, a bottom within this many of its blurs is taken to vanish with it.
+BOTH_VANISH = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,7 @@ def value_of(cone: Cone, top: Array, bottom: Array, blurs: tuple[Array, Array]) 
             blurs[1] * reach + ROUNDING * np.sqrt(x * largest(x)) * (blurs[1] > 0),
         )
     low_y, low_x = np.maximum(y - blurs[0], 0), np.maximum(x - blurs[1], 0)
+    low_x[(low_y == 0) & (x <= BOTH_VANISH * blurs[1])] = 0
     terms, less_x, less_both = (
         each.terms(cone.g) if cone.layout != "entrywise" else cone.packed_value(each)
         for each in (
@@ -80,7 +83,7 @@ def value_near(
     below = [np.maximum(-a, 0) if is_vector else np.array(negativity(a)) for a in arguments]
     top_blur, bottom_blur = (
         np.asarray(more + (0 if is_vector or is_diagonal(a) else precision * np.linalg.norm(a)))
-        for a, more in zip(arguments, blurs or (0, 0), strict=True)
+        for a, more in zip(arguments, blurs or (np.zeros(()), np.zeros(())), strict=True)
     )
     for floor in (0, STRAY):
         top, bottom = (

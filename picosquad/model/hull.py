@@ -76,7 +76,9 @@ class Hull:
         if residual > allowance * max(largest(given.constant), largest(origin)):
             raise Infeasible(f"its equalities contradict each other by {residual:.3g}")
         basis = product(self.basis, found.null_space)
-        return replace(self, origin=origin, basis=basis, solves_equalities=True, least_kept=found.least_kept)
+        return replace(
+            self, origin=origin, basis=basis, solves_equalities=True, least_kept=found.least_kept
+        )
 
     def with_equalities(self, model: Model, allowance: float) -> "Hull":
         """The part on which the model's equalities hold."""

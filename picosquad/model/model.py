@@ -161,5 +161,7 @@ class Model:
         for index, constraint in enumerate(self.constraints):
             expression = constraint.expression
             if (new := updated(expression)) is not expression:
-                folded = constraint.folded + largest(abs(expression.linear) @ sizes[: expression.width])
+                folded = constraint.folded + largest(
+                    abs(expression.linear) @ sizes[: expression.width]
+                )
                 self.constraints[index] = replace(constraint, expression=new, folded=folded)

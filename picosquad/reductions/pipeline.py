@@ -65,10 +65,11 @@ def _is_long_vector(model: Model) -> bool:
     return not has_matrices and bool(model.width - model.value_columns.sum() > LARGEST_VECTOR_MODEL)
 
 
-def reduced(model: Model, solve: Solve) -> Reduced:
-    first = _reduced(model, solve, plain=False)
+def reduced(model: Model, solve: Solve, plain: bool = False) -> Reduced:
+    """`plain` admits only the symmetries that zeros show."""
+    first = _reduced(model, solve, plain)
     is_blurred = first.hull.noise > THICKNESS and any(s.name == "symmetry" for s in first.log)
-    if first.interior is not None or not is_blurred or not domains_of(first.model):
+    if plain or first.interior is not None or not is_blurred or not domains_of(first.model):
         return first
     # The error of a symmetry that rests on faint data can hide a face.
     second = _reduced(model, solve, plain=True)

@@ -108,7 +108,9 @@ def symmetric_part(model: Model, hull: Hull, probe: Probe, plain: bool = False) 
     if basis.shape[1]:
         samples -= basis @ LeastSquares(product(slopes, basis)).solve(slopes @ samples)
     dropped = (*hull.dropped, Dropped((hull.basis @ samples).T, groups))
-    return replace(hull, origin=origin, basis=product(hull.basis, basis), noise=noise, dropped=dropped)
+    return replace(
+        hull, origin=origin, basis=product(hull.basis, basis), noise=noise, dropped=dropped
+    )
 
 
 def _stacked(model: Model, hull: Hull, probe: Probe) -> tuple[list[_Site], Affine, Array]:

@@ -32,7 +32,7 @@ class Linearisation:
         ]
 
     def arguments(self, piece: Piece) -> tuple[Array, Array, Array]:
-        """The coordinates that they depend on, and the slopes of the top and the bottom in those."""
+        """The coordinates that they depend on, and the slopes of top and bottom in those."""
         slopes = {name: self.own[rows] for name, rows in piece.domains.items()}
         used = np.flatnonzero(sum(abs(each).sum(axis=0) for each in slopes.values()))
         is_dense = self.is_dense or piece.cone.layout != "entrywise"
@@ -72,7 +72,7 @@ def untouched_by(frame: Frame, rows: Array) -> Array:
 
 
 def step_seconds(frame: Frame) -> float:
-    """About how long a Newton step in all the coordinates takes, on the scale of `solvers.choice`."""
+    """About how long a step in all the coordinates takes, on the scale of `solvers.choice`."""
     width = frame.hull.dimension
     if frame.cones.longest <= LONG_CONE and frame.in_hull.nnz < 0.05 * frame.cones.length * width:
         return float(1e-7 * frame.in_hull.nnz)

@@ -73,7 +73,7 @@ class Step:
 
 
 def _without_overshoot(values: Array) -> Array:
-    """Eigenvalues no larger than the negative ones are on their way to 0, as on an unbounded slack."""
+    """Eigenvalues as small as the negative ones are on their way to 0, as on a free slack."""
     return np.where(values > -OVERSHOOT * values.min(axis=1, keepdims=True), values, 0)
 
 

@@ -20,7 +20,7 @@ from .stepping_in import mixed, stepped_in
 
 # Newton steps that take less than this many seconds are as good as free.
 FREE_STEP = 0.02
-# Dearer ones may take as long as the solver has, and are not begun with less in hand than this many.
+# Dearer ones may take as long as the solver has, and are not begun with time for fewer than this.
 FEWEST_STEPS = 5
 MOST_STEPS = 25
 # A step that takes longer than this takes gigabytes too.
@@ -29,7 +29,7 @@ LONGEST_STEP = 30
 
 class Repairs:
     def __init__(self, frame: Frame, interior: Array | None, deadline: float) -> None:
-        """`interior` is a point strictly inside the linear constraints and domains, if one is known."""
+        """`interior` is strictly inside the linear constraints and domains, if it is known."""
         self.frame, self.step_seconds = frame, step_seconds(frame)
         self.deadline = deadline
         self.is_free = self.step_seconds <= FREE_STEP

@@ -35,7 +35,7 @@ def polishing(
         multipliers = Multipliers(z, cuts_at(point, z))
         here = lagrangian(frame, multipliers)
         step, after = Step(linear, point, multipliers, here).towards_optimum(multipliers, here)
-        promise = abs(here.residual @ step) + abs(z @ point.rows)
+        promise = float(abs(here.residual @ step) + abs(z @ point.rows))
         better = _line_search(linear, point, step, multipliers.cuts, promise, enough)
         if better is None:
             break

@@ -48,8 +48,8 @@ def zoomed(program: Program, solution: Solution, gap: float) -> Zoom:
     G = widened(program.rows.linear, program.width).toarray()
     first = cones.mapped(np.where(cones.is_zero, 1, solution.z), lambda v: _positive(v) ** 0.5)
     products = cones.mapped(cones.congruent(first, slack), np.abs) * ~cones.is_zero
-    count = max(cones.identity @ ~cones.is_zero, 1)
-    mean = products @ cones.identity / count or 1.0
+    count = max(float(cones.identity @ ~cones.is_zero), 1)
+    mean = float(products @ cones.identity) / count or 1.0
     unit = max(mean, gap / count)
     # With these, the slacks and the duals are the same matrices (Nesterov and Todd's scaling).
     second = cones.mapped(products, lambda v: (np.maximum(v, mean) * unit) ** -0.25)

@@ -1,1 +1,1 @@
-"""The search for a point and multipliers. It is free to guess, since `evidence` judges the result."""
+"""The search for a point and multipliers. It may guess, since `evidence` judges the result."""

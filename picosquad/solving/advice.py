@@ -15,7 +15,9 @@ def advice(ledger: Ledger, verdict: Verdict, settings: Settings, last_words: str
     if verdict.status == "infeasible":
         return "a weighted sum of the constraints contradicts itself, so no point meets them all"
     if verdict.status == "unbounded":
-        return "from a feasible point the objective improves without limit; a constraint may be missing"
+        return (
+            "the objective improves without limit from a feasible point; is a constraint missing?"
+        )
     fault, remedy = _no_point(ledger) if not ledger.has_point else _loose(ledger, settings)
     if not settings.in_time:
         return f"the time limit was reached, and {fault}; raise time_limit"

@@ -40,7 +40,9 @@ def answer(model: Model, settings: Settings, reduce: bool = True) -> Answer:
     # The numbers of a solver that has lost its way may overflow. Evidence refuses those.
     with single_threaded(), np.errstate(all="ignore"):
         rescaled = in_own_units(model)
-        cones = [replace(c, options=Options()) if c.options.pinned else c for c in rescaled.model.cones]
+        cones = [
+            replace(c, options=Options()) if c.options.pinned else c for c in rescaled.model.cones
+        ]
         ledger = Ledger(replace(rescaled.model, cones=cones))
         attempts = _Attempts(ledger, settings, reduce)
         attempts.run()
@@ -74,6 +76,9 @@ class _Attempts:
     def run(self) -> None:
         ledger, first = self.ledger, self._reduced(self.ledger.model, self.reduce)
         self._search(first)
+        if not self._is_over() and first.hull.dropped and first.neglected > 0:
+            self.settings.say("searching again, with only the symmetries that zeros show")
+            self._search(self._reduced(ledger.model, self.reduce, plain=True))
         if not self._is_over() and ledger.x is not None:
             self._search_in_units_of(ledger.x)
         # A reduction may have taken something small for rounding, or cost too much accuracy.
@@ -94,11 +99,14 @@ class _Attempts:
                 self._fall()
             if self._is_over():
                 break
-        if may_refute:
-            self._refute(search)
-        self._fall()
+        if self.ledger.asymmetric is not search.frame:
+            if may_refute:
+                self._refute(search)
+            self._fall()
         runner = search.runner
-        self.source = search.source or self.source or Source(reduction, search.assembly, runner.name)
+        self.source = (
+            search.source or self.source or Source(reduction, search.assembly, runner.name)
+        )
         self.last_words = runner.message
 
     def _search_in_units_of(self, x: Array) -> None:
@@ -151,14 +159,14 @@ class _Attempts:
             if is_done():
                 break
 
-    def _reduced(self, model: Model, reduce: bool) -> Reduced:
+    def _reduced(self, model: Model, reduce: bool, plain: bool = False) -> Reduced:
         def solve(program: Program, accuracy: float) -> tuple[Array, Array] | None:
             request = Request(accuracy, self.settings.deadline, iterations=STEPS_FOR_A_FACE)
             found = run(preference(program)[0][0], program, request)
             return (found.x, found.z) if found.outcome == "solved" else None
 
         began = time.perf_counter()
-        reduction = reduced(model, solve) if reduce else unreduced(model)
+        reduction = reduced(model, solve, plain) if reduce else unreduced(model)
         for step in reduction.log[:20]:
             self.settings.say(f"{step.name}: {step.subject}: {step.detail}")
         self.settings.say(f"reduced in {time.perf_counter() - began:.3f} s")

@@ -46,7 +46,9 @@ def with_pinned_rules(model: Model, true: Answer, ledger: Ledger, settings: Sett
         verdict = ledger.verdict_on(value, settings.tolerance)
         message = true.message or "m and k fix an approximant that is too coarse; leave them out"
         source = Source(reduction, assembly, runner.name, frame, totals)
-        found = Answer(true.model, verdict, message * (verdict.status != "optimal"), x, source, true.work)
+        found = Answer(
+            true.model, verdict, message * (verdict.status != "optimal"), x, source, true.work
+        )
         budget, error = SHARE * settings.tolerance.at(value), _estimated_error(program, solution)
         rule_cost = fitter.observe(x, frame.prices(totals), assembly, budget)
         if not settings.in_time or (solution.converged and max(error, rule_cost) <= budget):

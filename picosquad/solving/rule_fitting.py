@@ -118,7 +118,9 @@ class Fitter:
             for part, scale in zip(assembly.parts, self.scales, strict=True)
             if part.plan.approximant is None
         ]
-        is_outgrown = self.refits < MOST_RESCALINGS and largest(np.log(factors)) > math.log(OUTGROWN)
+        is_outgrown = self.refits < MOST_RESCALINGS and largest(np.log(factors)) > math.log(
+            OUTGROWN
+        )
         return (self.is_guess and self.adapts) or is_outgrown
 
     def _guess(self, spectra: list[Spectrum]) -> None:

@@ -75,8 +75,10 @@ class Search:
             yield solution.outcome
             gap = self.ledger.gap
             best, self.idle = (gap, 0) if gap < best / 2 else (best, self.idle + 1)
-            is_at_rounding = self.ledger.lower > inherited and self.ledger.is_at_rounding
-            if not self.settings.in_time or self.idle > MOST_IDLE or is_at_rounding:
+            is_futile = self.ledger.asymmetric is self.frame or (
+                self.ledger.lower > inherited and self.ledger.is_at_rounding
+            )
+            if not self.settings.in_time or self.idle > MOST_IDLE or is_futile:
                 break
             if gap <= self.aim:
                 self.aim = self.ceiling = NEXT_AIM * gap
@@ -134,7 +136,7 @@ class Search:
                 return found
             if not blames_rules:
                 return runner.hand_over(self.program)
-        # Where the solver has done all it can, the cuts may be at fault. Compact blocks hold better.
+        # The solver has done all it can, so the cuts are at fault. Compact blocks hold better ones.
         fitter.is_compact = True
         return self._refit(solution)
 
@@ -180,7 +182,11 @@ class Search:
 
     def _report(self, solution: Solution) -> None:
         ledger, work = self.ledger, self.runner.work
-        ends = (-ledger.upper, -ledger.lower) if ledger.model.maximise else (ledger.lower, ledger.upper)
+        ends = (
+            (-ledger.upper, -ledger.lower)
+            if ledger.model.maximise
+            else (ledger.lower, ledger.upper)
+        )
         self.settings.say(
             f"solve {work.solves}: {self.runner.name}, {self.assembly.program.rows.size} rows, "
             f"{solution.iterations} steps, {solution.message}; bounds [{ends[0]:.10g}, "

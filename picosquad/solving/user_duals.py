@@ -10,9 +10,7 @@ from ..model.model import Model
 from ..reductions.pipeline import Reduced
 
 
-def recovered(
-    original: Model, reduced: Reduced, frame: Frame, totals: Array
-) -> dict[int, Array]:
+def recovered(original: Model, reduced: Reduced, frame: Frame, totals: Array) -> dict[int, Array]:
     """By constraint number, such that objective − Σ ⟨dual, expression⟩ is stationary.
 
     Those that a reduction has lost are left out.
