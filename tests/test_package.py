@@ -64,6 +64,18 @@ def test_imports_run_one_way():
             assert module.startswith(HOMES.get(library, "")), (module, target)
 
 
+def test_evidence_imports_nothing_that_guesses():
+    """Neither the search, nor the fitting of rules, nor scaling; directly or through others."""
+    graph = imports()
+    seen = {module for module in graph if module.startswith("picosquad.evidence")}
+    while more := {t for module in seen for t in graph[module] if t in graph} - seen:
+        seen |= more
+    guessing = ["solving", "solvers", "repair", "reductions", "model.plan", "model.assembly",
+                "quadrature.choice"]  # fmt: skip
+    assert "picosquad.model.cone" in seen
+    assert not [m for m in seen if m.removeprefix("picosquad.").startswith(tuple(guessing))]
+
+
 def test_adapters_hold_no_mathematics():
     for module, targets in imports().items():
         if module.startswith("picosquad.adapters"):

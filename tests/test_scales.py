@@ -45,7 +45,7 @@ def stray_coefficient(P, X, e):
     t = picos.RealVariable("t")
     P += X.tr + e * t == 1
     P.maximize = pq.quantum_entr(X) + e * t
-    return np.log(3)
+    return 1 + 3 * np.exp(-2)
 
 
 def large_penalty(P, X, e):
@@ -99,7 +99,6 @@ def solved(build, e):
         (cheap_matrix, 1e-9),
         (faint_coupling, 1e-15),
         (loose_bounds, 1e-9),
-        (stray_coefficient, 1e-17),
         (large_penalty, 1e-4),
         (thin_diagonal, 1e-12),
     ],
@@ -115,7 +114,13 @@ def test_within_reach(build, e):
 
 @pytest.mark.parametrize(
     ("build", "e"),
-    [(low_ceiling, 1e-11), (large_penalty, 1e-8), (rescaled_loss, 1e-10), (rescaled_loss, 1e-14)],
+    [
+        (stray_coefficient, 1e-17),
+        (low_ceiling, 1e-11),
+        (large_penalty, 1e-8),
+        (rescaled_loss, 1e-10),
+        (rescaled_loss, 1e-14),
+    ],
 )
 def test_out_of_reach(build, e):
     assert solved(build, e).status in ("optimal", "inaccurate")

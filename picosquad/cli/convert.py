@@ -33,6 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
         found = answer(
             statement.model,
             Settings(asked(arguments.tol, arguments.rtol), arguments.solver, deadline),
+            as_program=True,
         )
     is_fitted = found is not None and found.verdict.status == "optimal"
     assembly = (

@@ -166,7 +166,7 @@ class Frame:
 
     @cached_property
     def is_tied(self) -> Array:
-        """Which variables the hull fixes or mixes with others, and so have its error."""
+        """Which variables the hull fixes or mixes, and so have its error."""
         is_own = (self.basis_magnitudes.sum(axis=1) == 1) & (self.inexact_basis.sum(axis=0) == 0)
         return np.asarray(~is_own & ~self.is_value)
 

@@ -22,7 +22,7 @@ from ..solvers.choice import preference
 from ..solvers.dispatch import run, single_threaded
 from .advice import advice
 from .answer import Answer, Source, Work
-from .pinned import with_pinned_rules
+from .program_value import program_value
 from .search import Search
 from .settings import Settings
 
@@ -36,7 +36,10 @@ STEPS_FOR_A_FACE = 3000
 IsDone = Callable[[], bool]
 
 
-def answer(model: Model, settings: Settings, reduce: bool = True) -> Answer:
+def answer(
+    model: Model, settings: Settings, reduce: bool = True, as_program: bool = False
+) -> Answer:
+    """With `as_program`, "optimal" also says that the last program has the optimum by itself."""
     # The numbers of a solver that has lost its way may overflow. Evidence refuses those.
     with single_threaded(), np.errstate(all="ignore"):
         rescaled = in_own_units(model)
@@ -50,8 +53,13 @@ def answer(model: Model, settings: Settings, reduce: bool = True) -> Answer:
         message = advice(ledger, verdict, settings, attempts.last_words)
         x = ledger.x if verdict.status in ("optimal", "inaccurate") else None
         found = Answer(model, verdict, message, x, attempts.source, attempts.work)
-        if any(cone.options.pinned for cone in model.cones):
-            found = with_pinned_rules(rescaled.model, found, ledger, settings)
+        is_pinned = any(cone.options.pinned for cone in model.cones)
+        if is_pinned and verdict.status not in ("infeasible", "unbounded"):
+            found = program_value(unreduced(rescaled.model), None, found, ledger, settings)
+        elif as_program and found.source and x is not None:
+            reduction = found.source.reduction
+            near = np.pad(x, (0, max(reduction.model.width - len(x), 0)))
+            found = program_value(reduction, near, found, ledger, settings)
         else:
             found = _on_its_side(found)
         return found if found.x is None else replace(found, x=rescaled.completed(found.x))

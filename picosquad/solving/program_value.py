@@ -1,4 +1,4 @@
-"""The optimum with the approximants that the user fixed by `m` and `k`."""
+"""The optimum of the blocks themselves, for rules that the user pinned or that go into a file."""
 
 import math
 from dataclasses import replace
@@ -7,11 +7,11 @@ import numpy as np
 
 from ..evidence.frame import Frame
 from ..evidence.ledger import Ledger
+from ..linear.affine import Array
 from ..linear.jordan import Cones
 from ..linear.program import Program
 from ..model.assembly import Assembler
-from ..model.model import Model
-from ..reductions.pipeline import unreduced
+from ..reductions.pipeline import Reduced
 from ..solvers.base import Solution
 from .answer import Answer, Source
 from .block_duals import row_totals
@@ -24,12 +24,12 @@ MOST_SOLVES = 12
 SHARE = 0.3
 
 
-def with_pinned_rules(model: Model, true: Answer, ledger: Ledger, settings: Settings) -> Answer:
+def program_value(
+    reduction: Reduced, near: Array | None, true: Answer, ledger: Ledger, settings: Settings
+) -> Answer:
     """Its value is a solver's. Its status says how far that is from the ledger's true bounds."""
-    if true.verdict.status in ("infeasible", "unbounded"):
-        return true
-    reduction = unreduced(model)
-    frame, fitter = Frame(reduction.model, reduction.hull), Fitter(reduction.model.cones)
+    model = reduction.model
+    frame, fitter = Frame(reduction.model, reduction.hull), Fitter(model.cones, near)
     has_roots = any(c.options.pinned and c.options.k != 0 for c in model.cones)
     assembler, runner = Assembler(frame.model, frame.hull), Runner(settings, true.work, has_roots)
     assembly = assembler.assemble(fitter.first_plans(settings.tolerance.size))
