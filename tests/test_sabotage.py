@@ -93,9 +93,11 @@ def forged_repairs(patch, random):
     def offers(*arguments):
         for point, found in honest(*arguments):
             cuts = [
-                Squares(cut.rule, nudged(cut.Z)) if isinstance(cut, Squares) else Tangents(nudged(cut.ratio))
+                Squares(cut.rule, nudged(cut.Z))
+                if isinstance(cut, Squares)
+                else Tangents(nudged(cut.ratio))
                 for cut in found.cuts
-            ]  # fmt: skip
+            ]
             yield replace(point, u=nudged(point.u)), Multipliers(nudged(found.z), cuts)
             yield point, Multipliers(-found.z, found.cuts)
 

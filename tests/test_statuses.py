@@ -142,9 +142,8 @@ def test_a_feasible_set_far_out(front, level):
 @pytest.mark.parametrize("sense", ["min", "max"])
 @pytest.mark.parametrize("margin", [1, 1e-7])
 def test_infeasible_plain_cones(sense, margin):
-    x, X, second_order, sdp = (
-        picos.RealVariable("x", 3), picos.SymmetricVariable("X", 2), picos.Problem(), picos.Problem()
-    )  # fmt: skip
+    x, X = picos.RealVariable("x", 3), picos.SymmetricVariable("X", 2)
+    second_order, sdp = picos.Problem(), picos.Problem()
     second_order += [x[2] ** 2 <= x[0] * x[1], x[2] == 1, x[0] + x[1] <= 2 - margin]
     second_order.set_objective(sense, x[0] + x[1])
     sdp += [X >> 0, X[0, 1] == 1, X.tr <= 2 - margin]

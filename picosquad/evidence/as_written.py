@@ -59,7 +59,7 @@ class AsWritten:
         if not np.isfinite(x).all():
             return Remeasured(x, math.inf, math.inf, "a function's domain", False, math.inf)
         doubts = np.nan_to_num(doubts, nan=HUGE, posinf=HUGE, neginf=-HUGE)
-        rows, terms = frame.rows(x + doubts), frame.magnitudes @ sizes + np.abs(frame.constant)
+        rows, terms = frame.rows(x + doubts), frame.magnitudes @ sizes + frame.constant_sizes
         # Each row and column of a matrix is held to the size of its own terms.
         scaled = cones.congruent(cones.diagonal_scale(np.maximum(terms, 1 / HUGE)), rows)
         shares = np.append(np.where(cones.is_zero, np.abs(scaled), -cones.least(scaled)), 0)

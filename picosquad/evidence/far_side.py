@@ -20,6 +20,8 @@ from .frame import ROUNDING, Frame, Piece
 RESIDUAL_ROUNDINGS = 16
 # A slope that is known from a few random directions may be this many times their mean.
 SAMPLED_SLOPES = 4
+# Symmetries are found to this share of the data. A steeper slope shows that one is false.
+LEVEL = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +139,7 @@ def _off_the_hull(frame: Frame, found: Lagrangian, sizes: Array) -> float:
     The reduced model has only the blocks of each matrix, which relaxes the model in all directions.
     So if its Lagrangian is level along these too, the bound rests on no symmetry.
     """
-    total, precision = 0.0, RESIDUAL_ROUNDINGS * (ROUNDING + frame.hull.noise)
+    total, precision = 0.0, max(LEVEL, RESIDUAL_ROUNDINGS * frame.hull.noise)
     for dropped in frame.hull.dropped:
         groups, count = dropped.groups, len(dropped.groups)
         each = [np.bincount(groups, found.gradient[:count] * row) for row in dropped.samples]

@@ -19,6 +19,8 @@ from ..model.model import Model
 ROUNDING = 2 * EPSILON
 # A row that equalities leave less than this share of its slope is as good as bounded by them.
 NEARLY_FIXED = 1e-2
+# An entry of an equality that is this small beside the others is what rounding left of a zero.
+NOISE_ROW = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,17 +95,31 @@ class Frame:
         self.kinds, self.cones = kinds, Cones(kinds)
         self.linear: Sparse = widened(whole.linear, model.width)
         self.constant: Array = whole.constant
-        self.constant_sizes = np.abs(self.constant)
-        for constraint, (_, span) in zip(self.constraints, sections(kinds), strict=False):
-            self.constant_sizes[span] += constraint.folded
+        self.magnitudes, self.constant_sizes = self._term_sizes()
         self.cost: Array = widened(model.objective.linear, model.width).toarray().ravel()
         self.offset = float(model.objective.constant[0])
         self.is_value = model.value_columns
-        self.magnitudes, self.basis_magnitudes = abs(self.linear), abs(self.points.linear)
+        self.basis_magnitudes = abs(self.points.linear)
         # SciPy would transpose these again for every product.
         self.transposed, self.transposed_magnitudes = self.linear.T, self.magnitudes.T
         self.transposed_basis = self.points.linear.T
         self.transposed_basis_magnitudes = self.basis_magnitudes.T
+
+    def _term_sizes(self) -> tuple[Sparse, Array]:
+        """The sizes that set the rounding of the rows' coefficients, and of their constants."""
+        magnitudes, constants = abs(self.linear), np.abs(self.constant)
+        lengths, factors = magnitudes.sum(axis=1), np.ones(len(constants))
+        for constraint, (_, span) in zip(self.constraints, sections(self.kinds), strict=False):
+            constants[span] += constraint.folded
+            if constraint.kind == "zero":
+                # Such as the imaginary part of a diagonal entry, which is all rounding.
+                is_noise = lengths[span] <= NOISE_ROW * largest(lengths[span])
+                constants[span] += is_noise * largest(constants[span])
+                factors[span] += (
+                    is_noise * largest(lengths[span]) / np.maximum(lengths[span], 1e-100)
+                )
+        magnitudes.data *= np.repeat(factors, np.diff(magnitudes.indptr))
+        return magnitudes, constants
 
     def variables(self, u: Array) -> Array:
         return np.asarray(self.points.linear @ u + self.points.constant)
@@ -149,7 +165,7 @@ class Frame:
 
     @cached_property
     def inexact_basis(self) -> Sparse:
-        """Where the hull's basis, transposed, has entries that carry its error: all but the ones."""
+        """Where the hull's transposed basis has entries with an error: all but the ones."""
         pattern = self.transposed_basis_magnitudes.copy()
         pattern.data = 1.0 * (pattern.data != 1)
         return pattern

@@ -59,6 +59,7 @@ class Ledger:
         self.last: Remeasured | None = None
         #: The last frame whose symmetry failed its check.
         self.asymmetric: Frame | None = None
+        self._best: dict[Frame, Bound] = {}
 
     @property
     def has_point(self) -> bool:
@@ -68,10 +69,10 @@ class Ledger:
     def gap(self) -> float:
         return self.upper - self.lower
 
-    @property
-    def is_at_rounding(self) -> bool:
-        """Whether rounding accounts for so much of the gap that no search could halve it."""
-        return self.gap <= 4 * self.rounding
+    def is_futile(self, frame: Frame) -> bool:
+        """Whether no better offer in this frame could halve the gap."""
+        bound = self._best.get(frame, Bound())
+        return frame is self.asymmetric or self.upper - bound.value <= 4 * bound.rounding
 
     def offer(self, frame: Frame, u: Array, multipliers: Multipliers | None = None) -> bool:
         """Keeps what is better than it has, and says whether it kept the point."""
@@ -85,7 +86,7 @@ class Ledger:
             # What rounding may have hidden of a violation is worth its multiplier.
             hidden = frame.cones.norms(z) @ (point.missing * frame.cones.is_first)
             upper = point.upper + hidden + bound.hull_error if point.is_feasible else math.inf
-            is_better = upper < self.upper or bound.value > self.lower
+            is_better = upper < self.upper or bound.value > self._best.get(frame, Bound()).value
             if self._written and (is_better or not self.has_point):
                 self.last = written = self._written.remeasure(frame, u, z)
                 x, value, doubt = written.x, written.objective, written.doubt
@@ -94,8 +95,11 @@ class Ledger:
                     doubt += abs(value - point.objective)
                 upper = math.inf if written.broken else upper + doubt
         self.asymmetric = frame if bound.is_asymmetric else self.asymmetric
-        if bound.value - doubt > self.lower:
-            self.lower, self.rounding = bound.value - doubt, bound.rounding + doubt
+        bound = Bound(bound.value - doubt, bound.rounding + doubt)
+        if bound.value > self._best.get(frame, Bound()).value:
+            self._best[frame] = bound
+        if bound.value > self.lower:
+            self.lower, self.rounding = bound.value, bound.rounding
         is_kept = upper < self.upper or not self.has_point
         if is_kept:
             self.x, self.value = x, value

@@ -31,6 +31,8 @@ class Point:
     #: How far each row's cone may be from holding, and whether all of that is rounding.
     missing: Array
     is_feasible: bool
+    #: Whether it is so far inside each inequality that can move that rounding is no matter.
+    is_inside: bool = False
 
 
 def point_at(frame: Frame, u: Array) -> Point:
@@ -63,7 +65,15 @@ def point_at(frame: Frame, u: Array) -> Point:
         rounding=rounding,
         missing=missing,
         is_feasible=bool((missing <= np.minimum(forgiven, MOST_FORGIVEN * terms)).all()),
+        is_inside=not missing[~cones.is_zero & ~frame.is_fixed].any(),
     )
+
+
+def meets_linear_rows(frame: Frame, x: Array) -> bool:
+    """Whether the point is in the cones that hold no value, with nothing forgiven."""
+    rows, cones = frame.rows(x), frame.cones
+    holds = np.where(cones.is_zero, rows == 0, cones.least(rows) >= 0)
+    return bool(holds[~frame.on_values].all())
 
 
 def _forgiven(frame: Frame, terms: Array) -> Array:

@@ -30,6 +30,8 @@ Growths = dict[int, Array]
 CLEAR = 1e-12
 # The search for growth ends when its bounds are this close.
 ROUGH = 1e-2
+# A matrix that only tends to grow along D does grow along D less this much of the identity.
+SHORT_OF_IT = 1e-8
 
 
 def try_to_fall(ledger: Ledger, search: Search) -> None:
@@ -76,7 +78,7 @@ def _growths(model: Model, x: Array, name: str, search: Search) -> Growths:
     search(ledger, lambda: ledger.upper < -ROUGH or ledger.gap < ROUGH)
     if ledger.x is None or not ledger.upper < -ROUGH:
         return {}
-    found = {cone.first: _growth(model, cone, x, ledger.x) for cone in model.cones}
+    found = {cone.first: _growth(cone, x, ledger.x) for cone in model.cones}
     return {first: growth for first, growth in found.items() if growth.any()}
 
 
@@ -124,7 +126,7 @@ def _linear_gain(model: Model, cone: Cone) -> Affine:
     return (factor if math.isfinite(factor) else 0.0) * argument
 
 
-def _growth(model: Model, cone: Cone, x: Array, d: Array) -> Array:
+def _growth(cone: Cone, x: Array, d: Array) -> Array:
     """How the value grows without limit along d, where one argument grows and the other stays."""
     for growing in cone.g.rises_with:
         staying = cone.arguments["X" if growing == "Y" else "Y"]
@@ -136,25 +138,19 @@ def _growth(model: Model, cone: Cone, x: Array, d: Array) -> Array:
         else:
             spectrum = np.linalg.eigvalsh(base)
             is_definite = spectrum[0] > len(base) * ROUNDING * spectrum[-1]
-            growth = is_still.all() * _matrix_growth(
-                model, cone, growing, change, base, is_definite
-            )
+            growth = is_still.all() * _matrix_growth(cone, growing, change, base, is_definite)
         if growth.any():
             return np.asarray(1.0 * growth)
     return np.zeros(1)
 
 
 def _matrix_growth(
-    model: Model, cone: Cone, growing: str, change: Array, base: Array, is_definite: bool
+    cone: Cone, growing: str, change: Array, base: Array, is_definite: bool
 ) -> Array:
     if cone.layout == "matrix":
-        # A singular growth raises each weighted trace that sees it, but not the matrix as a whole.
-        is_whole = any(
-            c.kind != "nonneg" and np.isin(np.r_[cone.columns], c.expression.columns).any()
-            for c in model.constraints
-        )
-        is_enough = np.linalg.eigvalsh(change)[0 if is_whole else -1] > ROUGH**2
-        return np.asarray(is_definite * is_enough * change)
+        # The value's growth over its size tends to a matrix with the range of the change.
+        is_growing = is_definite and np.linalg.eigvalsh(change)[-1] > ROUGH**2
+        return np.asarray(is_growing * (change - SHORT_OF_IT * np.eye(len(change))))
     weight = weights_on(cone, growing)
     if not is_definite and cone.layout == "quasi":
         K = np.eye(len(base)) if cone.weight is None else cone.weight

@@ -37,8 +37,12 @@ def stepped_in(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int)
     If they do not get there, the point stays where it was.
     """
     frame, cones = linear.frame, linear.frame.cones
-    point = first = point_at(frame, u)
-    slopes = None if point.is_feasible or not len(linear.columns) else linear.rows(cuts)
+    point = best = point_at(frame, u)
+    slopes = (
+        None
+        if (point.is_feasible and point.is_inside) or not len(linear.columns)
+        else linear.rows(cuts)
+    )
     for count in range(0 if slopes is None else steps):
         assert slopes is not None
         # Rows on values that are not finite must wait until the arguments are inside.
@@ -58,6 +62,11 @@ def stepped_in(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int)
         u[linear.columns] += Weighted(cones.congruent(root, slopes)).fit(
             cones.congruent(root, change)
         )
-        if not np.isfinite(u).all() or (point := point_at(frame, u)).is_feasible:
+        if not np.isfinite(u).all():
             break
-    return point if point.is_feasible else first
+        # A set with no interior has only points that are feasible to rounding.
+        was_feasible, point = best.is_feasible, point_at(frame, u)
+        best = point if point.is_feasible else best
+        if was_feasible or (point.is_feasible and point.is_inside):
+            break
+    return best

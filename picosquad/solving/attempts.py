@@ -9,6 +9,7 @@ import numpy as np
 
 from ..evidence.infeasibility import try_to_refute
 from ..evidence.ledger import Ledger
+from ..evidence.near_side import meets_linear_rows
 from ..evidence.unboundedness import try_to_fall
 from ..linear.affine import Array
 from ..linear.program import Program
@@ -90,7 +91,9 @@ class _Attempts:
         if not self._is_over() and ledger.x is not None:
             self._search_in_units_of(ledger.x)
         # A reduction may have taken something small for rounding, or cost too much accuracy.
-        is_exact = first.neglected < first.hull.noise == Hull.noise and ledger.is_at_rounding
+        is_exact = (
+            first.neglected < first.hull.noise == Hull.noise and ledger.gap <= 4 * ledger.rounding
+        )
         if not self._is_over() and self.reduce and first.log and not is_exact:
             self.settings.say("searching again without reductions")
             self._search(unreduced(ledger.model))
@@ -141,7 +144,7 @@ class _Attempts:
             self.settings.say("looking for the least violation of the constraints")
             self._until(is_done, Reduced(violation.model, hull), violation, None)
 
-        is_linear_open = x is None or any(kind.kind in ("soc", "zero") for kind in frame.kinds)
+        is_linear_open = x is None or not meets_linear_rows(frame, x)
         for with_functions in [False] * is_linear_open + [True] * bool(frame.on_values.any()):
             if not self._is_over():
                 x = try_to_refute(self.ledger, frame, with_functions, least_violation)

@@ -66,7 +66,6 @@ class Search:
     def steps(self) -> Iterator[Outcome]:
         """Yields after each solve, for as long as there is something left to try."""
         solution, best = self.runner.solve(self.program, glance=self.fitter.adapts), math.inf
-        inherited = self.ledger.lower
         while solution is not None:
             if solution.outcome == "solved":
                 self._learn(solution)
@@ -75,9 +74,7 @@ class Search:
             yield solution.outcome
             gap = self.ledger.gap
             best, self.idle = (gap, 0) if gap < best / 2 else (best, self.idle + 1)
-            is_futile = self.ledger.asymmetric is self.frame or (
-                self.ledger.lower > inherited and self.ledger.is_at_rounding
-            )
+            is_futile = self.ledger.is_futile(self.frame)
             if not self.settings.in_time or self.idle > MOST_IDLE or is_futile:
                 break
             if gap <= self.aim:
