@@ -8,7 +8,7 @@ import seeded
 
 import picosquad as pq
 from picosquad.evidence.cuts import Squares, Tangents
-from picosquad.evidence.far_side import Multipliers
+from picosquad.evidence.lagrangian import Multipliers
 from picosquad.evidence.rules import Rule
 from picosquad.quadrature.approximant import gaussian
 from picosquad.quadrature.function import LOG

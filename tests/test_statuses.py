@@ -186,3 +186,41 @@ def test_a_false_symmetry_fails_its_check():
     for tol in 1e-1, 1e-6:
         result = pq.solve(model.problem, tol=tol, bounds=True, time_limit=3)
         assert not seeded.faults(model, result, tol)
+
+
+@pytest.mark.parametrize("tol", [1e-1, 1e-6])
+@pytest.mark.parametrize("shape", ["second order", "matrix", "logarithm"])
+def test_a_model_that_is_unbounded_along_a_curve_gets_no_bound(shape, tol):
+    """It has no ray, and multipliers that are large enough balance it to rounding."""
+    x, y, P = picos.RealVariable("x"), picos.RealVariable("y"), picos.Problem()
+    P += picos.block([[1, x], [x, y]]) >> 0 if shape == "matrix" else x**2 <= y
+    P.maximize = pq.log(x) + 100 if shape == "logarithm" else x
+    result = pq.solve(P, tol=tol, bounds=True, time_limit=1.5)
+    assert result.status in ("inaccurate", "unbounded")
+    assert result.upper == np.inf
+
+
+def test_a_rotated_cone_whose_factors_are_far_apart():
+    x, y, P = picos.RealVariable("x"), picos.RealVariable("y"), picos.Problem()
+    square = P.add_constraint(x**2 <= y)
+    P.minimize = x + 1e-10 * y
+    assert_optimal(pq.solve(P, bounds=True), -2.5e9)
+    assert square.dual is not None
+
+
+@pytest.mark.parametrize("name", ["logm", "matrix_geo_mean"])
+def test_growth_that_the_objective_does_not_see(name):
+    C, X, P = np.outer([0.6, 0.8], [0.6, 0.8]), picos.SymmetricVariable("X", 2), picos.Problem()
+    P += (X | C) <= 4
+    P.maximize = (pq.logm(X) if name == "logm" else pq.matrix_geo_mean(np.eye(2), X)) | C
+    result = pq.solve(P, bounds=True, time_limit=2)
+    assert result.status in ("optimal", "inaccurate")
+    assert_brackets(result, np.log(4) if name == "logm" else 2)
+
+
+@pytest.mark.parametrize("how", ["equality", "inequality"])
+def test_a_long_vector_with_an_entry_forced_to_zero(how):
+    p, P = picos.RealVariable("p", 320), picos.Problem()
+    P += [p.sum == 1, p[0] == 0 if how == "equality" else p[0] <= 0]
+    P.maximize = pq.entr(p).sum
+    assert_optimal(pq.solve(P, bounds=True), np.log(319))

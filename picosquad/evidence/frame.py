@@ -182,8 +182,9 @@ class Frame:
 
     @cached_property
     def is_tied(self) -> Array:
-        """Which variables the hull fixes or mixes, and so have its error."""
+        """Which variables equalities fix or mix, so that they share their rounding."""
         is_own = (self.basis_magnitudes.sum(axis=1) == 1) & (self.inexact_basis.sum(axis=0) == 0)
+        is_own &= self.transposed_magnitudes @ self.cones.is_zero == 0
         return np.asarray(~is_own & ~self.is_value)
 
     @cached_property
@@ -200,9 +201,9 @@ class Frame:
 
     @cached_property
     def steepness(self) -> Array:
-        """The sum of the squared slopes of each row's cone, within the hull."""
+        """Each row's squared slope within the hull."""
         within, anywhere = (each.power(2).sum(axis=1) for each in (self.in_hull, self.linear))
-        return self.cones.sums(np.maximum(within, NEARLY_FIXED**2 * anywhere))
+        return np.maximum(within, NEARLY_FIXED**2 * anywhere)
 
     @cached_property
     def data_sizes(self) -> Array:

@@ -9,11 +9,15 @@ import numpy as np
 from ..linear.affine import Array
 from ..model.model import Model
 from .as_written import AsWritten, Remeasured
-from .far_side import Bound, Multipliers, lower_bound
+from .far_side import Bound, lower_bound
 from .frame import Frame
+from .lagrangian import Multipliers
 from .near_side import point_at
 
 Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
+
+# A gap this narrow, beside max(1, |value|), is as good as closed.
+SOLVED = 1e-7
 
 
 @dataclass(frozen=True)
@@ -57,8 +61,9 @@ class Ledger:
         #: For messages: what rounding takes from the bounds, and the last point's measurement.
         self.rounding = 0.0
         self.last: Remeasured | None = None
-        #: The last frame whose symmetry failed its check.
-        self.asymmetric: Frame | None = None
+        #: The frames that have nothing more to give, and those of them that gave a false bound.
+        self.spent: set[Frame] = set()
+        self._refuted: set[Frame] = set()
         self._best: dict[Frame, Bound] = {}
 
     @property
@@ -72,40 +77,50 @@ class Ledger:
     def is_futile(self, frame: Frame) -> bool:
         """Whether no better offer in this frame could halve the gap."""
         bound = self._best.get(frame, Bound())
-        return frame is self.asymmetric or self.upper - bound.value <= 4 * bound.rounding
+        return frame in self.spent or self.upper - bound.value <= 4 * bound.rounding
 
+    @np.errstate(all="ignore")
     def offer(self, frame: Frame, u: Array, multipliers: Multipliers | None = None) -> bool:
         """Keeps what is better than it has, and says whether it kept the point."""
         if not np.isfinite(u).all():
             return False
-        with np.errstate(all="ignore"):
-            point = point_at(frame, u)
-            bound = lower_bound(frame, multipliers, u) if multipliers else Bound()
-            z = multipliers.z if multipliers else np.zeros(frame.cones.length)
-            x, value, doubt = point.x, point.objective, 0.0
-            # What rounding may have hidden of a violation is worth its multiplier.
-            hidden = frame.cones.norms(z) @ (point.missing * frame.cones.is_first)
-            upper = point.upper + hidden + bound.hull_error if point.is_feasible else math.inf
-            is_better = upper < self.upper or bound.value > self._best.get(frame, Bound()).value
-            if self._written and (is_better or not self.has_point):
-                self.last = written = self._written.remeasure(frame, u, z)
-                x, value, doubt = written.x, written.objective, written.doubt
-                if point.is_feasible and not written.broken:
-                    # The two models should agree, and neither is trusted beyond that.
-                    doubt += abs(value - point.objective)
-                upper = math.inf if written.broken else upper + doubt
-        self.asymmetric = frame if bound.is_asymmetric else self.asymmetric
-        bound = Bound(bound.value - doubt, bound.rounding + doubt)
-        if bound.value > self._best.get(frame, Bound()).value:
-            self._best[frame] = bound
-        if bound.value > self.lower:
-            self.lower, self.rounding = bound.value, bound.rounding
+        point, best = point_at(frame, u), self._best.get(frame, Bound())
+        bound = lower_bound(frame, multipliers, point) if multipliers else Bound()
+        z = multipliers.z if multipliers else np.zeros(frame.cones.length)
+        # What rounding may have hidden of a violation is worth its multiplier.
+        hidden = frame.cones.norms(z) @ (point.missing * frame.cones.is_first)
+        upper = point.upper + hidden + bound.hull_error if point.is_feasible else math.inf
+        if bound.is_asymmetric:
+            self.spent.add(frame)
+        if self.has_point and not (upper < self.upper or bound.value > best.value):
+            return False
+        x, value, doubt = point.x, point.objective, 0.0
+        if self._written:
+            self.last = written = self._written.remeasure(frame, u, z)
+            x, value, doubt = written.x, written.objective, written.doubt
+            if written.is_equality and upper - bound.value <= SOLVED * max(1, abs(value)):
+                # The frame is solved, and none of its points will meet that equality.
+                self.spent.add(frame)
+            if point.is_feasible and not written.broken:
+                # The two models should agree, and neither is trusted beyond that.
+                doubt += abs(value - point.objective)
+            upper = math.inf if written.broken else upper + doubt
         is_kept = upper < self.upper or not self.has_point
         if is_kept:
-            self.x, self.value = x, value
-            self.upper = upper if upper < math.inf else math.inf
-        self._reconcile()
+            self.x, self.value, self.upper = x, value, upper if upper < math.inf else math.inf
+        if bound.value - doubt > best.value and frame not in self._refuted:
+            self._best[frame] = Bound(bound.value - doubt, bound.rounding + doubt)
+        self._take_best()
         return is_kept
+
+    def _take_best(self) -> None:
+        """A feasible point refutes a bound above it, and shows that its reductions are wrong."""
+        for frame in [frame for frame, bound in self._best.items() if bound.value > self.upper]:
+            self.spent.add(frame)
+            self._refuted.add(frame)
+            del self._best[frame]
+        best = max(self._best.values(), key=lambda bound: bound.value, default=Bound())
+        self.lower, self.rounding = best.value, best.rounding
 
     def is_broken_at(self, frame: Frame, x: Array) -> bool:
         """Whether the model as written fails at this point by more than the reductions explain."""
@@ -114,18 +129,12 @@ class Ledger:
 
     def adopt(self, other: "Ledger", x: Array | None) -> bool:
         """What is known of the same model in other units, where the other's point is x."""
-        if other.lower > self.lower:
-            self.lower, self.rounding = other.lower, other.rounding
         is_kept = other.upper < self.upper
         if is_kept:
             self.x, self.value, self.upper = x, other.value, other.upper
-        self._reconcile()
+        self._best |= other._best
+        self._take_best()
         return is_kept
-
-    def _reconcile(self) -> None:
-        if self.lower > self.upper:
-            # A feasible point refutes the bound, so a reduction took something for rounding.
-            self.lower = -math.inf
 
     def meets(self, tolerance: Tolerance) -> bool:
         """Whether every number between the bounds is that close to the optimum."""
@@ -143,7 +152,7 @@ class Ledger:
             return Verdict("unbounded", -math.inf, -math.inf, -math.inf)
         if self.x is None:
             return Verdict("failed", math.nan, self.lower, self.upper)
-        value = max(self.value, self.lower) if self.has_point else self.value
+        value = max(self.value, self.lower)
         status: Status = "optimal" if self.meets(tolerance) else "inaccurate"
         return Verdict(status, value, self.lower, self.upper)
 

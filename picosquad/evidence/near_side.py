@@ -54,6 +54,9 @@ def point_at(frame: Frame, u: Array) -> Point:
     rows, terms, cones = frame.rows(x - doubts), frame.row_sizes(sizes), frame.cones
     rounding = ROUNDING * terms
     missing = np.maximum(np.where(cones.is_zero, np.abs(rows), rounding - cones.least(rows)), 0)
+    if cones.is_zero.any():
+        # An equality such as x = 0 has no terms but those that other equalities tie it to.
+        terms = np.where(cones.is_zero, frame.row_sizes(frame.shared_sizes(u)), terms)
     forgiven = _forgiven(frame, terms) + 2 * cones.norms(frame.linear @ doubts)
     upper = frame.cost @ (x - doubts) + ROUNDING * (np.abs(frame.cost) @ sizes + abs(frame.offset))
     return Point(

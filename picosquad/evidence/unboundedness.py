@@ -48,10 +48,12 @@ def try_to_fall(ledger: Ledger, search: Search) -> None:
 
 def _falls(model: Model, growths: Growths, search: Search) -> bool:
     directions = _directions(model, growths)
-    directions.objective = 1 / (directions.objective.magnitude or 1) * directions.objective
-    ledger = Ledger(directions)
-    search(ledger, lambda: ledger.upper < -CLEAR or ledger.lower >= -CLEAR)
-    return ledger.upper < -CLEAR
+    size = directions.objective.magnitude or 1
+    directions.objective = 1 / size * directions.objective
+    # Where the gains cancel, what is left of the objective may be all rounding.
+    ledger, clear = Ledger(directions), CLEAR * max(1, largest(model.objective.linear.data) / size)
+    search(ledger, lambda: ledger.upper < -clear or ledger.lower >= -clear)
+    return ledger.upper < -clear
 
 
 def _growths(model: Model, x: Array, name: str, search: Search) -> Growths:
@@ -102,7 +104,9 @@ def _directions(model: Model, growths: Growths) -> Model:
         value = _linear_gain(new, own) if is_linear else new.value_of(own)
         if (growth := growths.get(cone.first)) is None:
             return value
-        return value + new.variable(1).mapped(growth.reshape(-1, 1), value.shape)
+        amount = new.variable(1)
+        new.require("nonneg", amount, "growth")
+        return value + amount.mapped(growth.reshape(-1, 1), value.shape)
 
     directions = homogeneous.with_cones(gain).copy()
     is_free = ~directions.value_columns

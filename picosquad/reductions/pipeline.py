@@ -51,7 +51,7 @@ def as_written(model: Model) -> Reduced:
 def unreduced(model: Model) -> Reduced:
     """The cones as written. Equalities are still solved first, so that they hold to rounding."""
     plain = as_written(model)
-    if _is_long_vector(model):
+    if is_long_vector(model):
         return plain
     try:
         hull = plain.hull.with_equalities(plain.model, GIVEN_ALLOWANCE)
@@ -60,7 +60,7 @@ def unreduced(model: Model) -> Reduced:
     return replace(plain, hull=hull)
 
 
-def _is_long_vector(model: Model) -> bool:
+def is_long_vector(model: Model) -> bool:
     has_matrices = any(cone.layout != "entrywise" for cone in model.cones)
     return not has_matrices and bool(model.width - model.value_columns.sum() > LARGEST_VECTOR_MODEL)
 
@@ -77,8 +77,6 @@ def reduced(model: Model, solve: Solve, plain: bool = False) -> Reduced:
 
 
 def _reduced(model: Model, solve: Solve, plain: bool) -> Reduced:
-    if _is_long_vector(model):
-        return as_written(model)
     log: list[Reduction] = []
     try:
         hull = Hull.whole(model).with_equalities(model, GIVEN_ALLOWANCE)

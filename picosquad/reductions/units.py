@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ..linear.affine import Affine, Array, largest, largest_by, stacked
+from ..linear.affine import Affine, Array, Sparse, largest, largest_by, stacked
 from ..model.model import Model
 
 # A variable is ordinary if somewhere one unit of it is at least this, beside the other terms.
@@ -26,8 +26,8 @@ class Rescaled:
     model: Model
     #: The variables as they were written, in terms of the model's.
     written: Affine | None = None
-    #: By constraint number, what the entries of a PSD constraint have been multiplied by.
-    factors: dict[int, Array] = field(default_factory=dict)
+    #: By constraint number, the symmetric map that its entries have gone through.
+    maps: dict[int, Sparse] = field(default_factory=dict)
 
     def completed(self, x: Array) -> Array:
         if self.written is None:
@@ -41,25 +41,51 @@ def in_own_units(model: Model) -> Rescaled:
 
 
 def in_units_of(model: Model, x: Array) -> Rescaled:
-    """With the diagonals of its PSD constraints evened out, as they are at this point."""
-    units, factors, constraints = np.ones(model.width), {}, []
-    for constraint in model.constraints:
-        matrix = constraint.expression
-        if constraint.kind == "psd" and not model.value_columns[matrix.columns].any():
-            share = matrix.at(x).diagonal().real
-            share = share / (largest(share) or 1)
-            share[(share < NOISE) | (share > FAINT_ENTRY)] = 1
-            root = 2.0 ** np.round(np.log2(share) / 2)
-            sizes, entries = np.outer(root, root).ravel(), matrix.linear.tocoo()
+    """With its PSD and second-order constraints evened out, as they are at this point."""
+    units, constraints = np.ones(model.width), list(model.constraints)
+    maps: dict[int, Sparse] = {}
+    for index, constraint in enumerate(constraints):
+        rows = constraint.expression
+        if model.value_columns[rows.columns].any():
+            continue
+        if constraint.kind == "psd" and (sizes := _entry_sizes(rows.at(x))).min() < 1:
             # A variable is as small as the largest entry that it is in.
+            entries = rows.linear.tocoo()
             own = largest_by(entries.col, sizes[entries.row] * (entries.data != 0), model.width)
             units = np.minimum(units, np.where(own > 0, own, 1))
-            factors[constraint.origin] = 1 / sizes.reshape(matrix.shape)
-            constraint = replace(
-                constraint, expression=matrix.mapped(sp.diags_array(1 / sizes), matrix.shape)
-            )
-        constraints.append(constraint)
-    return replace(_rescaled(replace(model, constraints=constraints), units), factors=factors)
+            maps[constraint.origin] = sp.diags_array(1 / sizes, format="csr")
+            new = rows.mapped(maps[constraint.origin], rows.shape)
+        elif constraint.kind == "soc" and (boost := _boost(rows, x)) is not None:
+            new, maps[constraint.origin] = boost
+        else:
+            continue
+        constraints[index] = replace(constraint, expression=new)
+    return replace(_rescaled(replace(model, constraints=constraints), units), maps=maps)
+
+
+def _entry_sizes(matrix: Array) -> Array:
+    share = matrix.diagonal().real
+    share = share / (largest(share) or 1)
+    share[(share < NOISE) | (share > FAINT_ENTRY)] = 1
+    root = 2.0 ** np.round(np.log2(share) / 2)
+    return np.outer(root, root).ravel()
+
+
+def _boost(rows: Affine, x: Array) -> tuple[Affine, Sparse] | None:
+    """Of a cone p q >= |v|², with p, q = s₀ ± s₁: rows with p and q alike, and their map."""
+    if rows.shape[0] > 1 or rows.size < 3:
+        return None
+    turn = np.array([[1, 1], [1, -1]])
+    factors = rows.picked(np.arange(2)).mapped(turn)
+    p, q = factors.at(x).ravel()
+    # Only where p and q share no term are the new rows exact.
+    terms = sp.hstack([factors.linear, factors.constant[:, None]]).toarray()
+    if terms.all(axis=0).any() or not 0 < min(p, q) < FAINT_ENTRY * max(p, q):
+        return None
+    ratio = 2.0 ** np.round(np.log2(q / p) / 2)
+    back = turn * [ratio, 1 / ratio] / 2
+    new = stacked([factors.mapped(back), rows.picked(np.arange(2, rows.size))]).reshaped(rows.shape)
+    return new, sp.block_diag([back @ turn, sp.eye_array(rows.size - 2)], format="csr")
 
 
 def _rescaled(model: Model, units: Array) -> Rescaled:
@@ -107,7 +133,7 @@ def _units(model: Model) -> Array:
     return units
 
 
-def _groups(model: Model) -> tuple[Affine, Array, Array]:
+def _groups(model: Model) -> tuple[Affine, Array, Sparse, Array]:
     """All the entries, which of them share a scale, and that scale where a constant gives it."""
     # Each is an expression, how many entries in a row share a scale, and the most that can be.
     parts = [(model.objective, 1, 1.0)]

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..evidence.far_side import Lagrangian, Multipliers, lack_of_room, lagrangian
+from ..evidence.lagrangian import Lagrangian, Multipliers, lagrangian
 from ..evidence.near_side import Point
+from ..evidence.room import is_close, lack_of_room
 from .linearisation import Linearisation
 from .newton import Step
 
@@ -58,7 +59,17 @@ def absorbed(
     return best
 
 
-def with_room(linear: Linearisation, multipliers: Multipliers, found: Lagrangian) -> Multipliers:
-    """With more on the domains where a cut's slope would be lost in the residual."""
-    lack = lack_of_room(linear.frame, found) * linear.frame.cones.identity
-    return replace(multipliers, z=multipliers.z + SPARE_ROOM * lack) if lack.any() else multipliers
+def with_room(
+    linear: Linearisation, point: Point, multipliers: Multipliers, factorisations: int
+) -> tuple[Multipliers, bool]:
+    """Absorbed, with room on each multiplier for what is left; and whether that worked."""
+    frame = linear.frame
+    for steps in (factorisations, 1):
+        multipliers, found = absorbed(linear, point, multipliers, steps)
+        lack = lack_of_room(frame, found, not is_close(frame, found, point))
+        if not (found.excess() <= 1 and lack.any()):
+            break
+        multipliers = replace(
+            multipliers, z=multipliers.z + SPARE_ROOM * lack * frame.cones.identity
+        )
+    return multipliers, found.excess() <= 1 and not lack.any()

@@ -10,8 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ..evidence.far_side import Multipliers, lack_of_room, lagrangian
 from ..evidence.frame import ROUNDING, Frame
+from ..evidence.lagrangian import Multipliers, lagrangian
+from ..evidence.room import lack_of_room
 from ..linear.affine import Array, largest_by
 from ..linear.projection import LeastSquares
 from .absorbing import SPARE_ROOM
@@ -62,7 +63,7 @@ class Extents:
         relative = cones.congruent(root, z)
         lack = np.where(is_cone, 4 * ROUNDING * cones.norms(relative) - cones.least(relative), 0)
         priced = replace(multipliers, z=z + self._enough_for(lack))
-        lack = SPARE_ROOM * lack_of_room(frame, lagrangian(frame, priced))
+        lack = SPARE_ROOM * lack_of_room(frame, lagrangian(frame, priced), in_constraints=True)
         lack = np.divide(lack, cones.least(self.M), out=np.zeros(len(z)), where=is_cone)
         return replace(priced, z=priced.z + self._enough_for(lack))
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..evidence.far_side import Lagrangian, Multipliers
 from ..evidence.frame import ROUNDING, Frame
+from ..evidence.lagrangian import Lagrangian, Multipliers
 from ..evidence.near_side import Point
 from ..linear.affine import Array
 from ..linear.jordan import Spectral, positive_part

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..evidence.far_side import Multipliers, lack_of_room, lagrangian
 from ..evidence.frame import Frame
+from ..evidence.lagrangian import Multipliers, lagrangian
 from ..evidence.near_side import Point
 from ..linear.affine import Array
 from ..linear.subspaces import TooLarge
@@ -95,16 +95,8 @@ class Repairs:
         return stepped_in(self._followers, start, (), 4)
 
     def _balanced(self, point: Point, multipliers: Multipliers) -> Multipliers:
-        factorisations = 4 if self.is_free else 2
-        multipliers, found = absorbed(self._whole, point, multipliers, factorisations)
-        if found.excess() <= 1:
-            roomier = with_room(self._whole, multipliers, found)
-            if roomier is multipliers:
-                return multipliers
-            multipliers, found = absorbed(self._whole, point, roomier, 1)
-            if found.excess() <= 1 and not lack_of_room(self.frame, found).any():
-                return multipliers
-        return self._priced(point, multipliers)
+        multipliers, passes = with_room(self._whole, point, multipliers, 4 if self.is_free else 2)
+        return multipliers if passes else self._priced(point, multipliers)
 
     def _priced(self, point: Point, multipliers: Multipliers) -> Multipliers:
         if self._extents is None:

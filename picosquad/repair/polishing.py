@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from ..evidence.cuts import Cut
-from ..evidence.far_side import Multipliers, lagrangian
+from ..evidence.lagrangian import Multipliers, lagrangian
 from ..evidence.near_side import Point
 from ..linear.affine import Array
 from .linearisation import Linearisation

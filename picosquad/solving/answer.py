@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ..evidence.frame import Frame
 from ..evidence.ledger import Verdict
-from ..linear.affine import Array
+from ..linear.affine import Array, Sparse
 from ..model.assembly import Assembly
 from ..model.model import Model
 from ..reductions.pipeline import Reduced
@@ -22,8 +22,8 @@ class Source:
     frame: Frame | None = None
     #: What multiplies each of the frame's rows, the slopes of cuts included.
     totals: Array | None = None
-    #: What the entries of the user's PSD constraints were multiplied by, by their numbers.
-    factors: Mapping[int, Array] = field(default_factory=dict)
+    #: The maps that the entries of the user's constraints went through first, by their numbers.
+    maps: Mapping[int, Sparse] = field(default_factory=dict)
 
 
 @dataclass(eq=False)
@@ -49,7 +49,11 @@ class Answer:
         if source is None or source.frame is None or source.totals is None or self.x is None:
             return {}
         duals = recovered(self.model, source.reduction, source.frame, source.totals)
-        return {number: source.factors.get(number, 1) * dual for number, dual in duals.items()}
+        for number in duals.keys() & source.maps.keys():
+            duals[number] = (source.maps[number] @ duals[number].ravel()).reshape(
+                duals[number].shape
+            )
+        return duals
 
     @property
     def solver(self) -> str:

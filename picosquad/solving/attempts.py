@@ -16,7 +16,7 @@ from ..linear.program import Program
 from ..model.hull import Hull
 from ..model.model import Model
 from ..options import Options
-from ..reductions.pipeline import Reduced, reduced, unreduced
+from ..reductions.pipeline import Reduced, is_long_vector, reduced, unreduced
 from ..reductions.units import in_own_units, in_units_of
 from ..solvers.base import Request
 from ..solvers.choice import preference
@@ -83,7 +83,13 @@ class _Attempts:
         self._may_fall = True
 
     def run(self) -> None:
-        ledger, first = self.ledger, self._reduced(self.ledger.model, self.reduce)
+        ledger = self.ledger
+        if is_long_vector(ledger.model) and self.reduce:
+            # Reductions take long on these. They are needed only where there is no interior.
+            self._search(unreduced(ledger.model), needs_a_point=True)
+            if self._is_over() or ledger.has_point:
+                return
+        first = self._reduced(ledger.model, self.reduce)
         self._search(first)
         if not self._is_over() and first.hull.dropped and first.neglected > 0:
             self.settings.say("searching again, with only the symmetries that zeros show")
@@ -101,16 +107,18 @@ class _Attempts:
     def _is_over(self) -> bool:
         return self.ledger.is_settled(self.settings.tolerance) or not self.settings.in_time
 
-    def _search(self, reduction: Reduced) -> None:
+    def _search(self, reduction: Reduced, needs_a_point: bool = False) -> None:
         search, may_refute = Search(reduction, self.ledger, self.settings, self.work), True
         for count, outcome in enumerate(search.steps(), 1):
+            if needs_a_point and outcome == "solved" and not self.ledger.has_point and count > 1:
+                return
             is_stuck = count >= SUSPICIOUS and not search.runner.is_first_order
             if outcome == "infeasible" or search.has_ray or is_stuck:
                 may_refute = may_refute and not self._refute(search)
                 self._fall()
             if self._is_over():
                 break
-        if self.ledger.asymmetric is not search.frame:
+        if search.frame not in self.ledger.spent:
             if may_refute:
                 self._refute(search)
             self._fall()
@@ -122,7 +130,7 @@ class _Attempts:
 
     def _search_in_units_of(self, x: Array) -> None:
         rescaled = in_units_of(self.ledger.model, x)
-        if rescaled.written is None:
+        if not rescaled.maps:
             return
         self.settings.say("searching again, in the units of the point found")
         other = Ledger(rescaled.model)
@@ -130,7 +138,7 @@ class _Attempts:
         for _ in search.steps():
             point = None if other.x is None else rescaled.completed(other.x)
             if self.ledger.adopt(other, point) and search.source:
-                self.source = replace(search.source, factors=rescaled.factors)
+                self.source = replace(search.source, maps=rescaled.maps)
             if self._is_over():
                 break
 

@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..evidence.cuts import Cut, Squares, Tangents, weight_of
-from ..evidence.far_side import Multipliers
 from ..evidence.frame import Frame, Piece
+from ..evidence.lagrangian import Multipliers
 from ..evidence.rules import Rule
 from ..linear.affine import Array
 from ..linear.hermitian import adjoint

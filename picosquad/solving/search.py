@@ -13,8 +13,8 @@ from functools import partial
 
 import numpy as np
 
-from ..evidence.far_side import lagrangian
 from ..evidence.frame import Frame
+from ..evidence.lagrangian import lagrangian
 from ..evidence.ledger import Ledger
 from ..linear.affine import Array, largest
 from ..linear.program import Program

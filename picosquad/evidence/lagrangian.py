@@ -1,0 +1,90 @@
+"""The Lagrangian of some multipliers, with each value replaced by its cut."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..linear.affine import Array
+from .cuts import Cut
+from .frame import ROUNDING, Frame
+
+# A residual within this many roundings of its terms is that of data a few last places away.
+RESIDUAL_ROUNDINGS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """One for each of a frame's rows, and a cut for each of its pieces."""
+
+    z: Array
+    cuts: Sequence[Cut]
+    #: What their maker wants taken off the bound as well.
+    caution: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Lagrangian:
+    """constant + gradient · x, which is `residual` · u and a constant in the hull."""
+
+    constant: float
+    gradient: Array
+    residual: Array
+    #: What rounding, and the hull's own error, could make of each entry of the residual.
+    noise: Array
+    #: The size of what multiplies each row, and of the terms of the constant.
+    weights: Array
+    constant_size: float
+    prices: Array
+    #: What multiplies each row, slopes of cuts included.
+    totals: Array
+    #: The size of the terms of the residual.
+    terms: Array
+    #: The same for the gradient.
+    sizes: Array
+
+    def at(self, x: Array) -> float:
+        return float(self.constant + self.gradient @ x)
+
+    def excess(self, columns: Array | slice = slice(None)) -> float:
+        """The largest residual, in units of its noise."""
+        ratios = np.abs(self.residual) / np.maximum(self.noise, np.finfo(float).tiny)
+        return float(np.nan_to_num(ratios[columns], nan=math.inf).max(initial=0))
+
+
+def lagrangian(frame: Frame, multipliers: Multipliers) -> Lagrangian:
+    z, prices = multipliers.z.copy(), frame.prices(multipliers.z)
+    weights, constant, constant_size = frame.cones.norms(z), frame.offset, abs(frame.offset)
+    for piece, cut in zip(frame.pieces, multipliers.cuts, strict=True):
+        slopes = cut.slopes(piece.cone, prices[piece.columns])
+        for name, rows in piece.domains.items():
+            z[rows] += slopes.of[name]
+            weights[rows] += np.abs(slopes.sizes[name])
+        for name, argument in piece.constants.items():
+            constant -= slopes.of[name] @ argument
+            constant_size += np.abs(slopes.sizes[name]) @ np.abs(argument)
+    gradient = np.where(frame.is_value, 0, -frame.prices(z))
+    sizes = np.abs(frame.cost) + frame.transposed_magnitudes @ weights
+    terms = frame.transposed_basis_magnitudes @ sizes
+    noise = RESIDUAL_ROUNDINGS * ROUNDING * terms + frame.hull.noise * (frame.inexact_basis @ sizes)
+    return Lagrangian(
+        constant=float(constant - z @ frame.constant),
+        gradient=gradient,
+        residual=frame.transposed_basis @ gradient,
+        noise=noise,
+        weights=weights,
+        constant_size=float(constant_size),
+        prices=prices,
+        totals=z,
+        terms=terms,
+        sizes=sizes,
+    )
+
+
+def rounding_at(frame: Frame, found: Lagrangian, u: Array) -> float:
+    """What rounding, and the residual that passes for it, are worth at this point."""
+    sizes = frame.variable_sizes(u)
+    row_sizes = frame.row_sizes(sizes) * frame.cones.is_first
+    terms = found.constant_size + np.abs(frame.cost) @ sizes + found.weights @ row_sizes
+    return float(ROUNDING * terms + 2 * np.abs(found.residual) @ np.abs(u))

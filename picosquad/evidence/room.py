@@ -1,0 +1,54 @@
+"""Whether multipliers have room to take up a residual that is as small as rounding.
+
+On an unbounded set any slope, however small, costs without limit. So such a residual is harmless
+only if the multipliers could absorb it and stay in their cones. Without that room they may just be
+very large, and stand for an optimum that rounding has brought in from infinity.
+"""
+
+import math
+
+import numpy as np
+
+from ..linear.affine import Array
+from ..linear.packing import pack
+from .cuts import weights_on
+from .frame import ROUNDING, Frame
+from .lagrangian import Lagrangian, rounding_at
+from .near_side import Point
+
+# At an optimum that rounding has made, rounding is a few hundredths of the bound's own terms. A
+# bound that a point comes this near to is at a true one, whose multipliers may have to be singular.
+CLOSE = 1e-5
+
+
+def is_close(frame: Frame, found: Lagrangian, point: Point) -> bool:
+    constants = frame.rows(frame.points.constant)
+    terms = found.constant_size + np.abs(found.totals) @ np.abs(constants)
+    gap = abs(point.objective - found.at(point.x)) + rounding_at(frame, found, point.u)
+    return bool(gap <= CLOSE * terms or terms == 0)
+
+
+def lack_of_room(frame: Frame, found: Lagrangian, in_constraints: bool) -> Array:
+    """For each row, how far its cone's multiplier is from standing clear of the residual.
+
+    The slope on an argument always needs that room, if its function outgrows every bound at no
+    cost. The multipliers of PSD and second-order constraints need it where `in_constraints` says.
+    """
+    cones, spare = frame.cones, found.totals.copy()
+    counts = in_constraints & (cones.sums(np.ones(len(spare))) > 1) & (cones.norms(spare) > 0)
+    counts[frame.constraint_rows :] = False
+    for piece in frame.pieces:
+        cone, price = piece.cone, found.prices[piece.columns]
+        for name, rows in piece.domains.items():
+            factor = cone.g.slope_alone(name)
+            may_rise = name in cone.g.rises_with or cone.g.degree is None
+            if not (may_rise and math.isfinite(factor)):
+                continue
+            counts[rows] = price > 0 if cone.layout == "entrywise" else price.any()
+            if cone.layout in ("trace", "quasi"):
+                price = found.prices[piece.columns] * pack(weights_on(cone, name), cone.is_complex)
+            spare[rows] -= factor * price
+    # The residual as a slope on each row. An eigenvalue moves by less than twice their norm.
+    doubt = frame.in_hull_magnitudes @ (np.abs(found.residual) + ROUNDING * found.terms)
+    needed = 2 * cones.norms(doubt / np.where(frame.steepness > 0, frame.steepness, np.inf))
+    return np.where(counts & ~frame.is_fixed, np.maximum(needed - cones.least(spare), 0), 0)
