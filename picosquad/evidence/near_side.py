@@ -57,7 +57,7 @@ def point_at(frame: Frame, u: Array) -> Point:
     if cones.is_zero.any():
         # An equality such as x = 0 has no terms but those that other equalities tie it to.
         terms = np.where(cones.is_zero, frame.row_sizes(frame.shared_sizes(u)), terms)
-    forgiven = _forgiven(frame, terms) + 2 * cones.norms(frame.linear @ doubts)
+    forgiven = _forgiven(frame, terms) + 2 * frame.is_fixed * cones.norms(frame.linear @ doubts)
     upper = frame.cost @ (x - doubts) + ROUNDING * (np.abs(frame.cost) @ sizes + abs(frame.offset))
     return Point(
         u=u,

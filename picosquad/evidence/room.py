@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..linear.affine import Array
-from ..linear.packing import pack
+from ..linear.packing import pack, unpack
 from .cuts import weights_on
 from .frame import ROUNDING, Frame
 from .lagrangian import Lagrangian, rounding_at
@@ -28,14 +28,14 @@ def is_close(frame: Frame, found: Lagrangian, point: Point) -> bool:
     return bool(gap <= CLOSE * terms or terms == 0)
 
 
-def lack_of_room(frame: Frame, found: Lagrangian, in_constraints: bool) -> Array:
+def lack_of_room(frame: Frame, found: Lagrangian, everywhere: bool) -> Array:
     """For each row, how far its cone's multiplier is from standing clear of the residual.
 
-    The slope on an argument always needs that room, if its function outgrows every bound at no
-    cost. The multipliers of PSD and second-order constraints need it where `in_constraints` says.
+    The slope on an argument needs that room, if its function outgrows every bound at no cost.
+    Multipliers that may be singular by right, as those of constraints, need it if `everywhere`.
     """
     cones, spare = frame.cones, found.totals.copy()
-    counts = in_constraints & (cones.sums(np.ones(len(spare))) > 1) & (cones.norms(spare) > 0)
+    counts = everywhere & (cones.sums(np.ones(len(spare))) > 1) & (cones.norms(spare) > 0)
     counts[frame.constraint_rows :] = False
     for piece in frame.pieces:
         cone, price = piece.cone, found.prices[piece.columns]
@@ -44,10 +44,18 @@ def lack_of_room(frame: Frame, found: Lagrangian, in_constraints: bool) -> Array
             may_rise = name in cone.g.rises_with or cone.g.degree is None
             if not (may_rise and math.isfinite(factor)):
                 continue
-            counts[rows] = price > 0 if cone.layout == "entrywise" else price.any()
+            weight = price
             if cone.layout in ("trace", "quasi"):
-                price = found.prices[piece.columns] * pack(weights_on(cone, name), cone.is_complex)
-            spare[rows] -= factor * price
+                weight = price * pack(weights_on(cone, name), cone.is_complex)
+            spare[rows] -= factor * weight
+            if cone.layout == "entrywise":
+                counts[rows] = price > 0
+            else:
+                # Where the weight is singular, the slope has to be.
+                order = cone.arguments[name].order
+                spectrum = np.linalg.eigvalsh(unpack(weight, order, cone.is_complex))
+                is_definite = spectrum[0] > order * ROUNDING * spectrum[-1]
+                counts[rows] = price.any() and (is_definite or everywhere)
     # The residual as a slope on each row. An eigenvalue moves by less than twice their norm.
     doubt = frame.in_hull_magnitudes @ (np.abs(found.residual) + ROUNDING * found.terms)
     needed = 2 * cones.norms(doubt / np.where(frame.steepness > 0, frame.steepness, np.inf))

@@ -63,7 +63,7 @@ class Extents:
         relative = cones.congruent(root, z)
         lack = np.where(is_cone, 4 * ROUNDING * cones.norms(relative) - cones.least(relative), 0)
         priced = replace(multipliers, z=z + self._enough_for(lack))
-        lack = SPARE_ROOM * lack_of_room(frame, lagrangian(frame, priced), in_constraints=True)
+        lack = SPARE_ROOM * lack_of_room(frame, lagrangian(frame, priced), everywhere=True)
         lack = np.divide(lack, cones.least(self.M), out=np.zeros(len(z)), where=is_cone)
         return replace(priced, z=priced.z + self._enough_for(lack))
 
