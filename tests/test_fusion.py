@@ -227,3 +227,115 @@ def test_a_psd_variable_on_each_solver(M, name):
     M.objective(MAX, Expr.sub(pqf.quantum_entr(M, X), pqf.inner(H, X)))
     optimum = np.log(np.exp(-np.linalg.eigvalsh(H)).sum())
     assert pq.solve(M, name, reduce=False).value == pytest.approx(optimum, abs=1e-6)
+
+
+def failed_blocks(M):
+    return [check.block for check in verify(M).checks if not check.ok]
+
+
+def parametrised(M, kind):
+    """A model whose second argument holds a parameter, and that parameter."""
+    X, p = pqf.hermitian_variable(M, "X", 2), M.parameter("p")
+    S, Y = M.variable("S", Domain.inPSDCone(2)), pqf.hermitian_variable(M, "Y", 2)
+    for state in (X, S, Y):
+        M.constraint(pqf.trace(state), Domain.equalsTo(1.0))
+    shift = Expr.mul(p, Expr.constTerm(np.diag([1.0, 0])))
+    second = {
+        "factor": lambda: pqf.ComplexExpression(Expr.mul(p, Y.real), Expr.mul(p, Y.imag)),
+        "summand": lambda: Expr.add(S, shift),
+        "constant": lambda: Expr.add(shift, np.eye(2)),
+    }[kind]()
+    M.objective(MIN, pqf.quantum_rel_entr(M, X, second))
+    return p
+
+
+@pytest.mark.parametrize("kind", ["factor", "summand", "constant"])
+def test_arguments_are_checked_at_the_parameters_present_values(M, kind):
+    p = parametrised(M, kind)
+    for value in (2.0, 0.5):
+        p.setValue(value)
+        before = verify(M)
+        result = pq.solve(M)
+        after = verify(M)
+        for report in (before, after):
+            assert report.ok
+            assert [check.block for check in report.checks].count("arguments") == 1
+        assert before.openings[0].result is None
+        assert after.openings[0].result.value == result.value
+        assert verify(M) == after
+
+
+@pytest.mark.parametrize("is_solved", [False, True])
+@pytest.mark.parametrize("argument", ["X", "Y"])
+@pytest.mark.parametrize("kind", ["factor", "summand", "constant"])
+def test_a_corrupt_link_fails(M, kind, argument, is_solved):
+    parametrised(M, kind).setValue(2.0)
+    task, name = M.getTask(), f"quantum_rel_entr#1: {argument}"
+    row = next(i for i in range(task.getnumcon()) if task.getconname(i).startswith(name))
+    key, lower, upper = task.getconbound(row)
+    task.putconbound(row, key, lower + 1e-6, upper + 1e-6)
+    if is_solved:
+        pq.solve(M)
+    assert blocks_of(M)[1] == is_solved
+    assert failed_blocks(M) == [name]
+
+
+def test_a_link_that_kept_a_parameters_old_value_fails(M):
+    x, p = M.variable("x", 2), M.parameter("p")
+    p.setValue(2.0)
+    pqf.entr(M, Expr.mul(p, x))
+    copy = M.getVariable("entr#1: variables").slice(0, 2)
+    M.getConstraint("entr#1: x").update(Expr.sub(copy, Expr.mul(2.0, x)))
+    assert failed_blocks(M) == []
+    p.setValue(3.0)
+    assert failed_blocks(M) == ["entr#1: x"]
+
+
+def test_a_link_that_the_solve_misread_fails(M, monkeypatch):
+    from picosquad.adapters.fusion.reading import Reading
+
+    entropy_model(M)
+    variables = Reading._task_variables
+
+    def misread(self, linear):
+        (placed,) = self.registry.placed
+        order, (first, second) = np.arange(self.data.width), placed.columns[[0, 2]]
+        order[[first, second]] = second, first
+        return variables(self, linear).picked(order)
+
+    monkeypatch.setattr(Reading, "_task_variables", misread)
+    assert failed_blocks(M) == []
+    pq.solve(M)
+    assert failed_blocks(M) == ["quantum_entr#1: X"]
+
+
+def test_a_removed_link_is_refused(M):
+    entropy_model(M)
+    M.getConstraint("quantum_entr#1: X").remove()
+    with pytest.raises(pq.ModelError, match="was removed"):
+        pq.solve(M)
+
+
+def test_the_model_is_reported_in_its_own_names(M):
+    X, x = pqf.hermitian_variable(M, "X", 2, psd=True), M.variable("x", 3, Domain.inRange(0.0, 2.0))
+    S, n = M.variable("S", Domain.inPSDCone(2)), M.variable("n", Domain.binary())
+    M.constraint("unit", pqf.trace(X), Domain.equalsTo(1.0))
+    M.constraint(Expr.sub(pqf.trace(S), Expr.mul(2.5, x.index(1))), Domain.lessThan(3.0))
+    M.constraint("norm", Expr.vstack(n, x), Domain.inQCone())
+    entropy = pqf.quantum_entr(M, Expr.add(S, np.eye(2)))
+    M.objective(MAX, Expr.add([entropy, Expr.sum(x), pqf.inner(np.diag([1, 2]), X)]))
+    model = verify(M).openings[0].model
+    assert model.objective == "⟨[2×2], X⟩ + ∑(x) + quantum_entr#1(X)"
+    assert model.constraints == (
+        "unit: tr(X) = 1",
+        "-2.5·x[1] + tr(S) ≤ 3",
+        "X ≽ 0",
+        "norm: (affine in x, n) is in a quadratic cone",
+        "in quantum_entr#1, the argument X is an affine function of S",
+    )
+    assert model.variables == (
+        "X: 2×2 Hermitian matrix",
+        "x: real vector of length 3, ≥ 0 and ≤ 2",
+        "n: real scalar, with integer entries, ≥ 0 and ≤ 1",
+        "S: 2×2 PSD matrix",
+    )

@@ -41,7 +41,7 @@ def prove_bound(r: Approximant) -> Check:
         papers = (
             papers if r.family != "iterated" else error_bounds.for_function(r.g, x, r.rule.m, r.k)
         )
-    span = f"{notation.number(x[0])} \\leq x \\leq {notation.number(x[-1])}"
+    span = notation.interval(x[0], x[-1])
     sign = {
         None: "",
         "upper": "r \\geq g \\text{ everywhere, and } ",
@@ -52,7 +52,7 @@ def prove_bound(r: Approximant) -> Check:
     claim = Step("The error is as stated.")
     try:
         if r.g.degree is not None and r.family != "iterated":
-            error = _certified(r, low, high, steps)
+            error = _proved(r, low, high, steps)
         else:
             status, error = "checked", _sampled(r, x, steps)
         factor = f" (x/c)^{{{notation.rational(r.g.degree)}}}" if r.g.degree else ""
@@ -96,12 +96,12 @@ def _sampled(r: Approximant, x: Array, steps: list[Step]) -> float:
     return float(np.abs(r.error(x)).max() / r.slope)
 
 
-def _certified(r: Approximant, low: float, high: float, steps: list[Step]) -> float:
+def _proved(r: Approximant, low: float, high: float, steps: list[Step]) -> float:
     assert r.g.degree is not None
     error = _Error.of(r.rule, r.g.degree, r.gap)
     text = (
         "The error's derivative is rational. "
-        f"It has {len(error.turns)} positive zeros, isolated exactly"
+        f"Its positive zeros, {len(error.turns)} in all, are isolated exactly"
     )
     steps.append(Step(f"{text}; the error is enclosed at these by interval arithmetic."))
     if r.side:

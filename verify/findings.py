@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from picosquad.adapters.written import Written
+from picosquad.interface.frontends import Certified, Outcome
+
 Kind = Literal["schur", "pade", "perspective", "bound", "adapter"]
 Status = Literal["proved", "checked", "failed", "unsupported"]
 
@@ -40,6 +43,8 @@ class Check:
     curve: Curve | None = None
     #: The use of a function that it belongs to.
     function: str = ""
+    #: The general block, among the report's shapes, that this one is an instance of.
+    shape: str = ""
 
     @property
     def ok(self) -> bool:
@@ -52,6 +57,25 @@ class Section:
 
     function: str
     description: str
+    #: The rule's floats t, 1 − t and w, as the blocks have them.
+    nodes: tuple[float, ...] = ()
+    complements: tuple[float, ...] = ()
+    weights: tuple[float, ...] = ()
+    #: c, α and β; None without a rule, and where each entry of a vector has its own.
+    centre: float | None = None
+    offset: float | None = None
+    slope: float | None = None
+
+
+@dataclass(frozen=True)
+class Opening:
+    """What was verified, what `pq.solve` found for it, and what has been certified of it."""
+
+    model: Written
+    result: Outcome | None
+    certified: Certified | None
+    #: The uses of functions in it, as the checks name them.
+    functions: tuple[str, ...]
 
 
 class Refuted(Exception):
@@ -77,6 +101,10 @@ MONOTONE = (
 CONTRACTION = (
     "Geometric means are strict contractions in Thompson's metric, so matrices that lie below "
     "means of each other lie below the fixed point."
+)
+HOMOGENEITY = (
+    "Homogeneity, by which arguments and values are rescaled: a perspective is homogeneous of "
+    "degree one in both arguments together, and that of a power is homogeneous in each alone."
 )
 SPECTRAL = (
     "The spectral theorem: an identity between perspectives of one pair, or between functions of "

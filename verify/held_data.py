@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from picosquad.adapters.emission import Emitted
+from picosquad.adapters.emission import Emitted, Link
 from picosquad.linear.affine import Array, largest
 from picosquad.linear.packing import real_embedding
 from picosquad.linear.program import Rows
@@ -17,7 +17,7 @@ from picosquad.model.assembly import Part
 from picosquad.representation.algebra import Expr, Symbol
 from picosquad.representation.blocks import Block
 
-from .findings import Check, Refuted, Step
+from .findings import HOMOGENEITY, Check, Refuted, Step
 
 TOLERANCE = 1e-11
 
@@ -40,7 +40,7 @@ class Comparison:
     def blocks(self, part: Part) -> Check:
         holder = self.record.holder
         claim = Step(
-            f"What {holder} holds is these blocks, entry by entry. This check is numerical."
+            f"The blocks in {holder} are the proved ones, entry by entry. This check is numerical."
         )
         point, worst = _Point(part, self.x, self.y), 0.0
         names = [cone.name for cone in part.fragment.program.cones]
@@ -64,22 +64,18 @@ class Comparison:
             f"At a random point the {len(names)} blocks and the value "
             f"agree to {worst:.1e} of their terms."
         )
-        return Check("adapter", "data", "checked", claim, (Step(found),))
+        return Check("adapter", "data", "checked", claim, (Step(found),), (), (HOMOGENEITY,))
 
     def other_rows(self) -> Check:
         """The rows that tie the cones' values and arguments to the rest of the model."""
         claim = Step(
             f"The other rows in {self.record.holder} are the model's. This check is numerical."
         )
-        pairs = [*self._other_rows(), *self.record.copies]
+        pairs = list(self._other_rows())
         for name, held, expected in pairs:
-            allowed = TOLERANCE * max(1, largest(expected))
-            if (
-                held.shape != expected.shape
-                or not np.abs(held - expected).max(initial=0) <= allowed
-            ):
+            if not _agree(held, expected):
                 return Check("adapter", name, "failed", claim, evidence=Step("These rows differ."))
-        found = Step(f"At a random point all {len(pairs)} agree.")
+        found = Step("At a random point the objective and every constraint agree.")
         return Check("adapter", "other rows", "checked", claim, (found,))
 
     def _other_rows(self) -> Iterator[tuple[str, Array, Array]]:
@@ -102,6 +98,26 @@ class Comparison:
                 cone = Rows("psd", 2 * cone.size)
             is_same_cone = (cone.kind, cone.size) == (found.kind, found.size)
             yield found.name, held if is_same_cone else np.full(1, np.nan), expected
+
+
+def check_links(links: list[Link]) -> Check:
+    """Of one function, whose blocks see copies of its arguments."""
+    claim = Step(
+        "The arguments of the blocks are the expressions that were given, at the present values "
+        "of any parameters. This check is numerical."
+    )
+    for link in links:
+        if not _agree(link.taken, link.given):
+            evidence = Step("The blocks are not tied to this argument.")
+            return Check("adapter", link.name, "failed", claim, evidence=evidence)
+    gap = max(largest(link.taken - link.given) for link in links)
+    found = Step(f"At a random point they differ by {gap:.1e}.")
+    return Check("adapter", "arguments", "checked", claim, (found,))
+
+
+def _agree(held: Array, expected: Array) -> bool:
+    allowed = TOLERANCE * max(1, largest(expected))
+    return held.shape == expected.shape and bool(np.abs(held - expected).max(initial=0) <= allowed)
 
 
 def _units(part: Part) -> dict[str, float]:

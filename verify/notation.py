@@ -1,6 +1,7 @@
 """Blocks and claims as LaTeX."""
 
 import re
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
 
 from picosquad.representation.algebra import Expr, Scalar, Symbol
@@ -25,6 +26,27 @@ def rational(value: Fraction) -> str:
 
 def number(value: float, digits: int = 2) -> str:
     mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+    return f"{mantissa}\\cdot 10^{{{int(exponent)}}}" if exponent else mantissa
+
+
+def rounded(value: float, digits: int, rounding: str) -> float:
+    """In the direction that `decimal` names, so that a bound is still one as printed."""
+    return float(Context(digits, rounding).create_decimal(repr(float(value))))
+
+
+def interval(low: float, high: float) -> str:
+    """Rounded inwards, so that what holds on the interval holds on the printed one."""
+    for digits in range(3, 18):
+        ends = rounded(low, digits, ROUND_CEILING), rounded(high, digits, ROUND_FLOOR)
+        if ends[0] <= ends[1]:
+            break
+    return " \\leq x \\leq ".join(number(end, digits) for end in ends)
+
+
+def exactly(value: float) -> str:
+    """With the digits that give back the same float."""
+    mantissa, _, exponent = repr(value + 0.0).partition("e")
+    mantissa = mantissa.removesuffix(".0")
     return f"{mantissa}\\cdot 10^{{{int(exponent)}}}" if exponent else mantissa
 
 
@@ -84,8 +106,7 @@ def claim(stated: Claim) -> str:
         )
     if isinstance(stated, AboveSquare):
         square = f"U^{{*}} {grouped(stated.pivot)}^{{-1}} U"
-        return (
-            f"{expression(stated.unknown)} \\succeq {square}, \\quad "
-            f"U = {expression(stated.factor)}"
-        )
+        factor = expression(stated.factor)
+        meaning = f", \\quad U = {factor}" * (factor != "U")
+        return f"{expression(stated.unknown)} \\succeq {square}{meaning}"
     return f"{expression(stated.matrix)} \\succeq 0"

@@ -23,8 +23,8 @@ def real_embedding(table: tuple[tuple[tuple[int, str], ...], ...]) -> Check:
         "real embedding",
         Step("", f"A + iB \\succeq 0 \\iff {shown} \\succeq 0"),
         [
-            Step("A congruence with this matrix", notation.matrix([["1", "i"], ["1", "-i"]])),
-            Step("leaves twice the matrix and its conjugate, which has the same eigenvalues:",
+            Step("Take the congruence with", notation.matrix([["1", "i"], ["1", "-i"]])),
+            Step("It leaves twice the matrix and its conjugate, which has the same eigenvalues:",
                  notation.matrix([["2(A + iB)", "0"], ["0", "2(A - iB)"]])),
         ],
         *(turn * embedded * turn.H - 2 * sympy.Matrix([[H, 0], [0, conjugate]])).expand(),

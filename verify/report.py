@@ -1,4 +1,4 @@
-"""The correctness report, and its stored form."""
+"""The correctness report."""
 
 import itertools
 import json
@@ -10,11 +10,11 @@ from picosquad.errors import ModelError
 from picosquad.files.whole import write_text
 from picosquad.reductions.record import Reduction
 
-from .findings import Check, Curve, Section, Step
+from . import stored
+from .findings import Check, Opening, Section
 from .render import html, latex, markdown
 from .render.outline import Outline
 
-FORMAT_VERSION = 1
 SUFFIXES = (".json", ".md", ".tex", ".html")
 
 
@@ -23,6 +23,10 @@ class Report:
     checks: tuple[Check, ...]
     sections: tuple[Section, ...] = ()
     reductions: tuple[Reduction, ...] = ()
+    #: One for each model or expression that was verified.
+    openings: tuple[Opening, ...] = ()
+    #: The proof of each general block that the checks name as their shape.
+    shapes: tuple[Check, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -51,6 +55,8 @@ class Report:
             self.checks + other.checks,
             self.sections + other.sections,
             self.reductions + other.reductions,
+            self.openings + other.openings,
+            tuple(dict.fromkeys(self.shapes + other.shapes)),
         )
 
     def _renamed(self, prefix: str, suffix: str = "") -> "Report":
@@ -62,6 +68,11 @@ class Report:
             tuple(
                 replace(each, subject=prefix + each.subject + suffix) for each in self.reductions
             ),
+            tuple(
+                replace(each, functions=tuple(prefix + name + suffix for name in each.functions))
+                for each in self.openings
+            ),
+            self.shapes,
         )
 
     def __repr__(self) -> str:
@@ -72,7 +83,7 @@ class Report:
 
     @property
     def _outline(self) -> Outline:
-        return Outline(self.checks, self.sections, self.reductions)
+        return Outline(self.checks, self.sections, self.reductions, self.openings, self.shapes)
 
     def save(self, path: str | Path) -> Path:
         """Writes it as .json, .md, .tex or .html, by the suffix."""
@@ -91,11 +102,11 @@ class Report:
     def load(cls, path: str | Path) -> "Report":
         """Reads a report that was saved as JSON."""
         try:
-            stored = json.loads(Path(path).read_bytes())
+            data = json.loads(Path(path).read_bytes())
         except (OSError, ValueError, RecursionError) as error:
             raise ModelError(f"{path}: cannot be read as a JSON report: {error}") from None
         try:
-            return _restored(stored)
+            return _restored(data)
         except ModelError as error:
             raise ModelError(f"{path}: {error}") from None
         except (KeyError, TypeError, AttributeError, ValueError) as error:
@@ -103,7 +114,7 @@ class Report:
 
     def _stored(self) -> dict[str, Any]:
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": stored.FORMAT_VERSION,
             "ok": self.ok,
             "assumptions": self.assumptions,
             **asdict(self),
@@ -119,30 +130,6 @@ def checked_suffix(path: Path) -> str:
     return path.suffix.lower()
 
 
-def _restored(stored: dict[str, Any]) -> Report:
+def _restored(data: dict[str, Any]) -> Report:
     """Pickles name this function, so it must keep its name and its module."""
-    if stored["format_version"] > FORMAT_VERSION:
-        raise ModelError(
-            f"the report has format {stored['format_version']}; it needs a newer picosquad"
-        )
-    return Report(
-        tuple(map(_check, stored["checks"])),
-        tuple(Section(**section) for section in stored["sections"]),
-        tuple(Reduction(**reduction) for reduction in stored["reductions"]),
-    )
-
-
-def _check(stored: dict[str, Any]) -> Check:
-    curve, evidence = stored["curve"], stored["evidence"]
-    if curve is not None:
-        x, error, bound = (tuple(map(float, curve[name])) for name in ("x", "error", "bound"))
-        curve = Curve(x, error, bound, curve["bound_name"])
-    parts = {
-        "claim": Step(**stored["claim"]),
-        "steps": tuple(Step(**step) for step in stored["steps"]),
-        "conditions": tuple(Step(**step) for step in stored["conditions"]),
-        "assumptions": tuple(stored["assumptions"]),
-        "evidence": evidence and Step(**evidence),
-        "curve": curve,
-    }
-    return Check(**(stored | parts))
+    return Report(**stored.fields_of(data))

@@ -1,16 +1,17 @@
 """Which checks each generated cone gets."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from picosquad.adapters.emission import Emitted
+from picosquad.adapters.emission import Emitted, Link
 from picosquad.errors import UnsupportedError
-from picosquad.interface.frontends import blocks_of
+from picosquad.interface.frontends import blocks_of, certified_of, frontend_of, last_solve
 from picosquad.linear import packing
+from picosquad.model.assembly import Part
 from picosquad.representation import lowering
 from picosquad.representation.blocks import BelowNode
 from picosquad.representation.description import Representation
@@ -18,11 +19,12 @@ from picosquad.representation.description import Representation
 from . import lemmas, real_cones
 from .bound import prove_bound
 from .definition import check_definition
-from .findings import Check, Section, Step
-from .held_data import Comparison
+from .findings import Check, Opening, Section, Step
+from .held_data import Comparison, check_links
 from .pade import prove_rule
 from .report import Report
 from .schur import prove_block
+from .shapes import shape_of
 from .wiring import Statement, prove_wiring
 
 
@@ -32,36 +34,57 @@ def verify(subject: Any) -> Report:
     After `pq.solve` these are the blocks that were solved, and otherwise those that the front
     end's own solver would get.
     """
+    frontend = frontend_of(subject)
     try:
-        records, _ = blocks_of(subject)
+        records, is_ours = blocks_of(subject)
     except UnsupportedError as error:
-        return Report((Check("perspective", "model", "unsupported", Step(str(error))),))
-    return sum(map(report_on, records), Report(()))
+        report = Report((Check("perspective", "model", "unsupported", Step(str(error))),))
+    else:
+        report = sum(map(report_on, records), Report(()))
+        links = _link_checks(frontend.links(subject, is_ours))
+        report = replace(report, checks=report.checks + links)
+    functions = tuple(section.function for section in report.sections)
+    _, result = last_solve(subject)
+    opening = Opening(frontend.written(subject), result, certified_of(subject), functions)
+    return replace(report, openings=(opening,))
+
+
+def _link_checks(links: list[Link]) -> tuple[Check, ...]:
+    by_function = defaultdict(list)
+    for link in links:
+        by_function[link.function].append(link)
+    return tuple(replace(check_links(own), function=name) for name, own in by_function.items())
 
 
 def report_on(record: Emitted) -> Report:
     checks: list[Check] = []
     sections: list[Section] = []
+    shapes: list[Check] = []
     comparison, parts = Comparison(record), record.assembly.parts
     counts, seen = Counter(part.cone.label for part in parts), Counter[str]()
     for part in parts:
         label = part.cone.label
         seen[label] += 1
         label += f", part {seen[label]} of {counts[label]}" * (counts[label] > 1)
-        sections.append(Section(label, _described(part.representation)))
+        sections.append(_section(label, part))
+        shapes += filter(None, map(shape_of, part.representation.system.blocks))
         found = [*proofs(part.representation, record.status is not None), comparison.blocks(part)]
         checks += [replace(check, function=label) for check in found]
     checks += [replace(check_definition(use), function=use.label) for use in record.uses]
     if parts:
         checks.append(replace(comparison.other_rows(), function=record.uses[-1].label))
-    return Report(tuple(checks), tuple(sections), tuple(record.reductions))
+    return Report(
+        tuple(checks), tuple(sections), tuple(record.reductions), (), tuple(dict.fromkeys(shapes))
+    )
 
 
 def proofs(representation: Representation, is_fitted: bool = False) -> Iterator[Check]:
     """The symbolic checks, none of which depends on the size of the matrices."""
     system, r = representation.system, representation.approximant
     blocks = list(map(prove_block, system.blocks))
-    yield from blocks
+    for block, check in zip(system.blocks, blocks, strict=True):
+        shape = shape_of(block)
+        yield replace(check, shape=shape.block) if shape else check
     if any(check.status == "unsupported" for check in blocks):
         return
     if representation.is_complex:
@@ -123,6 +146,23 @@ def _unlike_request(representation: Representation, is_fitted: bool) -> str | No
     return None
 
 
+def _section(label: str, part: Part) -> Section:
+    plan, r = part.plan, part.representation.approximant
+    description = _described(part.representation)
+    if (plan.unit, plan.ratio) != (1, 1):
+        x, y = (float(plan.unit_of(name)) for name in "XY")
+        divided = f"X and Y divided by {x!r}" if x == y else f"X divided by {x!r} and Y by {y!r}"
+        description += f" The blocks see {divided}, and the value is scaled back."
+    if r is None:
+        return Section(label, description)
+    t, s, w = (tuple(map(float, values)) for values in (r.rule.t, r.rule.s, r.rule.w))
+    c, alpha, beta = (
+        None if np.ptp(values) else float(np.ravel(values)[0])
+        for values in (r.centre, r.offset, r.slope)
+    )
+    return Section(label, description, t, s, w, c, alpha, beta)
+
+
 def _described(representation: Representation) -> str:
     r, meanings, orders = (
         representation.approximant,
@@ -130,11 +170,15 @@ def _described(representation: Representation) -> str:
         representation.block_orders,
     )
     field = "complex" if representation.is_complex else "real"
-    form = "exact" if r is None else f"m = {r.rule.m}, k = {r.k}"
-    size = f"{len(orders)} {field} blocks of order up to {max(orders)}"
+    form = "exactly" if r is None else f"with m = {r.rule.m} and k = {r.k}"
+    size = f"{len(orders)} {field} block{'s' * (len(orders) > 1)} of order up to {max(orders)}"
     if representation.layout == "entrywise":
-        size += f", for each of {representation.length} entries"
+        size += f" for each of {representation.length} entries"
     renamed = [f"{name} stands for {meanings[name]}" for name in "XY" if meanings[name] != name]
+    if len(renamed) == 2 and meanings["X"] == meanings["Y"]:
+        renamed = [f"X and Y each stand for {meanings['X']}"]
     names = f" In the formulas {' and '.join(renamed)}." * bool(renamed)
     lift = " The blocks hold the Kronecker lifts of X and Y." * bool(representation.lifts)
-    return f"g = {representation.g.name}; {form}; {size}.{names}{lift}"
+    return (
+        f"The function g = {representation.g.name} is represented {form}, by {size}.{names}{lift}"
+    )

@@ -214,6 +214,7 @@ class _Wiring:
         if self.is_split:
             steps.append(
                 Step(
+                    "Let U and V* be the factors in a node's two blocks, and Δ = KY/c − XK. "
                     "In the eigenvectors of X and Y each entry of W is on its own, "
                     "and the value is a concave quadratic in it. "
                     "Its maximum gives the split identity",

@@ -1,6 +1,5 @@
 """What the front ends share: the blocks for a solver that cannot adapt, and records of them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -33,9 +32,16 @@ class Emitted:
     x: Array | None = None
     #: How `pq.solve` ended, if it chose the rules. Only `m` and `k` bind it.
     status: Status | None = None
-    #: Where the blocks see copies of the arguments: each one's name, and at a random point the
-    #: value that the holder's rows give it, and that of the user's expression.
-    copies: Sequence[tuple[str, Array, Array]] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """At a random point, what a function takes for an argument, and the user's expression."""
+
+    function: str
+    name: str
+    taken: Array
+    given: Array
 
 
 def sketch(constant: Array) -> str:

@@ -5,7 +5,10 @@ from typing import Any
 from ..files.cbf import FileModel
 from ..functions.statements import Statement
 from ..solving.answer import Answer
-from .emission import Emitted, assemble
+from .emission import Emitted, Link, assemble
+from .written import Written, abridged, declared
+
+_RELATIONS = {"zero": "= 0", "nonneg": "≥ 0", "soc": "is in a quadratic cone", "psd": "≽ 0"}
 
 
 class Reading:
@@ -26,6 +29,35 @@ read = Reading
 def state(problem: FileModel) -> object:
     """Such a problem cannot change."""
     return None
+
+
+revision = state
+
+
+def written(problem: FileModel) -> Written:
+    """A file has no names, so its constraints go by their cones and lines."""
+    model = problem._statement.model
+    constraints = (
+        f"{each.name}: a {'×'.join(map(str, each.expression.shape))} expression "
+        + _RELATIONS[each.kind]
+        for each in model.constraints
+    )
+    variables = [
+        declared(name, variable.shape, "real" if name == "x" else "PSD")
+        for name, variable in problem._variables.items()
+        if variable.size
+    ]
+    return Written(
+        problem.path.name,
+        "maximise" if model.maximise else "minimise",
+        "the file's linear objective",
+        abridged(constraints, len(model.constraints)),
+        abridged(variables, len(variables)),
+    )
+
+
+def links(problem: FileModel, is_ours: bool) -> list[Link]:
+    return []
 
 
 def emitted(problem: FileModel) -> list[Emitted]:

@@ -1,5 +1,7 @@
 """Finding the front end of a model or expression, and remembering what was last solved."""
 
+import math
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -9,7 +11,44 @@ from ..adapters.emission import Emitted
 from ..errors import ModelError
 from ..files.cbf import FileModel
 
-_SOLVED: WeakKeyDictionary[Any, tuple[object, list[Emitted]]] = WeakKeyDictionary()
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a report shows of a `Result`. A number that is absent or not finite is None."""
+
+    status: str
+    solver: str
+    value: float | None
+    error: float | None
+    lower: float | None
+    upper: float | None
+
+    @classmethod
+    def of(cls, result: Any) -> "Outcome":
+        numbers = result.value, result.error, result.lower, result.upper
+        finite = (x if x is not None and math.isfinite(x) else None for x in numbers)
+        return cls(result.status, result.solver, *finite)
+
+
+@dataclass(frozen=True)
+class Certified:
+    """What the standalone checker accepted."""
+
+    #: "minimum", "maximum" or "infeasible".
+    claim: str
+    #: A decimal below the minimum or above the maximum; empty for "infeasible".
+    bound: str
+    #: A decimal on the other side, if that is proved too.
+    other: str | None
+    #: The relative rounding in the data that the bound allows for.
+    rounding: float
+    #: The SHA-256 of the certificate file.
+    digest: str
+
+
+# Each value begins with what tells whether the model has changed since.
+_SOLVED: WeakKeyDictionary[Any, tuple[object, list[Emitted], Outcome]] = WeakKeyDictionary()
+_CERTIFIED: WeakKeyDictionary[Any, tuple[object, Certified]] = WeakKeyDictionary()
 
 
 def frontend_of(subject: Any) -> Any:
@@ -28,14 +67,31 @@ def frontend_of(subject: Any) -> Any:
     )
 
 
-def remember(model: Any, records: list[Emitted]) -> None:
-    _SOLVED[model] = frontend_of(model).state(model), records
+def remember(model: Any, records: list[Emitted], result: Any) -> None:
+    _SOLVED[model] = frontend_of(model).state(model), records, Outcome.of(result)
+
+
+def note_certified(model: Any, bound: Certified) -> None:
+    """The bound stands until the model changes, however often that is solved again."""
+    _CERTIFIED[model] = frontend_of(model).revision(model), bound
+
+
+def certified_of(subject: Any) -> Certified | None:
+    for model, (revision, bound) in _CERTIFIED.items():
+        if model is subject and revision == frontend_of(subject).revision(subject):
+            return bound
+    return None
+
+
+def last_solve(subject: Any) -> tuple[list[Emitted], Outcome | None]:
+    """The blocks and the outcome of `pq.solve`, if nothing has changed since."""
+    for model, (state, records, outcome) in _SOLVED.items():
+        if model is subject and state == frontend_of(subject).state(subject):
+            return records, outcome
+    return [], None
 
 
 def blocks_of(subject: Any) -> tuple[list[Emitted], bool]:
     """Those that `pq.solve` last solved, if nothing has changed since, and whether that is so."""
-    frontend = frontend_of(subject)
-    for model, (state, records) in _SOLVED.items():
-        if model is subject and records and state == frontend.state(subject):
-            return records, True
-    return frontend.emitted(subject), False
+    records, _ = last_solve(subject)
+    return (records, True) if records else (frontend_of(subject).emitted(subject), False)

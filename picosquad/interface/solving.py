@@ -50,7 +50,6 @@ def solve(
     reading = frontend_of(model).read(model)
     found = answer(reading.statement.model, settings, reduce)
     values = reading.deliver(found)
-    remember(model, solved(reading.statement, found))
     verdict = found.verdict
     value, lower, upper = verdict.value, verdict.lower, verdict.upper
     if reading.statement.model.maximise:
@@ -72,6 +71,7 @@ def solve(
         },
         _values=values,
     )
+    remember(model, solved(reading.statement, found), result)
     if verbose:
         _print(
             f"{result.status}: {result.value:.10g}, error at most {result.error:.1g}, {total:.2f} s"

@@ -1,23 +1,18 @@
-"""What a report says and in which order, whatever its format."""
+"""A report's findings, tallied and grouped, and their summary for a terminal."""
 
 from collections import Counter
 from dataclasses import dataclass
 
 from picosquad.reductions.record import Reduction
 
-from ..findings import Check, Section, Step
-
-TITLE = "Correctness report"
-LEGEND = (
-    "Proved means exact reasoning on the blocks as they were emitted, for matrices of every size. "
-    "Checked means numerical."
-)
+from ..findings import Check, Opening, Section
+from .opening import certified_line, result_line
 
 
 @dataclass(frozen=True)
 class Group:
     function: str
-    description: str
+    section: Section | None
     checks: list[Check]
 
 
@@ -26,11 +21,16 @@ class Outline:
     checks: tuple[Check, ...]
     sections: tuple[Section, ...]
     reductions: tuple[Reduction, ...]
+    openings: tuple[Opening, ...]
+    shapes: tuple[Check, ...]
 
     @property
     def ok(self) -> bool:
-        within = all(each.residual <= each.threshold for each in self.reductions)
-        return bool(self.checks) and within and not self.faults
+        return bool(self.checks) and self.are_reductions_within and not self.faults
+
+    @property
+    def are_reductions_within(self) -> bool:
+        return all(each.residual <= each.threshold for each in self.reductions)
 
     @property
     def faults(self) -> list[Check]:
@@ -48,33 +48,22 @@ class Outline:
 
     @property
     def groups(self) -> list[Group]:
-        descriptions = {section.function: section.description for section in self.sections}
+        sections = {section.function: section for section in self.sections}
         groups: dict[str, Group] = {}
         for check in self.checks:
             name = check.function or "Statements"
-            groups.setdefault(name, Group(name, descriptions.get(name, ""), [])).checks.append(
-                check
-            )
+            groups.setdefault(name, Group(name, sections.get(name), [])).checks.append(check)
         return list(groups.values())
-
-    @property
-    def appendices(self) -> list[tuple[str, list[str]]]:
-        lists = {
-            "Reductions": list(map(reduction_line, self.reductions)),
-            "Assumptions": self.assumptions,
-        }
-        return [(title, lines) for title, lines in lists.items() if lines]
 
     def summary(self) -> str:
         lines = [self.verdict, *(f"  {g.function}: {_tally(g.checks)}" for g in self.groups)]
         lines += [f"  {fault_line(check)}" for check in self.faults]
         lines += [f"  reduction: {reduction_line(each)}" for each in self.reductions]
+        for opening in self.openings:
+            if opening.model.sense != "expression":
+                lines += [result_line(opening.result)] if opening.result else []
+                lines.append(certified_line(opening.certified))
         return "\n".join(lines)
-
-
-def body(check: Check) -> list[Step]:
-    """What follows a check's claim."""
-    return [*check.steps, *check.conditions, *([check.evidence] if check.evidence else [])]
 
 
 def fault_line(check: Check, with_formula: bool = True) -> str:
@@ -90,7 +79,7 @@ def fault_line(check: Check, with_formula: bool = True) -> str:
 
 
 def reduction_line(reduction: Reduction) -> str:
-    outcome = "checked" if reduction.residual <= reduction.threshold else "failed"
+    outcome = "numerical" if reduction.residual <= reduction.threshold else "failed"
     return (
         f"{reduction.name} in {reduction.subject}: {reduction.detail} "
         f"({outcome}: residual {reduction.residual:.0e}, threshold {reduction.threshold:.0e})"
@@ -98,6 +87,11 @@ def reduction_line(reduction: Reduction) -> str:
 
 
 def _tally(checks: tuple[Check, ...] | list[Check]) -> str:
-    counts = Counter(check.status for check in checks)
-    order = ("failed", "unsupported", "proved", "checked")
-    return ", ".join(f"{counts[status]} {status}" for status in order if counts[status])  # type: ignore[index]
+    counts = Counter[str](check.status for check in checks)
+    words = {
+        "failed": "failed",
+        "unsupported": "unsupported",
+        "proved": "proved",
+        "checked": "checked numerically",
+    }
+    return ", ".join(f"{counts[status]} {word}" for status, word in words.items() if counts[status])

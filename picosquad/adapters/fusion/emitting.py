@@ -17,7 +17,7 @@ from ..emission import assemble, sketch
 from . import complex as matrices
 from .complex import ComplexExpression, is_expression, reshaped, shape_of
 from .modelling import from_packed
-from .registry import Placed, registry_of
+from .registry import Placed, parametrised_arguments, registry_of
 from .task import Terms, coefficients
 
 Parameters = ParamSpec("Parameters")
@@ -63,7 +63,8 @@ def apply(M: Any, call: Call) -> Any:
         is_complex = isinstance(value, ComplexExpression)
         arguments.append(_variable(statement, shape, function.takes == "psd", is_complex))
         inputs[index] = slice(first, model.width)
-    names = tuple(_name(M, *pair) for pair in zip(function.parameters, given, strict=True))
+    known = [_name(M, value) for value in given]
+    names = tuple(name or other for name, other in zip(known, function.parameters, strict=True))
     label = f"{function.name}#{len(registry.placed) + 1}"
     use, first = Use(function, tuple(arguments), names, call.options, label), model.width
     is_matrix, is_complex = function.output == "matrix", any(a.is_complex for a in arguments)
@@ -97,9 +98,13 @@ def apply(M: Any, call: Call) -> Any:
         held.append(name if name not in held else f"{name} ({len(held)})")
         _require(M, held[-1], cone, program.rows.picked(np.arange(span.start, span.stop)), vector)
     terms, own = {index: _terms(given[index]) for index in inputs}, coefficients(vector)[1]
+    unnamed = [index for index in inputs if not known[index]]
     registry.placed.append(
-        Placed(label, use, links, terms, place, is_complex, own, reduced, assembly, held)
+        Placed(label, use, links, terms, place, is_complex, own, reduced, assembly, held, unnamed)
     )
+    for index, parts in terms.items():
+        if any(has_parameters for _, (*_, has_parameters) in parts):
+            parametrised_arguments(M)[links[index][1]] = given[index]
     entries = vector.slice(place.start, place.stop)
     if is_matrix:
         matrix = from_packed(entries, bound.order, is_complex)
@@ -166,18 +171,19 @@ def _terms(value: Any) -> list[tuple[complex, Terms]]:
     return [(1, coefficients(value))]
 
 
-def _name(M: Any, parameter: str, value: Any) -> str:
+def _name(M: Any, value: Any) -> str:
+    """Empty if it has none."""
     if isinstance(value, ComplexExpression):
-        return value._name or parameter
+        return value._name
     if not isinstance(value, Variable):
-        return parameter if is_expression(value) else sketch(value)
+        return "" if is_expression(value) else sketch(value)
     first, task = int(coefficients(value)[1][0]), M.getTask()
     if first >= 0:
         name = task.getvarname(first)
     else:
         lengths = np.cumsum([task.getlenbarvarj(j) for j in range(task.getnumbarvar())])
         name = task.getbarvarname(int(np.searchsorted(lengths, -first)))
-    return str(name.rpartition("[")[0] or parameter)
+    return str(name.rpartition("[")[0])
 
 
 def _require(M: Any, name: str, cone: Rows, rows: Affine, vector: Any) -> None:

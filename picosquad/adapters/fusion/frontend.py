@@ -7,9 +7,12 @@ from mosek.fusion import Model, Variable
 
 from ...errors import ModelError
 from ...linear.affine import Array, largest
-from ..emission import Emitted
+from ..emission import Emitted, Link
+from ..written import Written
+from . import wording
 from .complex import ComplexExpression, is_expression
 from .holdings import Holdings
+from .links import Links
 from .reading import Reading, bound_of, task_data
 from .registry import Placed, registry_of
 from .task import coefficients, value_at
@@ -17,31 +20,39 @@ from .task import coefficients, value_at
 read = Reading
 
 
-def state(subject: Any) -> object:
-    """Changes with the model and its parameters, and when MOSEK's own optimizer solves it."""
-    if not isinstance(subject, Model):
-        return None
-    data = task_data(subject)
-    own = data.solution()
-    return (
-        data.width,
-        data.task.getnumcon(),
-        data.task.getnumacc(),
-        data.fingerprint(),
-        None if own is None else own.tobytes(),
-    )
+def revision(M: Any) -> object:
+    """Changes with the model and its parameters."""
+    data = task_data(M)
+    return data.width, data.task.getnumcon(), data.task.getnumacc(), data.fingerprint()
+
+
+def state(M: Any) -> object:
+    """Changes with the revision, and when MOSEK's own optimizer solves the model."""
+    own = task_data(M).solution()
+    return revision(M), None if own is None else own.tobytes()
+
+
+def written(subject: Any) -> Written:
+    if isinstance(subject, Model):
+        return wording.written(subject)
+    return Written("", "expression", ", ".join(one.use.label for one in _source_of(subject)[1]))
+
+
+def links(subject: Any, is_ours: bool) -> list[Link]:
+    M, placed = _source_of(subject)
+    found = Links(M)
+    return found.in_task(placed) + (found.in_solve() if is_ours else [])
 
 
 def emitted(subject: Any) -> list[Emitted]:
     """The blocks in a model's task, or those behind the expression that a function returned."""
-    if isinstance(subject, Model):
-        M, placed = subject, registry_of(subject).placed
-    else:
-        M, placed = _source_of(subject)
+    M, placed = _source_of(subject)
     return list(map(Holdings(task_data(M)).record, placed))
 
 
 def _source_of(expression: Any) -> tuple[Any, list[Placed]]:
+    if isinstance(expression, Model):
+        return expression, registry_of(expression).placed
     M = (
         expression.getModel()
         if isinstance(expression, Variable)

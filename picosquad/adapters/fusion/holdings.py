@@ -6,14 +6,13 @@ from collections import defaultdict
 import numpy as np
 import scipy.sparse as sp
 
-from ...linear.affine import Affine, Array, stacked
-from ...linear.hermitian import adjoint
+from ...linear.affine import Affine, stacked
 from ...linear.packing import lower_triangle
 from ...linear.program import Kind, Program, Rows
 from ..emission import Emitted
 from .reading import by_name, split_name
 from .registry import Placed
-from .task import ConicRows, TaskData, summed
+from .task import ConicRows, TaskData
 
 
 class Holdings:
@@ -32,11 +31,7 @@ class Holdings:
         program = Program(Affine.of(0.0), stacked(rows).substituted(self._own(placed)), cones)
         x, model, log = self.solution, placed.reduced.model, placed.reduced.log
         point = None if x is None else placed.assembly.x.at(x[placed.columns]).ravel()
-        copies = [copy for index in placed.inputs if (copy := self._copy(placed, index))]
-        holder = "the MOSEK task"
-        return Emitted(
-            [placed.use], model, placed.assembly, holder, program, log, point, copies=copies
-        )
+        return Emitted([placed.use], model, placed.assembly, "the MOSEK task", program, log, point)
 
     def _own(self, placed: Placed) -> Affine:
         """The task's variables in terms of the function's. Any other spoils a row that has it."""
@@ -62,20 +57,3 @@ class Holdings:
             return Rows(kind, len(conic[0].indices), name, len(conic)), rows
         order = math.isqrt(2 * rows.size)
         return Rows("psd", order, name), rows.mapped(lower_triangle(order).T.tocsr())
-
-    def _copy(self, placed: Placed, index: int) -> tuple[str, Array, Array] | None:
-        (columns, name), argument = placed.inputs[index], placed.use.arguments[index]
-        (cone, rows), own = self._constraint(name), self.y[placed.columns]
-        if cone.kind != "zero" or rows.size != len(own[columns]):
-            return name, np.full(argument.shape, np.nan), np.zeros(argument.shape)
-        # Each row says that the copy less the argument is zero.
-        own[columns] -= rows.at(self.y).ravel()
-        held, parts = argument.at(own), placed.terms[index]
-        if any(has_parameters for _, (*_, has_parameters) in parts):
-            # Only the task knows what the parameters make of the coefficients.
-            return None
-        scalars, bars = np.split(self.y, [self.data.scalars])
-        values = [unit * summed(terms, argument.size, scalars, bars) for unit, terms in parts]
-        given = np.sum(values, axis=0).reshape(argument.shape)
-        is_matrix = placed.use.function.takes == "psd"
-        return name, held, (given + adjoint(given)) / 2 if is_matrix else given

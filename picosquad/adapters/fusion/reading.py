@@ -71,8 +71,7 @@ class Reading:
             self._require_domain(
                 rows, (affine.picked(rows.indices) - Affine.of(rows.shift)).substituted(self.x)
             )
-        for placed in self.registry.placed:
-            self._place(placed)
+        self.arguments = {placed.label: self._place(placed) for placed in self.registry.placed}
 
     def _require_known(self) -> None:
         known = {f"{placed.label}: variables" for placed in self.registry.placed}
@@ -97,6 +96,8 @@ class Reading:
         rows, source, parts = by_name(linear.names), np.arange(width), [x]
         for placed in self.registry.placed:
             for columns, name in placed.inputs.values():
+                if name not in rows or np.isinf(linear.lower[rows[name]]).any():
+                    raise ModelError(f"the constraint {name!r} was removed; build the model again")
                 # Each row says copy − argument = its bound, and the copy is 0 in x.
                 link = Affine.of(linear.lower[rows[name]]) - linear.rows.picked(
                     rows[name]
@@ -153,9 +154,11 @@ class Reading:
                 f"{name} is in a {domain.replace('_', ' ')}, which pq.solve cannot take"
             )
 
-    def _place(self, placed: Placed) -> None:
+    def _place(self, placed: Placed) -> tuple[Affine, ...]:
+        """Returns its arguments, before constant ones are cleared of rounding."""
         own = self.x.picked(placed.columns[: placed.bound.stop])
-        arguments = [argument.substituted(own) for argument in placed.use.arguments]
+        read = tuple(argument.substituted(own) for argument in placed.use.arguments)
+        arguments = list(read)
         for index in placed.inputs:
             if arguments[index].is_constant:
                 function = placed.use.function
@@ -165,9 +168,10 @@ class Reading:
         require_bound(
             self.statement, use, bound_of(placed).substituted(own), f"the bound of {placed.label}"
         )
+        return read
 
     def deliver(self, answer: Answer) -> dict[str, Any]:
-        self.registry.solution = None
+        self.registry.solution, self.registry.read = None, (self.x, self.arguments)
         if answer.x is None:
             return {}
         x = self.registry.solution = self.x.at(answer.x).ravel()

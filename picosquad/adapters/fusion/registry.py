@@ -11,7 +11,7 @@ from mosek.fusion import Model
 
 from ...errors import ModelError
 from ...functions.base import Use
-from ...linear.affine import Array
+from ...linear.affine import Affine, Array
 from ...model.assembly import Assembly
 from ...reductions.pipeline import Reduced
 from .task import Terms
@@ -38,6 +38,8 @@ class Placed:
     assembly: Assembly
     #: The Fusion constraint that holds each of the program's cones.
     names: list[str]
+    #: The expression arguments that have no name of the user's.
+    unnamed: list[int]
 
 
 @dataclass(eq=False)
@@ -48,6 +50,8 @@ class Registry:
     counter: Iterator[int] = field(default_factory=lambda: itertools.count(1))
     #: The task's variables as `pq.solve` last found them.
     solution: Array | None = None
+    #: Those, and each function's arguments, in terms of the model that `pq.solve` last read.
+    read: tuple[Affine, dict[str, tuple[Affine, ...]]] | None = None
 
 
 _REGISTRIES: WeakKeyDictionary[Any, Registry] = WeakKeyDictionary()
@@ -61,3 +65,12 @@ def registry_of(M: Any) -> Registry:
     except AttributeError:
         raise ModelError("the Fusion model has been disposed of") from None
     return _REGISTRIES.setdefault(M, Registry())
+
+
+def parametrised_arguments(M: Any) -> dict[str, Any]:
+    """The arguments that hold parameters, by the names of their equalities.
+
+    They refer to the model, so in the registry they would keep it alive for ever.
+    """
+    arguments: dict[str, Any] = vars(M).setdefault("_picosquad_arguments", {})
+    return arguments

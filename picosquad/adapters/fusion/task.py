@@ -56,11 +56,16 @@ class TaskData:
         self.starts = self.scalars + np.cumsum([0, *(self.orders * (self.orders + 1) // 2)])
         self.width = int(self.starts[-1])
 
+    def integers(self) -> list[int]:
+        if not self.task.getnumintvar():
+            return []
+        kinds = self.task.getvartypelist(range(self.scalars))
+        return [j for j, kind in enumerate(kinds) if kind == mosek.variabletype.type_int]
+
     def require_continuous(self) -> None:
         task = self.task
-        if task.getnumintvar():
-            kinds = task.getvartypelist(range(self.scalars))
-            name = task.getvarname(list(kinds).index(mosek.variabletype.type_int))
+        if integers := self.integers():
+            name = task.getvarname(integers[0])
             raise ModelError(
                 f"{name or 'one'} is an integer variable; pq.solve takes only continuous ones"
             )
@@ -134,17 +139,19 @@ class TaskData:
         return float(np.concatenate([linear.lower - values, values - linear.upper, others]).max())
 
     def fingerprint(self) -> bytes:
-        """Of all the numbers that a parameter can change."""
+        """Of all that can change without changing the model's size."""
         task, digest = self.task, hashlib.sha256()
         for part in (
             task.getc(),
             task.getcfix(),
-            *task.getbarcblocktriplet(),
-            *task.getatrip(),
-            *task.getbarablocktriplet(),
-            *task.getconboundslice(0, task.getnumcon())[1:],
-            *task.getafeftrip(),
-            *task.getafebarfblocktriplet(),
+            int(task.getobjsense()),
+            *_limits(*task.getvarboundslice(0, self.scalars)),
+            _in_order(task.getbarcblocktriplet()[1:]),
+            _in_order(task.getatrip()),
+            _in_order(task.getbarablocktriplet()[1:]),
+            *_limits(*task.getconboundslice(0, task.getnumcon())),
+            _in_order(task.getafeftrip()),
+            _in_order(task.getafebarfblocktriplet()[1:]),
             task.getafegslice(0, task.getnumafe()),
         ):
             digest.update(np.asarray(part).tobytes())
@@ -166,6 +173,14 @@ class TaskData:
         if not (np.isfinite(values).all() and np.isfinite(constants).all()):
             raise ModelError("the model contains NaN or infinity")
         return Affine((count, 1), linear, constants)
+
+
+def _in_order(columns: Any) -> Array:
+    """The nonzero entries, sorted: MOSEK rearranges them, as when a model is cloned."""
+    entries = np.array(columns, float)
+    entries = entries[:, entries[-1] != 0]
+    ordered: Array = entries[:, np.lexsort(entries[:-1])]
+    return ordered
 
 
 def _limits(keys: Any, lower: Any, upper: Any) -> tuple[Array, Array]:

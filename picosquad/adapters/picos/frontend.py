@@ -6,13 +6,14 @@ from typing import Any
 import picos
 
 from ...errors import ModelError
-from ..emission import Emitted
+from ..emission import Emitted, Link
 from .builtin import CONSTRAINTS, EXPRESSIONS, translated
 from .emitting import Emission, Parts
 from .expression import Bound, Combination
 from .reading import Reading, look_up
+from .wording import written
 
-__all__ = ["emitted", "look_up", "read", "slacks", "state"]
+__all__ = ["emitted", "links", "look_up", "read", "revision", "slacks", "state", "written"]
 
 
 def read(problem: Any) -> Reading:
@@ -21,13 +22,24 @@ def read(problem: Any) -> Reading:
     return Reading(problem)
 
 
-def state(subject: Any) -> object:
-    """Changes when the problem does, or when it is solved again."""
-    if not isinstance(subject, picos.Problem):
-        return None
-    # An id may be used again once its object has gone, which the weak references then show.
-    parts = [part for part in (subject.objective, subject.last_solution) if part is not None]
-    return tuple(subject.constraints), [(id(part), weakref.ref(part)) for part in parts]
+def revision(problem: Any) -> object:
+    """Changes when the problem does."""
+    return tuple(problem.constraints), _identity(problem.objective)
+
+
+def state(problem: Any) -> object:
+    """Changes with the revision, and when the problem is solved again."""
+    return revision(problem), _identity(problem.last_solution)
+
+
+def _identity(part: Any) -> object:
+    # An id may be used again once its object has gone, which the weak reference then shows.
+    return None if part is None else (id(part), weakref.ref(part))
+
+
+def links(subject: Any, is_ours: bool) -> list[Link]:
+    """None: the blocks hold the arguments themselves."""
+    return []
 
 
 def emitted(subject: Any) -> list[Emitted]:

@@ -1,0 +1,84 @@
+"""The model, the result and the certified bound, in words."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR
+
+from picosquad.adapters.written import abridged
+from picosquad.interface.frontends import Certified, Outcome
+
+from .. import notation
+from ..findings import Opening, Step
+from .elements import Element, Heading, Listing, Paragraph
+
+NOT_CERTIFIED = "No bound has been certified; certify(model) before verify adds one."
+NOT_SOLVED = (
+    "None: pq.solve has not solved the model as it stands, so the blocks are those that the "
+    "front end's own solver would get."
+)
+
+
+def elements(opening: Opening, number: int | None) -> list[Element]:
+    """`number` tells it from the others in a sum of reports."""
+    model = opening.model
+    is_model = model.sense != "expression"
+    title = ("Model" if is_model else "Expression") + f" {number}" * bool(number)
+    rows = [
+        (model.sense, model.objective),
+        *_labelled("subject to", model.constraints),
+        *_labelled("over", model.variables),
+        *_labelled(
+            "blocks in", abridged(opening.functions, len(opening.functions)) if number else ()
+        ),
+    ]
+    found: list[Element] = [Heading(2, title + f": {model.name}" * bool(model.name)), Listing(rows)]
+    if is_model:
+        result = result_line(opening.result) if opening.result else NOT_SOLVED
+        found.append(Paragraph([Step(result)], "Result."))
+        bound = certified_line(opening.certified)
+        if opening.certified:
+            bound += f" The certificate's SHA-256 is {opening.certified.digest}."
+        found.append(Paragraph([Step(bound)], "Certified bound."))
+    return found
+
+
+def _labelled(label: str, lines: tuple[str, ...]) -> list[tuple[str, str]]:
+    return [("" if index else label, line) for index, line in enumerate(lines)]
+
+
+def result_line(result: Outcome) -> str:
+    solver = f" (solver: {result.solver})" * (result.solver != "none")
+    line = f"The status of pq.solve is {result.status}{solver}."
+    if result.value is not None:
+        line += f" The value is {result.value:.10g}"
+        if result.error is not None:
+            line += f", within {_rounded(result.error, 2, ROUND_CEILING)} of the optimum"
+        line += "."
+    bounds = [
+        f"{side} bound is {_rounded(value, 10, rounding)}"
+        for side, value, rounding in (
+            ("lower", result.lower, ROUND_FLOOR),
+            ("upper", result.upper, ROUND_CEILING),
+        )
+        if value is not None
+    ]
+    line += f" The {' and the '.join(bounds)}." * bool(bounds)
+    return f"{line} This is numerical."
+
+
+def _rounded(value: float, digits: int, rounding: str) -> str:
+    return f"{notation.rounded(value, digits, rounding):.{digits}g}"
+
+
+def certified_line(certified: Certified | None) -> str:
+    if certified is None:
+        return NOT_CERTIFIED
+    if certified.claim == "infeasible":
+        claim = "the model is infeasible"
+    else:
+        near, far = ("least", "most") if certified.claim == "minimum" else ("most", "least")
+        claim = f"the {certified.claim} is at {near} {certified.bound}"
+        claim += f" and at {far} {certified.other}" * bool(certified.other)
+    allowance = f" This allows for a relative rounding of {certified.rounding:.2g} in the data."
+    return (
+        f"The standalone checker accepts a certificate that {claim}."
+        f"{allowance * bool(certified.rounding)}"
+    )
