@@ -13,7 +13,7 @@ from scipy.stats import unitary_group
 
 import picosquad as pq
 import picosquad.fusion as pqf
-from picosquad.verify import verify
+from picosquad.verify import certify, verify
 
 weights = [0.75, 0.15, 0.07, 0.03]
 bell = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]]).T / np.sqrt(2)
@@ -36,11 +36,17 @@ exact = np.log(2) - entr([weights[0], 1 - weights[0]]).sum()
 print(f"closed form  {exact:.9f}")
 for name, model in (("PICOS", P), ("Fusion", M)):
     result = pq.solve(model)
-    print(f"{name:12} {result.value:.9f}  {result.status}, error about {result.error:.0e}")
+    print(f"{name:12} {result.value:.9f}  {result.status}, error at most {result.error:.0e}")
     assert abs(result.value - exact) < 1e-6
 
+certificate = certify(P)
+assert certify(M).ok
 report = verify(P) + verify(M)
 Path("build").mkdir(exist_ok=True)
 print(str(report).splitlines()[0])
 print("The report is in", report.save("build/report.html").resolve())
 assert report.ok
+
+print("The certificate is in", certificate.save("build/certificate.json").resolve())
+print(f"certified: {certificate.bound} <= optimum <= {certificate.other}")
+assert certificate.bound <= exact <= certificate.other

@@ -1,8 +1,9 @@
 """Proofs, with SymPy, that the blocks generated for a model are what they claim to be."""
 
+from .certificate import Certificate, certify
 from .findings import Check
 from .report import Report
 from .slips import refute_slips
 from .verifier import verify
 
-__all__ = ["Check", "Report", "refute_slips", "verify"]
+__all__ = ["Certificate", "Check", "Report", "certify", "refute_slips", "verify"]

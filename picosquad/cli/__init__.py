@@ -1,6 +1,6 @@
 """The `picosquad` command.
 
-Exit status: 0 all is well, 1 not optimal or not verified, 2 bad input.
+Exit status: 0 all is well, 1 not optimal, not certified or not verified, 2 bad input.
 """
 
 import argparse
@@ -10,14 +10,15 @@ from collections.abc import Sequence
 
 from .. import __version__
 from ..errors import ModelError
-from . import convert, solve, verify
+from . import check, convert, solve, verify
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="picosquad", description=__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"picosquad {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in (("solve", solve), ("convert", convert), ("verify", verify)):
+    for module in (solve, check, convert, verify):
+        name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )

@@ -60,6 +60,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--bounds", action="store_true", help="also give lower and upper bounds")
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
     parser.add_argument("--report", type=Path, metavar="R.html", help="verify what was solved")
+    parser.add_argument(
+        "--certificate", type=Path, metavar="C.json", help="prove the bound, for one FILE"
+    )
     parser.add_argument("--jobs", type=int, default=1, metavar="N", help="local worker processes")
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="of a Dask cluster that sees the files"
@@ -74,11 +77,17 @@ def run(arguments: argparse.Namespace) -> int:
 
         checked_suffix(arguments.report)
         require_writable(arguments.report, *files)
+    if arguments.certificate:
+        if len(files) > 1:
+            raise ModelError("--certificate takes one FILE")
+        require_writable(arguments.certificate, *files)
+        if arguments.report and arguments.report.resolve() == arguments.certificate.resolve():
+            raise ModelError("--report and --certificate name the same file")
     # Another machine's worker does not share our working folder.
     work = partial(
         solve_file, arguments=arguments, folder=Path.cwd() if arguments.scheduler else Path()
     )
-    statuses, reports = set(), []
+    statuses, reports, certificate = set(), [], None
     for done, (file, outcome) in enumerate(
         each_finished(work, files, jobs, arguments.scheduler), 1
     ):
@@ -88,7 +97,7 @@ def run(arguments: argparse.Namespace) -> int:
         elif isinstance(outcome, Exception):
             line = Line(file, "failed", message=f"{type(outcome).__name__}: {outcome}")
         else:
-            line, report = outcome
+            line, report, certificate = outcome
             reports += [report] * (report is not None)
         statuses.add(line.status)
         progress = f"[{done}/{len(files)}] " * (len(files) > 1)
@@ -97,6 +106,12 @@ def run(arguments: argparse.Namespace) -> int:
             print(f"{progress}{file}: {line.status}\n" * bool(progress), end="", file=sys.stderr)
         elif line.status != "error":
             print(f"{progress}{line}", flush=True)
+    if certificate is not None:
+        print(certificate, file=sys.stderr)
+        if certificate.ok:
+            print("The certificate is in", certificate.save(arguments.certificate), file=sys.stderr)
+        else:
+            statuses.add("not certified")
     if reports:
         whole = sum(reports[1:], reports[0])
         verdict = str(whole).splitlines()[0] if whole.checks else "There were no blocks to verify."
@@ -106,7 +121,8 @@ def run(arguments: argparse.Namespace) -> int:
     return 2 if "error" in statuses else int(statuses != {"optimal"})
 
 
-def solve_file(file: str, arguments: argparse.Namespace, folder: Path) -> tuple[Line, Any]:
+def solve_file(file: str, arguments: argparse.Namespace, folder: Path) -> tuple[Line, Any, Any]:
+    """With the report and the certificate, where they are asked for."""
     began = time.perf_counter()
     problem = read(folder / file, arguments.dialect)
     with warnings.catch_warnings():
@@ -133,8 +149,9 @@ def solve_file(file: str, arguments: argparse.Namespace, folder: Path) -> tuple[
         problem.dialect,
         result.message,
     )
-    if not arguments.report:
-        return line, None
-    from picosquad.verify import verify
+    if not (arguments.report or arguments.certificate):
+        return line, None, None
+    from picosquad.verify import certify, verify
 
-    return line, verify(problem)._renamed(f"{file}: ")
+    certificate = arguments.certificate and certify(problem, time_limit=arguments.time_limit)
+    return line, arguments.report and verify(problem)._renamed(f"{file}: "), certificate

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..linear.affine import Affine, Array, largest
+from ..linear.affine import Affine, Array, Sparse, identity, largest
 from ..linear.packing import unpacked
 from ..linear.program import Rows, sections
 from ..model.hull import Hull
@@ -36,7 +36,7 @@ def try_to_refute(
     Without functions, the linear constraints and the domains get the slack. With them, the
     constraints on their values do.
     """
-    model, hull = _least_violation(frame, with_functions)
+    model, hull, _ = least_violation(frame, with_functions)
     violation = Ledger(model, is_reduced=False)
     clear = CLEAR * (frame.hull.noise + frame.neglected)
     search(violation, hull, lambda: violation.lower > clear or violation.upper < clear)
@@ -50,7 +50,8 @@ def try_to_refute(
     return violation.x
 
 
-def _least_violation(frame: Frame, with_functions: bool) -> tuple[Model, Hull]:
+def least_violation(frame: Frame, with_functions: bool) -> tuple[Model, Hull, Sparse]:
+    """With the map from the multipliers of its frame to those of this one."""
     model = Model(frame.model.width, cones=list(frame.model.cones) if with_functions else [])
     tau = model.objective = model.variable(1)
     model.require("nonneg", tau + Affine.of(DEEPEST), "a floor")
@@ -58,9 +59,12 @@ def _least_violation(frame: Frame, with_functions: bool) -> tuple[Model, Hull]:
     sizes = frame.data_sizes
     anywhere = frame.row_sizes(np.full(frame.model.width, largest(frame.constant) or 1.0))
     slack = loosened * frame.cones.identity * np.where(sizes > 0, sizes, anywhere)
+    each_row = identity(frame.cones.length)
+    origins = [sp.csr_array((1, frame.cones.length))]
     for kind, span in sections(frame.kinds):
         rows = np.r_[span]
         if with_functions and span.start >= frame.constraint_rows:
+            origins.append(each_row[span.start :])
             break
         if not with_functions:
             rows = rows[loosened[rows]]
@@ -69,12 +73,15 @@ def _least_violation(frame: Frame, with_functions: bool) -> tuple[Model, Hull]:
         if kind.kind == "zero" and not with_functions:
             model.require("nonneg", room - given, kind.name)
             model.require("nonneg", room + given, kind.name)
+            origins += [-each_row[rows], each_row[rows]]
         elif len(rows):
             _require(model, kind, given + room)
+            origins.append(each_row[rows])
     hull = frame.hull
     basis = sp.block_diag([frame.points.linear, np.ones((1, 1))], format="csr")
     origin = np.append(frame.points.constant, 0)
-    return model, replace(hull, origin=origin, basis=sp.csr_array(basis), solves_equalities=False)
+    hull = replace(hull, origin=origin, basis=sp.csr_array(basis), solves_equalities=False)
+    return model, hull, sp.csr_array(sp.vstack(origins).T)
 
 
 def _require(model: Model, kind: Rows, rows: Affine) -> None:

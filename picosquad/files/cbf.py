@@ -1,5 +1,6 @@
 """What a CBF file means, as a model."""
 
+import hashlib
 import math
 import re
 import warnings
@@ -37,6 +38,8 @@ class FileModel:
     dialect: Dialect
     _statement: Statement = field(repr=False)
     _variables: dict[str, Affine] = field(repr=False)
+    #: The SHA-256 of the file when it was read, unless it was a pipe.
+    _digest: str | None = field(default=None, repr=False)
 
 
 def read(path: str | Path, dialect: Dialect | None = None) -> FileModel:
@@ -62,7 +65,14 @@ def read(path: str | Path, dialect: Dialect | None = None) -> FileModel:
             'dialect="standard" silences this warning.',
             stacklevel=2,
         )
-    return FileModel(Path(path), chosen, reader.statement, reader.variables)
+    return FileModel(Path(path), chosen, reader.statement, reader.variables, _digest(Path(path)))
+
+
+def _digest(path: Path) -> str | None:
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _is_ambiguous(document: Document) -> bool:

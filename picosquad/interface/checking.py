@@ -88,7 +88,7 @@ def _error(record: Emitted, use: Use) -> float:
         if helpers is not None and part.cone.layout == "entrywise" and part.cone.g.is_log:
             # PICOS's own solve does not hand these variables back.
             spectrum = replace(spectrum, top=helpers.ravel())
-        errors = rule_errors(part.plan, spectrum)
+        errors = rule_errors(part.plan.approximant, spectrum)
         if part.cone.layout == "matrix":
             assert spectrum.vectors is not None
             error = largest(recomposed(errors, spectrum.vectors))

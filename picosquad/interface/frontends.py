@@ -9,7 +9,9 @@ from weakref import WeakKeyDictionary
 from ..adapters import file
 from ..adapters.emission import Emitted
 from ..errors import ModelError
+from ..evidence.ledger import Tolerance
 from ..files.cbf import FileModel
+from ..solving.answer import Answer
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Certified:
 
 # Each value begins with what tells whether the model has changed since.
 _SOLVED: WeakKeyDictionary[Any, tuple[object, list[Emitted], Outcome]] = WeakKeyDictionary()
+_ANSWERS: WeakKeyDictionary[Any, tuple[object, Answer, Tolerance]] = WeakKeyDictionary()
 _CERTIFIED: WeakKeyDictionary[Any, tuple[object, Certified]] = WeakKeyDictionary()
 
 
@@ -67,8 +70,20 @@ def frontend_of(subject: Any) -> Any:
     )
 
 
-def remember(model: Any, records: list[Emitted], result: Any) -> None:
-    _SOLVED[model] = frontend_of(model).state(model), records, Outcome.of(result)
+def remember(
+    model: Any, records: list[Emitted], result: Any, found: Answer, tolerance: Tolerance
+) -> None:
+    state = frontend_of(model).state(model)
+    _SOLVED[model] = state, records, Outcome.of(result)
+    _ANSWERS[model] = state, found, tolerance
+
+
+def last_answer(subject: Any) -> tuple[Answer, Tolerance] | None:
+    """What `pq.solve` found and was asked for, if nothing has changed since."""
+    for model, (state, found, tolerance) in _ANSWERS.items():
+        if model is subject and state == frontend_of(subject).state(subject):
+            return found, tolerance
+    return None
 
 
 def note_certified(model: Any, bound: Certified) -> None:

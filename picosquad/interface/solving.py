@@ -71,7 +71,7 @@ def solve(
         },
         _values=values,
     )
-    remember(model, solved(reading.statement, found), result)
+    remember(model, solved(reading.statement, found), result, found, settings.tolerance)
     if verbose:
         _print(
             f"{result.status}: {result.value:.10g}, error at most {result.error:.1g}, {total:.2f} s"

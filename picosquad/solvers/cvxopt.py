@@ -25,6 +25,8 @@ def solve(program: Program, request: Request) -> Solution:
     settings = _checked(request.settings)
     data = arranged(program, lambda cone: unpacking(cone.size, False))
     equalities = sum(data.sizes("zero"))
+    if equalities > len(data.c):
+        return Solution("failed", message="it takes no more equalities than variables")
     dims = {"l": sum(data.sizes("nonneg")), "q": data.sizes("soc"), "s": data.sizes("psd")}
     G, A = _matrix(-data.G[equalities:]), _matrix(-data.G[:equalities])
     h, b = cvxopt.matrix(data.h[equalities:]), cvxopt.matrix(data.h[:equalities], (equalities, 1))

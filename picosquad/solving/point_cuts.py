@@ -28,8 +28,8 @@ MARGIN = 14
 
 
 class PointCuts:
-    def __init__(self, frame: Frame) -> None:
-        self.frame = frame
+    def __init__(self, frame: Frame, largest_unfitted: int = LARGEST_UNFITTED) -> None:
+        self.frame, self.largest_unfitted = frame, largest_unfitted
         #: The most that the errors of fitted rules may cost in all.
         self.budget = 1.0
         self._fitted: dict[Piece, tuple[Approximant, Rule]] = {}
@@ -47,7 +47,8 @@ class PointCuts:
             unpack(top, cone.top.order, cone.is_complex),
             unpack(bottom, cone.bottom.order, cone.is_complex),
         )
-        if cone.g.degree is not None and max(cone.top.order, cone.bottom.order) <= LARGEST_UNFITTED:
+        order = max(cone.top.order, cone.bottom.order)
+        if cone.g.degree is not None and order <= self.largest_unfitted:
             return touching(piece, rows, _sampled(cone.g, *_span(spectrum)))
         last = self._fitted[piece][0] if piece in self._fitted else None
         fitted = rule_for(cone, spectrum, price, self.budget / len(self.frame.pieces), last)

@@ -107,7 +107,7 @@ class Fitter:
             price = _term_prices(part.cone, spectrum, prices[part.cone.columns])
             costs.append(_at_least_coarse(price, spectrum, budget / len(self.cones)))
             if not part.cone.options.pinned:
-                total += float(price @ np.abs(rule_errors(part.plan, spectrum)))
+                total += float(price @ np.abs(rule_errors(part.plan.approximant, spectrum)))
         self._note(spectra, costs, budget, replacing)
         return total
 
@@ -187,13 +187,21 @@ def rule_for(
     return _for_matrix(cone, [seen], _Aim(budget / 10, blur=1, reach=0), scale.ratio, None)
 
 
-def rule_errors(plan: Plan, spectrum: Spectrum) -> Array:
+def rule_below(cone: Cone, spectrum: Spectrum, budget: float) -> Approximant:
+    """For the value at this spectrum, from the other side."""
+    scale = _scale(*_sizes(spectrum))
+    seen = _sighting(cone, spectrum, spectrum.weight, scale, budget)
+    demand = Demand(seen.ratio, seen.cost / budget).merged()
+    return for_demand(cone.g, demand, "lower").moved(scale.ratio)
+
+
+def rule_errors(rule: Approximant | None, spectrum: Spectrum) -> Array:
     """What each term of the spectrum gains, for each unit of weight, by r in place of g."""
-    if plan.approximant is None:
+    if rule is None:
         return np.zeros(len(spectrum.top))
     bottom = np.maximum(spectrum.bottom, spectrum.top / MAX_RATIO)
     ratio = np.divide(spectrum.top, bottom, out=np.ones(len(bottom)), where=bottom > 0)
-    errors: Array = bottom * plan.approximant.error(np.maximum(ratio, 1 / MAX_RATIO))
+    errors: Array = bottom * rule.error(np.maximum(ratio, 1 / MAX_RATIO))
     return errors
 
 

@@ -9,6 +9,7 @@ tighter tolerance repeats the steps of a looser one, and can only add to their e
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -169,11 +170,16 @@ class Search:
         self.cuts.budget = RULE_SHARE * self.aim
         given = partial(multipliers_of, frame, assembly, solution.z, u, self.cuts.one)
         for point, multipliers in self.repairs.offers(u, given, self.cuts.at, self.aim):
-            if self.ledger.offer(frame, point.u, multipliers):
-                totals = lagrangian(frame, multipliers).totals
+            before = self.ledger.lower
+            if is_kept := self.ledger.offer(frame, point.u, multipliers):
+                totals = self.source.totals if self.source else None
                 self.source = Source(self.reduced, assembly, name, frame, totals)
                 if point.is_feasible:
                     self.x, self.prices = point.x, frame.prices(multipliers.z)
+            # The duals are those of the best bound, which need not have come with the best point.
+            is_first = is_kept and (before == -math.inf or totals is None)
+            if self.source and (self.ledger.lower > before or is_first):
+                self.source = replace(self.source, totals=lagrangian(frame, multipliers).totals)
             if self.ledger.gap <= self.aim:
                 break
 

@@ -1,0 +1,1 @@
+"""Making certificates. Nothing here is trusted: `checker` decides what they prove."""

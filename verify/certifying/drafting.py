@@ -1,0 +1,166 @@
+"""The best certificate that the guesses yield, as a document for the checker."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from decimal import ROUND_FLOOR, Context, Decimal
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from picosquad.errors import ModelError
+from picosquad.evidence.lagrangian import lagrangian, rounding_at
+from picosquad.evidence.ledger import Tolerance
+from picosquad.evidence.near_side import Point
+from picosquad.linear.subspaces import TooLarge
+from picosquad.options import Options
+from picosquad.repair.offers import Repairs
+from picosquad.solvers.dispatch import single_threaded
+from picosquad.solving.answer import Answer
+from picosquad.solving.settings import Settings
+
+from .. import checker
+from .feasible_point import points
+from .guesses import Guess, from_a_search, from_the_solve
+from .proof import Proof, Prover
+from .setting import Setting, for_infeasibility, for_optimum, plain_frame
+from .transcript import Transcript, Uncertifiable
+
+DIGITS = 15
+# What the numbers of a guess that has gone astray may raise.
+LOST = np.linalg.LinAlgError, ValueError, RuntimeError, TooLarge, ModelError
+
+
+def drafted(
+    found: Answer, tolerance: Tolerance, rounding: float, deadline: float
+) -> dict[str, Any]:
+    status = found.verdict.status
+    if status in ("unbounded", "failed"):
+        raise Uncertifiable(f'the solve ended "{status}", so there is no bound to prove')
+    # The claim is about the functions themselves, whatever rules the user has pinned.
+    cones = [replace(cone, options=Options()) for cone in found.model.cones]
+    transcript = Transcript(replace(found.model, cones=cones))
+    document = {
+        "format": checker.FORMAT,
+        "format_version": checker.VERSION,
+        "claim": "infeasible",
+        "bound": None,
+        "other": None,
+        "rounding": rounding,
+        "problem": None,
+        "model": transcript.document(),
+        "proof": None,
+        "point": None,
+    }
+    with single_threaded(), np.errstate(all="ignore"), checker.precisely():
+        model = checker.Model(document["model"], rounding)
+        draft = _Draft(transcript, model, Settings(tolerance, deadline=deadline))
+        return document | (draft.infeasible() if status == "infeasible" else draft.optimum(found))
+
+
+class _Draft:
+    def __init__(self, transcript: Transcript, model: checker.Model, settings: Settings) -> None:
+        self.transcript, self.model, self.settings = transcript, model, settings
+        self.setting = for_optimum(transcript, plain_frame(transcript.rescaled.model))
+        self.fault = ""
+
+    def infeasible(self) -> dict[str, Any]:
+        for with_functions in (False, True)[: 1 + bool(self.setting.frame.on_values.any())]:
+            setting = for_infeasibility(self.setting, with_functions)
+            repairs = Repairs(setting.frame, None, self.settings.deadline)
+            guesses = from_a_search(setting.frame, self.settings)
+            best = self._best(setting, repairs, guesses, math.ulp(0), least=0)
+            if best and best[0].floor > 0:
+                return {"proof": best[0].document}
+        raise Uncertifiable(
+            "no proof was found that the model stays infeasible when its data are rounded"
+        )
+
+    def optimum(self, found: Answer) -> dict[str, Any]:
+        frame, sign, source = self.setting.frame, self.setting.sign, found.source
+        assert found.x is not None
+        x, value = self.transcript.as_rescaled(found.x), found.verdict.value
+        inside = source.reduction.interior if source and not source.maps else None
+        inside = None if inside is None else inside[: frame.model.width]
+        aim = self.settings.tolerance.at(value)
+        repairs = Repairs(frame, inside, self.settings.deadline)
+        guesses = chain(
+            _while_possible(from_the_solve(repairs, x, inside, source, aim)),
+            from_a_search(frame, self.settings),
+        )
+        # An inaccurate solve has set the bound that there is to prove.
+        target = (
+            min(value - 2 * aim, found.verdict.lower) if found.verdict.lower > -math.inf else value
+        )
+        best = self._best(self.setting, repairs, guesses, target)
+        if best is None:
+            late = "the time limit was reached, and " * (not self.settings.in_time)
+            raise Uncertifiable(late + self.fault)
+        proof, point = best
+        draft = {
+            "claim": "minimum" if sign > 0 else "maximum",
+            "bound": _decimal(proof.floor, sign),
+            "proof": proof.document,
+        }
+        u = point.u if point.is_feasible and point.upper < value else frame.coordinates(x)
+        for document in _while_possible(points(self.transcript, frame, u, inside, aim)):
+            with suppress(checker.Refused, checker.NotACertificate):
+                ceiling = -sign * checker.value_at(self.model, document)
+                return draft | {"other": _decimal(ceiling.lower(), -sign), "point": document}
+        return draft
+
+    def _best(
+        self,
+        setting: Setting,
+        repairs: Repairs,
+        guesses: Iterable[Guess],
+        target: float,
+        least: float = -math.inf,
+    ) -> tuple[Proof, Point] | None:
+        """Proofs are dear, so guesses short of the target wait until no better one has come."""
+        prover, frame = Prover(self.transcript, self.model, setting, repairs), setting.frame
+        proved: list[tuple[Proof, Point]] = []
+        waiting: list[tuple[float, Guess]] = []
+
+        def best_floor() -> float:
+            return max((float(proof.floor) for proof, _ in proved), default=least)
+
+        def attempt(guess: Guess) -> None:
+            with suppress(*LOST):
+                if proof := prover.proof(*guess):
+                    proved.append((proof, guess[0]))
+
+        for point, given in _while_possible(guesses):
+            with suppress(*LOST):
+                multipliers = repairs.balanced(point, given)
+                found = lagrangian(frame, multipliers)
+                promise = found.at(frame.variables(point.u)) - rounding_at(frame, found, point.u)
+                if found.excess() <= 1 and promise >= target:
+                    attempt((point, multipliers))
+                elif found.excess() <= 1:
+                    waiting.append((promise, (point, multipliers)))
+            is_hopeless = point.is_feasible and point.upper < least
+            if best_floor() >= target or is_hopeless or time.monotonic() > self.settings.deadline:
+                break
+        for promise, guess in sorted(waiting, key=lambda each: -each[0])[:4]:
+            if promise > best_floor() + (target - promise):
+                attempt(guess)
+        self.fault = prover.fault
+        return max(proved, key=lambda each: float(each[0].floor), default=None)
+
+
+def _while_possible(items: Iterable[Any]) -> Iterator[Any]:
+    with suppress(*LOST):
+        yield from items
+
+
+def _decimal(floor: Any, sign: int) -> str:
+    """sign times a decimal just below this exact number."""
+    below = math.nextafter(float(floor), -math.inf) if not floor.is_zero() else 0.0
+    if not math.isfinite(below):
+        raise Uncertifiable("the bound is not finite")
+    rounded = Context(DIGITS, ROUND_FLOOR).plus(Decimal(below))
+    return str((rounded * sign + 0).normalize()).lower()

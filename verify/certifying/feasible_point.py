@@ -1,0 +1,133 @@
+"""A point that the checker can prove feasible, for the bound on the other side."""
+
+from collections.abc import Iterator
+from copy import copy
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from picosquad.evidence.cuts import Squares
+from picosquad.evidence.frame import Frame, Piece
+from picosquad.evidence.near_side import Point, point_at
+from picosquad.linear.affine import Array, largest
+from picosquad.linear.packing import pack, unpack
+from picosquad.linear.projection import LeastSquares
+from picosquad.repair.linearisation import Linearisation, step_seconds, untouched_by
+from picosquad.repair.motion import touching
+from picosquad.repair.offers import LONGEST_STEP
+from picosquad.repair.stepping_in import mixed, stepped_in
+from picosquad.solving.block_duals import as_rule
+from picosquad.solving.point_cuts import PointCuts
+from picosquad.solving.rule_fitting import rule_below, rule_errors
+
+from .rules import CLEARANCE, lowered
+from .transcript import Transcript, squares_document
+
+# How far inside the point is put, beside the terms of each row, until the checker is content.
+DEPTHS = 1e-13, 1e-10
+STEPS = 12
+
+
+def points(
+    transcript: Transcript, frame: Frame, u: Array, interior: Array | None, aim: float
+) -> Iterator[dict[str, Any]]:
+    """Near u. Values are as a rule below the function has them, since that is what is proved."""
+    point, cuts = point_at(frame, u), PointCuts(frame)
+    if not np.isfinite(point.objective):
+        return
+    for depth in DEPTHS:
+        inner = copy(frame)
+        room = depth * frame.row_sizes(np.maximum(np.abs(point.x), frame.shared_sizes(u)))
+        inner.constant = frame.constant - room * frame.cones.identity * ~(
+            frame.cones.is_zero | frame.is_fixed
+        )
+        start = u if interior is None else mixed(inner, u, frame.coordinates(interior))
+        for columns in _movable(frame):
+            near = point_at(frame, start)
+            if not np.isfinite(near.objective):
+                continue
+            witnesses = [_Witness(piece, near, aim) for piece in frame.pieces]
+            losses = np.zeros(frame.model.width)
+            for each in witnesses:
+                losses[each.piece.columns] = each.loss
+            tight = copy(inner)
+            tight.constant = inner.constant - 2 * frame.linear @ losses
+            guide = cuts.at(near, np.zeros(frame.cones.length))
+            found = stepped_in(Linearisation(tight, columns), start, guide, STEPS)
+            found = point_at(frame, found.u)
+            if np.isfinite(found.objective):
+                yield _document(transcript, found, found.x - losses, witnesses)
+
+
+def _movable(frame: Frame) -> Iterator[Array]:
+    """First the variables that do nothing but bound values, which is cheap."""
+    yield untouched_by(frame, ~frame.on_values)
+    if step_seconds(frame) < LONGEST_STEP:
+        yield np.arange(frame.hull.dimension)
+
+
+class _Witness:
+    def __init__(self, piece: Piece, point: Point, aim: float) -> None:
+        self.piece, cone = piece, piece.cone
+        top, bottom = piece.arguments(point.rows)
+        value = np.abs(point.x[piece.columns])
+        if cone.layout == "entrywise":
+            self.loss: Array = 1e-14 * (value + np.minimum(np.abs(top), np.abs(bottom)))
+            return
+        spectrum = cone.spectrum(*self._matrices(point))
+        self.rule = rule_below(cone, spectrum, aim / 100)
+        weights = (
+            spectrum.weight
+            if cone.layout != "matrix" or spectrum.vectors is None
+            else (np.linalg.norm(spectrum.vectors, axis=0) ** 2)
+        )
+        size = largest(value) + weights @ (
+            float(self.rule.slope) * (spectrum.bottom + spectrum.top / self.rule.centre)
+        )
+        loss = 2 * weights @ np.abs(rule_errors(self.rule, spectrum)) + 20 * CLEARANCE * size
+        unit = pack(np.eye(cone.top.order), cone.is_complex) if cone.layout == "matrix" else 1
+        self.loss = loss * unit * np.ones(len(value))
+
+    def _matrices(self, point: Point) -> tuple[Array, Array]:
+        cone, (top, bottom) = self.piece.cone, self.piece.arguments(point.rows)
+        return (
+            unpack(top, cone.top.order, cone.is_complex),
+            unpack(bottom, cone.bottom.order, cone.is_complex),
+        )
+
+    def document(self, point: Point) -> dict[str, Any] | None:
+        if self.piece.cone.layout == "entrywise":
+            return None
+        squares = touching(self.piece, point.rows, lowered(as_rule(self.rule)))
+        assert isinstance(squares, Squares)
+        floors = [float(np.linalg.eigvalsh(each)[0] / 2) for each in self._matrices(point)]
+        return {"floors": floors, "squares": squares_document(squares)}
+
+
+def _document(
+    transcript: Transcript, point: Point, x: Array, witnesses: list[_Witness]
+) -> dict[str, Any]:
+    by_cone = {i: each.document(point) for each in witnesses for i in each.piece.members}
+    return {
+        "x": _on_the_equalities(transcript, transcript.rescaled.completed(x)).tolist(),
+        "witnesses": [by_cone[index] for index in range(len(by_cone))],
+    }
+
+
+def _on_the_equalities(transcript: Transcript, x: Array) -> Array:
+    """To the last place, which a hull's basis does not reach."""
+    x, rows = x[: transcript.model.width], np.flatnonzero(transcript.is_zero)
+    if not len(rows):
+        return x
+    A, b = transcript.linear[rows], transcript.constant[rows]
+    lengths = np.sqrt(A.power(2).sum(axis=1))
+    units = 1 / np.maximum(lengths, 1e-4 * largest(lengths) or 1)
+    fit = LeastSquares(sp.csr_array(A.T @ sp.diags_array(units)))
+    for _ in range(2):
+        residual = A.astype(np.longdouble) @ x.astype(np.longdouble) + b
+        x = x - fit.matrix @ fit.inverse(units * residual.astype(float))
+    # An entry that an equality fixes at zero has no rounding to hide in.
+    alone = np.flatnonzero(np.diff(A.indptr) == 1)
+    x[A.indices[A.indptr[alone]]] = -b[alone] / A.data[A.indptr[alone]]
+    return x

@@ -1,0 +1,141 @@
+"""Points and multipliers that may bound the model as written, the cheapest first."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from picosquad.evidence.frame import Frame
+from picosquad.evidence.lagrangian import Multipliers
+from picosquad.evidence.ledger import Ledger
+from picosquad.evidence.near_side import Point, point_at
+from picosquad.linear.affine import Array, largest
+from picosquad.linear.program import sections
+from picosquad.reductions.pipeline import Reduced
+from picosquad.repair.offers import Repairs
+from picosquad.solving.answer import Source, Work
+from picosquad.solving.point_cuts import PointCuts
+from picosquad.solving.search import RULE_SHARE, Search
+from picosquad.solving.settings import Settings
+
+Guess = tuple[Point, Multipliers]
+
+# At a point in the relative interior, eigenvalues below this share of their terms are forced zeros.
+FORCED = 1e-11
+BINDING = 1e-6
+# A multiple κ of a face's normal costs 1 / κ if it is too small, and κ roundings if too large.
+FIRMNESS = 1e6, 1e4, 1e7, 1e2
+PROJECTIONS = 30
+LARGEST_PROJECTED = 30_000_000
+MOST_SOLVES = 12
+NEWTON_SECONDS = 60
+
+
+def from_the_solve(
+    repairs: Repairs, x: Array, interior: Array | None, source: Source | None, aim: float
+) -> Iterator[Guess]:
+    """The solve's point and the duals of the user's constraints, with cuts that touch there."""
+    frame = repairs.frame
+    u, cuts, z = frame.coordinates(x), PointCuts(frame, largest_unfitted=0), _duals(frame, source)
+    cuts.budget = RULE_SHARE * aim / 10
+    point = point_at(frame, u)
+    if not np.isfinite(point.objective):
+        point = repairs.inside(u)
+    normal = np.zeros(len(z)) if interior is None else face_normal(frame, interior)
+    size = largest(z) or largest(frame.cost) or 1.0
+    for firmness in FIRMNESS if normal.any() else (0,):
+        firm = z + firmness * size * normal
+        yield point, Multipliers(firm, cuts.at(point, firm))
+        if normal.any():
+            yield point, Multipliers(firm, cuts.at(_off_the_boundary(frame, point), firm))
+    if (active := _where_domains_bind(frame, point)).any():
+        firm = z + size * (FIRMNESS[0] * normal + active)
+        for near in (point, _off_the_boundary(frame, point)):
+            yield point, Multipliers(firm, cuts.at(near, firm))
+    repairs.credit = NEWTON_SECONDS
+    firm = z + FIRMNESS[0] * size * normal
+    yield from repairs.offers(
+        point.u, partial(Multipliers, firm, cuts.at(point, firm)), cuts.at, aim
+    )
+
+
+def _where_domains_bind(frame: Frame, point: Point) -> Array:
+    """A multiplier that starts at 0 stays there, so these directions need a start."""
+    cones, norms = frame.cones, frame.cones.norms(point.rows)
+    shares = point.rows / np.where(norms > 0, norms, 1)
+    active = cones.mapped(shares, lambda values: 1.0 * (values < BINDING)) * ~frame.is_fixed
+    active[: frame.constraint_rows] = 0
+    return np.asarray(active)
+
+
+def _off_the_boundary(frame: Frame, point: Point) -> Point:
+    """Where both arguments vanish, their ratio is noise. This one is safe for a constant."""
+    shift = FORCED * frame.cones.norms(point.rows) * frame.cones.identity
+    return replace(point, rows=point.rows + shift)
+
+
+def from_a_search(frame: Frame, settings: Settings) -> Iterator[Guess]:
+    """What a fresh search of the frame's own model comes up with."""
+    ledger = _Listening(frame.model, is_reduced=False)
+    ledger.heard = []
+    search = Search(Reduced(frame.model, frame.hull), ledger, settings, Work())
+    search.cuts.largest_unfitted = 0
+    for _, _ in zip(range(MOST_SOLVES), search.steps(), strict=False):
+        while ledger.heard:
+            u, multipliers = ledger.heard.pop()
+            yield point_at(frame, u), multipliers
+
+
+class _Listening(Ledger):
+    heard: list[tuple[Array, Multipliers]]
+
+    def offer(self, frame: Frame, u: Array, multipliers: Multipliers | None = None) -> bool:
+        if multipliers and np.isfinite(u).all():
+            self.heard.append((u, multipliers))
+        return super().offer(frame, u, multipliers)
+
+
+def _duals(frame: Frame, source: Source | None) -> Array:
+    z = np.zeros(frame.cones.length)
+    if source is None or source.frame is None or source.totals is None:
+        return z
+    listed = zip(frame.constraints, sections(frame.kinds), strict=False)
+    places = {constraint.origin: (constraint, rows) for constraint, (_, rows) in listed}
+    for origin, dual in source.frame.lifted(source.totals):
+        if origin in places and dual.size == places[origin][0].expression.size:
+            constraint, rows = places[origin]
+            if origin in source.maps:
+                dual = (source.maps[origin] @ dual.ravel()).reshape(dual.shape)
+            z[rows] += constraint.packed(dual)
+    return frame.cones.clipped(z)
+
+
+def face_normal(frame: Frame, interior: Array) -> Array:
+    """Multipliers that are definite where the rows vanish at every feasible point, and add up to 0.
+
+    Those of rows that vanish on all of the hull are left out: they have no slope to balance.
+    """
+    cones, slopes = frame.cones, frame.in_hull
+    sizes = frame.row_sizes(frame.shared_sizes(frame.coordinates(interior)))
+    rows = np.where(frame.on_values | cones.is_zero, cones.identity, frame.rows(interior))
+    rows /= np.where((sizes > 0) & ~frame.on_values, sizes, 1)
+    kernel = cones.mapped(rows, lambda values: 1.0 * (values < FORCED)) * ~cones.is_zero
+    used = np.flatnonzero(cones.norms(kernel))
+    if not len(used) or cones.length * slopes.shape[1] > LARGEST_PROJECTED:
+        return np.zeros(cones.length)
+    dense = slopes.toarray()
+    # On the kernel a slope of first order is one that leaves the face.
+    leaving = dense - cones.congruent(cones.identity - kernel, dense)
+    scale = np.linalg.norm(dense[used])
+    if not np.linalg.norm(leaving[used]) > np.sqrt(FORCED) * scale:
+        return np.zeros(cones.length)
+    U, singular, _ = np.linalg.svd(cones.congruent(kernel, dense)[used], full_matrices=False)
+    span, normal = U[:, singular > 1e-9 * scale], kernel.copy()
+    for _ in range(PROJECTIONS):
+        normal[used] -= span @ (span.T @ normal[used])
+        if cones.least(normal + cones.identity - kernel)[used].min() > 0.01:
+            break
+        raised = cones.mapped(normal, lambda values: np.maximum(np.abs(values), 0.3))
+        normal = cones.congruent(kernel, raised)
+    return np.asarray(cones.clipped(normal) / (largest(normal) or 1))

@@ -1,0 +1,155 @@
+"""From multipliers that balance to rounding, to ones that the checker accepts.
+
+The checker pays for the last of the residual with a margin on each multiplier. So the multipliers
+are balanced for an objective from which those margins have been taken, and then get them back.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from picosquad.evidence.cuts import Cut, Squares, Tangents
+from picosquad.evidence.frame import ROUNDING
+from picosquad.evidence.lagrangian import Multipliers, lagrangian
+from picosquad.evidence.near_side import Point
+from picosquad.linear.affine import Array
+from picosquad.linear.jordan import Cones
+from picosquad.linear.program import sections
+from picosquad.linear.projection import LeastSquares
+from picosquad.model.cone import Cone
+from picosquad.repair.offers import Repairs
+
+from .. import checker
+from .inverse import left_inverse
+from .rules import raised
+from .setting import Setting
+from .transcript import Transcript, cut_documents, diagonal_rows, sparse_rows
+
+# Margins are made this many times what was last needed, since balancing changes the residual.
+SPARE = 3
+MOST_ROUNDS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    #: Below the objective times the setting's sign, exactly.
+    floor: Any
+    document: dict[str, Any]
+
+
+class Prover:
+    def __init__(
+        self, transcript: Transcript, model: checker.Model, setting: Setting, repairs: Repairs
+    ):
+        self.transcript, self.model, self.setting, self.repairs = (
+            transcript,
+            model,
+            setting,
+            repairs,
+        )
+        self.frame, self.cones = setting.frame, Cones(transcript.kinds)
+        equalities = transcript.linear[np.flatnonzero(setting.solved)]
+        lengths = np.sqrt(equalities.power(2).sum(axis=1))
+        self._units = 1 / np.maximum(lengths, 1e-4 * lengths.max(initial=0) or 1)
+        self._equalities = sp.csr_array(sp.diags_array(self._units) @ equalities)
+        self._fit = LeastSquares(sp.csr_array(self._equalities.T)) if len(lengths) else None
+        #: Why the last attempt failed.
+        self.fault = "no multipliers were found that balance the objective"
+
+    def proof(self, point: Point, multipliers: Multipliers) -> Proof | None:
+        pieces = zip(self.frame.pieces, multipliers.cuts, strict=True)
+        multipliers = Multipliers(multipliers.z, [_provable(p.cone, cut) for p, cut in pieces])
+        margins, inverse = np.zeros(self.cones.length), None
+        for _ in range(MOST_ROUNDS):
+            tilt = self._in_frame(margins)
+            with self._tilted(tilt):
+                multipliers = self.repairs.balanced(point, multipliers)
+            whole = replace(multipliers, z=multipliers.z + tilt)
+            z = self._rows(whole, margins)
+            if not np.isfinite(z).all():
+                return None
+            inverse = inverse or self._inverse(z)
+            document = self._document(z, whole, inverse)
+            try:
+                found = checker.weigh(self.model, document, self.setting.sign)
+                needed = self._needed(found, z)
+                if (needed <= margins + self._depths(z - margins)).all():
+                    checker.require_margins(self.model, found)
+                    return Proof(found.floor.lower(), document)
+                self.fault = "the multipliers have no room to pay for the rounding"
+            except (checker.Refused, checker.NotACertificate) as error:
+                self.fault = str(error)
+                return None
+            margins = np.maximum(margins, SPARE * needed)
+        return None
+
+    def _in_frame(self, margins: Array) -> Array:
+        """The margins on the frame's rows. An equality that is two inequalities there has none."""
+        return np.asarray(margins @ self.setting.spread)
+
+    @contextmanager
+    def _tilted(self, tilt: Array) -> Iterator[None]:
+        cost = self.frame.cost
+        self.frame.cost = cost - self.frame.transposed @ tilt
+        try:
+            yield
+        finally:
+            self.frame.cost = cost
+
+    def _rows(self, multipliers: Multipliers, margins: Array) -> Array:
+        """One multiplier for each of the certificate's rows."""
+        spread, found = self.setting.spread, lagrangian(self.frame, multipliers)
+        z = np.where(np.diff(spread.indptr) > 0, spread @ multipliers.z, margins)
+        for cone, rows in self.transcript.value_rows():
+            z[rows] = found.prices[cone.columns] / self.transcript.packing[rows]
+        if self._fit:
+            gradient = self.transcript.as_written(found.gradient)
+            y = self._fit.solve(gradient)
+            y += self._fit.solve(gradient - y @ self._equalities)
+            z[self.setting.solved] = y * self._units
+        return z
+
+    def _depths(self, z: Array) -> Array:
+        """On each diagonal entry, how far inside its cone the multiplier is."""
+        least = self.cones.least(z * self.transcript.packing)
+        return np.where(self.cones.is_zero, 0, least * self.cones.identity)
+
+    def _needed(self, found: checker.Weighing, z: Array) -> Array:
+        """The checker's margins by row, and what it takes to stand clear of a singular matrix."""
+        needed = np.zeros(len(z))
+        for (kind, span), margins in zip(
+            sections(self.transcript.kinds), found.margins, strict=True
+        ):
+            needed[span.start + diagonal_rows(kind)] = list(map(float, margins))
+        is_wide = self.cones.sums(np.ones(len(z))) > 1
+        needed += is_wide * 2 * ROUNDING * self.cones.norms(z) * self.cones.identity
+        return np.where(self.cones.is_zero, 0, needed)
+
+    def _inverse(self, z: Array) -> list[Any]:
+        """Rows whose multipliers have room to spare are best, and a value's own row is last."""
+        depths, norms = self.cones.sums(self._depths(z)), self.cones.norms(z)
+        preference = np.where(depths > 1e-12 * norms, 1, 1e-3)
+        preference[self.cones.is_zero] = 10
+        for _, rows in self.transcript.value_rows():
+            preference[rows] *= 1e-6
+        return list(sparse_rows(left_inverse(self.transcript.linear, preference)))
+
+    def _document(self, z: Array, multipliers: Multipliers, inverse: list[Any]) -> dict[str, Any]:
+        cuts = cut_documents(self.frame, list(multipliers.cuts))
+        prices = [z[rows].any() for _, rows in self.transcript.value_rows()]
+        return {
+            "multipliers": [z[span].tolist() for _, span in sections(self.transcript.kinds)],
+            "cuts": [cuts[index] if is_priced else None for index, is_priced in enumerate(prices)],
+            "inverse": inverse,
+        }
+
+
+def _provable(cone: Cone, cut: Cut) -> Cut:
+    if isinstance(cut, Tangents):
+        # At 1 the formula of a mean is 0 / 0.
+        return Tangents(np.where(cut.ratio == 1, 1 + ROUNDING, cut.ratio))
+    return Squares(raised(cut.rule, cone.g), np.concatenate([cut.Z, 0 * cut.Z[:1]]))

@@ -1,0 +1,33 @@
+"""Moving a rule clear of its function, which it touches, so that balls can tell them apart."""
+
+import numpy as np
+
+from picosquad.evidence.rules import Rule
+from picosquad.quadrature.function import Monotone
+
+# Far above the rounding of the nodes, and far below any tolerance.
+CLEARANCE = 1e-11
+# A pole at 0 is moved this far, so that the rule has a value there.
+POLE = 2.0**-100
+
+
+def raised(rule: Rule, g: Monotone) -> Rule:
+    """With one more node, at t = 0, which is a multiple of y − 1."""
+    below, above = rule.shortfall(g)
+    linear = CLEARANCE + 2 * above / rule.slope
+    offset = rule.offset + 2 * below + CLEARANCE * abs(rule.offset)
+    return Rule(
+        np.append(rule.t * (1 - CLEARANCE), 0),
+        np.append(np.maximum(rule.s * (1 + CLEARANCE), POLE), 1),
+        np.append(rule.w, linear),
+        rule.centre,
+        offset + rule.slope * (linear + CLEARANCE),
+        rule.slope,
+    )
+
+
+def lowered(rule: Rule) -> Rule:
+    linear = CLEARANCE * (rule.t == 0) * rule.w
+    offset = rule.offset - CLEARANCE * (abs(rule.offset) + rule.slope) - rule.slope * linear.sum()
+    t, s = rule.t * (1 + CLEARANCE), rule.s * (1 - CLEARANCE)
+    return Rule(t, s, rule.w - linear, rule.centre, offset, rule.slope)

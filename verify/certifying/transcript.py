@@ -1,0 +1,230 @@
+"""A model, and a frame's multipliers, as the plain data of docs/certificates.md."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from picosquad.evidence.cuts import Cut, Squares, Tangents
+from picosquad.evidence.frame import Frame
+from picosquad.evidence.rules import Rule
+from picosquad.linear.affine import Affine, Array, Sparse, identity, stacked, widened
+from picosquad.linear.packing import unpacked
+from picosquad.linear.program import Rows, sections
+from picosquad.model.cone import Cone
+from picosquad.model.model import Model
+from picosquad.quadrature.function import Monotone
+from picosquad.quadrature.means import arithmetic_geometric, logarithmic
+from picosquad.quadrature.measures import Atoms
+from picosquad.reductions.units import in_own_units
+
+
+class Uncertifiable(Exception):
+    """With the reason, in the user's terms."""
+
+
+class Transcript:
+    """The blocks of a model in the file's order, each with its place in the model's own terms."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.kinds: list[Rows] = []
+        self.rows: list[Affine] = []
+        for constraint in model.constraints:
+            kind = constraint.cone
+            if kind.is_matrix:
+                self._add(kind, constraint.expression)
+                continue
+            rows = constraint.rows
+            for start in range(0, rows.size, max(kind.size, 1)):
+                self._add(
+                    Rows(kind.kind, kind.size), rows.picked(np.arange(start, start + kind.size))
+                )
+        self.constraints = len(self.kinds)
+        for cone in model.cones:
+            count = cone.columns.stop - cone.first
+            value = Affine.from_columns((count, 1), identity(count), cone.first)
+            if cone.layout == "matrix":
+                self._add(_kind(cone, cone.top), unpacked(value, cone.top.order, cone.is_complex))
+            else:
+                self._add(Rows("nonneg", count), value)
+            for argument in (cone.top, cone.bottom):
+                self._add(_kind(cone, argument), argument)
+        whole = stacked(self.rows)
+        self.linear: Sparse = widened(whole.linear, model.width)
+        self.constant: Array = whole.constant
+        self.is_zero = np.repeat(
+            np.array([kind.kind == "zero" for kind in self.kinds], bool),
+            np.array([kind.length for kind in self.kinds], int),
+        )
+        #: The same rows in variables of a sensible size, in which to search.
+        self.rescaled = in_own_units(model)
+        written = self.rescaled.written
+        units = identity(model.width) if written is None else written.linear
+        self._per_unit = sp.csr_array((1 / units.data, units.indices, units.indptr), units.shape)
+
+    def as_rescaled(self, x: Array) -> Array:
+        return np.asarray(x[: self.model.width] @ self._per_unit)
+
+    def as_written(self, gradient: Array) -> Array:
+        return np.asarray(self._per_unit @ gradient[: self._per_unit.shape[1]])
+
+    def _add(self, kind: Rows, expression: Affine) -> None:
+        if kind.is_matrix:
+            j, i = np.tril_indices(kind.size)
+            upper, strict = (
+                expression.picked(p) for p in (i * kind.size + j, (i * kind.size + j)[i != j])
+            )
+            expression = stacked(
+                [upper.real, strict.imag] if kind.kind == "hermitian" else [upper.real]
+            )
+        self.kinds.append(kind)
+        self.rows.append(expression.real)
+
+    def document(self) -> dict[str, Any]:
+        blocks = list(map(_block, self.kinds, self.rows))
+        objective = -self.model.objective if self.model.maximise else self.model.objective
+        return {
+            "variables": self.model.width,
+            "objective": _block(Rows("nonneg", 1), objective),
+            "constraints": blocks[: self.constraints],
+            "functions": [
+                {"layout": cone.layout, "g": _function(cone.g, cone.label), "weight": _weight(cone)}
+                | dict(
+                    zip(
+                        ("value", "top", "bottom"),
+                        blocks[self.constraints + 3 * index :],
+                        strict=False,
+                    )
+                )
+                for index, cone in enumerate(self.model.cones)
+            ],
+        }
+
+    def places(self, frame: Frame) -> Array:
+        """For each of its rows, the frame's row; −1 for values and constants, which have none."""
+        parts, start = [], 0
+        for constraint in self.model.constraints:
+            is_listed = constraint.kind != "zero" or not frame.hull.solves_equalities
+            length = constraint.cone.length
+            parts.append(start + np.arange(length) if is_listed else np.full(length, -1))
+            start += length * is_listed
+        found: dict[tuple[int, str], Array] = {}
+        for piece in frame.pieces:
+            for name, span in piece.domains.items():
+                rows = np.r_[span]
+                sizes = [self.model.cones[member].top.size for member in piece.members[:-1]]
+                for member, own in zip(
+                    piece.members, np.split(rows, np.cumsum(sizes, dtype=int)), strict=True
+                ):
+                    found[member, name] = own
+        for index in range(len(self.model.cones)):
+            kinds = self.kinds[self.constraints + 3 * index :]
+            parts += [
+                found.get((index, name), np.full(k.length, -1))
+                for name, k in zip("vYX", kinds, strict=False)
+            ]
+        return np.concatenate([np.zeros(0, int), *parts])
+
+    def value_rows(self) -> Iterator[tuple[Cone, slice]]:
+        spans = [span for _, span in sections(self.kinds)][self.constraints :: 3]
+        return zip(self.model.cones, spans, strict=True)
+
+    @cached_property
+    def packing(self) -> Array:
+        """What the model's own packing multiplies each row by: √2 off a matrix's diagonal."""
+        factors = np.ones(self.linear.shape[0])
+        for kind, span in sections(self.kinds):
+            if kind.is_matrix:
+                factors[span] = np.sqrt(2)
+                factors[span.start + diagonal_rows(kind)] = 1
+        return factors
+
+
+def diagonal_rows(kind: Rows) -> Array:
+    return np.cumsum(np.arange(1, kind.size + 1)) - 1 if kind.is_matrix else np.arange(kind.size)
+
+
+def cut_documents(frame: Frame, cuts: list[Cut]) -> list[Any]:
+    """One for each of the model's cones, in its order."""
+    found: dict[int, Any] = {}
+    for piece, cut in zip(frame.pieces, cuts, strict=True):
+        if isinstance(cut, Tangents):
+            ends = np.cumsum([frame.model.cones[member].top.size for member in piece.members])
+            found |= dict(
+                zip(piece.members, (r.tolist() for r in np.split(cut.ratio, ends)), strict=False)
+            )
+        else:
+            found[piece.members[0]] = squares_document(cut)
+    return [found[index] for index in range(len(found))]
+
+
+def squares_document(cut: Squares) -> dict[str, Any]:
+    return {"rule": _rule(cut.rule), "Z": list(map(_entries, cut.Z))}
+
+
+def sparse_rows(matrix: Sparse) -> Iterator[list[Any]]:
+    matrix = sp.csr_array(matrix, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    indices, values = matrix.indices.tolist(), matrix.data.tolist()
+    for start, stop in zip(matrix.indptr[:-1], matrix.indptr[1:], strict=True):
+        yield [indices[start:stop], values[start:stop]]
+
+
+def own_rule(g: Monotone) -> Rule:
+    """A function that is given by atoms is its own rule."""
+    grid = g.nu.grid_above
+    return Rule(grid.t, grid.s, grid.mass, 1.0, g.at_one, g.slope)
+
+
+def _kind(cone: Cone, argument: Affine) -> Rows:
+    if cone.layout == "entrywise":
+        return Rows("nonneg", argument.size)
+    return Rows("hermitian" if cone.is_complex else "psd", argument.order)
+
+
+def _block(kind: Rows, rows: Affine) -> dict[str, Any]:
+    listed = zip(rows.constant.tolist(), sparse_rows(rows.linear), strict=True)
+    return {
+        "kind": kind.kind,
+        "size": int(kind.size),
+        "rows": [[constant, *terms] for constant, terms in listed],
+    }
+
+
+def _function(g: Monotone, label: str) -> dict[str, Any]:
+    if g.degree is not None and not g.is_log:
+        name = "deformed_log" if g.at_one == 0 else "power"
+        return {"name": name, "parameter": f"{g.degree.numerator}/{g.degree.denominator}"}
+    if g.is_log or g is logarithmic() or g is arithmetic_geometric():
+        return {
+            "name": "log" if g.is_log else "log_mean" if g is logarithmic() else "agm",
+            "parameter": None,
+        }
+    if isinstance(g.nu, Atoms):
+        return {"name": "rational", "parameter": _rule(own_rule(g))}
+    raise Uncertifiable(
+        f"the checker does not know the function in {label}: it knows logarithms, powers, the "
+        "logarithmic and arithmetic-geometric means, and functions that are given by atoms"
+    )
+
+
+def _rule(rule: Rule) -> dict[str, Any]:
+    scalars = {name: float(getattr(rule, name)) for name in ("offset", "slope", "centre")}
+    return scalars | {name: getattr(rule, name).tolist() for name in "tsw"}
+
+
+def _weight(cone: Cone) -> dict[str, Any] | None:
+    if cone.weight is None:
+        return None
+    # A weight of no columns is one column of zeros.
+    weight = cone.weight if cone.weight.size else np.zeros((len(cone.weight), 1))
+    return {"columns": weight.shape[1], "entries": _entries(weight)}
+
+
+def _entries(matrix: Array) -> list[float]:
+    parts = [matrix.real, matrix.imag] if matrix.imag.any() else [matrix.real]
+    return list(np.ravel(parts).tolist())
