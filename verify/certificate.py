@@ -53,7 +53,7 @@ def certify(model: Any, rounding: float = ROUNDING, time_limit: float | None = N
     """Proves the bound below a minimum or above a maximum, or infeasibility, after `pq.solve`.
 
     The bound holds for all data within the relative `rounding` of the model's. It may take further
-    solves, for `time_limit` seconds: by default 60, or 20 times what the solver took if that is more.
+    solves, for `time_limit` seconds: by default the longer of 60 and 20 times what the solver took.
     The model is left as it is.
     """
     rounding = number("rounding", rounding, 0, 1e-3)

@@ -24,10 +24,11 @@ from flint import acb, acb_mat, acb_series, arb, arb_series, ctx, fmpq
 
 FORMAT, VERSION = "picosquad certificate", 1
 MOST_BYTES, MOST_VARIABLES, MOST_ORDER, MOST_NODES, LARGEST = 2**28, 10**6, 512, 256, 1e150
-# Products of numbers in all, and pieces of (0, ∞) for one rule.
+# Work in all, in about what one product takes inside flint; and pieces of (0, ∞) for one rule.
 MOST_WORK, MOST_PIECES = 10**10, 20_000
 BITS, TAYLOR_TERMS = 256, 16
 KINDS, MATRICES = ("zero", "nonneg", "soc", "psd", "hermitian"), ("psd", "hermitian")
+_work = [0]
 
 Ball = Any
 #: The first few Taylor coefficients of a function, at a point.
@@ -48,6 +49,11 @@ class Refused(ValueError):
 def expect(condition: bool, fault: str) -> None:
     if not condition:
         raise NotACertificate(fault)
+
+
+def spend(work: int) -> None:
+    _work[0] += work
+    expect(_work[0] <= MOST_WORK, f"checking it takes more than {MOST_WORK} units of work")
 
 
 def fields(value: Any, what: str, names: str) -> list[Any]:
@@ -91,7 +97,7 @@ def matrix(value: Any, what: str, shape: tuple[int, int], rounding: float = 0) -
     count, given = shape[0] * shape[1], numbers(value, what)
     expect(len(given) in (count, 2 * count), f"{what} must be {shape[0]} by {shape[1]}")
     radius = arb(rounding) * max(map(abs, given))
-    parts = [arb(each, radius) for each in given]
+    parts: list[Any] = [arb(each, radius) for each in given]
     return acb_mat(*shape, list(map(acb, parts[:count], parts[count:] or [0] * count)))
 
 
@@ -164,6 +170,7 @@ class Block:
 
 def is_psd(square: Any) -> bool:
     """By elimination. A pivot must be positive, unless its whole row is exactly zero."""
+    spend(10 * square.nrows() ** 3)
     rows = square.tolist()
     for k, pivots in enumerate(rows):
         if all(entry.is_zero() for entry in pivots[k:]):
@@ -202,6 +209,7 @@ class Rule:
         self.nodes = [(arb(t), arb(s), self.slope * w) for t, s, w in nodes]
 
     def series(self, y: Ball, terms: int) -> list[Ball]:
+        spend(300 * len(self.nodes))
         u = arb_series([y / self.centre, 1 / self.centre], prec=terms)
         total = sum((u * t + s).inv() * (w * (s + t)) for t, s, w in self.nodes)
         return padded((u - 1) * total + self.offset, terms)
@@ -242,6 +250,7 @@ def is_below(f: Series, h: Series, low: Ball, high: Ball) -> bool:
     for _ in range(MOST_PIECES):
         if not pieces:
             return True
+        spend(10_000)
         a, b = pieces.pop()
         least, start = h(a, 1)[0], f(a, 1)[0]
         if not start <= least:
@@ -287,6 +296,8 @@ class Function:
             fits and (weight is None or not (is_vector or is_matrix)), f"{what} has wrong shapes"
         )
         n = bottom.size
+        self.L: Any
+        self.exact: Any
         if weight is None:
             self.exact = self.L = None if is_vector else acb_mat(n, n, 1)
             return
@@ -298,7 +309,7 @@ class Function:
     def squares(self, value: Any) -> tuple[Rule, list[Any]]:
         rule, Z = fields(value, f"the squares of {self.what}", "rule Z")
         rule, shape = Rule(rule, f"the rule of {self.what}"), (self.L.nrows(), self.L.ncols())
-        spend(10 * len(rule.nodes) * (max(shape) ** 3 + 10**5))
+        spend(10 * len(rule.nodes) * max(shape) ** 3)
         return rule, [matrix(each, "Z", shape) for each in items(Z, "Z", len(rule.nodes))]
 
     def cut(self, value: Any, price: list[Ball]) -> Iterator[tuple[list[Ball], list[Ball]]]:
@@ -351,10 +362,9 @@ class Function:
         ):  # fmt: skip
             return False
         B, total, loss = Y * (1 / rule.centre), adjoint(L) * X * L * rule.offset, arb(0)
-        by_top = (lambda Z: Z * B) if self.layout == "quasi" else (lambda Z: B * Z)
-        delta = by_top(L) - X * L
+        delta = (L * B if self.layout == "quasi" else B * L) - X * L
         for (t, s, w), Z in zip(rule.nodes, Zs, strict=True):
-            rest = delta - X * Z * s - by_top(Z) * t
+            rest = delta - X * Z * s - (Z * B if self.layout == "quasi" else B * Z) * t
             total += (adjoint(L) * delta - (adjoint(Z) * rest + adjoint(delta) * Z) * t) * w
             loss += w * t * norm(rest) ** 2 / (s * least_x + t * least_y / rule.centre)
         least = value.packed(total) if self.layout == "matrix" else [total.trace().real]
@@ -362,14 +372,6 @@ class Function:
 
 
 # The proof
-
-
-_work = [0]
-
-
-def spend(products: int) -> None:
-    _work[0] += products
-    expect(_work[0] <= MOST_WORK, f"checking it takes more than {MOST_WORK} products")
 
 
 class Model:
@@ -390,7 +392,7 @@ class Model:
 
 @dataclass
 class Weighing:
-    """sign · objective >= floor, if each block's multiplier less its margins is in the dual cone."""
+    """sign · objective >= floor, if each multiplier less its margins is in the dual cone."""
 
     floor: Ball
     multipliers: list[list[Ball]]
@@ -442,10 +444,10 @@ def row_weights(
     model: Model, rows: list[tuple[int, int]], residual: list[Ball], inverse: Any
 ) -> dict[int, Ball]:
     """Step 3: ω with Σ |residual_j x_j| <= Σ ω_i |(A x)_i| for all x, from a P with P A near I."""
-    P = [
-        sparse(*items(row, "a row of the inverse", 2), "the inverse", len(rows))
-        for row in items(inverse, "the inverse", model.width)
-    ]
+    pairs = (
+        items(row, "an inverse's row", 2) for row in items(inverse, "the inverse", model.width)
+    )
+    P = [sparse(indices, values, "the inverse", len(rows)) for indices, values in pairs]
     spend(100 * sum(len(model.blocks[rows[i][0]].terms[rows[i][1]]) for row in P for i, _ in row))
     errors = []
     for j, row in enumerate(P):
@@ -539,11 +541,11 @@ def check(document: Any) -> str:
         )
     if most is not None and not sign * value_at(model, point) <= most:
         raise Refused("the objective at the point is beyond the other bound")
-    orders = [block.size for block in model.blocks if block.is_matrix]
+    order = max((block.size for block in model.blocks if block.is_matrix), default=1)
     more, less = ("at least", "at most")[:: sign or 1]
     return (
         f"The model has {model.width} variables, {len(model.constraints)} constraints and "
-        f"{len(model.functions)} functions; its largest matrix has order {max(orders, default=0)}.\n"
+        f"{len(model.functions)} functions, with matrices of order up to {order}.\n"
         f"Theorem. In every model whose data are within {rounding!r} of its own, relatively, "
         + (
             f"the objective is {more} {bound} at each feasible point."

@@ -29,7 +29,7 @@ def _compare(document: Any, path: str) -> str:
         detected = read(path).dialect
     for dialect in (detected, "qics" if detected == "standard" else "standard"):
         with suppress(ModelError, Uncertifiable):
-            model = read(path, dialect)._statement.model  # type: ignore[arg-type]
+            model = read(path, dialect)._statement.model
             claims = "infeasible", "maximum" if model.maximise else "minimum"
             if Transcript(model).document() == document["model"] and document["claim"] in claims:
                 return f"Its model is that file's, read in the {dialect} dialect."

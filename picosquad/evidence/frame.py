@@ -203,7 +203,7 @@ class Frame:
     def steepness(self) -> Array:
         """Each row's squared slope within the hull."""
         within, anywhere = (each.power(2).sum(axis=1) for each in (self.in_hull, self.linear))
-        return np.maximum(within, NEARLY_FIXED**2 * anywhere)
+        return np.asarray(np.maximum(within, NEARLY_FIXED**2 * anywhere))
 
     @cached_property
     def data_sizes(self) -> Array:

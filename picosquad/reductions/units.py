@@ -133,7 +133,7 @@ def _units(model: Model) -> Array:
     return units
 
 
-def _groups(model: Model) -> tuple[Affine, Array, Sparse, Array]:
+def _groups(model: Model) -> tuple[Affine, Array, Array]:
     """All the entries, which of them share a scale, and that scale where a constant gives it."""
     # Each is an expression, how many entries in a row share a scale, and the most that can be.
     parts = [(model.objective, 1, 1.0)]

@@ -107,7 +107,7 @@ class _Draft:
         }
         u = point.u if point.is_feasible and point.upper < value else frame.coordinates(x)
         for document in _while_possible(points(self.transcript, frame, u, inside, aim)):
-            with suppress(checker.Refused, checker.NotACertificate):
+            with suppress(checker.Refused, checker.NotACertificate), checker.precisely():
                 ceiling = -sign * checker.value_at(self.model, document)
                 return draft | {"other": _decimal(ceiling.lower(), -sign), "point": document}
         return draft

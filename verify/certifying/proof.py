@@ -75,7 +75,7 @@ class Prover:
             inverse = inverse or self._inverse(z)
             document = self._document(z, whole, inverse)
             try:
-                found = checker.weigh(self.model, document, self.setting.sign)
+                found = self._weighed(document)
                 needed = self._needed(found, z)
                 if (needed <= margins + self._depths(z - margins)).all():
                     checker.require_margins(self.model, found)
@@ -86,6 +86,11 @@ class Prover:
                 return None
             margins = np.maximum(margins, SPARE * needed)
         return None
+
+    def _weighed(self, document: dict[str, Any]) -> checker.Weighing:
+        """Each attempt has the checker's whole allowance of work."""
+        with checker.precisely():
+            return checker.weigh(self.model, document, self.setting.sign)
 
     def _in_frame(self, margins: Array) -> Array:
         """The margins on the frame's rows. An equality that is two inequalities there has none."""
