@@ -16,7 +16,7 @@ import json
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,8 +24,8 @@ from flint import acb, acb_mat, acb_series, arb, arb_series, ctx, fmpq
 
 FORMAT, VERSION = "picosquad certificate", 1
 MOST_BYTES, MOST_VARIABLES, MOST_ORDER, MOST_NODES, LARGEST = 2**28, 10**6, 512, 256, 1e150
-# Work in all, in about what one product takes inside flint; and pieces of (0, ∞) for one rule.
-MOST_WORK, MOST_PIECES = 10**10, 20_000
+# Work in all, in about what one product takes inside flint; pieces for a rule; terms of P A.
+MOST_WORK, MOST_PIECES, MOST_PRODUCTS = 10**10, 20_000, 10**7
 BITS, TAYLOR_TERMS = 256, 16
 KINDS, MATRICES = ("zero", "nonneg", "soc", "psd", "hermitian"), ("psd", "hermitian")
 _work = [0]
@@ -222,7 +222,7 @@ def padded(series: Any, terms: int) -> list[Ball]:
 def function_of(value: Any, what: str) -> Series:
     name, parameter = fields(value, what, "name parameter")
     if name == "rational":
-        return Rule(parameter, what).series
+        return guarded(Rule(parameter, what).series)
     if name in ("power", "deformed_log"):
         is_fraction = re.fullmatch(r"(-?[1-9][0-9]{0,99})/([1-9][0-9]{0,99})", str(parameter))
         expect(isinstance(parameter, str) and bool(is_fraction), f"{what} needs a fraction, not 0")
@@ -234,10 +234,29 @@ def function_of(value: Any, what: str) -> Series:
         "log": lambda y: y.log(),
         "power": lambda y: (y.log() * arb(p)).exp() * (1 if p > 0 else -1),
         "deformed_log": lambda y: ((y.log() * arb(p)).exp() - 1) * (1 / arb(p)),
-        "log_mean": lambda y: (y - 1) * y.log().inv(),
+        "log_mean": log_mean,
         "agm": lambda y: y.agm(),
     }
-    return lambda y, terms: padded(formulas[name](acb_series([y, 1], prec=terms)), terms)
+    return guarded(lambda y, n: padded(formulas[name](acb_series([y, 1], prec=n)), n))
+
+
+def log_mean(y: Any) -> Any:
+    if y[0] == 1:
+        # Here the formula is 0 / 0. This is the series of log(1 + h) / h.
+        return acb_series([fmpq((-1) ** k, k + 1) for k in range(y.prec)], prec=y.prec).inv()
+    return (y - 1) * y.log().inv()
+
+
+def guarded(g: Series) -> Series:
+    """NaN, with which no comparison holds, where a ball is not wholly inside the domain."""
+
+    def series(y: Ball, terms: int) -> list[Ball]:
+        with suppress(ZeroDivisionError):
+            if y > 0:
+                return g(y, terms)
+        return [arb("nan")] * terms
+
+    return series
 
 
 def is_below(f: Series, h: Series, low: Ball, high: Ball) -> bool:
@@ -246,6 +265,8 @@ def is_below(f: Series, h: Series, low: Ball, high: Ball) -> bool:
     To the right of a point, a Taylor polynomial of odd degree lies above such a function, and one
     of even degree below it. A piece on which neither that nor monotonicity decides is cut in two.
     """
+    if not 0 < low <= high:
+        return False
     pieces = [(low, high)]
     for _ in range(MOST_PIECES):
         if not pieces:
@@ -262,8 +283,7 @@ def is_below(f: Series, h: Series, low: Ball, high: Ball) -> bool:
             gaps = [c - d for c, d in zip(lower, f(a, TAYLOR_TERMS), strict=True)]
             if gaps[0] + sum(c.min(0) * (b - a) ** k for k, c in enumerate(gaps) if k) >= 0:
                 continue
-        # Off centre, so as not to hit 1, where a formula may be 0 / 0.
-        middle = (a * (b / a) ** 0.49).mid()
+        middle = (a * b).sqrt().mid()
         pieces += [(a, middle), (middle, b)]
     return False
 
@@ -357,7 +377,7 @@ class Function:
         if not (
             least_y > 0 and top.holds(y, [least_y] * top.size)
             and least_x > 0 and bottom.holds(b, [least_x] * bottom.size)
-            and is_below(rule.series, self.g, (least_y / X.trace().real / 2).lower(),
+            and is_below(rule.series, self.g, (least_y / X.trace().real.upper() / 2).lower(),
                          (2 * Y.trace().real / least_x).upper())
         ):  # fmt: skip
             return False
@@ -448,7 +468,8 @@ def row_weights(
         items(row, "an inverse's row", 2) for row in items(inverse, "the inverse", model.width)
     )
     P = [sparse(indices, values, "the inverse", len(rows)) for indices, values in pairs]
-    spend(100 * sum(len(model.blocks[rows[i][0]].terms[rows[i][1]]) for row in P for i, _ in row))
+    products = sum(len(model.blocks[rows[i][0]].terms[rows[i][1]]) for row in P for i, _ in row)
+    expect(products <= MOST_PRODUCTS, f"P A takes more than {MOST_PRODUCTS} products")
     errors = []
     for j, row in enumerate(P):
         error = {j: arb(1)}
@@ -469,7 +490,7 @@ def row_weights(
     y = [arb(0)] * model.width
     for _ in range(8):
         least = needed(y)
-        if all(a <= b for a, b in zip(least, y, strict=True)):
+        if all(a <= b and b.is_finite() for a, b in zip(least, y, strict=True)):
             weights: dict[int, Ball] = {}
             for share, row in zip(y, P, strict=True):
                 for i, factor in row:
@@ -525,7 +546,7 @@ def check(document: Any) -> str:
     )
     signs = {"minimum": 1, "maximum": -1, "infeasible": 0}
     expect(isinstance(claim, str) and claim in signs, f"the claim must be one of {list(signs)}")
-    expect(problem is None or bool(re.fullmatch("[0-9a-f]{64}", str(problem))), "a bad digest")
+    expect(problem is None or bool(re.fullmatch("'[0-9a-f]{64}'", repr(problem))), "a bad digest")
     sign, (rounding,) = signs[claim], numbers([rounding], "the rounding")
     expect(0 <= rounding < 1, "the rounding must be from 0 to below 1")
     expect((other is None) == (point is None), "the other bound and the point go together")
@@ -546,7 +567,7 @@ def check(document: Any) -> str:
     return (
         f"The model has {model.width} variables, {len(model.constraints)} constraints and "
         f"{len(model.functions)} functions, with matrices of order up to {order}.\n"
-        f"Theorem. In every model whose data are within {rounding!r} of its own, relatively, "
+        f"Theorem. In every model within the relative rounding {rounding!r} of it, "
         + (
             f"the objective is {more} {bound} at each feasible point."
             if sign

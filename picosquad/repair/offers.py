@@ -23,8 +23,6 @@ FREE_STEP = 0.02
 # Dearer ones may take as long as the solver has, and are not begun with time for fewer than this.
 FEWEST_STEPS = 5
 MOST_STEPS = 25
-# Up to this many seconds, a step is worth the tighter bound that it gives.
-AFFORDABLE_STEP = 2
 # A step that takes longer than this takes gigabytes too.
 LONGEST_STEP = 30
 
@@ -96,11 +94,15 @@ class Repairs:
         start = u if self.interior is None else mixed(self.frame, u, self.interior)
         return stepped_in(self._followers, start, (), 4)
 
-    def balanced(self, point: Point, multipliers: Multipliers) -> Multipliers:
-        """With no more residual than rounding, if that can be had, at the least cost in time."""
-        if self.step_seconds < AFFORDABLE_STEP or self._extents is None:
-            return self._balanced(point, multipliers)
-        return self._priced(point, multipliers)
+    def balanced(self, point: Point, multipliers: Multipliers, loss: float) -> Multipliers:
+        """With no more residual than rounding, by the quick way if that costs at most `loss`."""
+        if not self.is_free and self._extents:
+            priced, x = self._priced(point, multipliers), self.frame.variables(point.u)
+            before, after = (lagrangian(self.frame, each) for each in (multipliers, priced))
+            is_enough = after.excess() <= 1 and before.at(x) - after.at(x) <= loss
+            if is_enough or self.step_seconds > LONGEST_STEP:
+                return priced
+        return self._balanced(point, multipliers)
 
     def _balanced(self, point: Point, multipliers: Multipliers) -> Multipliers:
         multipliers, passes = with_room(self._whole, point, multipliers, 4 if self.is_free else 2)

@@ -122,6 +122,7 @@ class _Draft:
     ) -> tuple[Proof, Point] | None:
         """Proofs are dear, so guesses short of the target wait until no better one has come."""
         prover, frame = Prover(self.transcript, self.model, setting, repairs), setting.frame
+        loss = self.settings.tolerance.at(target) / 4
         proved: list[tuple[Proof, Point]] = []
         waiting: list[tuple[float, Guess]] = []
 
@@ -130,12 +131,12 @@ class _Draft:
 
         def attempt(guess: Guess) -> None:
             with suppress(*LOST):
-                if proof := prover.proof(*guess):
+                if proof := prover.proof(*guess, loss):
                     proved.append((proof, guess[0]))
 
         for point, given in _while_possible(guesses):
             with suppress(*LOST):
-                multipliers = repairs.balanced(point, given)
+                multipliers = repairs.balanced(point, given, loss)
                 found = lagrangian(frame, multipliers)
                 promise = found.at(frame.variables(point.u)) - rounding_at(frame, found, point.u)
                 if found.excess() <= 1 and promise >= target:

@@ -60,14 +60,14 @@ class Prover:
         #: Why the last attempt failed.
         self.fault = "no multipliers were found that balance the objective"
 
-    def proof(self, point: Point, multipliers: Multipliers) -> Proof | None:
+    def proof(self, point: Point, multipliers: Multipliers, loss: float) -> Proof | None:
         pieces = zip(self.frame.pieces, multipliers.cuts, strict=True)
         multipliers = Multipliers(multipliers.z, [_provable(p.cone, cut) for p, cut in pieces])
         margins, inverse = np.zeros(self.cones.length), None
         for _ in range(MOST_ROUNDS):
             tilt = self._in_frame(margins)
             with self._tilted(tilt):
-                multipliers = self.repairs.balanced(point, multipliers)
+                multipliers = self.repairs.balanced(point, multipliers, loss)
             whole = replace(multipliers, z=multipliers.z + tilt)
             z = self._rows(whole, margins)
             if not np.isfinite(z).all():
@@ -155,6 +155,5 @@ class Prover:
 
 def _provable(cone: Cone, cut: Cut) -> Cut:
     if isinstance(cut, Tangents):
-        # At 1 the formula of a mean is 0 / 0.
-        return Tangents(np.where(cut.ratio == 1, 1 + ROUNDING, cut.ratio))
+        return cut
     return Squares(raised(cut.rule, cone.g), np.concatenate([cut.Z, 0 * cut.Z[:1]]))

@@ -8,7 +8,7 @@ from picosquad.quadrature.function import Monotone
 # Far above the rounding of the nodes, and far below any tolerance.
 CLEARANCE = 1e-11
 # A pole at 0 is moved this far, so that the rule has a value there.
-POLE = 2.0**-100
+POLE = 1e-14
 
 
 def raised(rule: Rule, g: Monotone) -> Rule:
@@ -18,7 +18,7 @@ def raised(rule: Rule, g: Monotone) -> Rule:
     offset = rule.offset + 2 * below + CLEARANCE * abs(rule.offset)
     return Rule(
         np.append(rule.t * (1 - CLEARANCE), 0),
-        np.append(np.maximum(rule.s * (1 + CLEARANCE), POLE), 1),
+        np.append(np.where(rule.s > 0, rule.s * (1 + CLEARANCE), POLE), 1),
         np.append(rule.w, linear),
         rule.centre,
         offset + rule.slope * (linear + CLEARANCE),
