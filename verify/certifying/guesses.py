@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from picosquad.evidence.frame import Frame
-from picosquad.evidence.lagrangian import Multipliers
+from picosquad.evidence.lagrangian import Multipliers, lagrangian
 from picosquad.evidence.ledger import Ledger
 from picosquad.evidence.near_side import Point, point_at
 from picosquad.linear.affine import Array, largest
@@ -25,7 +25,7 @@ Guess = tuple[Point, Multipliers]
 FORCED = 1e-11
 BINDING = 1e-6
 # A multiple κ of a face's normal costs 1 / κ if it is too small, and κ roundings if too large.
-FIRMNESS = 1e6, 1e4, 1e7, 1e2
+FIRMNESS = 1e5, 1e3, 1e7, 1e1
 PROJECTIONS = 30
 LARGEST_PROJECTED = 30_000_000
 MOST_SOLVES = 12
@@ -43,7 +43,8 @@ def from_the_solve(
     if not np.isfinite(point.objective):
         point = repairs.inside(u)
     normal = np.zeros(len(z)) if interior is None else face_normal(frame, interior)
-    size = largest(z) or largest(frame.cost) or 1.0
+    slopes = lagrangian(frame, Multipliers(z, cuts.at(point, z))).totals
+    size = largest(slopes * ~frame.on_values) or 1.0
     for firmness in FIRMNESS if normal.any() else (0,):
         firm = z + firmness * size * normal
         yield point, Multipliers(firm, cuts.at(point, firm))

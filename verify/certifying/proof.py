@@ -29,7 +29,7 @@ from .rules import raised
 from .setting import Setting
 from .transcript import Transcript, cut_documents, diagonal_rows, sparse_rows
 
-# Margins are made this many times what was last needed, since balancing changes the residual.
+# Balancing changes the residual, so each round's margins have this many times more to spare.
 SPARE = 3
 MOST_ROUNDS = 5
 
@@ -64,7 +64,7 @@ class Prover:
         pieces = zip(self.frame.pieces, multipliers.cuts, strict=True)
         multipliers = Multipliers(multipliers.z, [_provable(p.cone, cut) for p, cut in pieces])
         margins, inverse = np.zeros(self.cones.length), None
-        for _ in range(MOST_ROUNDS):
+        for count in range(1, MOST_ROUNDS + 1):
             tilt = self._in_frame(margins)
             with self._tilted(tilt):
                 multipliers = self.repairs.balanced(point, multipliers, loss)
@@ -84,7 +84,7 @@ class Prover:
             except (checker.Refused, checker.NotACertificate) as error:
                 self.fault = str(error)
                 return None
-            margins = np.maximum(margins, SPARE * needed)
+            margins = np.maximum(margins, SPARE**count * needed)
         return None
 
     def _weighed(self, document: dict[str, Any]) -> checker.Weighing:
