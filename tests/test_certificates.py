@@ -60,6 +60,18 @@ def test_corpus(name, corpus):
     assert certificate.ok and certificate.bound == pytest.approx(float(row["optimum"]), abs=2e-6)
 
 
+def test_singular_constants_leave_the_other_side():
+    sigma, P = picos.HermitianVariable("sigma", 4), picos.Problem()
+    q = picos.RealVariable("q", 3)
+    P.add_list_of_constraints([sigma.tr == 1, sigma.partial_transpose(1) >> 0, q.sum == 1])
+    bell, p = np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2, np.array([0, 0.5, 0.5])
+    P.minimize = pq.quantum_rel_entr(bell, sigma) + pq.rel_entr(p, q).sum
+    pq.solve(P)
+    certificate = certify(P)
+    assert_encloses(certificate, math.log(2))
+    assert certificate.other is not None
+
+
 def entropy_at_least(front, level):
     X = front.state("X", 3, True)
     front.at_most(front.combined((-1, front.call("quantum_entr", X))), -level)

@@ -140,9 +140,11 @@ class Block:
     def blurred(self, number: float, floor: float) -> Ball:
         return arb(number, self.rounding * max(abs(number), floor))
 
-    def at(self, x: list[Ball]) -> list[Ball]:
-        rows = zip(self.constants, self.terms, strict=True)
-        return [sum((x[j] * a for j, a in terms), arb(constant)) for constant, terms in rows]
+    def at(self, x: list[Ball], is_raised: bool = False) -> list[Ball]:
+        """The rounding lets a matrix's diagonal be raised, which makes a singular one definite."""
+        lift = self.rounding * self.constant_floor * is_raised
+        rows = zip(self.constants, self.terms, self.places, strict=True)
+        return [sum((x[k] * a for k, a in row), lift * (i == j) + b) for b, row, (i, j, _) in rows]
 
     def unpacked(self, rows: Sequence[Ball]) -> Any:
         result = acb_mat(self.size, self.size)
@@ -364,12 +366,14 @@ class Function:
             yield block.packed(sum(rest, first)), [reach] * block.size
 
     def holds_at(self, x: list[Ball], witness: Any) -> bool:
-        """Whether the value is under the function at x, where both arguments are definite."""
-        v, y, b = (block.at(x) for block in self.blocks)
+        """Whether the value is under the function at x, with the arguments' constants raised."""
+        v, y, b = (block.at(x, is_raised=block is not self.blocks[0]) for block in self.blocks)
         if self.layout == "entrywise":
             expect(witness is None, f"{self.what} takes no witness")
-            rows = zip(v, y, b, strict=True)
-            return all(y > 0 and b > 0 and v <= b * self.g(y / b, 1)[0] for v, y, b in rows)
+            return all(
+                y >= 0 >= v if b.is_zero() else b > 0 and v <= b * self.g(y / b, 1)[0]
+                for v, y, b in zip(v, y, b, strict=True)
+            )
         floors, squares = fields(witness, f"the witness of {self.what}", "floors squares")
         (rule, Zs), L, (value, top, bottom) = self.squares(squares), self.exact, self.blocks
         least_y, least_x = map(arb, numbers(floors, "the floors", 2))

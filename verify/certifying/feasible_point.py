@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from picosquad.evidence.cuts import Squares
-from picosquad.evidence.frame import Frame, Piece
+from picosquad.evidence.frame import ROUNDING, Frame, Piece
 from picosquad.evidence.near_side import Point, point_at
 from picosquad.linear.affine import Array, largest
 from picosquad.linear.packing import pack, unpack
@@ -27,6 +27,8 @@ from .transcript import Transcript, squares_document
 # How far inside the point is put, beside the terms of each row, until the checker is content.
 DEPTHS = 1e-13, 1e-10
 STEPS = 12
+# Beside its norm, under what the checker's raising makes of a singular constant.
+LEAST_FLOOR = 1e-19
 
 
 def points(
@@ -101,7 +103,11 @@ class _Witness:
             return None
         squares = touching(self.piece, point.rows, lowered(as_rule(self.rule)))
         assert isinstance(squares, Squares)
-        floors = [float(np.linalg.eigvalsh(each)[0] / 2) for each in self._matrices(point)]
+        spectra = map(np.linalg.eigvalsh, self._matrices(point))
+        floors = [
+            float(max(each[0] / 2 - ROUNDING * each[-1], LEAST_FLOOR * each[-1]))
+            for each in spectra
+        ]
         return {"floors": floors, "squares": squares_document(squares)}
 
 
