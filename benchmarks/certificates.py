@@ -45,7 +45,7 @@ def attempt(name, problem, optimum, doubt, limit):
         )
         gap /= max(1, abs(optimum))
     line = f"{name}: {result.status}, gap {gap:.0e}, {seconds:.1f} s {found.reason}"
-    return name, gap <= CLOSE, found.other is not None, is_false, line + " FALSE" * is_false
+    return name, gap <= CLOSE, found.other is not None, is_false, line + " FALSE" * bool(is_false)
 
 
 def from_corpus(args, row):

@@ -9,6 +9,7 @@ import scipy.special
 import seeded
 
 import picosquad as pq
+from picosquad.interface.frontends import last_answer
 
 pytestmark = pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")
 
@@ -224,3 +225,12 @@ def test_a_long_vector_with_an_entry_forced_to_zero(how):
     P += [p.sum == 1, p[0] == 0 if how == "equality" else p[0] <= 0]
     P.maximize = pq.entr(p).sum
     assert_optimal(pq.solve(P, bounds=True), np.log(319))
+
+
+def test_the_duals_are_those_of_the_best_bound(corpus):
+    """Here the best point comes with multipliers that prove little."""
+    problem = pq.read(corpus / "qrep" / "qics" / "qkd_overlap_95_07.cbf")
+    pq.solve(problem)
+    found, _ = last_answer(problem)
+    psd = found.model.constraints[0]
+    assert abs(np.vdot(found.duals()[psd.origin], psd.expression.at(found.x))) < 1e-5

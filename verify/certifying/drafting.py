@@ -147,7 +147,8 @@ class _Draft:
             if best_floor() >= target or is_hopeless or time.monotonic() > self.settings.deadline:
                 break
         for promise, guess in sorted(waiting, key=lambda each: -each[0])[:4]:
-            if promise > best_floor() + (target - promise):
+            # Only one that would halve the shortfall is worth a proof.
+            if target - promise < (target - best_floor()) / 2:
                 attempt(guess)
         self.fault = prover.fault
         return max(proved, key=lambda each: float(each[0].floor), default=None)

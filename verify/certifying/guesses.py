@@ -23,6 +23,7 @@ Guess = tuple[Point, Multipliers]
 
 # At a point in the relative interior, eigenvalues below this share of their terms are forced zeros.
 FORCED = 1e-11
+# At the optimum, an argument's eigenvalues below this share may be held there by its domain.
 BINDING = 1e-6
 # A multiple κ of a face's normal costs 1 / κ if it is too small, and κ roundings if too large.
 FIRMNESS = 1e5, 1e3, 1e7, 1e1
