@@ -203,10 +203,13 @@ def test_a_model_that_is_unbounded_along_a_curve_gets_no_bound(shape, tol):
 
 def test_a_rotated_cone_whose_factors_are_far_apart():
     x, y, P = picos.RealVariable("x"), picos.RealVariable("y"), picos.Problem()
-    square = P.add_constraint(x**2 <= y)
+    P += x**2 <= y
     P.minimize = x + 1e-10 * y
     assert_optimal(pq.solve(P, bounds=True), -2.5e9)
-    assert square.dual is not None
+    # PICOS holds no dual for a square. Ours must be that of the cone as written.
+    found, _ = last_answer(P)
+    dual, rows = found.duals()[0].ravel(), found.model.constraints[0].expression
+    assert -dual @ rows.constant == pytest.approx(-2.5e9, rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["logm", "matrix_geo_mean"])
