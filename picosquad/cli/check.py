@@ -26,10 +26,11 @@ def _compare(document: Any, path: str) -> str:
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        detected = read(path).dialect
-    for dialect in (detected, "qics" if detected == "standard" else "standard"):
+        detected = read(path)
+    for dialect in (detected.dialect, "qics" if detected.dialect == "standard" else "standard"):
         with suppress(ModelError, Uncertifiable):
-            model = read(path, dialect)._statement.model
+            problem = detected if dialect == detected.dialect else read(path, dialect)
+            model = problem._statement.model
             claims = "infeasible", "maximum" if model.maximise else "minimum"
             if Transcript(model).document() == document["model"] and document["claim"] in claims:
                 return f"Its model is that file's, read in the {dialect} dialect."

@@ -67,7 +67,7 @@ class AsWritten:
         if shares[worst] > UNDOING * reduced.hull.noise:
             kind = next(kind for kind, span in sections(frame.kinds) if worst < span.stop)
             broken = kind.name or "an unnamed constraint"
-        own = self._lifted(reduced, z)
+        own = frame.gathered(reduced.lifted(z))
         at_stake = np.abs(frame.cost) @ sizes + cones.norms(own) @ (
             cones.norms(terms) * cones.is_first
         )
@@ -79,16 +79,3 @@ class AsWritten:
             is_equality=bool(broken and cones.is_zero[worst]),
             violation=float(shares[worst]),
         )
-
-    def _lifted(self, reduced: Frame, z: Array) -> Array:
-        """The multipliers of the constraints as written, from those of their pieces."""
-        frame, own = self.frame, np.zeros(self.frame.cones.length)
-        places = {
-            constraint.origin: (constraint, span)
-            for constraint, (_, span) in zip(frame.constraints, sections(frame.kinds), strict=False)
-        }
-        for origin, dual in reduced.lifted(z):
-            if origin in places:
-                constraint, place = places[origin]
-                own[place] += constraint.packed(dual)
-        return own

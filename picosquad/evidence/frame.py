@@ -1,6 +1,6 @@
 """A model laid out for checking: all its rows in one column, and its points in a hull's terms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 from ..linear.affine import Affine, Array, Sparse, largest, largest_by, stacked, widened
 from ..linear.hermitian import EPSILON
 from ..linear.jordan import Cones
+from ..linear.packing import unpack
 from ..linear.program import Rows, sections
 from ..model.cone import Cone
 from ..model.groups import variable_groups
@@ -43,6 +44,16 @@ class Piece:
             for name in "YX"
         )
         return top, bottom
+
+    def unpacked(self, rows: Array) -> tuple[Array, Array]:
+        """The same, as matrices unless the cone is entrywise."""
+        cone, (top, bottom) = self.cone, self.arguments(rows)
+        if cone.layout == "entrywise":
+            return top, bottom
+        return (
+            unpack(top, cone.top.order, cone.is_complex),
+            unpack(bottom, cone.bottom.order, cone.is_complex),
+        )
 
     def blurs(self, of_rows: Array, of_constants: float) -> tuple[Array, Array]:
         """How far each argument, or each of its entries, may be off. A constant's is relative."""
@@ -153,6 +164,17 @@ class Frame:
         for constraint, (_, rows) in zip(self.constraints, sections(self.kinds), strict=False):
             dual = constraint.unpacked(z[rows])
             yield constraint.origin, constraint.lift(dual) if constraint.lift else dual
+
+    def gathered(self, shares: Iterable[tuple[int, Array]]) -> Array:
+        """This frame's multipliers, from shares of its constraints' such as `lifted` gives."""
+        listed = zip(self.constraints, sections(self.kinds), strict=False)
+        places = {constraint.origin: (constraint, rows) for constraint, (_, rows) in listed}
+        z = np.zeros(self.cones.length)
+        for origin, dual in shares:
+            if origin in places:
+                constraint, rows = places[origin]
+                z[rows] += constraint.packed(dual)
+        return z
 
     def prices(self, z: Array) -> Array:
         """What one more unit of each variable would gain, under these multipliers of the rows."""

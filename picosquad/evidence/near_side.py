@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..linear.affine import Array
-from ..linear.packing import unpack
 from .frame import ROUNDING, Frame
 from .values import value_of
 
@@ -39,13 +38,7 @@ def point_at(frame: Frame, u: Array) -> Point:
     x, sizes = frame.variables(u), frame.variable_sizes(u)
     rows, blurs, doubts = frame.rows(x), ROUNDING * frame.row_sizes(sizes), np.zeros(len(x))
     for piece in frame.pieces:
-        cone, arguments = piece.cone, piece.arguments(rows)
-        if cone.layout != "entrywise":
-            arguments = (
-                unpack(arguments[0], cone.top.order, cone.is_complex),
-                unpack(arguments[1], cone.bottom.order, cone.is_complex),
-            )
-        value = value_of(cone, *arguments, piece.blurs(blurs, ROUNDING))
+        value = value_of(piece.cone, *piece.unpacked(rows), piece.blurs(blurs, ROUNDING))
         x[piece.columns], doubts[piece.columns] = value.exact, value.doubt
         sizes[piece.columns] = value.size
     if not (np.isfinite(x).all() and np.isfinite(doubts).all()):

@@ -48,9 +48,16 @@ class Certified:
     digest: str
 
 
+@dataclass(frozen=True, eq=False)
+class _Solve:
+    records: list[Emitted]
+    outcome: Outcome
+    found: Answer
+    tolerance: Tolerance
+
+
 # Each value begins with what tells whether the model has changed since.
-_SOLVED: WeakKeyDictionary[Any, tuple[object, list[Emitted], Outcome]] = WeakKeyDictionary()
-_ANSWERS: WeakKeyDictionary[Any, tuple[object, Answer, Tolerance]] = WeakKeyDictionary()
+_SOLVED: WeakKeyDictionary[Any, tuple[object, _Solve]] = WeakKeyDictionary()
 _CERTIFIED: WeakKeyDictionary[Any, tuple[object, Certified]] = WeakKeyDictionary()
 
 
@@ -73,17 +80,21 @@ def frontend_of(subject: Any) -> Any:
 def remember(
     model: Any, records: list[Emitted], result: Any, found: Answer, tolerance: Tolerance
 ) -> None:
-    state = frontend_of(model).state(model)
-    _SOLVED[model] = state, records, Outcome.of(result)
-    _ANSWERS[model] = state, found, tolerance
+    solve = _Solve(records, Outcome.of(result), found, tolerance)
+    _SOLVED[model] = frontend_of(model).state(model), solve
+
+
+def _standing(subject: Any) -> _Solve | None:
+    for model, (state, solve) in _SOLVED.items():
+        if model is subject and state == frontend_of(subject).state(subject):
+            return solve
+    return None
 
 
 def last_answer(subject: Any) -> tuple[Answer, Tolerance] | None:
     """What `pq.solve` found and was asked for, if nothing has changed since."""
-    for model, (state, found, tolerance) in _ANSWERS.items():
-        if model is subject and state == frontend_of(subject).state(subject):
-            return found, tolerance
-    return None
+    solve = _standing(subject)
+    return (solve.found, solve.tolerance) if solve else None
 
 
 def note_certified(model: Any, bound: Certified) -> None:
@@ -100,10 +111,8 @@ def certified_of(subject: Any) -> Certified | None:
 
 def last_solve(subject: Any) -> tuple[list[Emitted], Outcome | None]:
     """The blocks and the outcome of `pq.solve`, if nothing has changed since."""
-    for model, (state, records, outcome) in _SOLVED.items():
-        if model is subject and state == frontend_of(subject).state(subject):
-            return records, outcome
-    return [], None
+    solve = _standing(subject)
+    return (solve.records, solve.outcome) if solve else ([], None)
 
 
 def blocks_of(subject: Any) -> tuple[list[Emitted], bool]:

@@ -86,13 +86,12 @@ class Hull:
         return self.where_zero(rows, allowance) if rows else replace(self, solves_equalities=True)
 
 
-def _lengths(rows: Affine) -> Array:
-    lengths: Array = np.sqrt(rows.linear.power(2).sum(axis=1))
-    return lengths
+def row_units(linear: Sparse) -> Array:
+    """The factors that give these rows length 1."""
+    lengths = np.sqrt(linear.power(2).sum(axis=1))
+    # Far shorter rows than their neighbours are rounding, which must not be blown up.
+    return np.asarray(1 / np.maximum(lengths, 1e-4 * lengths.max(initial=0) or 1))
 
 
 def unit_rows(rows: Affine) -> Affine:
-    lengths = _lengths(rows)
-    # Far shorter rows than their neighbours are rounding, which must not be blown up.
-    lengths = np.maximum(lengths, 1e-4 * lengths.max(initial=0) or 1)
-    return rows.mapped(sp.diags_array(1 / lengths, format="csr"))
+    return rows.mapped(sp.diags_array(row_units(rows.linear), format="csr"))

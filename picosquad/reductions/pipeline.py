@@ -51,13 +51,15 @@ def as_written(model: Model) -> Reduced:
 def unreduced(model: Model) -> Reduced:
     """The cones as written. Equalities are still solved first, so that they hold to rounding."""
     plain = as_written(model)
-    if is_long_vector(model):
-        return plain
+    return plain if is_long_vector(model) else replace(plain, hull=solved(plain.hull, plain.model))
+
+
+def solved(hull: Hull, model: Model) -> Hull:
+    """With the model's equalities, unless they are too many or contradict each other."""
     try:
-        hull = plain.hull.with_equalities(plain.model, GIVEN_ALLOWANCE)
+        return hull.with_equalities(model, GIVEN_ALLOWANCE)
     except (TooLarge, Infeasible):
-        return plain
-    return replace(plain, hull=hull)
+        return hull
 
 
 def is_long_vector(model: Model) -> bool:

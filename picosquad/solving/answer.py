@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..evidence.frame import Frame
 from ..evidence.ledger import Verdict
 from ..linear.affine import Array, Sparse
@@ -24,6 +26,12 @@ class Source:
     totals: Array | None = None
     #: The maps that the entries of the user's constraints went through first, by their numbers.
     maps: Mapping[int, Sparse] = field(default_factory=dict)
+
+    def unmapped(self, number: int, dual: Array) -> Array:
+        """The dual of the constraint as the user wrote it."""
+        if number not in self.maps:
+            return dual
+        return np.asarray(self.maps[number] @ dual.ravel()).reshape(dual.shape)
 
 
 @dataclass(eq=False)
@@ -49,11 +57,7 @@ class Answer:
         if source is None or source.frame is None or source.totals is None or self.x is None:
             return {}
         duals = recovered(self.model, source.reduction, source.frame, source.totals)
-        for number in duals.keys() & source.maps.keys():
-            duals[number] = (source.maps[number] @ duals[number].ravel()).reshape(
-                duals[number].shape
-            )
-        return duals
+        return {number: source.unmapped(number, dual) for number, dual in duals.items()}
 
     @property
     def solver(self) -> str:

@@ -10,7 +10,6 @@ from ..evidence.frame import Frame, Piece
 from ..evidence.near_side import Point
 from ..evidence.rules import Rule
 from ..linear.affine import Array, largest
-from ..linear.packing import unpack
 from ..model.spectral import Spectrum
 from ..quadrature.approximant import Approximant
 from ..quadrature.function import Monotone
@@ -39,14 +38,11 @@ class PointCuts:
         return [self.one(piece, point.rows, prices[piece.columns]) for piece in self.frame.pieces]
 
     def one(self, piece: Piece, rows: Array, price: Array) -> Cut:
-        cone, (top, bottom) = piece.cone, piece.arguments(rows)
+        cone, (top, bottom) = piece.cone, piece.unpacked(rows)
         if cone.layout == "entrywise":
             ratio = (np.abs(top) + 1e-300) / (np.abs(bottom) + 1e-300)
             return Tangents(np.clip(ratio, *np.exp(LOG_RATIOS[[0, -1]])))
-        spectrum = cone.spectrum(
-            unpack(top, cone.top.order, cone.is_complex),
-            unpack(bottom, cone.bottom.order, cone.is_complex),
-        )
+        spectrum = cone.spectrum(top, bottom)
         order = max(cone.top.order, cone.bottom.order)
         if cone.g.degree is not None and order <= self.largest_unfitted:
             return touching(piece, rows, _sampled(cone.g, *_span(spectrum)))

@@ -11,8 +11,9 @@ from picosquad.evidence.cuts import Squares
 from picosquad.evidence.frame import ROUNDING, Frame, Piece
 from picosquad.evidence.near_side import Point, point_at
 from picosquad.linear.affine import Array, largest
-from picosquad.linear.packing import pack, unpack
+from picosquad.linear.packing import pack
 from picosquad.linear.projection import LeastSquares
+from picosquad.model.hull import row_units
 from picosquad.repair.linearisation import Linearisation, step_seconds, untouched_by
 from picosquad.repair.motion import touching
 from picosquad.repair.offers import LONGEST_STEP
@@ -45,17 +46,17 @@ def points(
             frame.cones.is_zero | frame.is_fixed
         )
         start = u if interior is None else mixed(inner, u, frame.coordinates(interior))
+        near = point_at(frame, start)
+        if not np.isfinite(near.objective):
+            continue
+        witnesses = [_Witness(piece, near, aim) for piece in frame.pieces]
+        losses = np.zeros(frame.model.width)
+        for each in witnesses:
+            losses[each.piece.columns] = each.loss
+        tight = copy(inner)
+        tight.constant = inner.constant - 2 * frame.linear @ losses
+        guide = cuts.at(near, np.zeros(frame.cones.length))
         for columns in _movable(frame):
-            near = point_at(frame, start)
-            if not np.isfinite(near.objective):
-                continue
-            witnesses = [_Witness(piece, near, aim) for piece in frame.pieces]
-            losses = np.zeros(frame.model.width)
-            for each in witnesses:
-                losses[each.piece.columns] = each.loss
-            tight = copy(inner)
-            tight.constant = inner.constant - 2 * frame.linear @ losses
-            guide = cuts.at(near, np.zeros(frame.cones.length))
             found = stepped_in(Linearisation(tight, columns), start, guide, STEPS)
             found = point_at(frame, found.u)
             if np.isfinite(found.objective):
@@ -77,7 +78,7 @@ class _Witness:
         if cone.layout == "entrywise":
             self.loss: Array = 1e-14 * (value + np.minimum(np.abs(top), np.abs(bottom)))
             return
-        spectrum = cone.spectrum(*self._matrices(point))
+        spectrum = cone.spectrum(*piece.unpacked(point.rows))
         self.rule = rule_below(cone, spectrum, aim / 100)
         weights = (
             spectrum.weight
@@ -91,19 +92,12 @@ class _Witness:
         unit = pack(np.eye(cone.top.order), cone.is_complex) if cone.layout == "matrix" else 1
         self.loss = loss * unit * np.ones(len(value))
 
-    def _matrices(self, point: Point) -> tuple[Array, Array]:
-        cone, (top, bottom) = self.piece.cone, self.piece.arguments(point.rows)
-        return (
-            unpack(top, cone.top.order, cone.is_complex),
-            unpack(bottom, cone.bottom.order, cone.is_complex),
-        )
-
     def document(self, point: Point) -> dict[str, Any] | None:
         if self.piece.cone.layout == "entrywise":
             return None
         squares = touching(self.piece, point.rows, lowered(as_rule(self.rule)))
         assert isinstance(squares, Squares)
-        spectra = map(np.linalg.eigvalsh, self._matrices(point))
+        spectra = map(np.linalg.eigvalsh, self.piece.unpacked(point.rows))
         floors = [
             float(max(each[0] / 2 - ROUNDING * each[-1], LEAST_FLOOR * each[-1]))
             for each in spectra
@@ -127,8 +121,7 @@ def _on_the_equalities(transcript: Transcript, x: Array) -> Array:
     if not len(rows):
         return x
     A, b = transcript.linear[rows], transcript.constant[rows]
-    lengths = np.sqrt(A.power(2).sum(axis=1))
-    units = 1 / np.maximum(lengths, 1e-4 * largest(lengths) or 1)
+    units = row_units(A)
     fit = LeastSquares(sp.csr_array(A.T @ sp.diags_array(units)))
     for _ in range(2):
         residual = A.astype(np.longdouble) @ x.astype(np.longdouble) + b

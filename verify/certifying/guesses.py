@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from picosquad.evidence.lagrangian import Multipliers, lagrangian
 from picosquad.evidence.ledger import Ledger
 from picosquad.evidence.near_side import Point, point_at
 from picosquad.linear.affine import Array, largest
-from picosquad.linear.program import sections
 from picosquad.reductions.pipeline import Reduced
 from picosquad.repair.offers import Repairs
 from picosquad.solving.answer import Source, Work
@@ -83,7 +83,7 @@ def from_a_search(frame: Frame, settings: Settings) -> Iterator[Guess]:
     ledger.heard = []
     search = Search(Reduced(frame.model, frame.hull), ledger, settings, Work())
     search.cuts.largest_unfitted = 0
-    for _, _ in zip(range(MOST_SOLVES), search.steps(), strict=False):
+    for _ in islice(search.steps(), MOST_SOLVES):
         while ledger.heard:
             u, multipliers = ledger.heard.pop()
             yield point_at(frame, u), multipliers
@@ -99,18 +99,10 @@ class _Listening(Ledger):
 
 
 def _duals(frame: Frame, source: Source | None) -> Array:
-    z = np.zeros(frame.cones.length)
     if source is None or source.frame is None or source.totals is None:
-        return z
-    listed = zip(frame.constraints, sections(frame.kinds), strict=False)
-    places = {constraint.origin: (constraint, rows) for constraint, (_, rows) in listed}
-    for origin, dual in source.frame.lifted(source.totals):
-        if origin in places and dual.size == places[origin][0].expression.size:
-            constraint, rows = places[origin]
-            if origin in source.maps:
-                dual = (source.maps[origin] @ dual.ravel()).reshape(dual.shape)
-            z[rows] += constraint.packed(dual)
-    return frame.cones.clipped(z)
+        return np.zeros(frame.cones.length)
+    shares = ((n, source.unmapped(n, dual)) for n, dual in source.frame.lifted(source.totals))
+    return frame.cones.clipped(frame.gathered(shares))
 
 
 def face_normal(frame: Frame, interior: Array) -> Array:

@@ -21,6 +21,7 @@ from picosquad.linear.jordan import Cones
 from picosquad.linear.program import sections
 from picosquad.linear.projection import LeastSquares
 from picosquad.model.cone import Cone
+from picosquad.model.hull import row_units
 from picosquad.repair.offers import Repairs
 
 from .. import checker
@@ -53,10 +54,9 @@ class Prover:
         )
         self.frame, self.cones = setting.frame, Cones(transcript.kinds)
         equalities = transcript.linear[np.flatnonzero(setting.solved)]
-        lengths = np.sqrt(equalities.power(2).sum(axis=1))
-        self._units = 1 / np.maximum(lengths, 1e-4 * lengths.max(initial=0) or 1)
+        self._units = row_units(equalities)
         self._equalities = sp.csr_array(sp.diags_array(self._units) @ equalities)
-        self._fit = LeastSquares(sp.csr_array(self._equalities.T)) if len(lengths) else None
+        self._fit = LeastSquares(sp.csr_array(self._equalities.T)) if len(self._units) else None
         #: Why the last attempt failed.
         self.fault = "no multipliers were found that balance the objective"
 

@@ -1,6 +1,5 @@
 """Where multipliers are sought: the model with no reduction, or the measure of its violation."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +8,9 @@ import scipy.sparse as sp
 from picosquad.evidence.frame import Frame
 from picosquad.evidence.infeasibility import least_violation
 from picosquad.linear.affine import Array, Sparse
-from picosquad.linear.subspaces import TooLarge
-from picosquad.model.hull import GIVEN_ALLOWANCE, Hull, Infeasible
+from picosquad.model.hull import Hull
 from picosquad.model.model import Model
-from picosquad.reductions.pipeline import is_long_vector
+from picosquad.reductions.pipeline import is_long_vector, solved
 
 from .transcript import Transcript
 
@@ -31,9 +29,7 @@ class Setting:
 def plain_frame(model: Model) -> Frame:
     """Equalities are solved only to guide the search. Their multipliers are put back."""
     hull = Hull.whole(model)
-    with suppress(TooLarge, Infeasible):
-        hull = hull if is_long_vector(model) else hull.with_equalities(model, GIVEN_ALLOWANCE)
-    return Frame(model, hull)
+    return Frame(model, hull if is_long_vector(model) else solved(hull, model))
 
 
 def for_optimum(transcript: Transcript, frame: Frame) -> Setting:
