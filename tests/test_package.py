@@ -15,7 +15,7 @@ import picosquad as pq
 ROOT = Path(__file__).parents[1]
 # Each may import only from those before it.
 LAYERS = ["errors", "options", "linear", "quadrature", "representation", "formulations", "model",
-          "functions", "evidence", "reductions", "solvers", "repair", "solving",
+          "functions", "evidence", "reductions", "solvers", "exact", "repair", "solving",
           "files", "adapters", "interface", "",
           "fusion", "verify", "cli", "__main__"]  # fmt: skip
 # Where each library may be imported.

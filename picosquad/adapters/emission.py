@@ -69,7 +69,7 @@ def require_room(use: Use) -> None:
 
 
 def solved(statement: Statement, answer: Answer) -> list[Emitted]:
-    if answer.source is None:
+    if answer.source is None or answer.source.assembly is None:
         return []
     assembly, reduction = answer.source.assembly, answer.source.reduction
     holder, held = f"the data given to {answer.solver}", assembly.program

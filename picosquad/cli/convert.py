@@ -32,14 +32,14 @@ def run(arguments: argparse.Namespace) -> int:
         deadline = time.monotonic() + (arguments.time_limit or math.inf)
         found = answer(
             statement.model,
-            Settings(asked(arguments.tol, arguments.rtol), arguments.solver, deadline),
+            Settings(
+                asked(arguments.tol, arguments.rtol), arguments.solver, deadline, method="blocks"
+            ),
             as_program=True,
         )
     is_fitted = found is not None and found.verdict.status == "optimal"
-    assembly = (
-        found.source.assembly if found and found.source and is_fitted else assemble(statement)[1]
-    )
-    export(arguments.output, assembly.program, statement.model.maximise)
+    source = found.source if found and is_fitted else None
+    export(arguments.output, (source or assemble(statement)[1]).program, statement.model.maximise)
     print(
         f"{arguments.file} (read in the {problem.dialect} dialect) is written to {arguments.output}"
     )

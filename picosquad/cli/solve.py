@@ -15,6 +15,7 @@ from ..errors import AccuracyWarning, ModelError
 from ..files.cbf import read
 from ..interface.solving import solve
 from ..options import whole_number
+from ..solving.methods import checked_method
 from .common import add_solve_options, check_solve_options, require_writable
 from .jobs import each_finished
 
@@ -35,6 +36,7 @@ class Line:
     seconds: float | None = None
     dialect: str | None = None
     message: str = ""
+    method: str | None = None
 
     def as_json(self) -> str:
         """JSON has no infinities, so they are null; the status tells which they were."""
@@ -50,13 +52,14 @@ class Line:
             text += f" {self.value:.10g} (error {self.error:.0e})"
             text += f" in [{self.lower:.10g}, {self.upper:.10g}]" if self.lower is not None else ""
         if self.seconds is not None:
-            text += f", {self.solver}, {self.seconds:.2f} s, {self.dialect} dialect"
+            text += f", {self.solver}{' on exact cones' * (self.method == 'exact')}, {self.seconds:.2f} s, {self.dialect} dialect"
         return text + f": {self.message}" * bool(self.message)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", metavar="FILE", nargs="+")
     add_solve_options(parser)
+    parser.add_argument("--method", choices=("blocks", "exact"), help="by default, the cheaper")
     parser.add_argument("--bounds", action="store_true", help="also give lower and upper bounds")
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
     parser.add_argument("--report", type=Path, metavar="R.html", help="verify what was solved")
@@ -71,6 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     check_solve_options(arguments)
+    checked_method(arguments.method, arguments.solver)
     jobs, files = whole_number("--jobs", arguments.jobs, 1), arguments.files
     if arguments.report:
         from picosquad.verify.report import checked_suffix
@@ -136,6 +140,7 @@ def solve_file(file: str, arguments: argparse.Namespace, folder: Path) -> tuple[
                 False,
                 arguments.time_limit,
                 rtol=arguments.rtol,
+                method=arguments.method,
             )
         except ModelError as error:
             raise ModelError(f"{file}: {error}") from None
@@ -148,6 +153,7 @@ def solve_file(file: str, arguments: argparse.Namespace, folder: Path) -> tuple[
         time.perf_counter() - began,
         problem.dialect,
         result.message,
+        result.method,
     )
     if not (arguments.report or arguments.certificate):
         return line, None, None

@@ -11,12 +11,15 @@ import numpy as np
 from ..errors import ModelError
 from ..linear.affine import Affine, Array
 from ..linear.constants import as_matrix, as_number, require_square
-from ..linear.hermitian import adjoint, psd_eigenpairs
+from ..linear.hermitian import EPSILON, adjoint, psd_eigenpairs
 from ..linear.subsystems import checked_subsystems, partial_trace, require_order
 from ..model.spectral import quasi_spectrum
 from ..options import Keywords
 from ..quadrature.function import LOG, as_fraction, deformed_log
 from .base import Builder, Call, Function, Shape, identity_like
+
+# Up to this many coefficients G(X) is written out, which rounds each of them on its own.
+LARGEST_PLAIN_MAP = 100_000
 
 
 def quantum_entr(X: Any, **options: Unpack[Keywords]) -> Call:
@@ -161,12 +164,28 @@ class KeyEntropy(Function):
         return image, np.sum([Z @ image @ adjoint(Z) for Z in self.pinching], axis=0)
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
-        build.require_psd(*arguments)
-        image = _channel(self.kraus, *arguments)
-        return -build.cone("quasi", LOG, _channel(self.pinching, image), image)
+        (X,) = arguments
+        build.require_psd(X)
+        kraus = np.array(self.kraus)
+        pinched = np.array([Z @ K for Z in self.pinching for K in kraus])
+        used = kraus.any(axis=(0, 2)) | pinched.any(axis=(0, 2))
+        used[0] |= not used.any()
+        isometry, kraus = _narrowed(kraus[:, used])
+        top, bottom = _channel(pinched[:, used], X), _channel(kraus, X)
+        return -build.cone("quasi", LOG, top, bottom, isometry)
 
 
-def _channel(operators: tuple[Array, ...], X: Affine) -> Affine:
+def _narrowed(kraus: Array) -> tuple[Array | None, Array]:
+    """Q* and the R with K = Q R, where G(X) is large and spans few of its dimensions."""
+    count, height, order = kraus.shape
+    if count * order >= height or max(map(np.count_nonzero, kraus)) ** 2 <= LARGEST_PLAIN_MAP:
+        return None, kraus
+    Q, R = np.linalg.qr(np.hstack(kraus))
+    R[np.abs(R) <= 4 * EPSILON * np.abs(R).max(axis=0)] = 0
+    return adjoint(Q), np.array(np.hsplit(R, count))
+
+
+def _channel(operators: Array, X: Affine) -> Affine:
     first, *others = (X.between(K, adjoint(K)) for K in operators)
     return sum(others, first)
 

@@ -9,11 +9,11 @@ from ..adapters.emission import Emitted
 from ..errors import ModelError
 from ..evidence.values import value_near
 from ..functions.base import Use
-from ..linear.affine import largest
+from ..linear.affine import Array, largest
 from ..linear.hermitian import recomposed
 from ..options import tolerance
 from ..solving.rule_fitting import rule_errors
-from .frontends import blocks_of, frontend_of
+from .frontends import blocks_of, exact_solve, frontend_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,25 +54,28 @@ def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
     only `pq.solve` bounds the distance to the optimum, and where it has, its own rules pass.
     """
     tol = tolerance(tol)
-    records, is_ours = blocks_of(model)
-    if any(record.x is None for record in records):
+    found: list[tuple[Use, Array | None, Emitted | None]]
+    if exact := exact_solve(model):
+        uses, x = exact
+        found, is_ours = [(use, x, None) for use in uses], True
+    else:
+        records, is_ours = blocks_of(model)
+        found = [(use, record.x, record) for record in records for use in record.uses]
+    if any(x is None for _, x, _ in found):
         raise ModelError("the model as it now stands has no solution to check; solve it first")
     slacks = frontend_of(model).slacks(model, is_ours)
     checks = []
-    for record in records:
-        assert record.x is not None
-        for use in record.uses:
-            value, error, slack = use.value_at(record.x), _error(record, use), slacks.get(use.label)
-            size = largest(value)
-            # `pq.solve` has judged its point by the exact functions, however coarse a rule was.
-            is_judged = record.status == "optimal" and not use.options.pinned
-            worst = max(0 if is_judged else error, slack or 0)
-            ok = bool(np.isfinite(size)) and worst <= tol * max(1, size)
-            checks.append(
-                FunctionCheck(
-                    use.label, value.item() if value.size == 1 else value, error, slack, ok
-                )
-            )
+    for use, x, record in found:
+        assert x is not None
+        value, slack = use.value_at(x), slacks.get(use.label)
+        size, error = largest(value), _error(record, use) if record else 0.0
+        # `pq.solve` has judged its point by the exact functions, however coarse a rule was.
+        is_judged = record and record.status == "optimal" and not use.options.pinned
+        worst = max(0 if is_judged else error, slack or 0)
+        ok = bool(np.isfinite(size)) and worst <= tol * max(1, size)
+        checks.append(
+            FunctionCheck(use.label, value.item() if value.size == 1 else value, error, slack, ok)
+        )
     return SolutionCheck(tuple(checks))
 
 

@@ -7,11 +7,16 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from ..adapters import file
-from ..adapters.emission import Emitted
+from ..adapters.emission import Emitted, solved
 from ..errors import ModelError
 from ..evidence.ledger import Tolerance
 from ..files.cbf import FileModel
+from ..functions.base import Use
+from ..functions.statements import Statement
+from ..linear.affine import Array
 from ..solving.answer import Answer
+
+EXACT = "qics, on its exact cones"
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class Outcome:
     def of(cls, result: Any) -> "Outcome":
         numbers = result.value, result.error, result.lower, result.upper
         finite = (x if x is not None and math.isfinite(x) else None for x in numbers)
-        return cls(result.status, result.solver, *finite)
+        return cls(result.status, EXACT if result.method == "exact" else result.solver, *finite)
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class Certified:
 
 @dataclass(frozen=True, eq=False)
 class _Solve:
+    uses: list[Use]
     records: list[Emitted]
     outcome: Outcome
     found: Answer
@@ -78,9 +84,9 @@ def frontend_of(subject: Any) -> Any:
 
 
 def remember(
-    model: Any, records: list[Emitted], result: Any, found: Answer, tolerance: Tolerance
+    model: Any, statement: Statement, result: Any, found: Answer, tolerance: Tolerance
 ) -> None:
-    solve = _Solve(records, Outcome.of(result), found, tolerance)
+    solve = _Solve(statement.uses, solved(statement, found), Outcome.of(result), found, tolerance)
     _SOLVED[model] = frontend_of(model).state(model), solve
 
 
@@ -95,6 +101,12 @@ def last_answer(subject: Any) -> tuple[Answer, Tolerance] | None:
     """What `pq.solve` found and was asked for, if nothing has changed since."""
     solve = _standing(subject)
     return (solve.found, solve.tolerance) if solve else None
+
+
+def exact_solve(subject: Any) -> tuple[list[Use], Array | None] | None:
+    """The functions and the point, if `pq.solve` last solved it with no blocks."""
+    solve = _standing(subject)
+    return (solve.uses, solve.found.x) if solve and solve.found.is_exact else None
 
 
 def note_certified(model: Any, bound: Certified) -> None:

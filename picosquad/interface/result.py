@@ -8,7 +8,7 @@ from ..evidence.ledger import Status
 from ..linear.affine import Array
 from .frontends import frontend_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,8 @@ class Result:
     #: In seconds: `total`, the `solver`'s part, and the rest, `build`.
     timings: dict[str, float]
     _values: dict[str, Any] = field(repr=False)
+    #: "blocks", or "exact" for QICS's own cones. Format 1 did not have it, and had only blocks.
+    method: str = "blocks"
 
     def __getitem__(self, variable: Any) -> Array:
         """The value of a variable, of an affine expression, or of the variable with this name."""

@@ -3,17 +3,21 @@
 import math
 import time
 import warnings
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
-from ..adapters.emission import solved
 from ..errors import AccuracyWarning, ModelError
 from ..evidence.ledger import Tolerance
+from ..linear.memory import refusing_when_full
 from ..options import number, tolerance
 from ..solvers.dispatch import require_available
 from ..solving.answer import Answer
 from ..solving.attempts import answer
+from ..solving.methods import checked_method
 from ..solving.settings import Settings
 from .frontends import frontend_of, remember
+from .progress import progress, say
 from .result import Result
 
 
@@ -26,6 +30,7 @@ def solve(
     time_limit: float | None = None,
     *,
     rtol: float | None = None,
+    method: str | None = None,
     **options: Any,
 ) -> Result:
     """Solves a PICOS problem, a Fusion model or a problem from `pq.read` to the tolerance.
@@ -45,10 +50,11 @@ def solve(
         )
     limit = math.inf if time_limit is None else number("time_limit", time_limit, 1e-9, math.inf)
     settings = Settings(
-        asked(tol, rtol), solver, began + limit, _print if verbose else None, options
+        asked(tol, rtol), solver, began + limit, None, options, checked_method(method, solver)
     )
-    reading = frontend_of(model).read(model)
-    found = answer(reading.statement.model, settings, reduce)
+    with nullcontext(say) if verbose else progress() as report, refusing_when_full():
+        reading = frontend_of(model).read(model)
+        found = answer(reading.statement.model, replace(settings, report=report), reduce)
     values = reading.deliver(found)
     verdict = found.verdict
     value, lower, upper = verdict.value, verdict.lower, verdict.upper
@@ -70,10 +76,11 @@ def solve(
             "build": total - found.work.seconds,
         },
         _values=values,
+        method="exact" if found.is_exact or method == "exact" else "blocks",
     )
-    remember(model, solved(reading.statement, found), result, found, settings.tolerance)
+    remember(model, reading.statement, result, found, settings.tolerance)
     if verbose:
-        _print(
+        say(
             f"{result.status}: {result.value:.10g}, error at most {result.error:.1g}, {total:.2f} s"
         )
     if result.status in ("inaccurate", "failed"):
@@ -87,7 +94,7 @@ def asked(tol: Any, rtol: Any) -> Tolerance:
 
 
 def _sizes(found: Answer) -> dict[str, int]:
-    program = found.source.assembly.program if found.source else None
+    program = found.source.program if found.source else None
     blocks = [c for c in program.cones if c.is_matrix or c.kind == "soc"] if program else []
     return {
         "variables": program.width if program else 0,
@@ -96,7 +103,3 @@ def _sizes(found: Answer) -> dict[str, int]:
         "largest_block": max((cone.size for cone in blocks), default=0),
         "solves": found.work.solves,
     }
-
-
-def _print(line: str) -> None:
-    print(line, flush=True)

@@ -9,6 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from .budget import spend
+
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any
 
@@ -16,6 +18,8 @@ Sparse: TypeAlias = Any
 ROUNDING = 1e-14
 # Those this small may be what a reduction left of a zero, so they say nothing of a variable's size.
 FAINT = 1e-8
+# Dense work on coefficients is done on this many numbers at a time.
+CHUNK = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +75,7 @@ class Affine:
     @cached_property
     def columns(self) -> Array:
         """The variables that it depends on."""
-        return np.unique(self.linear.indices[self.linear.data != 0])
+        return np.flatnonzero(np.bincount(self.linear.indices, self.linear.data != 0))
 
     @property
     def value(self) -> Array:
@@ -99,7 +103,8 @@ class Affine:
 
     def mapped(self, operator: Any, shape: tuple[int, int] | None = None) -> "Affine":
         """The image under a matrix that acts on the entries; a column unless `shape` is given."""
-        linear = product(sp.csr_array(operator), self.linear)
+        is_csr = isinstance(operator, sp.csr_array)
+        linear = product(operator if is_csr else sp.csr_array(operator), self.linear)
         return Affine(shape or (operator.shape[0], 1), linear, operator @ self.constant)
 
     def picked(self, entries: Array, shape: tuple[int, int] | None = None) -> "Affine":
@@ -116,8 +121,20 @@ class Affine:
         """`left @ self @ right`."""
         if self.is_constant:
             return Affine.of(left @ self.value @ right)
-        operator = sp.kron(sp.csr_array(left), sp.csr_array(right.T), format="csr")
-        return self.mapped(operator, (left.shape[0], right.shape[1]))
+        shape, count = (left.shape[0], right.shape[1]), len(self.columns)
+        entries = np.count_nonzero(left) * np.count_nonzero(right)
+        if entries <= max(count * shape[0] * shape[1], 20_000):
+            return self.mapped(kronecker(left, right.T), shape)
+        # The operator on the entries would be larger than the result.
+        spend(entries=count * shape[0] * shape[1])
+        each, parts = self.linear.T.tocsr()[self.columns], []
+        for first in range(0, count, step := max(CHUNK // (self.order * max(shape)), 1)):
+            spend()
+            some = each[first : first + step].reshape(-1, self.shape[1]).tocsr()
+            images = left @ (some @ right).reshape(-1, self.order, shape[1])
+            parts.append(images.reshape(len(images), -1))
+        linear = _on_columns(np.concatenate(parts).T, self.columns, self.width)
+        return Affine(shape, linear, (left @ self.value @ right).ravel())
 
     def inner(self, weight: Array) -> "Affine":
         """Re tr(weight* self)."""
@@ -130,14 +147,17 @@ class Affine:
 
     def without_rounding(self, scale: float, share: float = ROUNDING / 10) -> "Affine":
         """Without the coefficients that are rounding beside `scale`."""
-        linear = self.linear.copy()
-        linear.data[np.abs(linear.data) <= share * scale] = 0
-        linear.eliminate_zeros()
+        data = self.linear.data
+        linear = _pruned(self.linear, np.where(np.abs(data) <= share * scale, 0, data))
         return Affine(self.shape, linear, self.constant)
 
     @property
     def real(self) -> "Affine":
-        return Affine(self.shape, _pruned(self.linear.real), self.constant.real.copy())
+        return Affine(
+            self.shape,
+            _pruned(self.linear, self.linear.data.real.copy()),
+            self.constant.real.copy(),
+        )
 
     @property
     def imag(self) -> "Affine":
@@ -163,23 +183,52 @@ def stacked(parts: Sequence[Affine]) -> Affine:
     """All the entries as one column."""
     if not parts:
         return Affine.of(np.zeros(0))
-    width = max(part.width for part in parts)
-    linear = sp.vstack([widened(part.linear, width) for part in parts], format="csr")
-    return Affine((linear.shape[0], 1), linear, np.concatenate([part.constant for part in parts]))
+    # SciPy's own stacking checks and copies each part several times.
+    each, constant = [part.linear for part in parts], np.concatenate([p.constant for p in parts])
+    ends = np.cumsum([0] + [len(linear.data) for linear in each])
+    spend(entries=ends[-1] / 2)
+    starts = np.concatenate([[0], *(m.indptr[1:] + n for m, n in zip(each, ends, strict=False))])
+    data, indices = (
+        np.concatenate([m.data for m in each]),
+        np.concatenate([m.indices for m in each]),
+    )
+    shape = len(constant), max(part.width for part in parts)
+    return Affine((len(constant), 1), sp.csr_array((data, indices, starts), shape), constant)
 
 
 def product(left: Sparse, right: Sparse) -> Sparse:
     """Of CSR matrices, through BLAS where they are so full that this is faster."""
-    if min(left.nnz, right.nnz) > 2000:
+    if max(left.nnz, right.nnz) > 2000:
         row_lengths = np.diff(right.indptr)
-        work = row_lengths[left.indices].sum()
-        inner = np.flatnonzero(row_lengths * np.bincount(left.indices, minlength=len(row_lengths)))
-        columns = np.flatnonzero(np.bincount(right.indices))
-        if 30 * work > left.shape[0] * (len(inner) + 300) * len(columns):
-            full = sp.csr_array(left[:, inner].toarray() @ right[inner][:, columns].toarray())
-            shape = (left.shape[0], right.shape[1])
-            return sp.csr_array((full.data, columns[full.indices], full.indptr), shape)
+        uses = np.bincount(left.indices, minlength=len(row_lengths))
+        work, inner = int(uses @ row_lengths), np.flatnonzero(row_lengths * uses)
+        height, columns = left.shape[0], np.flatnonzero(np.bincount(right.indices))
+        size = np.count_nonzero(np.diff(left.indptr)) * len(columns)
+        if min(left.nnz, right.nnz) > 2000 and 30 * work > height * (len(inner) + 300) * len(
+            columns
+        ):
+            spend(2 * size * len(inner), size, (height + len(columns)) * len(inner))
+            full = left[:, inner].toarray() @ right[inner][:, columns].toarray()
+            return _on_columns(full, columns, right.shape[1])
+        spend(100 * work, min(work, size))
     return (left @ right).tocsr()
+
+
+def kronecker(left: Array, right: Array) -> Sparse:
+    """Of dense matrices, without their zeros."""
+    (i, j), (k, m) = np.nonzero(left), np.nonzero(right)
+    spend(entries=len(i) * len(k))
+    rows, columns = (i * len(right))[:, None] + k, (j * right.shape[1])[:, None] + m
+    shape = len(left) * len(right), left.shape[1] * right.shape[1]
+    values = np.outer(left[i, j], right[k, m]).ravel()
+    return sp.csr_array((values, (rows.ravel(), columns.ravel())), shape)
+
+
+def _on_columns(dense: Array, columns: Array, width: int) -> Sparse:
+    is_entry = dense != 0
+    indices = np.broadcast_to(columns.astype(np.int32), dense.shape)[is_entry]
+    starts = np.append(0, np.cumsum(is_entry.sum(axis=1)))
+    return sp.csr_array((dense[is_entry], indices, starts), (len(dense), width))
 
 
 def widened(matrix: Sparse, width: int) -> Sparse:
@@ -209,7 +258,7 @@ def sparsified(dense: Array, threshold: float = ROUNDING) -> Sparse:
     return sp.csr_array(np.where(np.abs(dense) > threshold * largest(dense), dense, 0))
 
 
-def _pruned(matrix: Sparse) -> Sparse:
-    matrix = matrix.copy()
+def _pruned(pattern: Sparse, data: Array) -> Sparse:
+    matrix = sp.csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), pattern.shape)
     matrix.eliminate_zeros()
     return matrix

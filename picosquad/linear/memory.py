@@ -1,29 +1,85 @@
 """Refusing work that cannot fit, before any of it is allocated."""
 
+import mmap
 import os
-from contextlib import suppress
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from ..errors import ModelError
 
 ASSUMED_BYTES = 16 * 2**30
+# BLAS and the compiled solvers abort if their buffers and threads' stacks cannot be mapped.
+RESERVED_ADDRESSES = 2**28
+_LIMIT_FILES = {"cgroup2": "memory.max", "cgroup": "memory.limit_in_bytes"}
+
+
+class TooLarge(ModelError):
+    """A step that does not fit, or is not worth its cost. An optional one is then left out."""
+
+
+def available_bytes() -> int:
+    """What this process may still allocate, by the machine, its cgroups and its own limits."""
+    mapped = resident = data = 0
+    with suppress(OSError, ValueError), open("/proc/self/statm") as pages:
+        mapped, resident, _, _, _, data, _ = (mmap.PAGESIZE * int(n) for n in pages.read().split())
+    room = [_installed_bytes() - resident]
+    if sys.platform != "win32":
+        import resource
+
+        for kind, used in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, data)):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                room.append(limit - used - RESERVED_ADDRESSES)
+    return max(min(room), 0)
 
 
 @cache
-def available_bytes() -> int:
-    """The machine's memory, or its container's limit if that is lower."""
+def _installed_bytes() -> int:
     total = ASSUMED_BYTES
     with suppress(AttributeError, ValueError, OSError):
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with suppress(ValueError, OSError):
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total
+    return min([total, *cgroup_limits(Path("/"))])
+
+
+def cgroup_limits(root: Path) -> Iterator[int]:
+    """Those of the process's own groups and of all the groups above them, in either version."""
+    with suppress(OSError, ValueError):
+        groups = [line.split(":", 2) for line in _lines(root / "proc/self/cgroup")]
+        own = {"cgroup2": path for _, names, path in groups if not names}
+        own |= {"cgroup": path for _, names, path in groups if "memory" in names.split(",")}
+        for line in _lines(root / "proc/self/mountinfo"):
+            place, kind = (part.split() for part in line.split(" - ", 1))
+            if kind[0] not in own:
+                continue
+            # In a container the mount shows only a part of the tree, perhaps our group alone.
+            group, shown = PurePosixPath(own[kind[0]]), place[3]
+            inner = group.relative_to(shown) if group.is_relative_to(shown) else PurePosixPath()
+            for level in (inner, *inner.parents):
+                with suppress(OSError, ValueError):
+                    yield int((root / place[4][1:] / level / _LIMIT_FILES[kind[0]]).read_text())
+
+
+def _lines(path: Path) -> list[str]:
+    return path.read_text(errors="replace").splitlines()
 
 
 def refuse_beyond_memory(needed: float, what: str, advice: str) -> None:
-    if needed > available_bytes():
-        raise ModelError(
-            f"too large for memory: {what} and needs about {needed / 2**30:,.0f} GB, "
-            f"of {available_bytes() / 2**30:.0f} GB here. {advice}."
+    if needed > 2**22 and needed > (room := available_bytes()):
+        raise TooLarge(
+            f"too large for memory: {what} and needs about {needed / 2**30:,.1f} GB, "
+            f"of {room / 2**30:.1f} GB that are free here. {advice}."
         )
+
+
+@contextmanager
+def refusing_when_full() -> Iterator[None]:
+    """For the allocations that no estimate has covered."""
+    try:
+        yield
+    except MemoryError:
+        raise TooLarge(
+            "too large for memory: an array of the model did not fit. "
+            "Use a smaller model, or allow the process more memory."
+        ) from None

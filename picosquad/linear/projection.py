@@ -5,41 +5,92 @@ from functools import partial
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from .affine import Array, Sparse, identity
-from .subspaces import TooLarge
+from .affine import Array, Sparse, identity, product
+from .budget import spend
+from .memory import TooLarge
 
 LARGEST_DENSE_ORDER = 6000
+# BLAS does this many products in the time that a sparse product does one.
+DENSE_SPEED = 50
+ROWS_AT_A_TIME = 512
 
 
 class LeastSquares:
     def __init__(self, matrix: Sparse) -> None:
         height, width = matrix.shape
-        is_dense = matrix.nnz > 0.05 * height * width or height * width < 40_000
-        if is_dense and width > LARGEST_DENSE_ORDER:
-            raise TooLarge
+        is_dense = matrix.nnz > 0.2 * height * width or height * width < 40_000
         self.matrix = matrix.toarray() if is_dense else matrix
-        self.transposed = self.matrix.T
-        gram = self.transposed @ self.matrix
+        self.transposed, self._sparse = self.matrix.T, matrix
+        self.gram = gram = gram_of(self.matrix)
         # The shift copes with dependent columns, and refinement takes its effect out again.
         shift = 1e-12 * (gram.diagonal().max(initial=0) or 1)
         self.inverse: Callable[[Array], Array]
-        if not is_dense and gram.nnz < 0.05 * width**2:
+        if sp.issparse(gram) and gram.nnz < 0.05 * width**2:
+            spend(entries=10 * gram.nnz)
             self.inverse = splu((gram + shift * identity(width)).tocsc()).solve
-        elif width > LARGEST_DENSE_ORDER:
-            raise TooLarge
         else:
-            gram = (gram if is_dense else gram.toarray()) + shift * np.eye(width)
-            factor = scipy.linalg.cho_factor(gram, check_finite=False)
+            _require_dense(width, width**3 / 3)
+            gram = gram.toarray() if sp.issparse(gram) else gram.copy()
+            gram[np.diag_indices(width)] += shift
+            factor = scipy.linalg.cho_factor(gram, overwrite_a=True, check_finite=False)
             self.inverse = partial(scipy.linalg.cho_solve, factor, check_finite=False)
 
     def solve(self, rhs: Array) -> Array:
+        spend(8 * self.matrix.size * rhs.shape[-1] * (rhs.ndim - 1))
         solution = self.inverse(self.transposed @ rhs)
         refined: Array = solution + self.inverse(self.transposed @ (rhs - self.matrix @ solution))
+        return refined
+
+    def solve_sparse(self, rhs: Sparse) -> Array:
+        """The same for many sparse columns. It refines on the normal equations, which are short."""
+        width = self.matrix.shape[1]
+        spend(
+            8 * width**2 * rhs.shape[1] * (not sp.issparse(self.gram)),
+            floats=4 * width * rhs.shape[1],
+        )
+        pulled = product(sp.csr_array(rhs.T), self._sparse).toarray().T
+        solution = self.inverse(pulled)
+        refined: Array = solution + self.inverse(pulled - self.gram @ solution)
         return refined
 
     def project(self, vectors: Array) -> Array:
         """On to the span of the columns."""
         projection: Array = self.matrix @ self.solve(vectors)
         return projection
+
+
+def gram_of(matrix: Array | Sparse) -> Array | Sparse:
+    height, width = matrix.shape
+    if not sp.issparse(matrix):
+        _require_dense(width, height * width**2)
+        return matrix.T @ matrix
+    matrix = sp.csr_array(matrix)
+    lengths = np.diff(matrix.indptr).astype(float)
+    work = lengths @ lengths
+    is_light = DENSE_SPEED * work < np.count_nonzero(lengths) * min(width, 10 * lengths.max()) ** 2
+    if is_light or work < 1e6 or width > LARGEST_DENSE_ORDER:
+        spend(DENSE_SPEED * work, min(work, width**2))
+        return matrix.T @ matrix
+    # Rows that start in the same column have most of their columns in common, as a rule.
+    rows = np.flatnonzero(lengths)
+    rows = rows[np.argsort(np.minimum.reduceat(matrix.indices, matrix.indptr[rows]), kind="stable")]
+    _require_dense(width, 0)
+    gram = np.zeros((width, width))
+    for first in range(0, len(rows), ROWS_AT_A_TIME):
+        spend()
+        part = matrix[rows[first : first + ROWS_AT_A_TIME]]
+        used = np.flatnonzero(np.bincount(part.indices))
+        if 2 * len(used) > width:
+            gram += (dense := part.toarray()).T @ dense
+        else:
+            gram[np.ix_(used, used)] += (dense := part[:, used].toarray()).T @ dense
+    return gram
+
+
+def _require_dense(order: int, operations: float) -> None:
+    if order > LARGEST_DENSE_ORDER:
+        raise TooLarge(f"a dense system of order {order:,} is too large")
+    spend(operations, floats=2 * order**2)

@@ -10,13 +10,11 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from .affine import Array, Sparse
+from .budget import spend
+from .memory import TooLarge
 
 # Coupled equalities beyond this many rows times columns take longer to eliminate than to solve.
 LARGEST_COMPONENT = 5_000_000
-
-
-class TooLarge(Exception):
-    pass
 
 
 @dataclass(frozen=True)
@@ -93,9 +91,11 @@ def _components(matrix: Sparse) -> Iterator[tuple[Array, Array, Array]]:
         by_shape[shape].append(component)
     for (rows, columns), members in by_shape.items():
         if rows * columns > LARGEST_COMPONENT:
-            raise TooLarge
+            raise TooLarge(f"{rows:,} coupled equalities in {columns:,} variables are too many")
         if columns == 0:
             continue
+        size = len(members) * rows * columns
+        spend(30 * size * min(rows, columns), floats=10 * size)
         position = np.full(count, -1)
         position[members] = np.arange(len(members))
         owner = position[label[entries.row]]

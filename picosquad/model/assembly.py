@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..linear.affine import FAINT, Affine, Array, identity, largest, largest_by, stacked
+from ..linear.budget import spend
 from ..linear.program import Program, Rows
 from ..representation.description import Representation
 from ..representation.lowering import Fragment, lower
@@ -97,6 +98,9 @@ class Assembler:
         copied: dict[object, slice] = {}
         for cone, plan, arguments in zip(self.model.cones, plans, self.arguments, strict=True):
             representation = represent(cone, plan)
+            spend(
+                entries=10 * representation.length * sum(n**2 for n in representation.block_orders)
+            )
             fragment = lower(representation)
             local, links, copies = [], [], {}
             for name, argument in arguments.items():

@@ -1,10 +1,12 @@
 """The one nonlinear object of a model: a concave perspective of two affine arguments."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from ..linear.affine import Affine, Array
+from ..linear.affine import ROUNDING, Affine, Array, largest
+from ..linear.hermitian import adjoint
 from ..linear.packing import pack, packed, packed_size
 from ..options import Options
 from ..quadrature.function import Monotone
@@ -43,6 +45,14 @@ class Cone:
     def is_complex(self) -> bool:
         has_complex_weight = self.weight is not None and np.iscomplexobj(self.weight)
         return self.top.is_complex or self.bottom.is_complex or has_complex_weight
+
+    @cached_property
+    def is_embedded(self) -> bool:
+        """Whether it is the quasi cone with no weight at K* X K, because K K* = I."""
+        K = self.weight
+        if self.layout != "quasi" or K is None or self.g.slope_at_infinity or not K.size:
+            return False
+        return largest(K @ adjoint(K) - np.eye(len(K))) <= ROUNDING
 
     @property
     def columns(self) -> slice:

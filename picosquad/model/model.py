@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ..linear.affine import Affine, Array, identity, largest, stacked
+from ..linear.budget import spend
 from ..linear.packing import general_basis, pack, packed, unpack, unpacking
 from ..linear.program import Rows
 from .cone import Cone
@@ -125,6 +126,7 @@ class Model:
         result = replace(self.copy(), cones=[])
         values: dict[int, Affine] = {}
         for cone in self.cones:
+            spend()
             value = rewrite(result, cone)
             if value is None:
                 result.cones.append(cone)

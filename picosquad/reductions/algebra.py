@@ -10,10 +10,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ..linear.affine import Affine, Array, Sparse, largest, largest_by, sparsified
+from ..linear.affine import (
+    ROUNDING,
+    Affine,
+    Array,
+    Sparse,
+    kronecker,
+    largest,
+    largest_by,
+    sparsified,
+)
+from ..linear.budget import spend
 from ..linear.hermitian import adjoint
 
 # The most that a matrix of size 1 may have outside the blocks that are found for it.
@@ -40,23 +49,26 @@ class Component:
 
     def block(self, matrices: Array) -> Array:
         """The mean of the copies of the block in each matrix."""
-        blocks: Array = (adjoint(self.bases) @ matrices[..., None, :, :] @ self.bases).mean(axis=-3)
+        halves = matrices @ np.hstack(self.bases)
+        halves = halves.reshape(*halves.shape[:-1], self.copies, self.order).swapaxes(-3, -2)
+        blocks: Array = (adjoint(self.bases) @ halves).mean(axis=-3)
         return blocks.real if self.is_real else blocks
 
     def embedded(self, blocks: Array) -> Array:
-        matrices: Array = (self.bases @ blocks[..., None, :, :] @ adjoint(self.bases)).sum(axis=-3)
+        left = np.concatenate(np.moveaxis(self.bases @ blocks[..., None, :, :], -3, 0), axis=-1)
+        matrices: Array = left @ adjoint(np.hstack(self.bases))
         return matrices
 
     @cached_property
     def embedding(self) -> Sparse:
         """`embedded` as an operator on the entries."""
-        if np.count_nonzero(self.bases) > 0.1 * self.bases.size:
-            dense = np.einsum(
-                "cia,cjb->ijab", self.bases, self.bases.conj(), optimize=self.copies > 1
-            )
-            return sparsified(dense.reshape(-1, self.order**2))
-        first, *others = (sp.kron(Q, Q.conj(), format="csr") for Q in map(sp.csr_array, self.bases))
-        return sum(others, first)
+        if self.order == 1:
+            return sparsified(self.embedded(np.ones((1, 1))).reshape(-1, 1))
+        first, *others = (kronecker(Q, Q.conj()) for Q in self.bases)
+        total = sum(others, first)
+        total.data[np.abs(total.data) <= ROUNDING * largest(total.data)] = 0
+        total.eliminate_zeros()
+        return total
 
     @property
     def is_exact(self) -> bool:
@@ -67,7 +79,8 @@ class Component:
         if matrix.is_constant:
             block = Affine.of(self.block(matrix.value))
         else:
-            block = matrix.mapped(self.embedding.conj().T.tocsr() / self.copies, (self.order,) * 2)
+            first, *others = (matrix.between(adjoint(Q) / self.copies, Q) for Q in self.bases)
+            block = sum(others, first)
         block = block.real if self.is_real else block
         return cleared(block, matrix, np.zeros(block.size, int), 0 if self.is_exact else noise)
 
@@ -104,8 +117,16 @@ class Algebra:
         return not self.is_one_block or (is_complex and self.components[0].is_real)
 
     def projected(self, matrices: Array) -> Array:
-        total: Array = np.sum([c.embedded(c.block(matrices)) for c in self.components], axis=0)
-        return total
+        basis = np.hstack([Q for c in self.components for Q in c.bases])
+        inside = adjoint(basis) @ matrices @ basis
+        blocks, start = np.zeros_like(inside), 0
+        for c in self.components:
+            places = start + np.arange(c.copies * c.order).reshape(c.copies, c.order)
+            entries = (..., places[:, :, None], places[:, None, :])
+            mean = inside[entries].mean(axis=-3, keepdims=True)
+            blocks[entries], start = mean.real if c.is_real else mean, start + places.size
+        projected: Array = basis @ blocks @ adjoint(basis)
+        return projected
 
     def residual(self, matrices: Array) -> float:
         return largest(matrices - self.projected(matrices))
@@ -148,29 +169,32 @@ def by_pattern(samples: Array) -> Algebra:
     return Algebra([_simplest(np.eye(order)[None, :, label == i], samples) for i in range(count)])
 
 
-def generic_element(samples: Array, random: np.random.Generator) -> Array:
-    """A random polynomial in the samples, which has no symmetry that they lack."""
+def generic_elements(samples: Array, random: np.random.Generator, count: int) -> Array:
+    """Random polynomials in the samples, which have no symmetry that they lack."""
+    order = samples.shape[-1]
+    spend(30 * count * order**3)
 
-    def combination() -> Array:
-        element = np.tensordot(random.standard_normal(len(samples)), samples, 1)
-        scaled: Array = element / (np.linalg.norm(element) or 1) * len(element) ** 0.5
-        return scaled
+    def scaled(elements: Array) -> Array:
+        norms = np.sqrt((np.abs(elements) ** 2).sum(axis=(-2, -1), keepdims=True) / order)
+        return np.asarray(elements / np.where(norms > 0, norms, 1))
 
-    element = combination()
-    for _ in range(4):
-        product = element @ combination()
-        product = product + adjoint(product)
+    sums = random.standard_normal((9 * count, len(samples))) @ samples.reshape(len(samples), -1)
+    elements, *others = scaled(sums.reshape(9, count, order, order))
+    for factor, term in zip(others[::2], others[1::2], strict=True):
+        product = elements @ factor
         # With equal weights, samples that are multiples of one projector cancel half of the time.
-        weight = random.uniform(0.5, 0.9) * len(element) ** 0.5
-        element = combination() + weight * product / (np.linalg.norm(product) or 1)
-    return element
+        elements = term + random.uniform(0.5, 0.9, (count, 1, 1)) * scaled(
+            product + adjoint(product)
+        )
+    return np.asarray(elements)
 
 
 def _components(samples: Array, random: np.random.Generator) -> Iterator[Component]:
-    values, vectors = np.linalg.eigh(generic_element(samples, random))
+    first, second = generic_elements(samples, random, 2)
+    values, vectors = np.linalg.eigh(first)
     starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > _COUPLED * (largest(values) or 1))
     spaces = np.split(np.arange(len(values)), starts[1:])
-    coupling = adjoint(vectors) @ generic_element(samples, random) @ vectors
+    coupling = adjoint(vectors) @ second @ vectors
     strength = np.sqrt(
         np.add.reduceat(np.add.reduceat(np.abs(coupling) ** 2, starts, 0), starts, 1)
     )
@@ -183,14 +207,17 @@ def _components(samples: Array, random: np.random.Generator) -> Iterator[Compone
         if len({len(space) for space in columns}) == 1:
             aligned = _aligned(vectors, coupling, columns, strength[np.ix_(members, members)])
             found = _simplest(aligned, samples)
-            inside = whole @ (adjoint(whole) @ samples @ whole) @ adjoint(whole)
-            if (
-                found.copies == 1
-                or largest(found.embedded(found.block(samples)) - inside) < _COUPLED
-            ):
+            if found.copies == 1 or _misfit(found, samples) < _COUPLED:
                 yield found
                 continue
         yield _simplest(whole[None], samples)
+
+
+def _misfit(component: Component, samples: Array) -> float:
+    """How far the samples are, within its space, from copies of one block."""
+    whole = np.hstack(component.bases)
+    copies = np.kron(np.eye(component.copies), component.block(samples))
+    return largest(adjoint(whole) @ samples @ whole - copies)
 
 
 def _aligned(vectors: Array, coupling: Array, spaces: list[Array], strength: Array) -> Array:
@@ -221,6 +248,8 @@ def _simplest(bases: Array, samples: Array) -> Component:
     if used.sum() == copies * order and 1 in (copies, order):
         plain = np.eye(size)[:, used]
         plain = plain[None] if copies == 1 else plain.T[:, :, None]
-        if is_real(plain) or not is_real(bases):
-            bases = plain
+        if is_real(plain):
+            return Component(plain, True)
+        if not is_real(bases):
+            return Component(plain, False)
     return Component(bases, is_real(bases))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from ..linear.affine import Affine, Array, largest
+from ..linear.affine import CHUNK, Affine, Array, largest, sparsified, stacked
 from ..linear.hermitian import adjoint, square_root_factor
 from ..model.cone import Cone
 from ..model.model import Constraint, Model
@@ -17,17 +17,23 @@ from .record import Reduction
 
 def split_cone(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     """A perspective of block-diagonal arguments is block diagonal."""
-    if cone.layout == "entrywise" or (cone.layout == "quasi" and cone.weight is not None):
+    K = cone.weight if cone.layout == "quasi" else None
+    if cone.layout == "entrywise" or (K is not None and not cone.is_embedded):
         return None
-    samples = np.concatenate([probe.span(cone.top), probe.span(cone.bottom)])
+    samples = probe.span(cone.bottom)
+    if K is not None:
+        samples = adjoint(K) @ np.concatenate([samples, [np.eye(len(K))]]) @ K
+    samples = np.concatenate([probe.span(cone.top), samples])
     algebra = generated_by(samples, probe.random, probe.threshold)
     if not algebra.reduces(cone.top.is_complex or cone.bottom.is_complex) and cone.top.order > 1:
         return None
+    cone = cone if K is None else replace(cone, weight=None)
     _note(probe, cone.label, algebra, samples)
     total = Affine.of(np.zeros(cone.top.shape if cone.layout == "matrix" else 1))
     scalars, blocks = _by_order(algebra)
     if scalars:
-        top, bottom = (_diagonal(scalars, a, probe.threshold) for a in (cone.top, cone.bottom))
+        top = _diagonal(scalars, cone.top, probe.threshold)
+        bottom = _diagonal([_under(c, K)[0] for c in scalars], cone.bottom, probe.threshold)
         weights = np.array([_weight(cone, component).real.item() for component in scalars])
         weighs = weights > 1e-14 * _total_weight(cone)
         for argument in (top, bottom) if not weighs.all() else ():
@@ -43,8 +49,10 @@ def split_cone(probe: Probe, model: Model, cone: Cone) -> Affine | None:
             else:
                 total += values.inner(weights[weighs])
     for component in blocks:
-        top, bottom = (component.affine_block(a, probe.threshold) for a in (cone.top, cone.bottom))
-        piece = replace(cone, top=top, bottom=bottom)
+        below, weight = _under(component, K)
+        top = component.affine_block(cone.top, probe.threshold)
+        piece = replace(cone, top=top, bottom=below.affine_block(cone.bottom, probe.threshold))
+        piece = piece if weight is None else replace(piece, weight=weight)
         if cone.layout == "matrix":
             total += model.value_of(piece).mapped(component.embedding, cone.top.shape)
         elif cone.weight is None:
@@ -56,6 +64,19 @@ def split_cone(probe: Probe, model: Model, cone: Cone) -> Affine | None:
             weight = weight * (largest(weight) > 1e-14 * _total_weight(cone))
             total += model.value_of(replace(piece, weight=square_root_factor(weight)))
     return total
+
+
+def _under(component: Component, K: Array | None) -> tuple[Component, Array | None]:
+    """What the bottom argument has of a block of K* X K, and the weight that embeds that."""
+    if K is None:
+        return component, None
+    values, vectors = np.linalg.eigh(component.block(adjoint(K) @ K))
+    if (values > 0.5).all():
+        return replace(component, bases=K @ component.bases), None
+    if not (values > 0.5).any():
+        return replace(component, bases=0 * (K @ component.bases)), None
+    support = vectors[:, values > 0.5]
+    return replace(component, bases=K @ component.bases @ support), adjoint(support)
 
 
 def split_constraints(probe: Probe, model: Model) -> Model:
@@ -103,10 +124,20 @@ def _embedding(scalars: list[Component]) -> sp.csr_array:
 
 
 def _diagonal(scalars: list[Component], matrix: Affine, noise: float) -> Affine:
-    means = sp.diags_array([1 / component.copies for component in scalars])
-    diagonal = matrix.mapped((_embedding(scalars) @ means).conj().T.tocsr()).real
+    step = max(CHUNK // matrix.size, 1)
+    parts = [
+        sparsified(np.array([_mean(c) for c in scalars[first : first + step]]))
+        for first in range(0, len(scalars), step)
+    ]
+    diagonal = stacked([matrix.mapped(part) for part in parts]).real
     is_exact = all(component.is_exact for component in scalars)
     return cleared(diagonal, matrix, np.arange(diagonal.size), 0 if is_exact else noise)
+
+
+def _mean(scalar: Component) -> Array:
+    """Takes a matrix's entries to the mean of the copies of this block of order 1."""
+    vectors = scalar.bases[:, :, 0]
+    return np.asarray(adjoint(vectors) @ vectors / scalar.copies).ravel()
 
 
 def _weight(cone: Cone, component: Component) -> Array:

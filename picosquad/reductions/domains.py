@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ..linear.affine import Affine, Array, Sparse, largest, largest_by, stacked
+from ..linear.budget import spend
 from ..linear.hermitian import adjoint
 from ..linear.packing import pack, unpack, unpacking
 from ..linear.program import Rows, per_cone, sections
@@ -24,7 +25,7 @@ class Domains:
 
     def __init__(self, constraints: list[Constraint], model: Model, hull: Hull) -> None:
         self.hull, self.width = hull, model.width
-        self.constraints = [_normalised(c) for c in _distinct(constraints)]
+        self.constraints = list(map(_normalised, {content(c): c for c in constraints}.values()))
         self.cones = [*(c.cone for c in self.constraints), Rows("nonneg", 1)]
         self._equalities = [c.expression for c in model.constraints if c.kind == "zero"]
         #: In the model's own variables, and without t.
@@ -116,6 +117,7 @@ class Domains:
     def times(self, X: Array) -> Sparse:
         """The operator W ↦ X∘W = (X W + W X) / 2."""
         basis = self._unpacking
+        spend(entries=5 * sum(c.size**3 for c in self.cones if c.is_matrix))
         rows, columns, sources = self._product_pattern
         left = sp.csr_array(((basis @ X)[sources], (rows, columns)), (basis.shape[0],) * 2)
         return (basis.conj().T @ left @ basis).real.tocsr()
@@ -138,15 +140,12 @@ class Domains:
         )
 
 
-def _distinct(constraints: list[Constraint]) -> list[Constraint]:
-    """Users often write the constraint that a function's domain already is."""
-
-    def content(constraint: Constraint) -> tuple[object, ...]:
-        linear, constant = constraint.expression.linear, constraint.expression.constant
-        arrays = linear.indptr, linear.indices, linear.data, constant
-        return constraint.kind, *(array.tobytes() for array in arrays)
-
-    return list({content(c): c for c in constraints}.values())
+def content(constraint: Constraint) -> tuple[object, ...]:
+    """The same for two constraints that are the same."""
+    linear, constant = constraint.expression.linear.sorted_indices(), constraint.expression.constant
+    numbers = (array.astype(complex) + 0 for array in (linear.data, constant))
+    arrays = linear.indptr.astype(int), linear.indices.astype(int), *numbers
+    return constraint.kind, *(array.tobytes() for array in arrays)
 
 
 def _normalised(constraint: Constraint) -> Constraint:

@@ -19,8 +19,8 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..linear.affine import Affine, Array, Sparse, largest, product, stacked
 from ..linear.hermitian import EPSILON
+from ..linear.memory import TooLarge
 from ..linear.program import block_diagonal
-from ..linear.subspaces import TooLarge
 from ..model.hull import Hull, Infeasible
 from .domains import Domains, Spectrum
 from .record import Reduction

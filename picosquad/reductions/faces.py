@@ -17,7 +17,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from ..linear.affine import ROUNDING, Affine, Array, Sparse, largest
-from ..linear.hermitian import adjoint
+from ..linear.hermitian import adjoint, negativity
 from ..linear.program import Program, Rows
 from ..model.hull import Hull
 from ..model.model import Constraint, Model
@@ -44,6 +44,8 @@ RESCALINGS = 3
 LARGEST_RESCALED = 300_000
 # Eigenvalues of Z that are this factor apart may be those of exposed and of other directions.
 GAP = 30
+# Domains with this many times the coefficients of others are looked at only if those do not do.
+HEAVY = 10
 
 #: Solves a program to an accuracy, for its variables and duals.
 Solve = Callable[[Program, float], tuple[Array, Array] | None]
@@ -61,7 +63,27 @@ def examine(model: Model, hull: Hull, solve: Solve, log: list[Reduction]) -> Geo
     constraints = domains_of(model)
     if not constraints:
         return Geometry()
-    domains = Domains(constraints, model, hull)
+    sizes = sorted(c.expression.linear.nnz for c in constraints)
+    if sizes[-1] > HEAVY * (1 + sizes[0]) and sizes[-1] > LARGEST_RESCALED / HEAVY:
+        # A long argument is as a rule the image of a short PSD variable, and has nothing to add.
+        light = [c for c in constraints if HEAVY * c.expression.linear.nnz < sizes[-1]]
+        found = _examined(Domains(light, model, hull), solve, log)
+        heavy = [c for c in constraints if c not in light]
+        if found.face or (found.interior is not None and _holds(heavy, found.interior)):
+            return found
+    return _examined(Domains(constraints, model, hull), solve, log)
+
+
+def _holds(constraints: list[Constraint], x: Array) -> bool:
+    """An image may be very thin. Any face of it would have shown in the variable, or its support."""
+    values = [c.expression.at(x) for c in constraints]
+    return not any(
+        negativity(value) if c.kind == "psd" else value.min() <= 0
+        for c, value in zip(constraints, values, strict=True)
+    )
+
+
+def _examined(domains: Domains, solve: Solve, log: list[Reduction]) -> Geometry:
     if (coordinates := _by_projection(domains)) is not None:
         return Geometry(interior=domains.point(coordinates))
     for view, y, Z in _proposals(domains, solve):

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..linear.affine import Affine, Array, largest
 from ..linear.hermitian import negativity
-from ..linear.subspaces import TooLarge
+from ..linear.memory import TooLarge
 from ..model.cone import Cone
 from ..model.hull import GIVEN_ALLOWANCE, Hull, Infeasible
 from ..model.model import Constraint, Model
 from .arguments import freeze, simplify, split_top
 from .blocks import split_cone, split_constraints
+from .domains import content
 from .exposing import THICKNESS
 from .faces import Solve, domains_of, examine
 from .probe import Probe
@@ -33,6 +34,8 @@ class Reduced:
     log: list[Reduction] = field(default_factory=list)
     #: A point strictly inside the constraints that hold no cone, and inside the cones' domains.
     interior: Array | None = None
+    #: Whether arguments that the equalities fix have become constants.
+    is_frozen: bool = False
 
     @property
     def neglected(self) -> float:
@@ -42,16 +45,40 @@ class Reduced:
 
 def as_written(model: Model) -> Reduced:
     """Only what the form of the arguments shows, which holds whatever the constraints are."""
+    return for_blocks(_by_form(model))
+
+
+def _by_form(model: Model) -> Reduced:
     hull, log = Hull.whole(model), list[Reduction]()
-    return Reduced(
-        _rewritten(model, Probe(model, hull, log), frozen=False, is_last=True), hull, log
-    )
+    return Reduced(_rewritten(model, Probe(model, hull, log), frozen=False), hull, log)
 
 
 def unreduced(model: Model) -> Reduced:
     """The cones as written. Equalities are still solved first, so that they hold to rounding."""
-    plain = as_written(model)
+    plain = _by_form(model)
     return plain if is_long_vector(model) else replace(plain, hull=solved(plain.hull, plain.model))
+
+
+def for_blocks(given: Reduced) -> Reduced:
+    """With each quasi cone split along its top's own blocks, which exact cones are better without."""
+    model, hull, log, interior = given.model, given.hull, list(given.log), given.interior
+    if not any(cone.layout == "quasi" for cone in model.cones):
+        return given
+    probe, width = Probe(model, hull, log), model.width
+
+    def step(new: Model, cone: Cone) -> Affine | None:
+        found = None if cone.first < width else _step(probe, new, cone, given.is_frozen)
+        return found or split_top(probe, new, cone)
+
+    split = model.with_cones(step)
+    if _equalities(split) > _equalities(model):
+        hull, interior = replace(hull, solves_equalities=False), None
+    interior = None if interior is None else np.pad(interior, (0, split.width - width))
+    return replace(given, model=split, hull=hull, log=log, interior=interior)
+
+
+def _equalities(model: Model) -> int:
+    return sum(constraint.kind == "zero" for constraint in model.constraints)
 
 
 def solved(hull: Hull, model: Model) -> Hull:
@@ -83,14 +110,14 @@ def _reduced(model: Model, solve: Solve, plain: bool) -> Reduced:
     try:
         hull = Hull.whole(model).with_equalities(model, GIVEN_ALLOWANCE)
     except (TooLarge, Infeasible):
-        return as_written(model)
-    probe = Probe(model, hull, log)
+        return _by_form(model)
+    probe, model = Probe(model, hull, log), _without_repeats(model)
     model = model.with_cones(lambda new, cone: freeze(probe, new, cone))
     interior = None
     for _ in range(6):
         with suppress(TooLarge):
             hull = symmetric_part(model, hull, Probe(model, hull, log), plain)
-        equalities = sum(constraint.kind == "zero" for constraint in model.constraints)
+        equalities = _equalities(model)
         model = _rewritten(model, Probe(model, hull, log), frozen=True)
         probe = Probe(model, hull, log)
         model = _without_fixed_rows(probe, split_constraints(probe, model))
@@ -108,36 +135,31 @@ def _reduced(model: Model, solve: Solve, plain: bool) -> Reduced:
             interior = geometry.interior
             break
         hull = geometry.face
-    if any(cone.layout == "quasi" for cone in model.cones):
-        model = _rewritten(
-            model, Probe(model, hull, log), frozen=True, is_last=True, is_settled=True
-        )
-        if sum(constraint.kind == "zero" for constraint in model.constraints) > equalities + len(
-            derived
-        ):
-            hull, interior = replace(hull, solves_equalities=False), None
     if interior is not None:
         interior = np.append(interior, np.zeros(model.width - len(interior)))
-    return Reduced(model, hull, log, interior)
+    return Reduced(model, hull, log, interior, is_frozen=True)
 
 
-def _rewritten(
-    model: Model, probe: Probe, frozen: bool, is_last: bool = False, is_settled: bool = False
-) -> Model:
-    def step(new: Model, cone: Cone) -> Affine | None:
-        if is_settled and cone.first < model.width:
-            return split_top(probe, new, cone)
-        if cone.options.pinned or cone.is_constant:
-            return simplify(probe, new, cone)
-        may_freeze = frozen and cone.layout != "entrywise"
-        return (
-            split_cone(probe, new, cone)
-            or (freeze(probe, new, cone) if may_freeze else None)
-            or simplify(probe, new, cone)
-            or (split_top(probe, new, cone) if is_last else None)
-        )
+def _rewritten(model: Model, probe: Probe, frozen: bool) -> Model:
+    return model.with_cones(lambda new, cone: _step(probe, new, cone, frozen))
 
-    return model.with_cones(step)
+
+def _step(probe: Probe, model: Model, cone: Cone, frozen: bool) -> Affine | None:
+    if cone.options.pinned or cone.is_constant:
+        return simplify(probe, model, cone)
+    may_freeze = frozen and cone.layout != "entrywise"
+    return (
+        split_cone(probe, model, cone)
+        or (freeze(probe, model, cone) if may_freeze else None)
+        or simplify(probe, model, cone)
+    )
+
+
+def _without_repeats(model: Model) -> Model:
+    """Users often write the LMI that a function has required already. Theirs is the one kept."""
+    last = {content(c) if c.kind == "psd" else c: c for c in model.constraints}
+    kept = set(last.values())
+    return replace(model, constraints=[c for c in model.constraints if c in kept])
 
 
 def _without_fixed_rows(probe: Probe, model: Model) -> Model:

@@ -26,49 +26,61 @@ from ..linear.affine import (
     stacked,
 )
 from ..linear.hermitian import adjoint
+from ..linear.jordan import matrices, vectors
 from ..linear.packing import packed, packing, unpacking
-from ..linear.program import block_diagonal
 from ..linear.projection import LeastSquares
 from ..linear.subspaces import subspaces
 from ..model.groups import variable_groups
 from ..model.hull import Dropped, Hull
 from ..model.model import Model
-from .algebra import BLOCK_THRESHOLD, Algebra, by_pattern, generated_by, generic_element
+from .algebra import BLOCK_THRESHOLD, Algebra, by_pattern, generated_by, generic_elements
 from .probe import SAMPLES, Probe, constant_span
 from .record import Reduction
 
 _DRAWS = 3
+# Bases with up to this many entries cost less than a test of whether they are needed.
+FREE_BASIS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class _Member:
+    """A matrix that varies, at these rows of y. Its site sees K* X K, if it has a weight K."""
+
+    rows: slice
+    order: int
+    is_complex: bool
+    K: Array | None
+
+    def matrices(self, columns: Array) -> Array:
+        own = matrices(columns[self.rows].T, self.order, self.is_complex)
+        return own if self.K is None else adjoint(self.K) @ own @ self.K
+
+    def columns(self, seen: Array) -> Array:
+        own = seen if self.K is None else self.K @ seen @ adjoint(self.K)
+        return vectors(own, self.is_complex).T
 
 
 @dataclass(frozen=True, eq=False)
 class _Site:
-    """Matrices that share an algebra: `count` that vary, from row `start` of y, and constants."""
+    """Matrices that share an algebra."""
 
     order: int
     is_complex: bool
-    start: int
-    count: int
+    members: list[_Member]
     constants: list[Array]
 
-    @property
-    def rows(self) -> slice:
-        length = unpacking(self.order, self.is_complex).shape[1]
-        return slice(self.start, self.start + self.count * length)
-
-    def matrices(self, vectors: Array) -> Array:
-        """The site's matrices in these columns."""
-        basis = unpacking(self.order, self.is_complex)
-        flat = vectors[self.rows].T.reshape(-1, basis.shape[1])
-        matrices: Array = (basis @ flat.T).T.reshape(-1, self.order, self.order)
-        return matrices
-
-    def vector(self, matrices: list[Array]) -> Array:
-        flat = np.array(matrices).reshape(self.count, -1)
-        vector: Array = (packing(self.order, self.is_complex) @ flat.T).real.T.ravel()
-        return vector
+    def matrices(self, columns: Array) -> Array:
+        return np.concatenate([member.matrices(columns) for member in self.members])
 
 
-def symmetric_part(model: Model, hull: Hull, probe: Probe, plain: bool = False) -> Hull:
+def likely_symmetric_part(model: Model, hull: Hull) -> Hull:
+    """A guess, from the blocks of some matrices, where those of the others cannot be told."""
+    return symmetric_part(model, hull, Probe(model, hull, []), is_guess=True)
+
+
+def symmetric_part(
+    model: Model, hull: Hull, probe: Probe, plain: bool = False, is_guess: bool = False
+) -> Hull:
     """The smallest such part of the hull that is found; the hull itself if there is none.
 
     `plain` admits only the blocks that zeros show, which add no error to the hull.
@@ -79,19 +91,13 @@ def symmetric_part(model: Model, hull: Hull, probe: Probe, plain: bool = False) 
     fit = LeastSquares(y.linear)
     shortest = y.constant - fit.project(y.constant)
     sizes = largest_by(owners, np.abs(y.constant), model.width)[owners]
-    found = _closure(sites, shortest / np.where(sizes > 0, sizes, 1), fit, probe.random, plain)
+    found = _closure(
+        sites, shortest / np.where(sizes > 0, sizes, 1), fit, probe.random, plain, is_guess
+    )
     if found is None:
         return hull
-    algebras, residual = found
-    numbers = identity(y.size - sites[-1].rows.stop)
-    bases = [_basis(site, algebra) for site, algebra in zip(sites, algebras, strict=True)]
-    directions = fit.solve(block_diagonal([*bases, numbers]).toarray())[: hull.dimension]
-    if largest(directions) == 0:
-        basis = sp.csr_array((hull.dimension, 0))
-    else:
-        columns = sparsified(directions.T / largest(directions), 1e-12)
-        found_span = subspaces(columns, np.zeros(columns.shape[0]), 1e-8, null_space=False)
-        basis = found_span.row_space
+    algebras, residual, image = found
+    basis = _directions(sites, algebras, fit, fit.solve(image)[: hull.dimension], is_guess)
     if basis.shape[1] == hull.dimension:
         return hull
     shift = fit.solve(-y.constant)[: hull.dimension]
@@ -118,7 +124,7 @@ def _stacked(model: Model, hull: Hull, probe: Probe) -> tuple[list[_Site], Affin
 
     With the group of variables that each of its rows depends on.
     """
-    groups: list[tuple[list[Affine], list[Array]]] = []
+    groups: list[tuple[list[Affine], list[Array], Array | None]] = []
     numbers = [model.objective]
     for cone in model.cones:
         members = [cone.top, cone.bottom]
@@ -128,28 +134,35 @@ def _stacked(model: Model, hull: Hull, probe: Probe) -> tuple[list[_Site], Affin
             members.append(Affine.from_columns(cone.top.shape, basis, cone.first))
         else:
             numbers.append(Affine.from_columns((count, 1), identity(count), cone.first))
-        if cone.layout == "entrywise" or (cone.layout == "quasi" and cone.weight is not None):
+        L = cone.weight
+        if cone.is_embedded:
+            groups.append((members, [adjoint(L) @ L], L))  # type: ignore[arg-type]
+        elif cone.layout == "entrywise" or (cone.layout == "quasi" and L is not None):
             numbers += [cone.packed_argument(name) for name in cone.arguments]
         else:
-            L = cone.weight
-            groups.append((members, [] if L is None else [L @ adjoint(L)]))
+            groups.append((members, [] if L is None else [L @ adjoint(L)], None))
     for constraint in model.constraints:
         if constraint.kind == "psd":
-            groups.append(([constraint.expression], []))
+            groups.append(([constraint.expression], [], None))
         elif constraint.kind != "zero":
             numbers.append(constraint.rows)
     sites, rows, start = [], [], 0
-    for members, constants in groups:
-        constants += [member.value for member in members if member.is_constant]
-        is_complex = any(member.is_complex for member in members) or any(
-            map(np.iscomplexobj, constants)
-        )
-        varying = [packed(member, is_complex) for member in members if not member.is_constant]
+    for given, constants, K in groups:
+        is_complex = any(each.is_complex for each in given) or any(map(np.iscomplexobj, constants))
+        varying = []
+        for matrix, weight in zip(given, (None, K, None), strict=False):
+            if matrix.is_constant:
+                value = matrix.value
+                constants.append(value if weight is None else adjoint(weight) @ value @ weight)
+                continue
+            rows.append(packed(matrix, is_complex))
+            varying.append(
+                _Member(slice(start, start + rows[-1].size), matrix.order, is_complex, weight)
+            )
+            start += rows[-1].size
         if varying:
             spans = [matrix for constant in constants for matrix in constant_span(constant)]
-            sites.append(_Site(members[0].order, is_complex, start, len(varying), spans))
-            rows += varying
-            start = sites[-1].rows.stop
+            sites.append(_Site(given[0].order, is_complex, varying, spans))
     if not sites:
         return sites, Affine.of(0.0), np.zeros(0, int)
     values = identity(model.width)[:, np.flatnonzero(model.value_columns)]
@@ -157,7 +170,9 @@ def _stacked(model: Model, hull: Hull, probe: Probe) -> tuple[list[_Site], Affin
     x = Affine(points.shape, sp.hstack([points.linear, values], format="csr"), points.constant)
     scaled = [1 / (largest(part.linear.data) or np.inf) * part for part in rows]
     labels = variable_groups(model, hull)
-    whole = stacked([*scaled, _by_group(stacked(numbers), labels, stacked(rows).columns)])
+    whole = stacked(
+        [*scaled, _by_group(stacked(numbers), labels, np.concatenate([r.columns for r in rows]))]
+    )
     owners = [np.full(part.size, labels[part.linear.indices[0]]) for part in scaled]
     owners.append(labels[whole.linear.indices[whole.linear.indptr[start:-1]]])
     return sites, whole.substituted(x).without_rounding(10), np.concatenate(owners)
@@ -180,8 +195,13 @@ def _by_group(numbers: Affine, labels: Array, in_matrices: Array) -> Affine:
 
 
 def _closure(
-    sites: list[_Site], shortest: Array, fit: LeastSquares, random: np.random.Generator, plain: bool
-) -> tuple[list[Algebra], float] | None:
+    sites: list[_Site],
+    shortest: Array,
+    fit: LeastSquares,
+    random: np.random.Generator,
+    plain: bool,
+    is_guess: bool,
+) -> tuple[list[Algebra], float, Array] | None:
     """Grows the algebras by products and projections until they are closed under both."""
     pools = [
         np.array(
@@ -190,21 +210,15 @@ def _closure(
         for site in sites
     ]
 
-    def projections(elements: list[list[list[Array]]]) -> Array:
-        drawn = random.standard_normal((len(shortest), _DRAWS))
-        for site, draws in zip(sites, elements, strict=True):
-            drawn[site.rows] = np.array([site.vector(draw) for draw in draws]).T
-        return fit.project(drawn)
+    def projections(elements: list[Array]) -> Array:
+        return fit.project(_drawn(sites, elements, len(shortest), random))
 
     for _ in range(4):
         # Products lose less to rounding than eigenvectors do, so the algebras are found last.
         for _ in range(3):
             image = projections(
                 [
-                    [
-                        [generic_element(pool, random) for _ in range(site.count)]
-                        for _ in range(_DRAWS)
-                    ]
+                    generic_elements(pool, random, _DRAWS * len(site.members))
                     for site, pool in zip(sites, pools, strict=True)
                 ]
             )
@@ -217,11 +231,16 @@ def _closure(
         if not any(algebra.reduces(site.is_complex) for site, algebra in pairs):
             return None
         image = projections(
-            [[list(a.projected(_noise(site, random))) for _ in range(_DRAWS)] for site, a in pairs]
+            [
+                generic_elements(pool, random, _DRAWS * len(site.members))
+                if is_guess and algebra.is_one_block
+                else _noise(site, algebra, random)
+                for (site, algebra), pool in zip(pairs, pools, strict=True)
+            ]
         )
         residual = max(algebra.residual(site.matrices(image)) for site, algebra in pairs)
         if residual <= BLOCK_THRESHOLD:
-            return algebras, residual
+            return algebras, residual, image
         pools = [
             np.concatenate([pool, _sizeable(site.matrices(image))])
             for site, pool in zip(sites, pools, strict=True)
@@ -235,14 +254,65 @@ def _sizeable(matrices: Array) -> Array:
     return kept
 
 
-def _noise(site: _Site, random: np.random.Generator) -> Array:
-    vector = np.zeros((site.rows.stop, 1))
-    vector[site.rows] = random.standard_normal(vector[site.rows].shape)
-    return site.matrices(vector)
+def _noise(site: _Site, algebra: Algebra, random: np.random.Generator) -> Array:
+    drawn = random.standard_normal((site.members[-1].rows.stop, _DRAWS))
+    return algebra.projected(site.matrices(drawn))
 
 
-def _basis(site: _Site, algebra: Algebra) -> Sparse:
-    """Columns that span the algebra, once for each of the site's matrices."""
-    parts = [c.embedding @ unpacking(c.order, not c.is_real) for c in algebra.components]
-    basis = (packing(site.order, site.is_complex) @ sp.hstack(parts, format="csr")).real
-    return block_diagonal([basis.tocsr()] * site.count)
+def _drawn(
+    sites: list[_Site], elements: list[Array], height: int, random: np.random.Generator
+) -> Array:
+    """Columns with these matrices for the sites' members, and random numbers after them."""
+    drawn = random.standard_normal((height, _DRAWS))
+    for site, each in zip(sites, elements, strict=True):
+        for member, own in zip(site.members, np.split(each, len(site.members)), strict=True):
+            drawn[member.rows] = member.columns(own)
+    return drawn
+
+
+def _directions(
+    sites: list[_Site],
+    algebras: list[Algebra],
+    fit: LeastSquares,
+    wanted: Array,
+    is_guess: bool,
+) -> Sparse:
+    """An orthonormal basis of the hull's directions that lie in the algebras.
+
+    They are spanned by the projections of the algebras' bases. As a rule the smallest matrices
+    determine the rest, so the bases are taken by size until they span the random `wanted`.
+    """
+    height, start = fit.matrix.shape[0], sites[-1].members[-1].rows.stop
+    pairs = [p for p in zip(sites, algebras, strict=True) if not (is_guess and p[1].is_one_block)]
+    dimension = len(wanted)
+    waiting = [(member, algebra) for site, algebra in pairs for member in site.members]
+    waiting.sort(key=lambda pair: _spanning_cost(*pair))
+    found = [fit.solve_sparse(identity(height)[:, start:])]
+    while waiting:
+        most = max(2 * _spanning_cost(*waiting[0]), FREE_BASIS)
+        bases = [_basis(*pair, height) for pair in waiting if _spanning_cost(*pair) <= most]
+        waiting = waiting[len(bases) :]
+        found.append(fit.solve_sparse(sp.hstack(bases, format="csc")))
+        directions = np.hstack(found)[:dimension]
+        basis = sp.csr_array((dimension, 0))
+        if directions.any():
+            columns = sparsified(directions.T / largest(directions), 1e-12)
+            basis = subspaces(columns, np.zeros(columns.shape[0]), 1e-8, null_space=False).row_space
+        missing = wanted - basis @ (basis.T @ wanted)
+        if not waiting or largest(missing) <= ROUNDING * 100 * largest(wanted):
+            return basis
+    return identity(dimension)
+
+
+def _spanning_cost(member: _Member, algebra: Algebra) -> int:
+    return sum(int(np.count_nonzero(c.bases)) ** 2 // c.copies for c in algebra.components)
+
+
+def _basis(member: _Member, algebra: Algebra, height: int) -> Sparse:
+    """Columns of y that span the member's part of the algebra."""
+    components = algebra.components
+    if member.K is not None:
+        components = [replace(c, bases=member.K @ c.bases) for c in components]
+    parts = [c.embedding @ unpacking(c.order, not c.is_real) for c in components]
+    basis = (packing(member.order, member.is_complex) @ sp.hstack(parts, format="csr")).real
+    return identity(height)[:, member.rows] @ basis

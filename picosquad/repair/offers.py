@@ -11,7 +11,8 @@ from ..evidence.frame import Frame
 from ..evidence.lagrangian import Multipliers, lagrangian
 from ..evidence.near_side import Point
 from ..linear.affine import Array
-from ..linear.subspaces import TooLarge
+from ..linear.budget import OutOfTime
+from ..linear.memory import TooLarge
 from .absorbing import absorbed, with_room
 from .extents import Extents
 from .linearisation import Linearisation, step_seconds, untouched_by
@@ -44,7 +45,7 @@ class Repairs:
     ) -> Iterator[tuple[Point, Multipliers]]:
         """Each is dearer than the last, or needed less often."""
         # Numbers that a lost solver returns may overflow, or defeat a factorisation.
-        with suppress(np.linalg.LinAlgError, ValueError, RuntimeError):
+        with suppress(np.linalg.LinAlgError, ValueError, RuntimeError, MemoryError, OutOfTime):
             multipliers, point = given(), None
             is_late = time.monotonic() > self.deadline
             if is_late or not (self.is_free and self.frame.hull.dimension):

@@ -3,6 +3,7 @@
 The constants were fitted on one core of a recent x86 processor. Only their ratios matter.
 """
 
+from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -18,6 +19,7 @@ FIRST_ORDER = "scs"
 SMALL_SECONDS = 0.4
 FEW_STEPS = 400
 INTERIOR_POINT_STEPS = 15
+USUAL_STEPS = 1000
 
 
 def preference(program: Program) -> list[tuple[str, bool]]:
@@ -48,6 +50,14 @@ def seconds_for(name: str, program: Program, steps: int) -> float:
     if name == FIRST_ORDER:
         return steps * _first_order_step(program)
     return _seconds(name, program) * steps / INTERIOR_POINT_STEPS
+
+
+def expected_seconds(cones: Sequence[Rows]) -> float:
+    """For a whole search on blocks that have not been built yet."""
+    lengths, rows = [_triangle(cone) for cone in cones], sum(cone.length for cone in cones)
+    eigenvalues = sum(_weight(c) * (c.size + 10) ** 3 for c in cones if c.is_matrix)
+    interior = INTERIOR_POINT_STEPS * sum(n**3 / 1.2e10 + n**2 / 2e7 for n in lengths)
+    return min(2 * interior, USUAL_STEPS * (1e-9 * eigenvalues + 1e-7 * rows)) + 3e-5 * rows
 
 
 def _first_order_step(program: Program) -> float:

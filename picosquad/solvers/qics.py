@@ -1,16 +1,19 @@
-"""QICS as an SDP solver: its symmetric cones alone, Hermitian ones among them."""
+"""QICS, which has Hermitian cones. As an SDP solver it gets its symmetric cones alone."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import qics
+import scipy.linalg
 import scipy.sparse as sp
 
 from ..errors import ModelError
 from ..linear.affine import Sparse
 from ..linear.packing import unpacking
 from ..linear.program import Program, Rows
+from ..linear.projection import gram_of
 from .base import Outcome, Request, Solution, arranged
 
 _OUTCOMES: dict[str, Outcome] = {
@@ -23,7 +26,7 @@ _OUTCOMES: dict[str, Outcome] = {
 
 
 def solve(program: Program, request: Request) -> Solution:
-    data = arranged(program, _layout, has_hermitian=True)
+    data = arranged(program, layout, has_hermitian=True)
     equalities, inequalities = sum(data.sizes("zero")), sum(data.sizes("nonneg"))
     cones: list[Any] = [qics.cones.NonNegOrthant(inequalities)] if inequalities else []
     cones += [qics.cones.SecondOrder(size - 1) for size in data.sizes("soc")]
@@ -32,6 +35,12 @@ def solve(program: Program, request: Request) -> Solution:
     G, h = sp.csr_matrix(-data.G), data.h[:, None]
     linear = {"A": G[:equalities], "b": h[:equalities]} if equalities else {}
     model = qics.Model(data.c[:, None], G=G[equalities:], h=h[equalities:], cones=cones, **linear)
+    found = run(model, request)
+    return replace(found, z=data.operator.T @ found.z) if len(found.z) else found
+
+
+def run(model: Any, request: Request, without_inverses: bool = False) -> Solution:
+    """Its duals are those of the equalities, and then those of the cones."""
     settings = {
         "verbose": 0,
         "tol_gap": request.accuracy,
@@ -41,6 +50,8 @@ def solve(program: Program, request: Request) -> Solution:
         "toa": not request.retry,
         **request.settings,
     }
+    if without_inverses and model.use_G and _has_full_rank(model.G):
+        settings = {"use_invhess": False, **settings}
     try:
         solver = qics.Solver(model, **settings)
     except TypeError as error:
@@ -52,13 +63,20 @@ def solve(program: Program, request: Request) -> Solution:
     except (np.linalg.LinAlgError, ValueError, TypeError, AttributeError) as error:
         return Solution("failed", message=str(error))
     status = found["sol_status"]
-    z = data.operator.T @ np.concatenate([found["y_opt"].ravel(), found["z_opt"].vec.ravel()])
+    z = np.concatenate([found["y_opt"].ravel(), found["z_opt"].vec.ravel()])
     outcome, converged = _OUTCOMES.get(status, "solved"), status in ("optimal", "near_optimal")
     message = status if found["exit_status"] == "solved" else f"{status} ({found['exit_status']})"
     return Solution(outcome, found["x_opt"].ravel(), z, found["num_iter"], message, converged)
 
 
-def _layout(cone: Rows) -> Sparse:
+def _has_full_rank(G: Sparse) -> bool:
+    """By the test that QICS makes before it does without inverse Hessians."""
+    gram = gram_of(sp.csr_array(G))
+    gram = gram.toarray() if sp.issparse(gram) else gram
+    return bool(scipy.linalg.lapack.dpotrf(gram - 2e-8 * np.eye(len(gram)))[1] == 0)
+
+
+def layout(cone: Rows) -> Sparse:
     """All the entries row by row, a complex one as its real and then its imaginary part."""
     entries = unpacking(cone.size, cone.kind == "hermitian")
     if cone.kind == "psd":

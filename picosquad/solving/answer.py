@@ -8,6 +8,7 @@ import numpy as np
 from ..evidence.frame import Frame
 from ..evidence.ledger import Verdict
 from ..linear.affine import Array, Sparse
+from ..linear.program import Program
 from ..model.assembly import Assembly
 from ..model.model import Model
 from ..reductions.pipeline import Reduced
@@ -19,7 +20,9 @@ class Source:
     """A program that was given to a solver, and the multipliers that came of it."""
 
     reduction: Reduced
-    assembly: Assembly
+    program: Program
+    #: Where the blocks are in it; None for a program on exact cones.
+    assembly: Assembly | None
     solver: str
     frame: Frame | None = None
     #: What multiplies each of the frame's rows, the slopes of cuts included.
@@ -38,6 +41,8 @@ class Source:
 class Work:
     solves: int = 0
     seconds: float = 0.0
+    #: The seconds that the blocks' solves should have taken, which are the same on every run.
+    estimate: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,3 +67,7 @@ class Answer:
     @property
     def solver(self) -> str:
         return self.source.solver if self.source else ""
+
+    @property
+    def is_exact(self) -> bool:
+        return self.source is not None and self.source.assembly is None

@@ -1,7 +1,7 @@
 """The searches that one solve makes, each on another view of the model, until one is enough."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -12,19 +12,21 @@ from ..evidence.ledger import Ledger
 from ..evidence.near_side import meets_linear_rows
 from ..evidence.unboundedness import try_to_fall
 from ..linear.affine import Array
+from ..linear.budget import OutOfTime, until
 from ..linear.program import Program
 from ..model.hull import Hull
 from ..model.model import Model
 from ..options import Options
-from ..reductions.pipeline import Reduced, is_long_vector, reduced, unreduced
+from ..reductions.pipeline import Reduced, for_blocks, is_long_vector, reduced, unreduced
 from ..reductions.units import in_own_units, in_units_of
-from ..solvers.base import Request
+from ..solvers.base import Outcome, Request
 from ..solvers.choice import preference
 from ..solvers.dispatch import run, single_threaded
 from .advice import advice
 from .answer import Answer, Source, Work
+from .methods import resolved, searches
+from .offering import Offering
 from .program_value import program_value
-from .search import Search
 from .settings import Settings
 
 # A model that has no point, or no bound, after this many full solves may have none at all.
@@ -48,15 +50,23 @@ def answer(
             replace(c, options=Options()) if c.options.pinned else c for c in rescaled.model.cones
         ]
         ledger = Ledger(replace(rescaled.model, cones=cones))
+        wants_blocks = any(c.options.pinned or c.options.form for c in model.cones)
+        settings = replace(settings, method=resolved(settings, wants_blocks, bool(model.cones)))
         attempts = _Attempts(ledger, settings, reduce)
-        attempts.run()
+        try:
+            with until(settings.deadline):
+                attempts.run()
+        except OutOfTime:
+            settings = replace(settings, deadline=-np.inf)
         verdict = ledger.verdict(settings.tolerance)
         message = advice(ledger, verdict, settings, attempts.last_words)
         x = ledger.x if verdict.status in ("optimal", "inaccurate") else None
-        found = Answer(model, verdict, message, x, attempts.source, attempts.work)
+        found = Answer(model, verdict, message, x, attempts.source or attempts.last, attempts.work)
         is_pinned = any(cone.options.pinned for cone in model.cones)
         if is_pinned and verdict.status not in ("infeasible", "unbounded"):
-            found = program_value(unreduced(rescaled.model), None, found, ledger, settings)
+            found = program_value(
+                for_blocks(unreduced(rescaled.model)), None, found, ledger, settings
+            )
         elif as_program and found.source and x is not None:
             reduction = found.source.reduction
             near = np.pad(x, (0, max(reduction.model.width - len(x), 0)))
@@ -79,6 +89,7 @@ class _Attempts:
     def __init__(self, ledger: Ledger, settings: Settings, reduce: bool) -> None:
         self.ledger, self.settings, self.reduce, self.work = ledger, settings, reduce, Work()
         self.source: Source | None = None
+        self.last: Source | None = None
         self.last_words = ""
         self._may_fall = True
 
@@ -108,25 +119,25 @@ class _Attempts:
         return self.ledger.is_settled(self.settings.tolerance) or not self.settings.in_time
 
     def _search(self, reduction: Reduced, needs_a_point: bool = False) -> None:
-        search, may_refute = Search(reduction, self.ledger, self.settings, self.work), True
-        for count, outcome in enumerate(search.steps(), 1):
+        may_refute, search = True, None
+        for count, (search, outcome) in enumerate(self._steps(reduction, self.ledger), 1):
+            self.source = search.source or self.source
+            self.last, self.last_words = search.last_source, search.message
             if needs_a_point and outcome == "solved" and not self.ledger.has_point and count > 1:
                 return
-            is_stuck = count >= SUSPICIOUS and not search.runner.is_first_order
+            is_stuck = count >= SUSPICIOUS and not search.is_rough
             if outcome == "infeasible" or search.has_ray or is_stuck:
                 may_refute = may_refute and not self._refute(search)
                 self._fall()
             if self._is_over():
                 break
-        if search.frame not in self.ledger.spent:
+        if search and search.frame not in self.ledger.spent:
             if may_refute:
                 self._refute(search)
             self._fall()
-        runner = search.runner
-        self.source = (
-            search.source or self.source or Source(reduction, search.assembly, runner.name)
-        )
-        self.last_words = runner.message
+
+    def _steps(self, reduction: Reduced, ledger: Ledger) -> Iterator[tuple[Offering, Outcome]]:
+        return searches(reduction, ledger, self.settings, self.work)
 
     def _search_in_units_of(self, x: Array) -> None:
         rescaled = in_units_of(self.ledger.model, x)
@@ -134,15 +145,14 @@ class _Attempts:
             return
         self.settings.say("searching again, in the units of the point found")
         other = Ledger(rescaled.model)
-        search = Search(self._reduced(other.model, self.reduce), other, self.settings, self.work)
-        for _ in search.steps():
+        for search, _ in self._steps(self._reduced(other.model, self.reduce), other):
             point = None if other.x is None else rescaled.completed(other.x)
             if self.ledger.adopt(other, point) and search.source:
                 self.source = replace(search.source, maps=rescaled.maps)
             if self._is_over():
                 break
 
-    def _refute(self, search: Search) -> bool:
+    def _refute(self, search: Offering) -> bool:
         """Proves that the model has no point, or else looks for one. False if there was no call."""
         frame, x = search.frame, search.reduced.interior
         if self.ledger.has_point or self._is_over():
@@ -174,7 +184,7 @@ class _Attempts:
             try_to_fall(ledger, find_direction)
 
     def _until(self, is_done: IsDone, reduction: Reduced, ledger: Ledger, most: int | None) -> None:
-        for _ in islice(Search(reduction, ledger, self.settings, self.work).steps(), most):
+        for _ in islice(self._steps(reduction, ledger), most):
             if is_done():
                 break
 
@@ -185,6 +195,7 @@ class _Attempts:
             return (found.x, found.z) if found.outcome == "solved" else None
 
         began = time.perf_counter()
+        self.settings.say("looking for structure")
         reduction = reduced(model, solve, plain) if reduce else unreduced(model)
         for step in reduction.log[:20]:
             self.settings.say(f"{step.name}: {step.subject}: {step.detail}")

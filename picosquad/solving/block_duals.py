@@ -4,7 +4,7 @@ A cut at the solver's point is loose to first order in that point's error. One f
 tight as the solver's residual.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -32,17 +32,24 @@ def multipliers_of(
 ) -> Multipliers:
     """`cut_at` is for a cone whose blocks hold no squares. It gets the rows at u, and the price."""
     totals, rows = row_totals(frame, assembly, duals), frame.rows(frame.variables(u))
+    prices, cuts = frame.prices(totals), dict[Piece, Cut]()
+    for piece in frame.pieces:
+        part = assembly.parts[piece.members[0]]
+        if piece.cone.layout != "entrywise":
+            is_compact, price = part.plan.is_compact, prices[piece.columns]
+            cuts[piece] = _squares(part, duals) if is_compact else cut_at(piece, rows, price)
+    return split_totals(frame, totals, rows, cuts)
+
+
+def split_totals(
+    frame: Frame, totals: Array, rows: Array, given: Mapping[Piece, Cut]
+) -> Multipliers:
+    """What the cuts leave of the pull on each argument is the multiplier of its domain."""
     z, prices, cuts = totals.copy(), frame.prices(totals), list[Cut]()
     for piece in frame.pieces:
-        part, price = assembly.parts[piece.members[0]], prices[piece.columns]
+        price = prices[piece.columns]
         slopes = {name: totals[place] for name, place in piece.domains.items()}
-        if piece.cone.layout == "entrywise":
-            cuts.append(_tangents(piece, rows, slopes, price))
-        elif part.plan.is_compact:
-            cuts.append(_squares(part, duals))
-        else:
-            cuts.append(cut_at(piece, rows, price))
-        # What the cut leaves of the blocks' slopes is the multiplier of the domain.
+        cuts.append(given.get(piece) or _tangents(piece, rows, slopes, price))
         own = cuts[-1].slopes(piece.cone, price).of
         for name, place in piece.domains.items():
             z[place] -= own[name]

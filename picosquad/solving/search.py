@@ -9,33 +9,25 @@ tighter tolerance repeats the steps of a looser one, and can only add to their e
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..evidence.frame import Frame
-from ..evidence.lagrangian import lagrangian
 from ..evidence.ledger import Ledger
 from ..linear.affine import Array, largest
 from ..linear.program import Program
 from ..model.assembly import Assembler
 from ..model.plan import Plan
 from ..reductions.pipeline import Reduced
-from ..repair.offers import Repairs
 from ..solvers.base import Outcome, Solution
 from ..solvers.choice import is_small, seconds_for
 from .answer import Source, Work
 from .block_duals import multipliers_of, row_multipliers
-from .point_cuts import PointCuts
+from .offering import FIRST_AIM, NEXT_AIM, RULE_SHARE, Offering
 from .rule_fitting import Fitter
 from .runner import Runner
 from .settings import Settings
 
-# The first gap aimed for, beside max(1, |value|), and the factor from each that is met to the next.
-FIRST_AIM, NEXT_AIM = 1e-6, 1e-2
-# The share of the aim that the rules may use up; the rest is the solver's.
-RULE_SHARE = 0.3
 # Solves that fail to halve the gap, before the next solver is tried, and before the search ends.
 PATIENCE, MOST_IDLE = 5, 14
 # After this many refits, small eigenvalues may be what the rules miss, so the solver looks closer.
@@ -45,33 +37,30 @@ MOST_SHARPENINGS = 2
 STRIDE = 1e2
 
 
-class Search:
+class Search(Offering):
     def __init__(self, reduced: Reduced, ledger: Ledger, settings: Settings, work: Work) -> None:
-        self.reduced, self.ledger, self.settings = reduced, ledger, settings
-        self.frame = Frame(reduced.model, reduced.hull, reduced.neglected)
-        self.repairs = Repairs(self.frame, reduced.interior, settings.deadline)
-        self.cuts, self.runner = PointCuts(self.frame), Runner(settings, work)
+        super().__init__(reduced, ledger, settings, work)
+        self.runner = Runner(settings, work)
         self.assembler = Assembler(reduced.model, reduced.hull)
         self.fitter = Fitter(reduced.model.cones, reduced.interior)
         self.assembly = self.assembler.assemble(self.fitter.first_plans(FIRST_AIM))
-        #: The program that gave the ledger's point, if this search did.
-        self.source: Source | None = None
-        #: The best feasible point, or else the last one; and the prices there, if it is feasible.
-        self.x = self.frame.points.constant if reduced.interior is None else reduced.interior
-        self.prices: Array | None = None
-        self.aim, self.ceiling, self.radius = FIRST_AIM, math.inf, math.inf
-        self.rule_cost = math.inf
+        self.radius = self.rule_cost = math.inf
         #: Solves since the gap last halved, and those of the present program that gave a point.
         self.idle = self.solved = 0
 
+    @property
+    def last_source(self) -> Source:
+        return Source(self.reduced, self.assembly.program, self.assembly, self.runner.name)
+
     def steps(self) -> Iterator[Outcome]:
-        """Yields after each solve, for as long as there is something left to try."""
         solution, best = self.runner.solve(self.program, glance=self.fitter.adapts), math.inf
         while solution is not None:
             if solution.outcome == "solved":
                 self._learn(solution)
                 self._offer(solution)
-            self._report(solution)
+            self.is_rough, self.message = self.runner.is_first_order, self.runner.message
+            rows = self.assembly.program.rows.size
+            self.report(f"{self.runner.name}, {rows} rows, rules {self.rule_cost:.1e}", solution)
             yield solution.outcome
             gap = self.ledger.gap
             best, self.idle = (gap, 0) if gap < best / 2 else (best, self.idle + 1)
@@ -84,13 +73,9 @@ class Search:
             solution = self._improve(solution) if is_solved else self._recover(solution.outcome)
 
     def offer_point(self, x: Array) -> None:
-        """One found by other means, which tells the scale too."""
-        self.x, self.fitter.is_guess = x[: self.frame.model.width], False
-        self.ledger.offer(self.frame, self.repairs.inside(self.frame.coordinates(self.x)).u)
-
-    @property
-    def has_ray(self) -> bool:
-        return self.radius < math.inf
+        """It tells the scale too."""
+        super().offer_point(x)
+        self.fitter.is_guess = False
 
     @property
     def program(self) -> Program:
@@ -104,6 +89,7 @@ class Search:
             own = self.assembly.program.sizes[: self.frame.hull.dimension]
             sizes = largest(self.x[~self.frame.is_value]), largest(own)
             self.radius = STRIDE * max(*sizes, 0 if is_first_ray else self.radius) or STRIDE
+            self.has_ray = True
         if is_first_ray:
             # The ray may be the rules' doing. Their minimiser within a ball shows where they fail.
             return self.runner.solve(self.program)
@@ -156,8 +142,7 @@ class Search:
 
     def _learn(self, solution: Solution) -> None:
         frame, x = self.frame, self.assembly.x.at(solution.x).ravel()
-        value = self.ledger.value if self.ledger.has_point else frame.cost @ x + frame.offset
-        self.aim = min(FIRST_AIM * max(1, abs(value)), self.ceiling)
+        self.aim_at(x)
         prices, budget = frame.prices(row_multipliers(frame, solution.z)), RULE_SHARE * self.aim
         self.rule_cost = self.fitter.observe(x, prices, self.assembly, budget, self.solved > 0)
         self.x, self.solved = x if self.prices is None else self.x, self.solved + 1
@@ -166,33 +151,8 @@ class Search:
         frame, assembly, name = self.frame, self.assembly, self.runner.name
         u = np.zeros(frame.hull.dimension)
         u[: len(solution.x)] = solution.x[: len(u)]
-        self.repairs.credit += seconds_for(name, assembly.program, solution.iterations)
-        self.cuts.budget = RULE_SHARE * self.aim
+        seconds = seconds_for(name, assembly.program, solution.iterations)
+        self.repairs.credit += seconds
+        self.work.estimate += seconds
         given = partial(multipliers_of, frame, assembly, solution.z, u, self.cuts.one)
-        for point, multipliers in self.repairs.offers(u, given, self.cuts.at, self.aim):
-            before = self.ledger.lower
-            if is_kept := self.ledger.offer(frame, point.u, multipliers):
-                totals = self.source.totals if self.source else None
-                self.source = Source(self.reduced, assembly, name, frame, totals)
-                if point.is_feasible:
-                    self.x, self.prices = point.x, frame.prices(multipliers.z)
-            # The duals are those of the best bound, which need not have come with the best point.
-            is_first = is_kept and (before == -math.inf or totals is None)
-            if self.source and (self.ledger.lower > before or is_first):
-                self.source = replace(self.source, totals=lagrangian(frame, multipliers).totals)
-            if self.ledger.gap <= self.aim:
-                break
-
-    def _report(self, solution: Solution) -> None:
-        ledger, work = self.ledger, self.runner.work
-        ends = (
-            (-ledger.upper, -ledger.lower)
-            if ledger.model.maximise
-            else (ledger.lower, ledger.upper)
-        )
-        self.settings.say(
-            f"solve {work.solves}: {self.runner.name}, {self.assembly.program.rows.size} rows, "
-            f"{solution.iterations} steps, {solution.message}; bounds [{ends[0]:.10g}, "
-            f"{ends[1]:.10g}], {ledger.gap:.1e} apart; rules {self.rule_cost:.1e}; "
-            f"{work.seconds:.2f} s"
-        )
+        self.offer(u, given, self.last_source)

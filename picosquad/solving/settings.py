@@ -4,9 +4,11 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from ..evidence.ledger import Tolerance
+
+Method = Literal["blocks", "exact"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +18,7 @@ class Settings:
     deadline: float = math.inf
     report: Callable[[str], None] | None = None
     solver_settings: Mapping[str, Any] = field(default_factory=dict)
+    method: Method | None = None
 
     @property
     def in_time(self) -> bool:

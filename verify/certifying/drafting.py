@@ -11,11 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from picosquad.errors import ModelError
 from picosquad.evidence.lagrangian import lagrangian, rounding_at
 from picosquad.evidence.ledger import Tolerance
 from picosquad.evidence.near_side import Point
-from picosquad.linear.subspaces import TooLarge
 from picosquad.options import Options
 from picosquad.repair.offers import Repairs
 from picosquad.solvers.dispatch import single_threaded
@@ -31,7 +29,7 @@ from .transcript import Transcript, Uncertifiable
 
 DIGITS = 15
 # What the numbers of a guess that has gone astray may raise.
-LOST = np.linalg.LinAlgError, ValueError, RuntimeError, TooLarge, ModelError
+LOST = np.linalg.LinAlgError, ValueError, RuntimeError, MemoryError
 
 
 def drafted(

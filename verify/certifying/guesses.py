@@ -15,8 +15,9 @@ from picosquad.linear.affine import Array, largest
 from picosquad.reductions.pipeline import Reduced
 from picosquad.repair.offers import Repairs
 from picosquad.solving.answer import Source, Work
+from picosquad.solving.offering import RULE_SHARE
 from picosquad.solving.point_cuts import PointCuts
-from picosquad.solving.search import RULE_SHARE, Search
+from picosquad.solving.search import Search
 from picosquad.solving.settings import Settings
 
 Guess = tuple[Point, Multipliers]

@@ -3,13 +3,17 @@
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
 from picosquad.adapters.written import abridged
-from picosquad.interface.frontends import Certified, Outcome
+from picosquad.interface.frontends import EXACT, Certified, Outcome
 
 from .. import notation
 from ..findings import Opening, Step
 from .elements import Element, Heading, Listing, Paragraph
 
 NOT_CERTIFIED = "No bound has been certified; certify(model) before verify adds one."
+NO_BLOCKS = (
+    " That solve used no blocks, so the blocks here are those that the front end's own solver "
+    "would get."
+)
 NOT_SOLVED = (
     "None: pq.solve has not solved the model as it stands, so the blocks are those that the "
     "front end's own solver would get."
@@ -61,7 +65,7 @@ def result_line(result: Outcome) -> str:
         if value is not None
     ]
     line += f" The {' and the '.join(bounds)}." * bool(bounds)
-    return f"{line} This is numerical."
+    return f"{line} This is numerical." + NO_BLOCKS * (result.solver == EXACT)
 
 
 def _rounded(value: float, digits: int, rounding: str) -> str:

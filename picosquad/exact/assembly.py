@@ -1,0 +1,120 @@
+"""A model's constraints and QICS's cones for its functions, as one program."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..evidence.frame import Frame
+from ..linear.affine import Affine, Array, identity, largest, stacked, widened
+from ..linear.program import Program, sections
+from ..model.hull import Hull
+from ..model.model import Constraint
+from . import structure
+from .cones import QicsCone, Translation
+
+
+class Translated:
+    """What does not depend on the variables that the program is written in."""
+
+    def __init__(self, frame: Frame, inside: Array | None) -> None:
+        """The cones are scaled to size 1 at the point `inside`."""
+        self.frame, model = frame, frame.model
+        random, size = np.random.default_rng(0), largest(frame.points.constant) or 1
+        points = [
+            frame.variables(size * random.standard_normal(frame.hull.dimension)) for _ in "ab"
+        ]
+        usage = sp.vstack(
+            [sp.csr_array(frame.cost[None]), frame.linear[: frame.constraint_rows]], format="csc"
+        )
+        self.each = [Translation(cone, points, usage[:, cone.columns]) for cone in model.cones]
+        self.units = [
+            1.0 if inside is None else max(largest(a.at(inside)) for a in c.arguments.values()) or 1
+            for c in model.cones
+        ]
+        self.constraints = [c for c in model.constraints if not self._is_implied(c, points)]
+
+    def _is_implied(self, constraint: Constraint, points: list[Array]) -> bool:
+        """By a cone's own domain."""
+        if constraint.kind != "psd" or self.frame.is_value[constraint.expression.columns].any():
+            return False
+        values = [constraint.expression.at(x) for x in points]
+        return any(
+            all(map(structure.have_one_spectrum, values, [pair[side] for pair in each.samples]))
+            for each in self.each
+            for side in (0, 1)
+            if each.cone.layout != "entrywise"
+        )
+
+    @property
+    def cones(self) -> list[QicsCone]:
+        return [cone for each in self.each for cone in each.cones]
+
+
+class ExactAssembly:
+    """The program's rows are those of `constraints`, and then the members of QICS's cones."""
+
+    def __init__(self, translated: Translated, hull: Hull) -> None:
+        self.translated, model = translated, translated.frame.model
+        self.constraints = [
+            c for c in translated.constraints if c.kind != "zero" or not hull.solves_equalities
+        ]
+        points, width = hull.points(model.width), hull.dimension
+        source, values, members = np.arange(model.width), list[Affine](), []
+        self._members = []
+        for each, unit in zip(translated.each, translated.units, strict=True):
+            own = stacked([member for cone in each.cones for member in cone.members])
+            count = each.own.width - each.inputs
+            needed = np.bincount(
+                np.append(own.columns, each.value.columns), minlength=each.own.width
+            )
+            arguments = [
+                each.cone.packed_argument(name).real.substituted(points)
+                if needed[columns].any()
+                else Affine.of(np.zeros(columns.stop - columns.start))
+                for name, columns in each.columns.items()
+            ]
+            variables = stacked(
+                [*arguments, Affine.from_columns((count, 1), unit * identity(count), width)]
+            )
+            self._members.append(1 / unit * own)
+            members.append(self._members[-1].substituted(variables))
+            start = model.width + sum(value.size for value in values)
+            source[each.cone.columns] = start + np.arange(each.value.size)
+            values.append(each.value.substituted(variables))
+            width += count
+        #: The model's variables in terms of the program's.
+        self.x = stacked([points, *values]).picked(source)
+        rows = stacked([constraint.rows for constraint in self.constraints]).substituted(self.x)
+        kinds = [c.cone for c in self.constraints] + [k for c in translated.cones for k in c.kinds]
+        self.program = Program(
+            model.objective.substituted(self.x), stacked([rows, *members]), kinds
+        )
+        self._first_member = rows.size
+
+    def totals(self, duals: Array) -> Array:
+        """The frame's multipliers, with the cones' whole pull on each argument in its domain."""
+        frame = self.translated.frame
+        found = dict(zip(self.constraints, sections(self.program.cones), strict=False))
+        totals = np.zeros(frame.cones.length)
+        for constraint, (_, rows) in zip(frame.constraints, sections(frame.kinds), strict=False):
+            if constraint in found:
+                totals[rows] = duals[found[constraint][1]]
+        totals = frame.cones.clipped(totals)
+        prices, pulls, start = frame.prices(totals), [], self._first_member
+        for each, members in zip(self.translated.each, self._members, strict=True):
+            pull = duals[start : start + members.size] @ widened(members.linear, each.own.width)
+            pull += prices[each.cone.columns] @ widened(each.value.linear, each.own.width)
+            pulls.append({name: pull[columns] for name, columns in each.columns.items()})
+            start += members.size
+        for piece in frame.pieces:
+            for name, rows in piece.domains.items():
+                totals[rows] = np.concatenate([pulls[index][name] for index in piece.members])
+        return totals
+
+
+def unsolved(hull: Hull) -> Hull:
+    """All the variables that the hull does not fix, with the equalities left to the solver."""
+    moves = np.diff(hull.basis.indptr) > 0
+    basis = identity(len(moves))[np.flatnonzero(moves)].T.tocsr()
+    return replace(hull, origin=hull.origin * ~moves, basis=basis, solves_equalities=False)

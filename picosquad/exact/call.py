@@ -1,0 +1,35 @@
+"""Handing a form to QICS."""
+
+from dataclasses import replace
+
+import numpy as np
+import qics
+import scipy.sparse as sp
+
+from ..linear.affine import widened
+from ..linear.program import per_cone
+from ..solvers.base import Request, Solution
+from ..solvers.qics import layout, run
+from .forms import Form
+
+
+def solve(form: Form, request: Request) -> Solution:
+    """In the form's variables, with the duals of its members."""
+    kinds = [kind for cone in form.cones for kind in cone.kinds]
+    entries = per_cone(kinds, lambda kind: layout(kind) if kind.is_matrix else None)
+    cones = [getattr(qics.cones, cone.name)(*cone.parameters) for cone in form.cones]
+    cost, A, data = form.cost, widened(form.equalities.linear, len(form.cost)), {}
+    if form.members is None:
+        cost, A = entries @ cost, A @ entries.T
+    else:
+        G = entries @ widened(form.members.linear, len(cost))
+        data = {"G": sp.csr_matrix(-G), "h": (entries @ form.members.constant)[:, None]}
+    if A.shape[0]:
+        data |= {"A": sp.csr_matrix(A), "b": -form.equalities.constant[:, None]}
+    found = run(
+        qics.Model(cost[:, None], cones=cones, **data), request, form.is_better_without_inverses
+    )
+    if found.outcome != "solved":
+        return found
+    x = found.x if form.members else entries.T @ found.x
+    return replace(found, x=x, z=entries.T @ found.z[A.shape[0] :], sizes=np.zeros(0))

@@ -1,0 +1,157 @@
+"""QICS's two forms of a program, and about how long each takes.
+
+With the rows G x + h in the cones, a step factorises a matrix with a row for each variable. With
+the cones' members as the variables it has one for each equality, and needs inverse Hessians.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..linear.affine import Affine, Array, Sparse, identity, product, stacked, widened
+from ..linear.program import Program, Rows
+from ..linear.subspaces import subspaces
+from ..model.hull import RANK_THRESHOLD, unit_rows
+from .cones import QicsCone
+
+# Fitted as those of `solvers.choice` were.
+STEPS, STEP_SECONDS, CONE_SECONDS = 20, 1e-3, 8e-4
+# Products of matrices of a cone's order, for one product with its Hessian.
+PRODUCTS = {"PosSemidefinite": 2, "QuantEntr": 4, "QuantCondEntr": 6, "QuantKeyDist": 8}
+PRODUCTS_OF_A_PAIR = 20
+MOST_ELIMINATIONS = 6
+# Up to this order an inverse Hessian costs little, and makes the steps more accurate.
+SMALL_INVERSE = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """Minimise `cost` where `equalities` vanish and `members` are in the cones."""
+
+    cones: list[QicsCone]
+    cost: Array
+    equalities: Affine
+    #: None where the variables are the members themselves.
+    members: Affine | None
+    #: The program's variables in terms of these, and its rows that the members are.
+    x: Affine
+    rows: Array
+
+    @property
+    def order(self) -> int:
+        """Of the matrix that each step factorises."""
+        return self.equalities.size + (0 if self.members is None else len(self.cost))
+
+    @property
+    def seconds(self) -> float:
+        order, operations = self.order, 0.0
+        for cone in self.cones:
+            n, weight = cone.kinds[-1].size, 4 if cone.kinds[-1].kind == "hermitian" else 1
+            entries = sum(kind.length for kind in cone.kinds)
+            operations += order**2 * (4 * entries + 50) + 400 * order * entries
+            if not cone.kinds[-1].is_matrix:
+                continue
+            hessian = 6 * weight * PRODUCTS.get(cone.name, PRODUCTS_OF_A_PAIR) * n**3
+            dense = _dense_order(cone) * (self.members is None)
+            operations += hessian * (order + dense + 100) + dense**3 / 3 + 2 * order * dense**2
+        step = STEP_SECONDS + CONE_SECONDS * len(self.cones) + (operations + order**3 / 3) / 4e10
+        return STEPS * step
+
+    @property
+    def floats(self) -> float:
+        dense = [_dense_order(cone) * (self.members is None) for cone in self.cones]
+        entries = [2 * sum(kind.length for kind in cone.kinds) for cone in self.cones]
+        return 4 * self.order**2 + sum(
+            e * (8 * self.order + 10 * d) for e, d in zip(entries, dense, strict=True)
+        )
+
+    @property
+    def is_better_without_inverses(self) -> bool:
+        return self.members is not None and any(_dense_order(c) > SMALL_INVERSE for c in self.cones)
+
+    def with_independent_equalities(self) -> "Form":
+        if not self.equalities.size:
+            return self
+        rows = unit_rows(self.equalities)
+        found = subspaces(
+            widened(rows.linear, len(self.cost)), -rows.constant, RANK_THRESHOLD, False
+        )
+        linear = found.row_space.T.tocsr()
+        return replace(
+            self, equalities=Affine((linear.shape[0], 1), linear, -linear @ found.solution)
+        )
+
+
+def _dense_order(cone: QicsCone) -> int:
+    """Of the matrix that QICS factorises to invert the cone's Hessian."""
+    length = cone.kinds[-1].length
+    if cone.name == "QuantCondEntr":
+        return int(length // cone.parameters[0][0] ** 2)
+    if cone.name == "QuantKeyDist":
+        return length // len(cone.parameters[1]) if isinstance(cone.parameters[0], int) else length
+    return 0 if cone.name in PRODUCTS or not cone.kinds[-1].is_matrix else length
+
+
+def by_variables(program: Program, exact: list[QicsCone]) -> Form:
+    """The program ends with the members of the `exact` cones."""
+    count = len(program.cones) - sum(len(cone.kinds) for cone in exact)
+    places: dict[str, list[Array]] = {"zero": [], "nonneg": [], "other": []}
+    cones = []
+    for index, (kind, span) in enumerate(program.sections()):
+        is_number = index < count and kind.kind in places
+        places[kind.kind if is_number else "other"].append(np.r_[span])
+        if index < count and not is_number:
+            cones += [_symmetric(replace(kind, count=1))] * kind.count
+    zero, nonneg, other = (np.concatenate([np.zeros(0, int), *each]) for each in places.values())
+    cones = [_symmetric(Rows("nonneg", len(nonneg)))] * bool(len(nonneg)) + cones + exact
+    rows, width = np.append(nonneg, other), program.width
+    cost = widened(program.objective.linear, width).toarray().ravel()
+    x = Affine.from_columns((width, 1), identity(width), 0)
+    return Form(cones, cost, program.rows.picked(zero), program.rows.picked(rows), x, rows)
+
+
+def _symmetric(kind: Rows) -> QicsCone:
+    if kind.is_matrix:
+        return QicsCone("PosSemidefinite", (kind.size, kind.kind == "hermitian"), [], [kind])
+    if kind.kind == "soc" and kind.size > 1:
+        return QicsCone("SecondOrder", (kind.size - 1,), [], [kind])
+    return QicsCone("NonNegOrthant", (kind.size,), [], [kind])
+
+
+def by_members(form: Form) -> Form | None:
+    """None unless each variable in turn can be read off a member that has no other unknown."""
+    assert form.members is not None
+    G: Sparse = widened(form.members.linear, len(form.cost))
+    height, width = G.shape
+    x = Affine((width, 1), sp.csr_array((width, height)), np.zeros(width))
+    is_known, is_pivot = np.zeros(width, bool), np.zeros(height, bool)
+    row_of, lengths = np.repeat(np.arange(height), np.diff(G.indptr)), np.diff(G.indptr)
+    for _ in range(MOST_ELIMINATIONS):
+        is_open = ~is_known[G.indices] & (G.data != 0)
+        alone = np.flatnonzero(is_open & (np.bincount(row_of, is_open, height) == 1)[row_of])
+        alone = alone[np.argsort(lengths[row_of[alone]], kind="stable")]
+        columns, first = np.unique(G.indices[alone], return_index=True)
+        if not len(columns):
+            break
+        rows = row_of[alone[first]]
+        # The member, less what the known variables make of it, over the coefficient.
+        rest = _members(rows, height) - form.members.picked(rows).substituted(x)
+        x += rest.mapped(
+            sp.csr_array(
+                (1 / G.data[alone[first]], (columns, np.arange(len(rows)))), (width, len(rows))
+            )
+        )
+        is_known[columns] = is_pivot[rows] = True
+    if not is_known.all():
+        return None
+    others = np.flatnonzero(~is_pivot)
+    links = form.members.picked(others).substituted(x) - _members(others, height)
+    equalities = stacked([form.equalities.substituted(x), links])
+    equalities = equalities.picked(np.flatnonzero(np.diff(equalities.linear.indptr)))
+    cost = product(sp.csr_array(form.cost[None]), widened(x.linear, height)).toarray().ravel()
+    return Form(form.cones, cost, equalities, None, x, form.rows)
+
+
+def _members(rows: Array, height: int) -> Affine:
+    return Affine((len(rows), 1), identity(height)[rows], np.zeros(len(rows)))

@@ -1,0 +1,111 @@
+"""The search on QICS's own cones, which has no rules to fit: it only asks for more digits."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..evidence.lagrangian import Multipliers
+from ..evidence.ledger import Ledger
+from ..exact.assembly import ExactAssembly, Translated, unsolved
+from ..exact.forms import STEPS, Form, by_members, by_variables
+from ..linear.affine import Array
+from ..linear.budget import spend
+from ..linear.packing import pack, unpack
+from ..model.hull import Hull
+from ..reductions.pipeline import Reduced
+from ..solvers.base import Outcome, Request, Solution
+from ..solvers.scaling import Scaled, scaled
+from .answer import Source, Work
+from .block_duals import split_totals
+from .offering import NEXT_AIM, Offering
+from .settings import Settings
+
+# Each with whether QICS gets its second choice of settings.
+TRIES = (1e-8, False), (1e-11, False), (1e-13, True)
+# Below this estimate the other form is not worth building.
+QUICK_SECONDS = 0.08
+
+
+class ExactSearch(Offering):
+    def __init__(self, reduced: Reduced, ledger: Ledger, settings: Settings, work: Work) -> None:
+        super().__init__(reduced, ledger, settings, work)
+        self.translated = Translated(self.frame, reduced.interior)
+        self.assembly, self.scaling, self.form = self._stated(reduced.hull)
+        has_face = any(step.name == "face" for step in reduced.log)
+        if self.form.seconds > QUICK_SECONDS and not has_face:
+            assembly, scaling, form = self._stated(unsolved(reduced.hull))
+            if (other := by_members(form)) and other.seconds < self.form.seconds:
+                self.assembly, self.scaling, self.form = assembly, scaling, other
+
+    def restrict_to(self, hull: Hull) -> None:
+        """A part of its hull that is thought to hold an optimum, if that is cheaper."""
+        stated = self._stated(hull)
+        if stated[2].seconds < self.form.seconds:
+            self.assembly, self.scaling, self.form = stated
+
+    def _stated(self, hull: Hull) -> tuple[ExactAssembly, Scaled, Form]:
+        assembly = ExactAssembly(self.translated, hull)
+        scaling = scaled(assembly.program)
+        return assembly, scaling, by_variables(scaling.program, self.translated.cones)
+
+    @property
+    def last_source(self) -> Source:
+        return Source(self.reduced, self.assembly.program, None, "qics")
+
+    def steps(self) -> Iterator[Outcome]:
+        form = self.form.with_independent_equalities()
+        for accuracy, retry in TRIES:
+            solution = self._solved(form, accuracy, retry)
+            if solution.outcome == "solved":
+                self._offer(solution)
+            self.report(f"qics on exact cones, order {form.order}", solution)
+            yield solution.outcome
+            is_settled = solution.outcome in ("infeasible", "unbounded")
+            if is_settled or self.ledger.is_futile(self.frame) or not self.settings.in_time:
+                break
+            if self.ledger.gap <= self.aim:
+                self.aim = self.ceiling = NEXT_AIM * self.ledger.gap
+
+    def _solved(self, form: Form, accuracy: float, retry: bool) -> Solution:
+        from ..exact.call import solve
+
+        spend(floats=form.floats, seconds=3 * form.seconds / STEPS)
+        settings, began = self.settings, time.perf_counter()
+        solution = solve(
+            form, Request(accuracy, settings.deadline, settings.solver_settings, retry=retry)
+        )
+        self.work.seconds += time.perf_counter() - began
+        self.work.solves += 1
+        self.message = f"qics ended with: {solution.message}"
+        is_finite = np.isfinite(solution.x).all() and np.isfinite(solution.z).all()
+        return solution if is_finite else replace(solution, outcome="failed")
+
+    def _offer(self, solution: Solution) -> None:
+        frame, scaling = self.frame, self.scaling
+        x = self.assembly.x.at(scaling.columns @ self.form.x.at(solution.x).ravel()).ravel()
+        duals = np.zeros(len(scaling.rows))
+        duals[self.form.rows] = solution.z
+        totals, u = self.assembly.totals(duals * scaling.rows / scaling.gain), frame.coordinates(x)
+        self.aim_at(x)
+        self.repairs.credit += self.form.seconds * solution.iterations / STEPS
+        self.offer(u, partial(self._multipliers, u, totals), self.last_source)
+
+    def _multipliers(self, u: Array, totals: Array) -> Multipliers:
+        """With cuts that touch just inside QICS's point, which is the safe side to err on."""
+        frame, cones = self.frame, self.frame.cones
+        rows = frame.rows(frame.variables(u))
+        rows += 2 * np.maximum(-cones.least(rows), 0) * cones.identity
+        prices, cuts = frame.prices(totals), {}
+        for piece in frame.pieces:
+            cone, price = piece.cone, prices[piece.columns]
+            if cone.layout == "entrywise":
+                continue
+            cuts[piece] = self.cuts.one(piece, rows, price)
+            if through_bottom := self.translated.each[piece.members[0]].through_bottom:
+                totals[piece.domains["Y"]] = U = cuts[piece].slopes(cone, price).of["Y"]
+                moved = through_bottom(unpack(U, cone.top.order, cone.is_complex))
+                totals[piece.domains["X"]] -= pack(moved, cone.is_complex)
+        return split_totals(frame, totals, rows, cuts)

@@ -1,0 +1,125 @@
+"""Blocks or exact cones: which goes first on a model, and when the other takes over."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cached_property
+from importlib.util import find_spec
+
+from ..errors import ModelError, UnsupportedError
+from ..evidence.cuts import weight_of
+from ..evidence.ledger import Ledger
+from ..linear.memory import TooLarge, available_bytes
+from ..linear.program import Rows
+from ..model.model import Model
+from ..reductions.pipeline import Reduced, for_blocks
+from ..reductions.symmetry import likely_symmetric_part
+from ..solvers.base import Outcome
+from ..solvers.choice import expected_seconds
+from .answer import Work
+from .exact_search import ExactSearch
+from .offering import Offering
+from .search import Search
+from .settings import Method, Settings
+
+# Exact cones go first where blocks should take this many times as long.
+CLEARLY = 1.5
+# Blocks that should take less than this go first without a comparison.
+QUICK_SECONDS = 0.04
+# Blocks have stalled after this many solves, or once they have taken what exact cones should.
+STALLED = 6
+USUAL_NODES = 6
+# A solve that should take longer than this repays a second look for symmetry.
+SLOW_SECONDS = 15
+
+Steps = Iterator[tuple[Offering, Outcome]]
+
+
+def checked_method(method: object, solver: str | None) -> Method | None:
+    if method not in (None, "blocks", "exact") or not isinstance(method, str | None):
+        raise ModelError(f"method must be 'blocks', 'exact' or None, not {method!r}")
+    if method == "exact" and solver not in (None, "qics"):
+        raise ModelError(
+            f"method='exact' is QICS's, but solver is {solver!r}; leave one of them out"
+        )
+    if method == "exact" and find_spec("qics") is None:
+        raise ModelError("method='exact' needs QICS; `pip install picosquad[qics]` adds it")
+    return method  # type: ignore[return-value]
+
+
+def resolved(settings: Settings, wants_blocks: bool, has_cones: bool) -> Method | None:
+    """None if either will do."""
+    if settings.method == "exact" and wants_blocks:
+        raise ModelError("m, k and form choose blocks, so they cannot go with method='exact'")
+    is_blocks = wants_blocks or settings.solver or not has_cones or find_spec("qics") is None
+    return settings.method or ("blocks" if is_blocks else None)
+
+
+def searches(reduced: Reduced, ledger: Ledger, settings: Settings, work: Work) -> Steps:
+    def blocks() -> Steps:
+        search = Search(for_blocks(reduced), ledger, settings, work)
+        yield from ((search, outcome) for outcome in search.steps())
+
+    def exact() -> ExactSearch:
+        search = ExactSearch(reduced, ledger, settings, work)
+        if search.form.seconds > SLOW_SECONDS or 8 * search.form.floats > available_bytes():
+            with suppress(TooLarge):
+                search.restrict_to(likely_symmetric_part(reduced.model, reduced.hull))
+        return search
+
+    if settings.method == "blocks" or not reduced.model.cones:
+        yield from blocks()
+    elif settings.method == "exact":
+        search = exact()
+        yield from ((search, outcome) for outcome in search.steps())
+    else:
+        yield from _either(blocks(), _Exact(exact), _blocks_seconds(reduced.model), work)
+
+
+class _Exact:
+    """Set up only once it is asked about. QICS may have no cone, or no room, for the model."""
+
+    def __init__(self, make: Callable[[], ExactSearch]) -> None:
+        self.make, self.is_tried = make, False
+
+    @cached_property
+    def search(self) -> ExactSearch | None:
+        with suppress(UnsupportedError, TooLarge):
+            return self.make()
+        return None
+
+    def is_within(self, seconds: float) -> bool:
+        return seconds > QUICK_SECONDS and bool(self.search and self.search.form.seconds < seconds)
+
+    def steps(self) -> Steps:
+        if self.search and not self.is_tried:
+            self.is_tried = True
+            with suppress(TooLarge):
+                yield from ((self.search, outcome) for outcome in self.search.steps())
+
+
+def _either(blocks: Steps, exact: _Exact, expected: float, work: Work) -> Steps:
+    before = work.estimate
+    if exact.is_within(expected / CLEARLY):
+        yield from exact.steps()
+    try:
+        for count, step in enumerate(blocks, 1):
+            yield step
+            if exact.is_within((work.estimate - before) * max(count / STALLED, 1) ** 4):
+                yield from exact.steps()
+    except TooLarge:
+        if not exact.search:
+            raise
+    yield from exact.steps()
+
+
+def _blocks_seconds(model: Model) -> float:
+    kinds = [constraint.cone for constraint in model.constraints]
+    for cone in model.cones:
+        if cone.layout == "entrywise":
+            kinds.append(Rows("soc", 3, count=USUAL_NODES * cone.top.size))
+            continue
+        kind = Rows(
+            "hermitian" if cone.is_complex else "psd", cone.bottom.order + weight_of(cone).shape[1]
+        )
+        kinds += [kind] * USUAL_NODES * (2 if cone.layout == "quasi" else 1)
+    return expected_seconds(kinds)
