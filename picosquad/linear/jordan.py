@@ -7,15 +7,18 @@ matrix has its own. Rows that must vanish are treated as numbers.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.sparse as sp
 
 from .affine import Array, Sparse
 from .hermitian import adjoint
-from .packing import packing, unpacking
+from .packing import unpacking
 from .program import Rows, sections
+
+# Columns are taken this many numbers at a time, which stay in the processor's cache.
+CACHED = 40_000
 
 Spectral = Callable[[Array], Array]
 
@@ -26,17 +29,34 @@ def positive_part(values: Array) -> Array:
 
 def matrices(vectors: Array, order: int, is_complex: bool) -> Array:
     """The matrices that are packed along the last axis."""
-    flat = unpacking(order, is_complex) @ vectors.reshape(-1, vectors.shape[-1]).T
-    unpacked: Array = flat.T.reshape(*vectors.shape[:-1], order, order)
-    return unpacked
+    places, factors = _places(order, is_complex)[:2]
+    parts = vectors.take(places, axis=-1) * factors
+    return np.asarray(parts.view(complex) if is_complex else parts).reshape(*vectors.shape[:-1], order, order)
 
 
 def vectors(stack: Array, is_complex: bool) -> Array:
     """The Hermitian parts of a stack of matrices, packed along the last axis."""
     order = stack.shape[-1]
-    flat = (packing(order, is_complex) @ stack.reshape(-1, order * order).T).real
-    packed: Array = flat.T.reshape(*stack.shape[:-2], len(flat))
-    return packed
+    upper, lower, factors, signs = _places(order, is_complex)[2:]
+    parts = np.ascontiguousarray(stack, complex).view(float) if is_complex else stack.real
+    parts = parts.reshape(*stack.shape[:-2], (1 + is_complex) * order * order)
+    return np.asarray(factors * (parts.take(upper, axis=-1) + signs * parts.take(lower, axis=-1)))
+
+
+@lru_cache(maxsize=256)
+def _places(order: int, is_complex: bool) -> tuple[Array, ...]:
+    """`unpacking` and `packing` as gathers, over real and imaginary parts side by side."""
+    entries = unpacking(order, is_complex).tocoo()
+    is_imaginary = entries.data.imag != 0
+    part, value = (1 + is_complex) * entries.row + is_imaginary, entries.data.real + entries.data.imag
+    places, factors = np.zeros((2, (1 + is_complex) * order * order))
+    places[part], factors[part] = entries.col, value
+    upper, lower, own = np.zeros((3, entries.shape[1]))
+    i, j = np.divmod(entries.row, order)
+    upper[entries.col[i <= j]], lower[entries.col[i >= j]] = part[i <= j], part[i >= j]
+    own[entries.col[i <= j]] = (value / (1 + (i == j)))[i <= j]
+    signs = np.where(np.bincount(entries.col, is_imaginary) > 0, -1.0, 1.0)
+    return places.astype(int), factors, upper.astype(int), lower.astype(int), own, signs
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +94,10 @@ class _Alike:
             determinant = (p * p * signs).sum(axis=2, keepdims=True)
             return np.asarray(2 * p * (p * x).sum(axis=2, keepdims=True) - determinant * signs * x)
         is_complex = self.kind == "hermitian"
-        P = matrices(p, self.size, is_complex)
-        return vectors(P @ matrices(x, self.size, is_complex) @ P, is_complex)
+        # Both are Hermitian, so each product is one of a tall matrix.
+        P, X = matrices(p[:, 0], self.size, is_complex), matrices(x, self.size, is_complex)
+        half = (X.reshape(len(P), -1, self.size) @ P).reshape(X.shape)
+        return vectors((adjoint(half).reshape(len(P), -1, self.size) @ P).reshape(X.shape), is_complex)
 
 
 class Cones:
@@ -158,11 +180,13 @@ class Cones:
         columns = x.reshape(self.length, x.size // max(self.length, 1))
         result = np.zeros(columns.shape)
         for group, each in self._each(p):
-            part = columns[group.places]
-            used = np.flatnonzero(part.any(axis=(0, 1)))
-            if len(used):
-                turned = group.congruent(each, part[:, :, used].swapaxes(1, 2))
-                result[group.places[..., None], used] = turned.swapaxes(1, 2)
+            counts = each.any(axis=1)
+            places, step = group.places[counts], max(CACHED // each.size, 1)
+            for first in range(0, columns.shape[1] * counts.any(), step):
+                part = columns[places, first : first + step]
+                if part.any():
+                    turned = group.congruent(each[counts], part.swapaxes(1, 2))
+                    result[places, first : first + step] = turned.swapaxes(1, 2)
         return result.reshape(x.shape)
 
     def _congruence(self, p: Array) -> Sparse:

@@ -141,4 +141,6 @@ def _columns(count: int, first: int) -> Affine:
 
 
 def _is_dense(argument: Affine) -> bool:
-    return bool(argument.linear.nnz > max(6 * argument.size, 1000))
+    is_full = argument.linear.nnz > max(6 * argument.size, 1000)
+    # A copy that is much longer than its variables would tie the blocks together all the more.
+    return bool(is_full and 2 * len(argument.columns) > argument.size)

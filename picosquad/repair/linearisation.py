@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from ..evidence.cuts import Cut, Tangents, weight_of
 from ..evidence.frame import Frame, Piece
 from ..linear.affine import Array, Sparse
+from ..linear.budget import spend
 from .motion import scaled_rows
 
 # Dense arrays are quicker than sparse ones up to this many entries, or where a cone is this long.
@@ -19,9 +20,10 @@ USUAL_NODES = 10
 class Linearisation:
     def __init__(self, frame: Frame, columns: Array) -> None:
         self.frame, self.columns = frame, columns
-        own = frame.in_hull[:, columns]
+        own = self._sparse = frame.in_hull[:, columns]
         entries = own.shape[0] * own.shape[1]
         self.is_dense = entries <= max(SMALL_ARRAY, 20 * own.nnz) or frame.cones.longest > LONG_CONE
+        spend(floats=4 * entries * self.is_dense)
         self.own = own.toarray() if self.is_dense else own
         touched = np.diff(own.indptr) > 0
         #: The pieces whose arguments depend on these coordinates.
@@ -42,6 +44,14 @@ class Linearisation:
             shape = len(constant), len(used)
             slopes[name] = np.zeros(shape) if is_dense else sp.csr_array(shape)
         return used, slopes["Y"], slopes["X"]
+
+    def slopes(self, piece: Piece) -> dict[str, Array | Sparse]:
+        """Those of its arguments that vary, each in the form that is quicker to multiply."""
+        each = {name: self._sparse[rows] for name, rows in piece.domains.items()}
+        return {
+            name: self.own[piece.domains[name]] if self.is_dense and 30 * own.nnz > np.prod(own.shape) else own
+            for name, own in each.items()
+        }
 
     def rows(self, cuts: Sequence[Cut]) -> Array | Sparse:
         frame, total = self.frame, self.own
@@ -76,9 +86,22 @@ def step_seconds(frame: Frame) -> float:
     width = frame.hull.dimension
     if frame.cones.longest <= LONG_CONE and frame.in_hull.nnz < 0.05 * frame.cones.length * width:
         return float(1e-7 * frame.in_hull.nnz)
-    height = frame.cones.length + USUAL_NODES * sum(
-        weight_of(piece.cone).size * (1 + piece.cone.is_complex)
-        for piece in frame.pieces
-        if piece.cone.layout != "entrywise"
-    )
-    return float(width * (width + 3000) * (height + width) / 4e10)
+    orders = [(c.size, 4 if c.kind == "hermitian" else 1) for c in frame.kinds if c.is_matrix]
+    rows = sum(weight * 10 * n**3 + 300 * weight * n**2 for n, weight in orders)
+    total = width * (rows + width * (frame.cones.length + width / 2))
+    for piece in frame.pieces:
+        if piece.cone.layout != "entrywise":
+            total += min(curvature_operations(frame, piece, width, USUAL_NODES))
+    return float(total / 4e10)
+
+
+def curvature_operations(frame: Frame, piece: Piece, width: int, nodes: int) -> tuple[float, float]:
+    """For its Hessian in this many coordinates: node by node, and by way of its arguments."""
+    cone, length = piece.cone, sum(rows.stop - rows.start for rows in piece.domains.values())
+    height = nodes * weight_of(cone).size * (1 + cone.is_complex)
+    entries = sum(cone.arguments[name].size for name in piece.domains) ** 2
+    terms = nodes * (cone.bottom.order / 4 if cone.layout == "quasi" else 1)
+    starts = frame.in_hull.indptr
+    entries_in_hull = sum(int(starts[r.stop] - starts[r.start]) for r in piece.domains.values())
+    kernel = entries * (1 + 3 * cone.is_complex) * (2 * terms + 100)
+    return width * (width + 2000) * height, kernel + min(2 * width * length, 40 * entries_in_hull) * (length + width)

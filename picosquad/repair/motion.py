@@ -1,6 +1,7 @@
 """The cut that touches a cone at a point, and how it changes when the point moves."""
 
 from collections.abc import Iterator
+from itertools import combinations_with_replacement
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,6 +12,7 @@ from ..evidence.rules import Rule
 from ..linear.affine import Array, Sparse, largest
 from ..linear.hermitian import adjoint, recomposed
 from ..linear.jordan import matrices
+from ..linear.packing import unpacking
 
 # Eigenvalues below this share of the largest are rounding, and are raised to it.
 LEAST_EIGENVALUE = 1e-16
@@ -79,15 +81,42 @@ class _Completing:
             return np.asarray(root @ (B @ near - X @ far))
         return np.asarray(root * (adjoint(self.left) @ (near @ B - X @ far) @ self.right))
 
-    def curvature(self, price: Array, top: Array, bottom: Array) -> Iterator[Array]:
+    def _factors(self, price: Array) -> tuple[Array, Array]:
+        """The square roots of the price, and of each node's share."""
         cone, rule = self.cone, self.cut.rule
-        B, X = self._matrices(top.T, bottom.T)
         is_matrix = cone.layout == "matrix"
-        values, Q = np.linalg.eigh(
-            matrices(price, cone.top.order if is_matrix else 1, is_matrix and cone.is_complex)
-        )
-        root = Q * np.sqrt(np.maximum(values, 0))
+        order = cone.top.order if is_matrix else 1
+        values, Q = np.linalg.eigh(matrices(price, order, is_matrix and cone.is_complex))
         scales = np.sqrt(2 * rule.slope * rule.w * rule.t)[:, None, None]
+        return Q * np.sqrt(np.maximum(values, 0)), scales
+
+    def hessian(self, price: Array, slopes: dict[str, Array | Sparse]) -> Array:
+        """The Gram matrix of `curvature`, by way of the Hessian in the arguments themselves.
+
+        A whitened change is a sum of terms U δ V, one for each argument, with weighted entries.
+        """
+        cone, L, Z = self.cone, weight_of(self.cone), self.cut.Z
+        root, scales = self._factors(price)
+        near, far = (L - self.t * Z) / self.cut.rule.centre, -(L + self.s * Z)
+        weights = None
+        if cone.layout == "quasi":
+            left, weights = adjoint(self.left)[None], np.abs(scales * root * self.root) ** 2
+            sides = {"Y": (left @ near, self.right[None]), "X": (left, far @ self.right)}
+        else:
+            near, far = (V @ root if cone.layout == "matrix" else V * root for V in (near, far))
+            sides = {"Y": (scales * self.root, near), "X": (scales * self.root, far)}
+        total = np.zeros(1)
+        for first, second in combinations_with_replacement(slopes, 2):
+            kernel = _kernel(sides[first], sides[second], weights)
+            a, b = (unpacking(cone.arguments[name].order, cone.is_complex) for name in (first, second))
+            kernel = np.ascontiguousarray((b.T @ (a.conj().T @ kernel).T).real)
+            part = slopes[first].T @ np.ascontiguousarray((slopes[second].T @ kernel).T)
+            total = total + (part if first == second else part + part.T)
+        return total
+
+    def curvature(self, price: Array, top: Array, bottom: Array) -> Iterator[Array]:
+        (B, X), (root, scales) = self._matrices(top.T, bottom.T), self._factors(price)
+        is_matrix = self.cone.layout == "matrix"
         batch = max(BATCH // max(B.size, X.size, 1), 1)
         for first in range(0, len(scales), batch):
             nodes = slice(first, first + batch)
@@ -101,6 +130,26 @@ class _Completing:
         if self.cone.layout == "quasi":
             return Squares(cut.rule, cut.Z + self.left @ (self.root * change) @ adjoint(self.right))
         return Squares(cut.rule, cut.Z + adjoint(self.root) @ change)
+
+
+def _kernel(first: tuple[Array, Array], second: tuple[Array, Array], weights: Array | None) -> Array:
+    """H with Σ weights · conj(U δ V) · (U' δ' V') = δ* H δ', over the nodes and the entries."""
+    (U, V), (U2, V2) = first, second
+    n, m = U.shape[-1], U2.shape[-1]
+
+    def pairs(left: Array, right: Array) -> Array:
+        return (left.conj()[..., None] * right[..., None, :]).reshape(-1, left.shape[1], n * m)
+
+    V, V2 = V.swapaxes(1, 2), V2.swapaxes(1, 2)
+    if weights is None:
+        total = (adjoint(U) @ U2).reshape(-1, n * m).T @ (adjoint(V) @ V2).reshape(-1, n * m)
+    elif len(V) == len(V2) == 1:
+        total = np.tensordot(pairs(U, U2), weights, ([0, 1], [0, 1])) @ pairs(V, V2)[0]
+    elif len(U) == len(U2) == 1:
+        total = pairs(U, U2)[0].T @ np.tensordot(weights, pairs(V, V2), ([0, 2], [0, 1]))
+    else:
+        total = pairs(U, U2).reshape(-1, n * m).T @ (weights @ pairs(V, V2)).reshape(-1, n * m)
+    return np.asarray(total.reshape(n, m, n, m).swapaxes(1, 2).reshape(n * n, m * m))
 
 
 def motion(piece: Piece, rows: Array, cut: Cut) -> _Turning | _Completing:

@@ -8,14 +8,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..evidence.cuts import Cut, Squares
 from ..evidence.frame import ROUNDING, Frame
 from ..evidence.lagrangian import Lagrangian, Multipliers
 from ..evidence.near_side import Point
 from ..linear.affine import Array
+from ..linear.budget import spend
 from ..linear.jordan import Spectral, positive_part
-from .linearisation import Linearisation
+from .linearisation import Linearisation, curvature_operations
 from .motion import motion
-from .weighted import Weighted
+from .weighted import CHEAP, Weighted
 
 # The least product of a multiplier and its slack, beside their sizes, that weights are made from.
 LEAST_PRODUCT = 1e-11
@@ -33,13 +35,29 @@ class Step:
         self.motions = {i: motion(frame.pieces[i], point.rows, cuts[i]) for i in linear.moving}
         self.root = _root_of_weights(frame, point, multipliers.z, found)
         first = frame.cones.congruent(self.root, linear.rows(cuts))
-        self.system = Weighted(first, self._curvatures(found.prices))
+        prices, width = found.prices, len(linear.columns)
+        direct = [i for i, cut in enumerate(cuts) if i in self.motions and self._is_long(i, cut)]
+        hessians = (
+            self.motions[i].hessian(prices[frame.pieces[i].columns], linear.slopes(frame.pieces[i]))  # type: ignore[union-attr]
+            for i in direct
+        )
+        gram = sum(hessians, np.zeros((width, width))) if direct else None
+        self.system = Weighted(first, self._curvatures(prices, direct), gram)
 
-    def _curvatures(self, prices: Array) -> Iterator[tuple[Array, Array]]:
-        for index, each in self.motions.items():
+    def _is_long(self, index: int, cut: Cut) -> bool:
+        """Whether its curvature is far quicker as a Hessian, which has half the digits."""
+        if not (isinstance(cut, Squares) and self.linear.is_dense):
+            return False
+        piece, width = self.frame.pieces[index], len(self.linear.columns)
+        by_nodes, by_arguments = curvature_operations(self.frame, piece, width, len(cut.Z))
+        spend(min(by_nodes, by_arguments), floats=8 * piece.cone.top.size**2 * (by_arguments < by_nodes))
+        return by_arguments < by_nodes and cut.Z.size * width**2 > CHEAP
+
+    def _curvatures(self, prices: Array, left_out: list[int]) -> Iterator[tuple[Array, Array]]:
+        for index in (index for index in self.motions if index not in left_out):
             piece = self.frame.pieces[index]
             used, top, bottom = self.linear.arguments(piece)
-            for block in each.curvature(prices[piece.columns], top, bottom):
+            for block in self.motions[index].curvature(prices[piece.columns], top, bottom):
                 yield used, block
 
     def absorbing(self, multipliers: Multipliers, found: Lagrangian) -> Multipliers:

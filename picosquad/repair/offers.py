@@ -16,14 +16,16 @@ from ..linear.memory import TooLarge
 from .absorbing import absorbed, with_room
 from .extents import Extents
 from .linearisation import Linearisation, step_seconds, untouched_by
-from .polishing import CutsAt, polishing
+from .polishing import CutsAt, Polishing
 from .stepping_in import mixed, stepped_in
 
 # Newton steps that take less than this many seconds are as good as free.
 FREE_STEP = 0.02
+# Past this many, a point that is feasible already is a good enough start.
+DEAR_STEP = 0.5
 # Dearer ones may take as long as the solver has, and are not begun with time for fewer than this.
 FEWEST_STEPS = 5
-MOST_STEPS = 25
+MOST_STEPS = 40
 # A step that takes longer than this takes gigabytes too.
 LONGEST_STEP = 30
 
@@ -59,13 +61,16 @@ class Repairs:
             )
             steps = MOST_STEPS if self.is_free else int(self.credit / self.step_seconds)
             if self.frame.hull.dimension and (steps >= FEWEST_STEPS or is_needed):
-                yield from self._by_newton(u, multipliers, cuts_at, aim, min(steps, MOST_STEPS))
+                yield from self._by_newton(u, multipliers, cuts_at, aim, min(steps, MOST_STEPS), point)
 
     def _by_newton(
-        self, u: Array, multipliers: Multipliers, cuts_at: CutsAt, aim: float, steps: int
+        self, u: Array, multipliers: Multipliers, cuts_at: CutsAt, aim: float, steps: int, inside: Point | None
     ) -> Iterator[tuple[Point, Multipliers]]:
-        point = stepped_in(self._whole, u, multipliers.cuts, 20 if self.is_free else 4)
-        point = point if point.is_feasible else self.inside(u)
+        if inside and inside.is_feasible and self.step_seconds > DEAR_STEP:
+            point = inside
+        else:
+            point = stepped_in(self._whole, u, multipliers.cuts, 20 if self.is_free else 4)
+            point = point if point.is_feasible else self.inside(u)
         self.credit -= 2 * self.step_seconds
         gap = point.upper - lagrangian(self.frame, multipliers).at(point.x)
         if abs(gap) <= aim:
@@ -78,7 +83,8 @@ class Repairs:
         )
         self._unfinished = None
         if start[0].is_feasible and self.frame.pieces:
-            for count, better in enumerate(polishing(self._whole, *start, cuts_at, aim / 3), 1):
+            polishing = Polishing(self._whole, self._followers, cuts_at, aim / 3, self.is_free)
+            for count, better in enumerate(polishing.points(*start), 1):
                 self.credit -= self.step_seconds
                 if count >= max(steps, FEWEST_STEPS) or time.monotonic() > self.deadline:
                     self._unfinished = better[0], better[1].z

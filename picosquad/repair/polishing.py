@@ -6,10 +6,12 @@ has nearly done, and is given up as soon as it does not help.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..evidence.cuts import Cut
+from ..evidence.frame import Frame
 from ..evidence.lagrangian import Multipliers, lagrangian
 from ..evidence.near_side import Point
 from ..linear.affine import Array
@@ -19,55 +21,91 @@ from .stepping_in import stepped_in
 
 SHORTER, LONGER = (1, 0.4, 0.1), 4.0 ** np.arange(1, 16)
 STEPS_IN = 6
+# A step that would leave the cones stops this share of the way there.
+TO_THE_EDGE = 0.9
 # Steps that have to be cut to a tenth show that the active constraints are not the right ones.
-MOST_SHORT_STEPS = 3
+SHORT, MOST_SHORT_STEPS = 0.1, 3
 
 #: The cuts that touch at a point, given the multipliers of its rows.
 CutsAt = Callable[[Point, Array], Sequence[Cut]]
 
 
-def polishing(
-    linear: Linearisation, point: Point, z: Array, cuts_at: CutsAt, enough: float
-) -> Iterator[tuple[Point, Multipliers]]:
-    """Better and better points from a feasible one, until a step promises less than `enough`."""
-    frame, short_steps = linear.frame, 0
-    while short_steps < MOST_SHORT_STEPS:
-        multipliers = Multipliers(z, cuts_at(point, z))
-        here = lagrangian(frame, multipliers)
-        step, after = Step(linear, point, multipliers, here).towards_optimum(multipliers, here)
-        promise = float(abs(here.residual @ step) + abs(z @ point.rows))
-        better = _line_search(linear, point, step, multipliers.cuts, promise, enough)
-        if better is None:
-            break
-        point, length = better
-        short_steps += length <= 0.1
-        z = z + min(length, 1) * (after.z - z)
-        yield point, after if length == 1 else Multipliers(z, cuts_at(point, z))
-        if promise <= enough and length <= 1:
-            break
+@dataclass(frozen=True, eq=False)
+class Polishing:
+    linear: Linearisation
+    #: In the variables that do nothing but bound values.
+    followers: Linearisation
+    cuts_at: CutsAt
+    #: It ends when a step promises less than this.
+    enough: float
+    #: Whether a step may leave the cones and be brought back, which takes several factorisations.
+    may_leave: bool
 
-
-def _line_search(
-    linear: Linearisation,
-    point: Point,
-    step: Array,
-    cuts: Sequence[Cut],
-    promise: float,
-    enough: float,
-) -> tuple[Point, float] | None:
-    def at(length: float) -> Point:
-        return stepped_in(linear, point.u + length * step, cuts, STEPS_IN)
-
-    for length in SHORTER if np.isfinite(step).all() else ():
-        best = at(length)
-        if not (best.is_feasible and best.upper <= point.upper + enough / 10):
-            continue
-        # Near the edge of a domain a function flattens out, and Newton's step is far too short.
-        is_short = length == 1 and point.upper - best.upper > 0.6 * promise
-        for longer in LONGER if is_short else ():
-            further = at(longer)
-            if not (further.is_feasible and further.upper < best.upper):
+    def points(self, point: Point, z: Array) -> Iterator[tuple[Point, Multipliers]]:
+        """Better and better ones, from one that is feasible."""
+        frame, short_steps, may_release = self.linear.frame, 0, True
+        while short_steps < MOST_SHORT_STEPS:
+            found = self._step(point, z, self.may_leave)
+            if may_release and (found is None or found[2] <= SHORT):
+                # A rough solver's multipliers may hold on to bounds that are not active.
+                released = self._step(point, z * (frame.on_values | frame.cones.is_zero), False)
+                may_release = False
+                if released and (found is None or released[0].upper < found[0].upper):
+                    found = released
+            if found is None:
                 break
-            best, length = further, longer
-        return best, length
-    return None
+            point, multipliers, length, promise = found
+            z, short_steps = multipliers.z, short_steps + (length <= SHORT)
+            yield point, multipliers
+            if promise <= self.enough and length <= 1:
+                break
+
+    def _step(self, point: Point, z: Array, may_leave: bool) -> tuple[Point, Multipliers, float, float] | None:
+        """With its length, and what the whole of it promised."""
+        multipliers = Multipliers(z, self.cuts_at(point, z))
+        here = lagrangian(self.linear.frame, multipliers)
+        step, after = Step(self.linear, point, multipliers, here).towards_optimum(multipliers, here)
+        promise = float(abs(here.residual @ step) + abs(z @ point.rows))
+        if not np.isfinite(step).all():
+            return None
+        better = self._line_search(point, step, multipliers.cuts, promise, may_leave)
+        if better is None:
+            return None
+        point, length = better
+        z = z + min(length, 1) * (after.z - z)
+        return point, after if length == 1 else Multipliers(z, self.cuts_at(point, z)), length, promise
+
+    def _line_search(
+        self, point: Point, step: Array, cuts: Sequence[Cut], promise: float, may_leave: bool
+    ) -> tuple[Point, float] | None:
+        reach = _reach(self.linear.frame, point, step)
+
+        def at(length: float) -> Point:
+            u = point.u + length * step
+            if not may_leave and (found := stepped_in(self.followers, u, (), 2)).is_feasible:
+                return found
+            return stepped_in(self.linear, u, cuts, STEPS_IN * (may_leave or length < reach))
+
+        longest = 1 if may_leave else min(TO_THE_EDGE * reach, 1)
+        for length in (longest * share for share in SHORTER):
+            best = at(length)
+            if not (best.is_feasible and best.upper <= point.upper + self.enough / 10):
+                continue
+            # Near the edge of a domain a function flattens out, and Newton's step is far too short.
+            is_short = length == 1 and point.upper - best.upper > 0.6 * promise
+            for longer in LONGER if is_short else ():
+                further = at(longer)
+                if not (further.is_feasible and further.upper < best.upper):
+                    break
+                best, length = further, longer
+            return best, length
+        return None
+
+
+def _reach(frame: Frame, point: Point, step: Array) -> float:
+    """How many such steps the linear constraints and the domains allow."""
+    cones = frame.cones
+    counts = ~frame.on_values & ~cones.is_zero & (cones.least(point.rows) > point.rounding)
+    root = cones.mapped(np.where(counts, point.rows, cones.identity), lambda values: values**-0.5)
+    fastest = cones.least(cones.congruent(root, frame.in_hull @ step))[counts].min(initial=0)
+    return float(-1 / fastest) if fastest < 0 else np.inf

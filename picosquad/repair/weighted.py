@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from ..linear.affine import Array, Sparse
+from ..linear.budget import spend
 
 # Up to this many operations B itself is factorised, which keeps twice the digits of B* B.
 CHEAP = 5e7
@@ -20,21 +21,23 @@ class Weighted:
     """B is `first` with more blocks below it, each given with the columns that it fills."""
 
     def __init__(
-        self, first: Array | Sparse, others: Iterable[tuple[Array, Array | Sparse]] = ()
+        self, first: Array | Sparse, others: Iterable[tuple[Array, Array | Sparse]] = (), gram: Array | None = None
     ) -> None:
+        """`gram` is that of still more blocks."""
         self.first, self.Q = first, None
         width = first.shape[1]
         if sp.issparse(first):
             spread = sp.eye_array(width, format="csr")
             self._sparse(sp.vstack([first, *(sp.csr_array(b) @ spread[c] for c, b in others)]))
             return
-        blocks, height, gram = [(np.arange(width), first)], len(first), None
+        blocks, height = [(np.arange(width), first)], len(first)
+        spend(width**2 * (height + width), floats=3 * width**2)
         for columns, block in others:
             blocks.append((columns, block))
             height += len(block)
             if height * width**2 > CHEAP:
                 gram, blocks = _added(gram, blocks, width), []
-        if height * width**2 > CHEAP:
+        if gram is not None or height * width**2 > CHEAP:
             self._gram(_added(gram, blocks, width))
             return
         whole, start = np.zeros((height, width)), 0
@@ -104,6 +107,7 @@ class Weighted:
 def _added(gram: Array | None, blocks: list[tuple[Array, Array]], width: int) -> Array:
     gram = np.zeros((width, width)) if gram is None else gram
     for columns, block in blocks:
+        block = block[block.any(axis=1)]
         gram[np.ix_(columns, columns) if len(columns) < width else ...] += block.T @ block
     return gram
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..linear.affine import Sparse
+from ..linear.budget import spend
 from ..linear.packing import unpacking
 from ..linear.program import Program
 from .base import Request, Solution, arranged
@@ -39,6 +40,7 @@ def solve(program: Program, request: Request) -> Solution:
         lambda: cvxopt.misc.kkt_ldl(G, dims, A, kktreg=1e-10),
     ]
     for method in methods:
+        spend((len(data.h) + len(data.c)) ** 3 * (method is methods[-1]))
         try:
             kkt = _until(request.deadline, method())
             found = cvxopt.solvers.conelp(

@@ -13,10 +13,11 @@ from threadpoolctl import ThreadpoolController
 
 from ..errors import ModelError
 from ..linear.affine import Affine, largest, widened
+from ..linear.budget import spend
 from ..linear.memory import refuse_beyond_memory
 from ..linear.program import Program, Rows
 from .base import Request, Solution
-from .choice import bytes_needed, has_mosek
+from .choice import bytes_needed, has_mosek, seconds_for
 from .scaling import scaled
 
 SOLVERS = ("clarabel", "scs", "cvxopt", "qics", "mosek")
@@ -40,6 +41,7 @@ def run(name: str, program: Program, request: Request) -> Solution:
         f"the program has {program.rows.size:,} rows, and {name} works on dense squares of them",
         "Use solver='scs', or leave the solver out",
     )
+    spend(entries=4 * program.rows.linear.nnz, seconds=seconds_for(name, program, 2))
     scaling = scaled(program)
     columns, gain, given = scaling.columns, scaling.gain, scaling.program
     if (start := request.start) is not None:

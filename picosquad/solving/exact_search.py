@@ -1,5 +1,6 @@
 """The search on QICS's own cones, which has no rules to fit: it only asks for more digits."""
 
+import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,6 +22,7 @@ from ..solvers.scaling import Scaled, scaled
 from .answer import Source, Work
 from .block_duals import split_totals
 from .offering import NEXT_AIM, Offering
+from .point_cuts import PointCuts
 from .settings import Settings
 
 # Each with whether QICS gets its second choice of settings.
@@ -32,6 +34,8 @@ QUICK_SECONDS = 0.08
 class ExactSearch(Offering):
     def __init__(self, reduced: Reduced, ledger: Ledger, settings: Settings, work: Work) -> None:
         super().__init__(reduced, ledger, settings, work)
+        # QICS's duals are for the functions themselves, so only a very fine rule has their slopes.
+        self._tangents = PointCuts(self.frame, largest_unfitted=sys.maxsize)
         self.translated = Translated(self.frame, reduced.interior)
         self.assembly, self.scaling, self.form = self._stated(reduced.hull)
         has_face = any(step.name == "face" for step in reduced.log)
@@ -103,7 +107,7 @@ class ExactSearch(Offering):
             cone, price = piece.cone, prices[piece.columns]
             if cone.layout == "entrywise":
                 continue
-            cuts[piece] = self.cuts.one(piece, rows, price)
+            cuts[piece] = self._tangents.one(piece, rows, price)
             if through_bottom := self.translated.each[piece.members[0]].through_bottom:
                 totals[piece.domains["Y"]] = U = cuts[piece].slopes(cone, price).of["Y"]
                 moved = through_bottom(unpack(U, cone.top.order, cone.is_complex))

@@ -4,7 +4,7 @@ import time
 
 from ..linear.program import Program
 from ..solvers.base import Request, Solution
-from ..solvers.choice import FIRST_ORDER, patient_steps, preference
+from ..solvers.choice import FIRST_ORDER, is_small, patient_steps, preference
 from ..solvers.dispatch import run
 from ..solvers.zoom import can_zoom, zoomed
 from .answer import Work
@@ -41,7 +41,8 @@ class Runner:
         choices = self._choices(program)
         if not choices:
             return None
-        self.name, self._retry = choices[0]
+        is_long = glance and (FIRST_ORDER, False) in choices and not is_small(program)
+        self.name, self._retry = (FIRST_ORDER, False) if is_long else choices[0]
         if not glance:
             self._accuracy = min(self._accuracy, FIRST_STAGE[0])
             self._stage = max(200, min(FIRST_STAGE[1], round(self._patience(program))))

@@ -25,7 +25,7 @@ from .answer import Source, Work
 from .block_duals import multipliers_of, row_multipliers
 from .offering import FIRST_AIM, NEXT_AIM, RULE_SHARE, Offering
 from .rule_fitting import Fitter
-from .runner import Runner
+from .runner import FIRST_STAGE, Runner
 from .settings import Settings
 
 # Solves that fail to halve the gap, before the next solver is tried, and before the search ends.
@@ -152,7 +152,9 @@ class Search(Offering):
         u = np.zeros(frame.hull.dimension)
         u[: len(solution.x)] = solution.x[: len(u)]
         seconds = seconds_for(name, assembly.program, solution.iterations)
-        self.repairs.credit += seconds
+        # What Newton's method may save is the next solve, which is longer than a glance.
+        steps = max(solution.iterations, FIRST_STAGE[1] * self.runner.is_first_order)
+        self.repairs.credit += seconds_for(name, assembly.program, steps)
         self.work.estimate += seconds
         given = partial(multipliers_of, frame, assembly, solution.z, u, self.cuts.one)
         self.offer(u, given, self.last_source)
