@@ -1,7 +1,7 @@
 """A reduced model's point, measured again on the model that the user wrote."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,6 +54,11 @@ class AsWritten:
         blurs = hull_error * frame.row_sizes(sizes)
         for piece in frame.pieces:
             value = value_near(piece.cone, x, precision, piece.blurs(blurs, 0.0))
+            if not np.isfinite(value.doubt).all():
+                # Only rounding can make the value lower than it is measured. What the reductions
+                # left out matters if it makes it higher, which by concavity it does at most linearly.
+                value = value_near(piece.cone, x, ROUNDING, piece.blurs(blurs, 0.0))
+                value = replace(value, doubt=value.doubt * precision / ROUNDING)
             x[piece.columns], doubts[piece.columns] = value.exact, value.doubt
             sizes[piece.columns] = value.size
         if not np.isfinite(x).all():

@@ -4,9 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
 
+from ..evidence.cuts import weight_of
 from ..evidence.frame import Frame
 from ..linear.affine import Affine, Array, identity, largest, stacked, widened
+from ..linear.hermitian import adjoint
+from ..linear.packing import pack
 from ..linear.program import Program, sections
 from ..model.hull import Hull
 from ..model.model import Constraint
@@ -111,6 +115,24 @@ class ExactAssembly:
             for name, rows in piece.domains.items():
                 totals[rows] = np.concatenate([pulls[index][name] for index in piece.members])
         return totals
+
+    def rows_inside(self, rows: Array, slack: Array) -> Array:
+        """The frame's rows, with the arguments of matrix cones as QICS's own slack has them."""
+        frame, rows = self.translated.frame, rows.copy()
+        starts = np.cumsum([self._first_member, *(members.size for members in self._members)])
+        for piece in frame.pieces:
+            cone, index = piece.cone, piece.members[0]
+            if cone.layout == "entrywise":
+                continue
+            each, members = self.translated.each[index], self._members[index]
+            given = slack[starts[index] : starts[index + 1]] - members.constant
+            own = lsqr(widened(members.linear, each.own.width), given, atol=0, btol=0, iter_lim=8)[0]
+            for name, columns in each.columns.items():
+                rows[piece.domains[name]] = own[columns]
+            if each.top_of:
+                K, bottom = weight_of(cone), piece.unpacked(rows)[1]
+                rows[piece.domains["Y"]] = pack(each.top_of(adjoint(K) @ bottom @ K), cone.is_complex)
+        return rows
 
 
 def unsolved(hull: Hull) -> Hull:

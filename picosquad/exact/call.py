@@ -14,7 +14,7 @@ from .forms import Form
 
 
 def solve(form: Form, request: Request) -> Solution:
-    """In the form's variables, with the duals of its members."""
+    """In the form's variables, with the duals and the slack of its members."""
     kinds = [kind for cone in form.cones for kind in cone.kinds]
     entries = per_cone(kinds, lambda kind: layout(kind) if kind.is_matrix else None)
     cones = [getattr(qics.cones, cone.name)(*cone.parameters) for cone in form.cones]
@@ -32,4 +32,8 @@ def solve(form: Form, request: Request) -> Solution:
     if found.outcome != "solved":
         return found
     x = found.x if form.members else entries.T @ found.x
-    return replace(found, x=x, z=entries.T @ found.z[A.shape[0] :], sizes=np.zeros(0))
+    slack, rows = entries.T @ found.slack, form.members.at(x).ravel() if form.members else x
+    # QICS 1.1 leaves its own scaling in each cone's slack, which the rows themselves show.
+    owner = np.repeat(np.arange(len(cones)), [sum(k.length for k in c.kinds) for c in form.cones])
+    slack *= (np.bincount(owner, slack * rows) / np.bincount(owner, slack * slack))[owner]
+    return replace(found, x=x, z=entries.T @ found.z[A.shape[0] :], slack=slack)

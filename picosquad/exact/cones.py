@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,8 +42,8 @@ class Translation:
         self.samples = [(cone.top.at(x), cone.bottom.at(x)) for x in points]
         self.cones: list[QicsCone] = []
         self.columns: dict[str, slice] = {}
-        #: Where QICS works the top out of the bottom: the adjoint of that map, on matrices.
-        self.through_bottom: Callable[[Array], Array] | None = None
+        #: Where QICS works the top out of the bottom X: the map that it applies to K* X K.
+        self.top_of: Callable[[Array], Array] | None = None
         if cone.g.degree is None:
             raise self._refusal(cone.g.name)
         Y, X = self._argument("Y"), self._argument("X")
@@ -159,12 +160,12 @@ class Translation:
         if len(blocks) == 1 or (is_plain and not is_even):
             return None
         if structure.holds(pairs, structure.pinched, blocks):
-            self.through_bottom = lambda U: K @ structure.pinched(U, blocks) @ adjoint(K)
+            self.top_of = partial(structure.pinched, blocks=blocks)
             projectors = [np.diag(1.0 * np.isin(np.arange(K.shape[1]), b)) for b in blocks]
-            kraus = X.order if is_plain else [np.ascontiguousarray(adjoint(K))]
+            kraus = X.order if is_plain else [_graded(adjoint(K), blocks)]
             return self._scalar("QuantKeyDist", (kraus, projectors), X)
         if is_plain and structure.holds(pairs, structure.traced, blocks):
-            self.through_bottom = lambda U: structure.traced(U, blocks)
+            self.top_of = partial(structure.traced, blocks=blocks)
             order = np.concatenate(blocks)
             X = X.picked((order[:, None] * X.order + order).ravel(), X.shape)
             return self._scalar("QuantCondEntr", ((len(blocks), len(blocks[0])), 0), X)
@@ -204,6 +205,14 @@ class Translation:
         return UnsupportedError(
             f"QICS has no cone for {self.cone.label}, with {what}; leave method out"
         )
+
+
+def _graded(kraus: Array, blocks: list[Array]) -> Array:
+    """Each block in a basis where it falls along the diagonal, which keeps its small eigenvalues."""
+    graded = np.zeros(kraus.shape, kraus.dtype)
+    for block in blocks:
+        graded[block] = adjoint(np.linalg.svd(kraus[block])[0]) @ kraus[block]
+    return graded
 
 
 def _inside(matrix: Affine) -> Affine:

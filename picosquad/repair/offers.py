@@ -1,6 +1,7 @@
 """Which repairs to try on a solver's point and multipliers, the cheapest first."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -69,28 +70,30 @@ class Repairs:
         if inside and inside.is_feasible and self.step_seconds > DEAR_STEP:
             point = inside
         else:
-            point = stepped_in(self._whole, u, multipliers.cuts, 20 if self.is_free else 4)
+            point = stepped_in(self._whole, u, multipliers.cuts, 20 if self.is_free or self.interior is None else 4)
             point = point if point.is_feasible else self.inside(u)
         self.credit -= 2 * self.step_seconds
         gap = point.upper - lagrangian(self.frame, multipliers).at(point.x)
         if abs(gap) <= aim:
             yield point, self._balanced(point, multipliers)
-        better, z = None, multipliers.z
-        start = (
-            self._unfinished
-            if self._unfinished and self._unfinished[0].upper < point.upper
-            else (point, z)
-        )
+        start, last = (point, multipliers.z), deque[tuple[Point, Multipliers]](maxlen=2)
+        if self._unfinished and self._unfinished[0].upper < point.upper:
+            start = self._unfinished
         self._unfinished = None
         if start[0].is_feasible and self.frame.pieces:
             polishing = Polishing(self._whole, self._followers, cuts_at, aim / 3, self.is_free)
             for count, better in enumerate(polishing.points(*start), 1):
+                last.appendleft(better)
                 self.credit -= self.step_seconds
                 if count >= max(steps, FEWEST_STEPS) or time.monotonic() > self.deadline:
                     self._unfinished = better[0], better[1].z
                     break
-        if better:
-            yield better[0], self._balanced(*better)
+        for better in last:
+            # The last multipliers may be too near the edge of their cones to absorb anything.
+            balanced = self._balanced(*better)
+            yield better[0], balanced
+            if lagrangian(self.frame, balanced).excess() <= 1:
+                break
         if not abs(gap) <= aim:
             yield point, self._balanced(point, multipliers)
         if self.is_free:

@@ -23,7 +23,7 @@ SHORTER, LONGER = (1, 0.4, 0.1), 4.0 ** np.arange(1, 16)
 STEPS_IN = 6
 # A step that would leave the cones stops this share of the way there.
 TO_THE_EDGE = 0.9
-# Steps that have to be cut to a tenth show that the active constraints are not the right ones.
+# Steps that are cut to a tenth, or keep a tenth of their promise, have the wrong active constraints.
 SHORT, MOST_SHORT_STEPS = 0.1, 3
 
 #: The cuts that touch at a point, given the multipliers of its rows.
@@ -54,8 +54,9 @@ class Polishing:
                     found = released
             if found is None:
                 break
-            point, multipliers, length, promise = found
-            z, short_steps = multipliers.z, short_steps + (length <= SHORT)
+            gain, (point, multipliers, length, promise) = point.upper - found[0].upper, found
+            short_steps += length <= SHORT or (length < 1 and gain < SHORT * length * promise)
+            z = multipliers.z
             yield point, multipliers
             if promise <= self.enough and length <= 1:
                 break

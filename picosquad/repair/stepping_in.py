@@ -12,10 +12,12 @@ from ..linear.jordan import positive_part
 from .linearisation import Linearisation
 from .weighted import Weighted
 
-# A row is put this many roundings inside its cone, and further by a share of its violation, which
-# doubles at each step.
+# A row is put this many roundings inside its cone, and further by a share of its violation. That
+# doubles at each step on a function's value, but linear constraints may have no room for more.
 MARGIN = 4
 FIRST_OVERSHOOT = 0.25
+# So many margins in, an interior point can provide one without taking much of the value.
+THIN = 1e4
 # An equality weighs this much more than an active inequality.
 EQUALITY_WEIGHT = 1e4
 
@@ -24,9 +26,13 @@ def mixed(frame: Frame, u: Array, interior: Array) -> Array:
     """With just enough of a point that is strictly inside the linear constraints and domains."""
     cones = frame.cones
     here, there = (frame.rows(frame.variables(point)) for point in (u, interior))
+    margin = MARGIN * ROUNDING * frame.row_sizes(frame.variable_sizes(u))
+    # A cone that is hardly thicker than rounding can only be met to rounding.
+    is_thin = cones.least(there) < THIN * margin
+    there += is_thin * margin / MARGIN * cones.identity
+    here -= np.where(is_thin, -margin / MARGIN, margin) * cones.identity
     counts = ~frame.on_values & ~cones.is_zero & (cones.least(there) > 0)
     root = cones.mapped(np.where(counts, there, cones.identity), lambda values: values**-0.5)
-    here -= MARGIN * ROUNDING * frame.row_sizes(frame.variable_sizes(u)) * cones.identity
     worst = cones.least(cones.congruent(root, here))[counts].min(initial=0)
     return np.asarray(u + min(1, -(1 + FIRST_OVERSHOOT) * worst / (1 - worst)) * (interior - u))
 
@@ -50,7 +56,8 @@ def stepped_in(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int)
         counts &= ~frame.on_values | np.isfinite(point.objective)
         inside = point.rows - MARGIN * point.rounding * cones.identity
         lack = np.where(cones.is_zero, -point.rows, cones.mapped(-inside, positive_part))
-        change = counts * lack * np.where(cones.is_zero, 1, 1 + FIRST_OVERSHOOT * 2**count)
+        overshoot = FIRST_OVERSHOOT * 2.0 ** (count * frame.on_values)
+        change = counts * lack * np.where(cones.is_zero, 1, 1 + overshoot)
         terms = point.rounding / ROUNDING + cones.norms(lack)
         terms[terms == 0] = 1
         # No row is held more firmly, beside its own terms, than the worst one must be moved.

@@ -12,6 +12,8 @@ from ..linear.budget import spend
 
 # Up to this many operations B itself is factorised, which keeps twice the digits of B* B.
 CHEAP = 5e7
+# It is up to this many too, if B* B turns out to have a pivot below the square of the next.
+AFFORDABLE, LEAST_BY_GRAM = 1.5e9, 1e-6
 # With columns of length 1, directions in which B is smaller than this are rounding.
 LEAST_SINGULAR_VALUE = 1e-14
 LEAST_SQUARED = 1e-14
@@ -30,17 +32,24 @@ class Weighted:
             spread = sp.eye_array(width, format="csr")
             self._sparse(sp.vstack([first, *(sp.csr_array(b) @ spread[c] for c, b in others)]))
             return
-        blocks, height = [(np.arange(width), first)], len(first)
-        spend(width**2 * (height + width), floats=3 * width**2)
+        spend(width**2 * (len(first) + width), floats=3 * width**2)
+        blocks, height = list[tuple[Array, Array]](), len(first)
         for columns, block in others:
             blocks.append((columns, block))
             height += len(block)
             if height * width**2 > CHEAP:
                 gram, blocks = _added(gram, blocks, width), []
         if gram is not None or height * width**2 > CHEAP:
-            self._gram(_added(gram, blocks, width))
-            return
-        whole, start = np.zeros((height, width)), 0
+            gram = _added(gram, blocks, width)
+            self._gram(_added(gram.copy(), [(np.arange(width), first)], width))
+            is_enough = len(self.R) == width and self.R[-1, -1] > LEAST_BY_GRAM
+            if is_enough or (len(first) + width) * width**2 > AFFORDABLE:
+                return
+            # It is the first block whose rows differ so much, and squaring may stay for the others.
+            blocks = [(np.arange(width), _root(gram))]
+        spend(10 * (len(first) + width) * width**2)
+        whole, start = np.zeros((len(first) + sum(len(b) for _, b in blocks), width)), len(first)
+        whole[:start] = first
         for columns, block in blocks:
             whole[start : start + len(block), columns], start = block, start + len(block)
         self._orthogonal(whole)
@@ -110,6 +119,13 @@ def _added(gram: Array | None, blocks: list[tuple[Array, Array]], width: int) ->
         block = block[block.any(axis=1)]
         gram[np.ix_(columns, columns) if len(columns) < width else ...] += block.T @ block
     return gram
+
+
+def _root(gram: Array) -> Array:
+    lengths = np.sqrt(np.maximum(gram.diagonal(), 0))
+    scale = _reciprocal(lengths)
+    R, pivots, rank, _ = scipy.linalg.lapack.dpstrf(gram * np.outer(scale, scale), tol=LEAST_SQUARED)
+    return np.asarray(np.triu(R[:rank])[:, np.argsort(pivots)] * lengths)
 
 
 def _reciprocal(lengths: Array) -> Array:

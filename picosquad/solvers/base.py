@@ -28,6 +28,8 @@ class Solution:
     converged: bool = True
     #: The size that each variable was scaled by; 0 for one that nothing depends on.
     sizes: Array = field(default_factory=lambda: np.zeros(0))
+    #: An interior-point solver's own values of the rows, which are inside their cones.
+    slack: Array = field(default_factory=lambda: np.zeros(0))
     #: What else lets a first-order solver go on where it stopped.
     state: tuple[Array, float] | None = None
 

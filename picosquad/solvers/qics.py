@@ -66,7 +66,8 @@ def run(model: Any, request: Request, without_inverses: bool = False) -> Solutio
     z = np.concatenate([found["y_opt"].ravel(), found["z_opt"].vec.ravel()])
     outcome, converged = _OUTCOMES.get(status, "solved"), status in ("optimal", "near_optimal")
     message = status if found["exit_status"] == "solved" else f"{status} ({found['exit_status']})"
-    return Solution(outcome, found["x_opt"].ravel(), z, found["num_iter"], message, converged)
+    x, slack = found["x_opt"].ravel(), found["s_opt"].vec.ravel()
+    return Solution(outcome, x, z, found["num_iter"], message, converged, slack=slack)
 
 
 def _has_full_rank(G: Sparse) -> bool:

@@ -8,12 +8,14 @@ from functools import partial
 
 import numpy as np
 
+from ..evidence.cuts import weight_of
 from ..evidence.lagrangian import Multipliers
 from ..evidence.ledger import Ledger
 from ..exact.assembly import ExactAssembly, Translated, unsolved
 from ..exact.forms import STEPS, Form, by_members, by_variables
 from ..linear.affine import Array
 from ..linear.budget import spend
+from ..linear.hermitian import adjoint
 from ..linear.packing import pack, unpack
 from ..model.hull import Hull
 from ..reductions.pipeline import Reduced
@@ -90,26 +92,26 @@ class ExactSearch(Offering):
     def _offer(self, solution: Solution) -> None:
         frame, scaling = self.frame, self.scaling
         x = self.assembly.x.at(scaling.columns @ self.form.x.at(solution.x).ravel()).ravel()
-        duals = np.zeros(len(scaling.rows))
-        duals[self.form.rows] = solution.z
+        duals, slack = np.zeros((2, len(scaling.rows)))
+        duals[self.form.rows], slack[self.form.rows] = solution.z, solution.slack
         totals, u = self.assembly.totals(duals * scaling.rows / scaling.gain), frame.coordinates(x)
         self.aim_at(x)
         self.repairs.credit += self.form.seconds * solution.iterations / STEPS
-        self.offer(u, partial(self._multipliers, u, totals), self.last_source)
+        self.offer(u, partial(self._multipliers, u, totals, slack), self.last_source)
 
-    def _multipliers(self, u: Array, totals: Array) -> Multipliers:
-        """With cuts that touch just inside QICS's point, which is the safe side to err on."""
-        frame, cones = self.frame, self.frame.cones
-        rows = frame.rows(frame.variables(u))
-        rows += 2 * np.maximum(-cones.least(rows), 0) * cones.identity
+    def _multipliers(self, u: Array, totals: Array, slack: Array) -> Multipliers:
+        """With cuts that touch where QICS's duals were taken, which is inside the cones."""
+        frame = self.frame
+        rows = self.assembly.rows_inside(frame.rows(frame.variables(u)), slack)
         prices, cuts = frame.prices(totals), {}
         for piece in frame.pieces:
             cone, price = piece.cone, prices[piece.columns]
             if cone.layout == "entrywise":
                 continue
             cuts[piece] = self._tangents.one(piece, rows, price)
-            if through_bottom := self.translated.each[piece.members[0]].through_bottom:
+            if top_of := self.translated.each[piece.members[0]].top_of:
                 totals[piece.domains["Y"]] = U = cuts[piece].slopes(cone, price).of["Y"]
-                moved = through_bottom(unpack(U, cone.top.order, cone.is_complex))
+                K = weight_of(cone)
+                moved = K @ top_of(unpack(U, cone.top.order, cone.is_complex)) @ adjoint(K)
                 totals[piece.domains["X"]] -= pack(moved, cone.is_complex)
         return split_totals(frame, totals, rows, cuts)
