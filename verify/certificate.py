@@ -13,6 +13,7 @@ from picosquad.errors import ModelError
 from picosquad.files.cbf import FileModel
 from picosquad.files.whole import write_whole
 from picosquad.interface.frontends import Certified, frontend_of, last_answer, note_certified
+from picosquad.linear.memory import TooLarge
 from picosquad.options import number
 
 from . import checker
@@ -69,8 +70,8 @@ def certify(model: Any, rounding: float = ROUNDING, time_limit: float | None = N
         document["problem"] = model._digest if isinstance(model, FileModel) else None
         data = json.dumps(document, separators=(",", ":")).encode()
         theorem = checker.check(checker.parsed(data))
-    except (Uncertifiable, checker.Refused, checker.NotACertificate) as error:
-        return Certificate(False, reason=str(error))
+    except (Uncertifiable, checker.Refused, checker.NotACertificate, TooLarge) as error:
+        return Certificate(False, reason=str(error).rstrip("."))
     claim, bound, other = (document[name] for name in ("claim", "bound", "other"))
     digest = hashlib.sha256(data).hexdigest()
     note_certified(model, Certified(claim, bound or "", other, rounding, digest))

@@ -22,6 +22,8 @@ class Multipliers:
     cuts: Sequence[Cut]
     #: What their maker wants taken off the bound as well.
     caution: float = 0.0
+    #: The rows at which the cuts touch, if their maker says. No check looks at these.
+    rows: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -126,12 +126,16 @@ class ExactAssembly:
                 continue
             each, members = self.translated.each[index], self._members[index]
             given = slack[starts[index] : starts[index + 1]] - members.constant
-            own = lsqr(widened(members.linear, each.own.width), given, atol=0, btol=0, iter_lim=8)[0]
+            own = lsqr(widened(members.linear, each.own.width), given, atol=0, btol=0, iter_lim=8)[
+                0
+            ]
             for name, columns in each.columns.items():
                 rows[piece.domains[name]] = own[columns]
             if each.top_of:
                 K, bottom = weight_of(cone), piece.unpacked(rows)[1]
-                rows[piece.domains["Y"]] = pack(each.top_of(adjoint(K) @ bottom @ K), cone.is_complex)
+                rows[piece.domains["Y"]] = pack(
+                    each.top_of(adjoint(K) @ bottom @ K), cone.is_complex
+                )
         return rows
 
 

@@ -1,5 +1,7 @@
 """Handing a form to QICS."""
 
+import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +9,12 @@ import qics
 import scipy.sparse as sp
 
 from ..linear.affine import widened
+from ..linear.budget import OutOfTime
+from ..linear.memory import TooLarge
 from ..linear.program import per_cone
 from ..solvers.base import Request, Solution
 from ..solvers.qics import layout, run
+from .centring import centred
 from .forms import Form
 
 
@@ -36,4 +41,10 @@ def solve(form: Form, request: Request) -> Solution:
     # QICS 1.1 leaves its own scaling in each cone's slack, which the rows themselves show.
     owner = np.repeat(np.arange(len(cones)), [sum(k.length for k in c.kinds) for c in form.cones])
     slack *= (np.bincount(owner, slack * rows) / np.bincount(owner, slack * slack))[owner]
-    return replace(found, x=x, z=entries.T @ found.z[A.shape[0] :], slack=slack)
+    duals, full, start = found.z[A.shape[0] :], entries @ slack, 0
+    for own, cone in zip(form.cones, cones, strict=True):
+        span, start = slice(start, start + sum(np.ravel(cone.dim))), start + sum(np.ravel(cone.dim))
+        if own.is_free and time.monotonic() < request.deadline:
+            with suppress(np.linalg.LinAlgError, OutOfTime, TooLarge):
+                full[span] = centred(cone, own.dense_order, full[span], duals[span])
+    return replace(found, x=x, z=entries.T @ duals, slack=entries.T @ full)

@@ -31,6 +31,18 @@ class QicsCone:
     parameters: tuple[Any, ...]
     members: list[Affine]
     kinds: list[Rows]
+    #: Whether it has a number t, and matrices that are the varying arguments themselves.
+    is_free: bool = False
+
+    @property
+    def dense_order(self) -> int:
+        """Of the matrix that QICS factorises to invert its Hessian."""
+        last = self.kinds[-1]
+        if self.name == "QuantCondEntr":
+            return int(last.length // self.parameters[0][0] ** 2)
+        if self.name == "QuantKeyDist" and isinstance(self.parameters[0], int):
+            return last.length // len(self.parameters[1])
+        return last.length * (last.is_matrix and self.name not in ("PosSemidefinite", "QuantEntr"))
 
 
 class Translation:
@@ -44,6 +56,8 @@ class Translation:
         self.columns: dict[str, slice] = {}
         #: Where QICS works the top out of the bottom X: the map that it applies to K* X K.
         self.top_of: Callable[[Array], Array] | None = None
+        #: Whether an argument that varies had to be given an interior, which costs QICS many steps.
+        self.is_lifted = False
         if cone.g.degree is None:
             raise self._refusal(cone.g.name)
         Y, X = self._argument("Y"), self._argument("X")
@@ -136,6 +150,7 @@ class Translation:
             return self._entropy(Y, X)
         if not self.p and (value := self._difference_of_entropies(X)):
             return value
+        self.is_lifted = K is not None and len(K) < n
         if K is not None:
             rest = np.eye(n) - adjoint(K) @ K
             X = X.between(adjoint(K), K) + X.trace.mapped(LIFT * rest.reshape(-1, 1), (n, n))
@@ -197,9 +212,11 @@ class Translation:
             Rows("hermitian" if is_complex else "psd", m.order, is_block=True) for m in matrices
         ]
         members = [*(c.real for c in columns), *(packed(m, is_complex) for m in matrices)]
-        self.cones.append(
-            QicsCone(name, parameters + (is_complex,) * bool(matrices), members, kinds)
+        is_free = bool(columns and matrices) and all(
+            len(m.columns) == k.length for m, k in zip(matrices, kinds[len(columns) :], strict=True)
         )
+        parameters += (is_complex,) * bool(matrices)
+        self.cones.append(QicsCone(name, parameters, members, kinds, is_free))
 
     def _refusal(self, what: str) -> UnsupportedError:
         return UnsupportedError(

@@ -53,22 +53,22 @@ class Form:
             if not cone.kinds[-1].is_matrix:
                 continue
             hessian = 6 * weight * PRODUCTS.get(cone.name, PRODUCTS_OF_A_PAIR) * n**3
-            dense = _dense_order(cone) * (self.members is None)
+            dense = cone.dense_order * (self.members is None)
             operations += hessian * (order + dense + 100) + dense**3 / 3 + 2 * order * dense**2
         step = STEP_SECONDS + CONE_SECONDS * len(self.cones) + (operations + order**3 / 3) / 4e10
         return STEPS * step
 
     @property
     def floats(self) -> float:
-        dense = [_dense_order(cone) * (self.members is None) for cone in self.cones]
+        dense = [cone.dense_order * (self.members is None) for cone in self.cones]
         entries = [2 * sum(kind.length for kind in cone.kinds) for cone in self.cones]
         return 4 * self.order**2 + sum(
-            e * (8 * self.order + 10 * d) for e, d in zip(entries, dense, strict=True)
+            e * (8 * self.order + 25 * d) for e, d in zip(entries, dense, strict=True)
         )
 
     @property
     def is_better_without_inverses(self) -> bool:
-        return self.members is not None and any(_dense_order(c) > SMALL_INVERSE for c in self.cones)
+        return self.members is not None and any(c.dense_order > SMALL_INVERSE for c in self.cones)
 
     def with_independent_equalities(self) -> "Form":
         if not self.equalities.size:
@@ -81,16 +81,6 @@ class Form:
         return replace(
             self, equalities=Affine((linear.shape[0], 1), linear, -linear @ found.solution)
         )
-
-
-def _dense_order(cone: QicsCone) -> int:
-    """Of the matrix that QICS factorises to invert the cone's Hessian."""
-    length = cone.kinds[-1].length
-    if cone.name == "QuantCondEntr":
-        return int(length // cone.parameters[0][0] ** 2)
-    if cone.name == "QuantKeyDist":
-        return length // len(cone.parameters[1]) if isinstance(cone.parameters[0], int) else length
-    return 0 if cone.name in PRODUCTS or not cone.kinds[-1].is_matrix else length
 
 
 def by_variables(program: Program, exact: list[QicsCone]) -> Form:

@@ -31,7 +31,9 @@ def matrices(vectors: Array, order: int, is_complex: bool) -> Array:
     """The matrices that are packed along the last axis."""
     places, factors = _places(order, is_complex)[:2]
     parts = vectors.take(places, axis=-1) * factors
-    return np.asarray(parts.view(complex) if is_complex else parts).reshape(*vectors.shape[:-1], order, order)
+    return np.asarray(parts.view(complex) if is_complex else parts).reshape(
+        *vectors.shape[:-1], order, order
+    )
 
 
 def vectors(stack: Array, is_complex: bool) -> Array:
@@ -48,7 +50,10 @@ def _places(order: int, is_complex: bool) -> tuple[Array, ...]:
     """`unpacking` and `packing` as gathers, over real and imaginary parts side by side."""
     entries = unpacking(order, is_complex).tocoo()
     is_imaginary = entries.data.imag != 0
-    part, value = (1 + is_complex) * entries.row + is_imaginary, entries.data.real + entries.data.imag
+    part, value = (
+        (1 + is_complex) * entries.row + is_imaginary,
+        entries.data.real + entries.data.imag,
+    )
     places, factors = np.zeros((2, (1 + is_complex) * order * order))
     places[part], factors[part] = entries.col, value
     upper, lower, own = np.zeros((3, entries.shape[1]))
@@ -97,7 +102,9 @@ class _Alike:
         # Both are Hermitian, so each product is one of a tall matrix.
         P, X = matrices(p[:, 0], self.size, is_complex), matrices(x, self.size, is_complex)
         half = (X.reshape(len(P), -1, self.size) @ P).reshape(X.shape)
-        return vectors((adjoint(half).reshape(len(P), -1, self.size) @ P).reshape(X.shape), is_complex)
+        return vectors(
+            (adjoint(half).reshape(len(P), -1, self.size) @ P).reshape(X.shape), is_complex
+        )
 
 
 class Cones:

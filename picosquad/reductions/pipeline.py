@@ -34,8 +34,8 @@ class Reduced:
     log: list[Reduction] = field(default_factory=list)
     #: A point strictly inside the constraints that hold no cone, and inside the cones' domains.
     interior: Array | None = None
-    #: Whether arguments that the equalities fix have become constants.
-    is_frozen: bool = False
+    #: Where the equalities were used: the model with constants for what they fix, and their hull.
+    start: tuple[Model, Hull] | None = None
 
     @property
     def neglected(self) -> float:
@@ -67,7 +67,7 @@ def for_blocks(given: Reduced) -> Reduced:
     probe, width = Probe(model, hull, log), model.width
 
     def step(new: Model, cone: Cone) -> Affine | None:
-        found = None if cone.first < width else _step(probe, new, cone, given.is_frozen)
+        found = None if cone.first < width else _step(probe, new, cone, bool(given.start))
         return found or split_top(probe, new, cone)
 
     split = model.with_cones(step)
@@ -75,6 +75,23 @@ def for_blocks(given: Reduced) -> Reduced:
         hull, interior = replace(hull, solves_equalities=False), None
     interior = None if interior is None else np.pad(interior, (0, split.width - width))
     return replace(given, model=split, hull=hull, log=log, interior=interior)
+
+
+def unsplit(given: Reduced) -> Reduced | None:
+    """The model before its symmetries and blocks were used, if it had those and needs no face."""
+    names = {step.name for step in given.log}
+    if given.start is None or "face" in names or not names & {"symmetry", "blocks", "diagonal"}:
+        return None
+    (start, hull), log = given.start, [s for s in given.log if s.name == "fixed argument"]
+    probe = Probe(start, hull, log)
+    model = start.with_cones(lambda new, cone: simplify(probe, new, cone))
+    if _equalities(model) > _equalities(start):
+        return None
+    inside = given.interior
+    inside = (
+        None if inside is None else np.pad(inside[: start.width], (0, model.width - start.width))
+    )
+    return Reduced(model, hull, log, inside)
 
 
 def _equalities(model: Model) -> int:
@@ -113,7 +130,7 @@ def _reduced(model: Model, solve: Solve, plain: bool) -> Reduced:
         return _by_form(model)
     probe, model = Probe(model, hull, log), _without_repeats(model)
     model = model.with_cones(lambda new, cone: freeze(probe, new, cone))
-    interior = None
+    interior, start = None, (model, hull)
     for _ in range(6):
         with suppress(TooLarge):
             hull = symmetric_part(model, hull, Probe(model, hull, log), plain)
@@ -137,7 +154,7 @@ def _reduced(model: Model, solve: Solve, plain: bool) -> Reduced:
         hull = geometry.face
     if interior is not None:
         interior = np.append(interior, np.zeros(model.width - len(interior)))
-    return Reduced(model, hull, log, interior, is_frozen=True)
+    return Reduced(model, hull, log, interior, start)
 
 
 def _rewritten(model: Model, probe: Probe, frozen: bool) -> Model:

@@ -73,14 +73,7 @@ class _Site:
         return np.concatenate([member.matrices(columns) for member in self.members])
 
 
-def likely_symmetric_part(model: Model, hull: Hull) -> Hull:
-    """A guess, from the blocks of some matrices, where those of the others cannot be told."""
-    return symmetric_part(model, hull, Probe(model, hull, []), is_guess=True)
-
-
-def symmetric_part(
-    model: Model, hull: Hull, probe: Probe, plain: bool = False, is_guess: bool = False
-) -> Hull:
+def symmetric_part(model: Model, hull: Hull, probe: Probe, plain: bool = False) -> Hull:
     """The smallest such part of the hull that is found; the hull itself if there is none.
 
     `plain` admits only the blocks that zeros show, which add no error to the hull.
@@ -91,13 +84,11 @@ def symmetric_part(
     fit = LeastSquares(y.linear)
     shortest = y.constant - fit.project(y.constant)
     sizes = largest_by(owners, np.abs(y.constant), model.width)[owners]
-    found = _closure(
-        sites, shortest / np.where(sizes > 0, sizes, 1), fit, probe.random, plain, is_guess
-    )
+    found = _closure(sites, shortest / np.where(sizes > 0, sizes, 1), fit, probe.random, plain)
     if found is None:
         return hull
     algebras, residual, image = found
-    basis = _directions(sites, algebras, fit, fit.solve(image)[: hull.dimension], is_guess)
+    basis = _directions(sites, algebras, fit, fit.solve(image)[: hull.dimension])
     if basis.shape[1] == hull.dimension:
         return hull
     shift = fit.solve(-y.constant)[: hull.dimension]
@@ -200,7 +191,6 @@ def _closure(
     fit: LeastSquares,
     random: np.random.Generator,
     plain: bool,
-    is_guess: bool,
 ) -> tuple[list[Algebra], float, Array] | None:
     """Grows the algebras by products and projections until they are closed under both."""
     pools = [
@@ -230,14 +220,7 @@ def _closure(
         pairs = list(zip(sites, algebras, strict=True))
         if not any(algebra.reduces(site.is_complex) for site, algebra in pairs):
             return None
-        image = projections(
-            [
-                generic_elements(pool, random, _DRAWS * len(site.members))
-                if is_guess and algebra.is_one_block
-                else _noise(site, algebra, random)
-                for (site, algebra), pool in zip(pairs, pools, strict=True)
-            ]
-        )
+        image = projections([_noise(site, algebra, random) for site, algebra in pairs])
         residual = max(algebra.residual(site.matrices(image)) for site, algebra in pairs)
         if residual <= BLOCK_THRESHOLD:
             return algebras, residual, image
@@ -275,7 +258,6 @@ def _directions(
     algebras: list[Algebra],
     fit: LeastSquares,
     wanted: Array,
-    is_guess: bool,
 ) -> Sparse:
     """An orthonormal basis of the hull's directions that lie in the algebras.
 
@@ -283,12 +265,12 @@ def _directions(
     determine the rest, so the bases are taken by size until they span the random `wanted`.
     """
     height, start = fit.matrix.shape[0], sites[-1].members[-1].rows.stop
-    pairs = [p for p in zip(sites, algebras, strict=True) if not (is_guess and p[1].is_one_block)]
+    pairs = zip(sites, algebras, strict=True)
     dimension = len(wanted)
     waiting = [(member, algebra) for site, algebra in pairs for member in site.members]
     waiting.sort(key=lambda pair: _spanning_cost(*pair))
     found = [fit.solve_sparse(identity(height)[:, start:])]
-    while waiting:
+    while True:
         most = max(2 * _spanning_cost(*waiting[0]), FREE_BASIS)
         bases = [_basis(*pair, height) for pair in waiting if _spanning_cost(*pair) <= most]
         waiting = waiting[len(bases) :]
@@ -301,7 +283,6 @@ def _directions(
         missing = wanted - basis @ (basis.T @ wanted)
         if not waiting or largest(missing) <= ROUNDING * 100 * largest(wanted):
             return basis
-    return identity(dimension)
 
 
 def _spanning_cost(member: _Member, algebra: Algebra) -> int:

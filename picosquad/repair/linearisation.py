@@ -49,7 +49,9 @@ class Linearisation:
         """Those of its arguments that vary, each in the form that is quicker to multiply."""
         each = {name: self._sparse[rows] for name, rows in piece.domains.items()}
         return {
-            name: self.own[piece.domains[name]] if self.is_dense and 30 * own.nnz > np.prod(own.shape) else own
+            name: self.own[piece.domains[name]]
+            if self.is_dense and 30 * own.nnz > np.prod(own.shape)
+            else own
             for name, own in each.items()
         }
 
@@ -104,4 +106,6 @@ def curvature_operations(frame: Frame, piece: Piece, width: int, nodes: int) -> 
     starts = frame.in_hull.indptr
     entries_in_hull = sum(int(starts[r.stop] - starts[r.start]) for r in piece.domains.values())
     kernel = entries * (1 + 3 * cone.is_complex) * (2 * terms + 100)
-    return width * (width + 2000) * height, kernel + min(2 * width * length, 40 * entries_in_hull) * (length + width)
+    return width * (width + 2000) * height, kernel + min(
+        2 * width * length, 40 * entries_in_hull
+    ) * (length + width)

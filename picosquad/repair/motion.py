@@ -108,7 +108,9 @@ class _Completing:
         total = np.zeros(1)
         for first, second in combinations_with_replacement(slopes, 2):
             kernel = _kernel(sides[first], sides[second], weights)
-            a, b = (unpacking(cone.arguments[name].order, cone.is_complex) for name in (first, second))
+            a, b = (
+                unpacking(cone.arguments[name].order, cone.is_complex) for name in (first, second)
+            )
             kernel = np.ascontiguousarray((b.T @ (a.conj().T @ kernel).T).real)
             part = slopes[first].T @ np.ascontiguousarray((slopes[second].T @ kernel).T)
             total = total + (part if first == second else part + part.T)
@@ -132,7 +134,9 @@ class _Completing:
         return Squares(cut.rule, cut.Z + adjoint(self.root) @ change)
 
 
-def _kernel(first: tuple[Array, Array], second: tuple[Array, Array], weights: Array | None) -> Array:
+def _kernel(
+    first: tuple[Array, Array], second: tuple[Array, Array], weights: Array | None
+) -> Array:
     """H with Σ weights · conj(U δ V) · (U' δ' V') = δ* H δ', over the nodes and the entries."""
     (U, V), (U2, V2) = first, second
     n, m = U.shape[-1], U2.shape[-1]

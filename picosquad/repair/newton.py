@@ -50,7 +50,10 @@ class Step:
             return False
         piece, width = self.frame.pieces[index], len(self.linear.columns)
         by_nodes, by_arguments = curvature_operations(self.frame, piece, width, len(cut.Z))
-        spend(min(by_nodes, by_arguments), floats=8 * piece.cone.top.size**2 * (by_arguments < by_nodes))
+        spend(
+            min(by_nodes, by_arguments),
+            floats=8 * piece.cone.top.size**2 * (by_arguments < by_nodes),
+        )
         return by_arguments < by_nodes and cut.Z.size * width**2 > CHEAP
 
     def _curvatures(self, prices: Array, left_out: list[int]) -> Iterator[tuple[Array, Array]]:
@@ -87,7 +90,8 @@ class Step:
             )
             cuts[index] = each.moved(cuts[index], *changes)
         z = multipliers.z - cones.congruent(self.root, change)
-        return Multipliers(cones.clipped(z, inside), cuts)
+        touching = None if multipliers.rows is None else multipliers.rows + rows
+        return Multipliers(cones.clipped(z, inside), cuts, rows=touching)
 
 
 def _without_overshoot(values: Array) -> Array:

@@ -62,15 +62,25 @@ class Repairs:
             )
             steps = MOST_STEPS if self.is_free else int(self.credit / self.step_seconds)
             if self.frame.hull.dimension and (steps >= FEWEST_STEPS or is_needed):
-                yield from self._by_newton(u, multipliers, cuts_at, aim, min(steps, MOST_STEPS), point)
+                yield from self._by_newton(
+                    u, multipliers, cuts_at, aim, min(steps, MOST_STEPS), point
+                )
 
     def _by_newton(
-        self, u: Array, multipliers: Multipliers, cuts_at: CutsAt, aim: float, steps: int, inside: Point | None
+        self,
+        u: Array,
+        multipliers: Multipliers,
+        cuts_at: CutsAt,
+        aim: float,
+        steps: int,
+        inside: Point | None,
     ) -> Iterator[tuple[Point, Multipliers]]:
         if inside and inside.is_feasible and self.step_seconds > DEAR_STEP:
             point = inside
         else:
-            point = stepped_in(self._whole, u, multipliers.cuts, 20 if self.is_free or self.interior is None else 4)
+            point = stepped_in(
+                self._whole, u, multipliers.cuts, 20 if self.is_free or self.interior is None else 4
+            )
             point = point if point.is_feasible else self.inside(u)
         self.credit -= 2 * self.step_seconds
         gap = point.upper - lagrangian(self.frame, multipliers).at(point.x)
@@ -119,10 +129,12 @@ class Repairs:
         return multipliers if passes else self._priced(point, multipliers)
 
     def _priced(self, point: Point, multipliers: Multipliers) -> Multipliers:
-        if self._extents is None:
-            return multipliers
-        extents, unbounded = self._extents
-        return extents.priced(absorbed(unbounded, point, multipliers, 2)[0])
+        # The point is still worth offering when there is no time for its bound.
+        with suppress(OutOfTime):
+            if self._extents:
+                extents, unbounded = self._extents
+                return extents.priced(absorbed(unbounded, point, multipliers, 2)[0])
+        return multipliers
 
     @cached_property
     def _whole(self) -> Linearisation:

@@ -61,9 +61,11 @@ class Polishing:
             if promise <= self.enough and length <= 1:
                 break
 
-    def _step(self, point: Point, z: Array, may_leave: bool) -> tuple[Point, Multipliers, float, float] | None:
+    def _step(
+        self, point: Point, z: Array, may_leave: bool
+    ) -> tuple[Point, Multipliers, float, float] | None:
         """With its length, and what the whole of it promised."""
-        multipliers = Multipliers(z, self.cuts_at(point, z))
+        multipliers = self._touching(point, z)
         here = lagrangian(self.linear.frame, multipliers)
         step, after = Step(self.linear, point, multipliers, here).towards_optimum(multipliers, here)
         promise = float(abs(here.residual @ step) + abs(z @ point.rows))
@@ -74,7 +76,15 @@ class Polishing:
             return None
         point, length = better
         z = z + min(length, 1) * (after.z - z)
-        return point, after if length == 1 else Multipliers(z, self.cuts_at(point, z)), length, promise
+        return (
+            point,
+            after if length == 1 else self._touching(point, z),
+            length,
+            promise,
+        )
+
+    def _touching(self, point: Point, z: Array) -> Multipliers:
+        return Multipliers(z, self.cuts_at(point, z), rows=point.rows)
 
     def _line_search(
         self, point: Point, step: Array, cuts: Sequence[Cut], promise: float, may_leave: bool

@@ -23,7 +23,10 @@ class Weighted:
     """B is `first` with more blocks below it, each given with the columns that it fills."""
 
     def __init__(
-        self, first: Array | Sparse, others: Iterable[tuple[Array, Array | Sparse]] = (), gram: Array | None = None
+        self,
+        first: Array | Sparse,
+        others: Iterable[tuple[Array, Array | Sparse]] = (),
+        gram: Array | None = None,
     ) -> None:
         """`gram` is that of still more blocks."""
         self.first, self.Q = first, None
@@ -124,7 +127,9 @@ def _added(gram: Array | None, blocks: list[tuple[Array, Array]], width: int) ->
 def _root(gram: Array) -> Array:
     lengths = np.sqrt(np.maximum(gram.diagonal(), 0))
     scale = _reciprocal(lengths)
-    R, pivots, rank, _ = scipy.linalg.lapack.dpstrf(gram * np.outer(scale, scale), tol=LEAST_SQUARED)
+    R, pivots, rank, _ = scipy.linalg.lapack.dpstrf(
+        gram * np.outer(scale, scale), tol=LEAST_SQUARED
+    )
     return np.asarray(np.triu(R[:rank])[:, np.argsort(pivots)] * lengths)
 
 

@@ -1,6 +1,8 @@
 """Running a solver by name."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
@@ -23,6 +25,8 @@ from .scaling import scaled
 SOLVERS = ("clarabel", "scs", "cvxopt", "qics", "mosek")
 # In a scaled program, a point or a dual of this size means that the solver has lost its way.
 DIVERGED = 1e20
+
+_ALLOWED: ContextVar[dict[str, int] | None] = ContextVar("threads", default=None)
 
 
 def require_available(name: Any) -> None:
@@ -61,9 +65,20 @@ def run(name: str, program: Program, request: Request) -> Solution:
     return replace(found, x=x, z=z, sizes=columns.sum(axis=1))
 
 
-def single_threaded() -> AbstractContextManager[Any]:
+@contextmanager
+def single_threaded() -> Iterator[None]:
     """Blocks are small, and BLAS threads on them cost several times what they save."""
-    limits: AbstractContextManager[Any] = _thread_pools().limit(limits=1)
+    with _thread_pools().limit(limits=1) as limits:
+        token = _ALLOWED.set(limits.get_original_num_threads())
+        try:
+            yield
+        finally:
+            _ALLOWED.reset(token)
+
+
+def all_threads() -> AbstractContextManager[Any]:
+    """Within `single_threaded`, as many as the user allowed before."""
+    limits: AbstractContextManager[Any] = _thread_pools().limit(limits=_ALLOWED.get())
     return limits
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..evidence.frame import Frame
+from ..evidence.lagrangian import Multipliers
 from ..evidence.ledger import Verdict
 from ..linear.affine import Array, Sparse
 from ..linear.program import Program
@@ -27,6 +28,8 @@ class Source:
     frame: Frame | None = None
     #: What multiplies each of the frame's rows, the slopes of cuts included.
     totals: Array | None = None
+    #: Those multipliers themselves.
+    multipliers: Multipliers | None = None
     #: The maps that the entries of the user's constraints went through first, by their numbers.
     maps: Mapping[int, Sparse] = field(default_factory=dict)
 

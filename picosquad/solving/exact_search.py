@@ -1,8 +1,8 @@
 """The search on QICS's own cones, which has no rules to fit: it only asks for more digits."""
 
-import sys
 import time
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
@@ -20,24 +20,27 @@ from ..linear.packing import pack, unpack
 from ..model.hull import Hull
 from ..reductions.pipeline import Reduced
 from ..solvers.base import Outcome, Request, Solution
+from ..solvers.dispatch import all_threads
 from ..solvers.scaling import Scaled, scaled
 from .answer import Source, Work
 from .block_duals import split_totals
 from .offering import NEXT_AIM, Offering
-from .point_cuts import PointCuts
+from .point_cuts import FOR_SLOPES
 from .settings import Settings
 
 # Each with whether QICS gets its second choice of settings.
 TRIES = (1e-8, False), (1e-11, False), (1e-13, True)
 # Below this estimate the other form is not worth building.
 QUICK_SECONDS = 0.08
+# From this order on a factorisation gains from more cores.
+THREADED = 1000
+# Without a true interior QICS takes about this many times its usual steps, over all the tries.
+LIFTED_STEPS = 12
 
 
 class ExactSearch(Offering):
     def __init__(self, reduced: Reduced, ledger: Ledger, settings: Settings, work: Work) -> None:
         super().__init__(reduced, ledger, settings, work)
-        # QICS's duals are for the functions themselves, so only a very fine rule has their slopes.
-        self._tangents = PointCuts(self.frame, largest_unfitted=sys.maxsize)
         self.translated = Translated(self.frame, reduced.interior)
         self.assembly, self.scaling, self.form = self._stated(reduced.hull)
         has_face = any(step.name == "face" for step in reduced.log)
@@ -46,16 +49,16 @@ class ExactSearch(Offering):
             if (other := by_members(form)) and other.seconds < self.form.seconds:
                 self.assembly, self.scaling, self.form = assembly, scaling, other
 
-    def restrict_to(self, hull: Hull) -> None:
-        """A part of its hull that is thought to hold an optimum, if that is cheaper."""
-        stated = self._stated(hull)
-        if stated[2].seconds < self.form.seconds:
-            self.assembly, self.scaling, self.form = stated
-
     def _stated(self, hull: Hull) -> tuple[ExactAssembly, Scaled, Form]:
         assembly = ExactAssembly(self.translated, hull)
         scaling = scaled(assembly.program)
         return assembly, scaling, by_variables(scaling.program, self.translated.cones)
+
+    @property
+    def seconds(self) -> float:
+        """An estimate for the whole search."""
+        is_lifted = any(each.is_lifted for each in self.translated.each)
+        return self.form.seconds * (LIFTED_STEPS if is_lifted else 1)
 
     @property
     def last_source(self) -> Source:
@@ -80,9 +83,13 @@ class ExactSearch(Offering):
 
         spend(floats=form.floats, seconds=3 * form.seconds / STEPS)
         settings, began = self.settings, time.perf_counter()
-        solution = solve(
-            form, Request(accuracy, settings.deadline, settings.solver_settings, retry=retry)
-        )
+        request = Request(accuracy, settings.deadline, settings.solver_settings, retry=retry)
+        with (
+            all_threads()
+            if form.order + max(c.dense_order for c in form.cones) > THREADED
+            else nullcontext()
+        ):
+            solution = solve(form, request)
         self.work.seconds += time.perf_counter() - began
         self.work.solves += 1
         self.message = f"qics ended with: {solution.message}"
@@ -108,10 +115,10 @@ class ExactSearch(Offering):
             cone, price = piece.cone, prices[piece.columns]
             if cone.layout == "entrywise":
                 continue
-            cuts[piece] = self._tangents.one(piece, rows, price)
+            cuts[piece] = self.cuts.one(piece, rows, price, FOR_SLOPES)
             if top_of := self.translated.each[piece.members[0]].top_of:
                 totals[piece.domains["Y"]] = U = cuts[piece].slopes(cone, price).of["Y"]
                 K = weight_of(cone)
                 moved = K @ top_of(unpack(U, cone.top.order, cone.is_complex)) @ adjoint(K)
                 totals[piece.domains["X"]] -= pack(moved, cone.is_complex)
-        return split_totals(frame, totals, rows, cuts)
+        return replace(split_totals(frame, totals, rows, cuts), rows=rows)

@@ -8,11 +8,10 @@ from importlib.util import find_spec
 from ..errors import ModelError, UnsupportedError
 from ..evidence.cuts import weight_of
 from ..evidence.ledger import Ledger
-from ..linear.memory import TooLarge, available_bytes
+from ..linear.memory import TooLarge
 from ..linear.program import Rows
 from ..model.model import Model
-from ..reductions.pipeline import Reduced, for_blocks
-from ..reductions.symmetry import likely_symmetric_part
+from ..reductions.pipeline import Reduced, for_blocks, unsplit
 from ..solvers.base import Outcome
 from ..solvers.choice import expected_seconds
 from .answer import Work
@@ -27,9 +26,9 @@ CLEARLY = 1.5
 QUICK_SECONDS = 0.04
 # Blocks have stalled after this many solves, or once they have taken what exact cones should.
 STALLED = 6
+# Exact cones that should take longer than this are set up on the model as written too.
+WORTH_A_COMPARISON = 0.5
 USUAL_NODES = 6
-# A solve that should take longer than this repays a second look for symmetry.
-SLOW_SECONDS = 15
 
 Steps = Iterator[tuple[Offering, Outcome]]
 
@@ -54,16 +53,22 @@ def resolved(settings: Settings, wants_blocks: bool, has_cones: bool) -> Method 
     return settings.method or ("blocks" if is_blocks else None)
 
 
-def searches(reduced: Reduced, ledger: Ledger, settings: Settings, work: Work) -> Steps:
+def searches(
+    reduced: Reduced, ledger: Ledger, settings: Settings, work: Work, splits: bool = True
+) -> Steps:
+    """Without `splits`, every offer is in the rows of the model as it is given."""
+
     def blocks() -> Steps:
-        search = Search(for_blocks(reduced), ledger, settings, work)
+        search = Search(for_blocks(reduced) if splits else reduced, ledger, settings, work)
         yield from ((search, outcome) for outcome in search.steps())
 
     def exact() -> ExactSearch:
+        """Splitting a cone can hide that QICS has a far cheaper one for the whole."""
         search = ExactSearch(reduced, ledger, settings, work)
-        if search.form.seconds > SLOW_SECONDS or 8 * search.form.floats > available_bytes():
-            with suppress(TooLarge):
-                search.restrict_to(likely_symmetric_part(reduced.model, reduced.hull))
+        if search.seconds > WORTH_A_COMPARISON and (whole := unsplit(reduced)):
+            with suppress(UnsupportedError, TooLarge):
+                other = ExactSearch(whole, ledger, settings, work)
+                return min(search, other, key=lambda each: each.seconds)
         return search
 
     if settings.method == "blocks" or not reduced.model.cones:
@@ -88,7 +93,7 @@ class _Exact:
         return None
 
     def is_within(self, seconds: float) -> bool:
-        return seconds > QUICK_SECONDS and bool(self.search and self.search.form.seconds < seconds)
+        return seconds > QUICK_SECONDS and bool(self.search and self.search.seconds < seconds)
 
     def steps(self) -> Steps:
         if self.search and not self.is_tried:

@@ -30,7 +30,7 @@ class Offering(ABC):
         self.reduced, self.ledger, self.settings, self.work = reduced, ledger, settings, work
         self.frame = Frame(reduced.model, reduced.hull, reduced.neglected)
         self.repairs = Repairs(self.frame, reduced.interior, settings.deadline)
-        self.cuts = PointCuts(self.frame)
+        self.cuts = PointCuts(self.frame, settings.largest_unfitted)
         #: The program that gave the ledger's point, if this search did.
         self.source: Source | None = None
         #: The best feasible point, or else the last one; and the prices there, if it is feasible.
@@ -63,16 +63,18 @@ class Offering(ABC):
     def offer(self, u: Array, given: Callable[[], Multipliers], source: Source) -> None:
         frame = self.frame
         for point, multipliers in self.repairs.offers(u, given, self.cuts.at, self.aim):
-            before = self.ledger.lower
+            before, best = self.ledger.lower, self.source or source
             if is_kept := self.ledger.offer(frame, point.u, multipliers):
-                totals = self.source.totals if self.source else None
-                self.source = replace(source, frame=frame, totals=totals)
+                self.source = replace(
+                    source, frame=frame, totals=best.totals, multipliers=best.multipliers
+                )
                 if point.is_feasible:
                     self.x, self.prices = point.x, frame.prices(multipliers.z)
             # The duals are those of the best bound, which need not have come with the best point.
-            is_first = is_kept and (before == -math.inf or totals is None)
+            is_first = is_kept and (before == -math.inf or best.totals is None)
             if self.source and (self.ledger.lower > before or is_first):
-                self.source = replace(self.source, totals=lagrangian(frame, multipliers).totals)
+                totals = lagrangian(frame, multipliers).totals
+                self.source = replace(self.source, totals=totals, multipliers=multipliers)
             if self.ledger.gap <= self.aim:
                 break
 

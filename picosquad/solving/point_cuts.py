@@ -18,26 +18,28 @@ from ..repair.motion import touching
 from .block_duals import LOG_RATIOS, as_rule
 from .rule_fitting import rule_for
 
-# Up to this order a hundred nodes cost less than fitting ten.
-LARGEST_UNFITTED = 8
 # Every third sample of a power's measure errs by less than this, so adding it puts r above g.
 THINNED_ERROR = 1e-10
 # Nodes this far, in logit, beyond the ratios change r by less than that when they are merged.
 MARGIN = 14
+# With this share of the budget a rule has the slopes of its function too, to within the budget.
+FOR_SLOPES = 1e-3
 
 
 class PointCuts:
-    def __init__(self, frame: Frame, largest_unfitted: int = LARGEST_UNFITTED) -> None:
+    def __init__(self, frame: Frame, largest_unfitted: int) -> None:
         self.frame, self.largest_unfitted = frame, largest_unfitted
         #: The most that the errors of fitted rules may cost in all.
         self.budget = 1.0
         self._fitted: dict[Piece, tuple[Approximant, Rule]] = {}
 
-    def at(self, point: Point, z: Array) -> Sequence[Cut]:
+    def at(self, point: Point, z: Array, share: float = 1.0) -> Sequence[Cut]:
         prices = self.frame.prices(z)
-        return [self.one(piece, point.rows, prices[piece.columns]) for piece in self.frame.pieces]
+        return [
+            self.one(piece, point.rows, prices[piece.columns], share) for piece in self.frame.pieces
+        ]
 
-    def one(self, piece: Piece, rows: Array, price: Array) -> Cut:
+    def one(self, piece: Piece, rows: Array, price: Array, share: float = 1.0) -> Cut:
         cone, (top, bottom) = piece.cone, piece.unpacked(rows)
         if cone.layout == "entrywise":
             ratio = (np.abs(top) + 1e-300) / (np.abs(bottom) + 1e-300)
@@ -47,7 +49,7 @@ class PointCuts:
         if cone.g.degree is not None and order <= self.largest_unfitted:
             return touching(piece, rows, _sampled(cone.g, *_span(spectrum)))
         last = self._fitted[piece][0] if piece in self._fitted else None
-        fitted = rule_for(cone, spectrum, price, self.budget / len(self.frame.pieces), last)
+        fitted = rule_for(cone, spectrum, price, share * self.budget / len(self.frame.pieces), last)
         if fitted is not last:
             self._fitted[piece] = fitted, as_rule(fitted)
         return touching(piece, rows, self._fitted[piece][1])

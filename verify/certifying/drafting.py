@@ -14,6 +14,7 @@ import numpy as np
 from picosquad.evidence.lagrangian import lagrangian, rounding_at
 from picosquad.evidence.ledger import Tolerance
 from picosquad.evidence.near_side import Point
+from picosquad.linear.memory import refuse_beyond_memory
 from picosquad.options import Options
 from picosquad.repair.offers import Repairs
 from picosquad.solvers.dispatch import single_threaded
@@ -28,6 +29,8 @@ from .setting import Setting, for_infeasibility, for_optimum, plain_frame
 from .transcript import Transcript, Uncertifiable
 
 DIGITS = 15
+# As text, as numbers and as balls. FLINT aborts the interpreter if it runs out.
+BYTES_A_COEFFICIENT = 900
 # What the numbers of a guess that has gone astray may raise.
 LOST = np.linalg.LinAlgError, ValueError, RuntimeError, MemoryError
 
@@ -41,6 +44,12 @@ def drafted(
     # The claim is about the functions themselves, whatever rules the user has pinned.
     cones = [replace(cone, options=Options()) for cone in found.model.cones]
     transcript = Transcript(replace(found.model, cones=cones))
+    refuse_beyond_memory(
+        BYTES_A_COEFFICIENT * transcript.linear.nnz,
+        f"the certificate has {transcript.linear.nnz:,} coefficients",
+        "Allow the process more memory",
+    )
+    settings = Settings(tolerance, deadline=deadline, method=None if found.is_exact else "blocks")
     document = {
         "format": checker.FORMAT,
         "format_version": checker.VERSION,
@@ -55,7 +64,7 @@ def drafted(
     }
     with single_threaded(), np.errstate(all="ignore"), checker.precisely():
         model = checker.Model(document["model"], rounding)
-        draft = _Draft(transcript, model, Settings(tolerance, deadline=deadline))
+        draft = _Draft(transcript, model, settings)
         return document | (draft.infeasible() if status == "infeasible" else draft.optimum(found))
 
 

@@ -21,6 +21,7 @@ from picosquad.repair.stepping_in import mixed, stepped_in
 from picosquad.solving.block_duals import as_rule
 from picosquad.solving.point_cuts import PointCuts
 from picosquad.solving.rule_fitting import rule_below, rule_errors
+from picosquad.solving.settings import Settings
 
 from .rules import CLEARANCE, lowered
 from .transcript import Transcript, squares_document
@@ -36,7 +37,7 @@ def points(
     transcript: Transcript, frame: Frame, u: Array, interior: Array | None, aim: float
 ) -> Iterator[dict[str, Any]]:
     """Near u. Values are as a rule below the function has them, since that is what is proved."""
-    point, cuts = point_at(frame, u), PointCuts(frame)
+    point, cuts = point_at(frame, u), PointCuts(frame, Settings.largest_unfitted)
     if not np.isfinite(point.objective):
         return
     for depth in DEPTHS:

@@ -15,10 +15,12 @@ from picosquad.linear.affine import Array, largest
 from picosquad.reductions.pipeline import Reduced
 from picosquad.repair.offers import Repairs
 from picosquad.solving.answer import Source, Work
+from picosquad.solving.methods import searches
 from picosquad.solving.offering import RULE_SHARE
-from picosquad.solving.point_cuts import PointCuts
-from picosquad.solving.search import Search
+from picosquad.solving.point_cuts import FOR_SLOPES, PointCuts
 from picosquad.solving.settings import Settings
+
+from .transfer import transferred
 
 Guess = tuple[Point, Multipliers]
 
@@ -47,6 +49,11 @@ def from_the_solve(
     normal = np.zeros(len(z)) if interior is None else face_normal(frame, interior)
     slopes = lagrangian(frame, Multipliers(z, cuts.at(point, z))).totals
     size = largest(slopes * ~frame.on_values) or 1.0
+    given = source.multipliers if source and not source.maps else None
+    if source and source.frame and given and given.rows is not None:
+        rows, of_domains = transferred(frame, frame.variables(u), source.frame, given)
+        firm = z + of_domains + FIRMNESS[0] * size * normal
+        yield point, Multipliers(firm, cuts.at(replace(point, rows=rows), firm, 10 * FOR_SLOPES))
     for firmness in FIRMNESS if normal.any() else (0,):
         firm = z + firmness * size * normal
         yield point, Multipliers(firm, cuts.at(point, firm))
@@ -82,9 +89,10 @@ def from_a_search(frame: Frame, settings: Settings) -> Iterator[Guess]:
     """What a fresh search of the frame's own model comes up with."""
     ledger = _Listening(frame.model, is_reduced=False)
     ledger.heard = []
-    search = Search(Reduced(frame.model, frame.hull), ledger, settings, Work())
-    search.cuts.largest_unfitted = 0
-    for _ in islice(search.steps(), MOST_SOLVES):
+    # The checker proves that fitted rules lie above their functions, but not that sampled ones do.
+    settings = replace(settings, largest_unfitted=0)
+    steps = searches(Reduced(frame.model, frame.hull), ledger, settings, Work(), splits=False)
+    for _ in islice(steps, MOST_SOLVES):
         while ledger.heard:
             u, multipliers = ledger.heard.pop()
             yield point_at(frame, u), multipliers

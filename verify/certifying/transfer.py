@@ -1,0 +1,38 @@
+"""The evidence of a solve, carried from its reduced cones to the cones as they were written.
+
+Both are functions of the same variables, and least squares in those undoes any splitting.
+"""
+
+import numpy as np
+from scipy.sparse.linalg import lsqr
+
+from picosquad.evidence.frame import Frame
+from picosquad.evidence.lagrangian import Multipliers
+from picosquad.linear.affine import Array, Sparse, largest, widened
+
+# Coefficients that are only rounding must not be made to explain what the others cannot.
+DAMPING = 1e-4
+
+
+def transferred(frame: Frame, x: Array, solved: Frame, given: Multipliers) -> tuple[Array, Array]:
+    """The frame's rows where the cuts touched, and the multipliers of its domains."""
+    assert given.rows is not None
+    theirs, z = widened(solved.linear, frame.model.width), np.zeros(frame.cones.length)
+    rows, off = frame.rows(x), given.rows - theirs @ x - solved.constant
+    for name in "YX":
+        own, reduced = _rows_of(frame, name), _rows_of(solved, name)
+        z[own] = _fitted(frame.linear[own].T, given.z[reduced] @ theirs[reduced])
+        rows[own] += frame.linear[own] @ _fitted(theirs[reduced], off[reduced])
+    return rows, frame.cones.clipped(z)
+
+
+def _rows_of(frame: Frame, name: str) -> Array:
+    spans = [np.r_[piece.domains[name]] for piece in frame.pieces if name in piece.domains]
+    return np.concatenate([np.zeros(0, int), *spans])
+
+
+def _fitted(matrix: Sparse, target: Array) -> Array:
+    if not (target.any() and matrix.nnz):
+        return np.zeros(matrix.shape[1])
+    damping = DAMPING * largest(matrix.data)
+    return np.asarray(lsqr(matrix, target, damping, atol=1e-14, btol=1e-14, iter_lim=200)[0])
