@@ -103,9 +103,9 @@ def test_a_stored_result_of_format_1_opens_whole():
     stored = {**copy.deepcopy(public), "_values": {"named": {"x": np.ones(2)}}}
     result = result_module._restored(1, stored)
     assert {name: getattr(result, name) for name in public} == public
-    assert list(result["x"]) == [1, 1]
+    assert list(result["x"]) == [1, 1] and result.method == "blocks"
     with pytest.raises(pq.ModelError, match="newer"):
-        result_module._restored(2, stored)
+        result_module._restored(3, stored)
 
 
 def test_solves_leave_nothing_behind(front):

@@ -42,6 +42,10 @@ class Reduced:
         """The largest share of the data that was taken for zero, but for the faces themselves."""
         return max((step.residual for step in self.log if step.name != "face"), default=0.0)
 
+    @property
+    def has_rounded_symmetry(self) -> bool:
+        return bool(self.hull.dropped and self.neglected > 0)
+
 
 def as_written(model: Model) -> Reduced:
     """Only what the form of the arguments shows, which holds whatever the constraints are."""

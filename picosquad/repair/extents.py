@@ -23,11 +23,12 @@ PROJECTIONS = 4
 
 
 class Extents:
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: Frame, allowed: Array) -> None:
+        """Only the `allowed` rows take a part of the residual."""
         self.frame, cones, slopes = frame, frame.cones, frame.in_hull
         steepest = largest_by(cones.first, abs(slopes).max(axis=1).toarray().ravel(), cones.length)
         #: The rows that are bounded.
-        self.rows = ~frame.on_values & (steepest[cones.first] > 0)
+        self.rows = allowed & (steepest[cones.first] > 0)
         while True:
             self.scale = self.rows / np.where(self.rows, steepest[cones.first], 1)
             self.fit = LeastSquares(sp.csr_array(sp.diags_array(self.scale) @ slopes))

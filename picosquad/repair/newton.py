@@ -32,7 +32,8 @@ class Step:
     ) -> None:
         self.linear, self.frame, self.point = linear, linear.frame, point
         frame, cuts = self.frame, multipliers.cuts
-        self.motions = {i: motion(frame.pieces[i], point.rows, cuts[i]) for i in linear.moving}
+        rows = point.rows if multipliers.rows is None else multipliers.rows
+        self.motions = {i: motion(frame.pieces[i], rows, cuts[i]) for i in linear.moving}
         self.root = _root_of_weights(frame, point, multipliers.z, found)
         first = frame.cones.congruent(self.root, linear.rows(cuts))
         prices, width = found.prices, len(linear.columns)

@@ -29,6 +29,8 @@ FEWEST_STEPS = 5
 MOST_STEPS = 40
 # A step that takes longer than this takes gigabytes too.
 LONGEST_STEP = 30
+# A multiplier is large if it is this share of the largest.
+LARGE_SHARE = 1e-4
 
 
 class Repairs:
@@ -40,6 +42,7 @@ class Repairs:
         self.interior = None if interior is None else frame.coordinates(interior)
         #: The solver's estimated seconds, less those of the repairs so far.
         self.credit = 0.0
+        self._partial: dict[bytes, Extents | None] = {}
         #: Where polishing had got to when its steps ran out.
         self._unfinished: tuple[Point, Array] | None = None
 
@@ -79,7 +82,7 @@ class Repairs:
             point = inside
         else:
             point = stepped_in(
-                self._whole, u, multipliers.cuts, 20 if self.is_free or self.interior is None else 4
+                self._whole, u, multipliers.cuts, min(max(2 * steps, 4), 20)
             )
             point = point if point.is_feasible else self.inside(u)
         self.credit -= 2 * self.step_seconds
@@ -125,16 +128,33 @@ class Repairs:
         return self._balanced(point, multipliers)
 
     def _balanced(self, point: Point, multipliers: Multipliers) -> Multipliers:
-        multipliers, passes = with_room(self._whole, point, multipliers, 4 if self.is_free else 2)
+        multipliers, passes = with_room(self._whole, point, multipliers, 2 if self.step_seconds > DEAR_STEP else 4)
         return multipliers if passes else self._priced(point, multipliers)
 
     def _priced(self, point: Point, multipliers: Multipliers) -> Multipliers:
+        frame, x = self.frame, self.frame.variables(point.u)
         # The point is still worth offering when there is no time for its bound.
-        with suppress(OutOfTime):
+        with suppress(OutOfTime, TooLarge):
             if self._extents:
                 extents, unbounded = self._extents
-                return extents.priced(absorbed(unbounded, point, multipliers, 2)[0])
+                absorbing = absorbed(unbounded, point, multipliers, 2)[0]
+                multipliers = extents.priced(absorbing)
+                # A small multiplier has no room for its share, and the large ones may do alone.
+                sizes = frame.cones.norms(absorbing.z) * extents.rows
+                if large := self._extents_of(sizes > LARGE_SHARE * sizes.max(), extents):
+                    other = large.priced(absorbing)
+                    first, second = (lagrangian(frame, each) for each in (multipliers, other))
+                    return other if second.excess() <= 1 and second.at(x) > first.at(x) else multipliers
         return multipliers
+
+    def _extents_of(self, rows: Array, whole: Extents) -> Extents | None:
+        """None unless these rows are fewer than the whole, and depend on all of its coordinates."""
+        key, frame = rows.tobytes(), self.frame
+        if key not in self._partial:
+            count = len(untouched_by(frame, whole.rows))
+            is_cover = rows.any() and (rows != whole.rows).any() and len(untouched_by(frame, rows)) == count
+            self._partial[key] = Extents(frame, rows) if is_cover else None
+        return self._partial[key]
 
     @cached_property
     def _whole(self) -> Linearisation:
@@ -151,7 +171,7 @@ class Repairs:
         if self.frame.in_hull.nnz == 0:
             return None
         try:
-            extents = Extents(self.frame)
+            extents = Extents(self.frame, ~self.frame.on_values)
         except TooLarge:
             return None
         rest = untouched_by(self.frame, extents.rows)

@@ -54,6 +54,8 @@ def run(model: Any, request: Request, without_inverses: bool = False) -> Solutio
         settings = {"use_invhess": False, **settings}
     try:
         solver = qics.Solver(model, **settings)
+    except np.linalg.LinAlgError as error:
+        return Solution("failed", message=str(error))
     except TypeError as error:
         raise ModelError(f"QICS refuses the settings {dict(request.settings)}: {error}") from None
     try:

@@ -102,7 +102,7 @@ class _Attempts:
                 return
         first = self._reduced(ledger.model, self.reduce)
         self._search(first)
-        if not self._is_over() and first.hull.dropped and first.neglected > 0:
+        if not self._is_over() and first.has_rounded_symmetry:
             self.settings.say("searching again, with only the symmetries that zeros show")
             self._search(self._reduced(ledger.model, self.reduce, plain=True))
         if not self._is_over() and ledger.x is not None:
@@ -145,12 +145,16 @@ class _Attempts:
             return
         self.settings.say("searching again, in the units of the point found")
         other = Ledger(rescaled.model)
-        for search, _ in self._steps(self._reduced(other.model, self.reduce), other):
-            point = None if other.x is None else rescaled.completed(other.x)
-            if self.ledger.adopt(other, point) and search.source:
-                self.source = replace(search.source, maps=rescaled.maps)
-            if self._is_over():
-                break
+        for plain in (False, True):
+            reduction = self._reduced(other.model, self.reduce, plain)
+            for search, _ in self._steps(reduction, other):
+                point = None if other.x is None else rescaled.completed(other.x)
+                if self.ledger.adopt(other, point) and search.source:
+                    self.source = replace(search.source, maps=rescaled.maps)
+                if self._is_over():
+                    return
+            if not reduction.has_rounded_symmetry or self._is_over():
+                return
 
     def _refute(self, search: Offering) -> bool:
         """Proves that the model has no point, or else looks for one. False if there was no call."""

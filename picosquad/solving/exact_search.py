@@ -25,7 +25,6 @@ from ..solvers.scaling import Scaled, scaled
 from .answer import Source, Work
 from .block_duals import split_totals
 from .offering import NEXT_AIM, Offering
-from .point_cuts import FOR_SLOPES
 from .settings import Settings
 
 # Each with whether QICS gets its second choice of settings.
@@ -115,7 +114,7 @@ class ExactSearch(Offering):
             cone, price = piece.cone, prices[piece.columns]
             if cone.layout == "entrywise":
                 continue
-            cuts[piece] = self.cuts.one(piece, rows, price, FOR_SLOPES)
+            cuts[piece] = self.cuts.one(piece, rows, price, for_slopes=True)
             if top_of := self.translated.each[piece.members[0]].top_of:
                 totals[piece.domains["Y"]] = U = cuts[piece].slopes(cone, price).of["Y"]
                 K = weight_of(cone)

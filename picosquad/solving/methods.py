@@ -23,7 +23,7 @@ from .settings import Method, Settings
 # Exact cones go first where blocks should take this many times as long.
 CLEARLY = 1.5
 # Blocks that should take less than this go first without a comparison.
-QUICK_SECONDS = 0.04
+QUICK_SECONDS = 0.3
 # Blocks have stalled after this many solves, or once they have taken what exact cones should.
 STALLED = 6
 # Exact cones that should take longer than this are set up on the model as written too.

@@ -1,6 +1,7 @@
 """Cuts that touch the cones at a point."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -22,8 +23,8 @@ from .rule_fitting import rule_for
 THINNED_ERROR = 1e-10
 # Nodes this far, in logit, beyond the ratios change r by less than that when they are merged.
 MARGIN = 14
-# With this share of the budget a rule has the slopes of its function too, to within the budget.
-FOR_SLOPES = 1e-3
+# A rule's slopes are about this many times further off than its values.
+SLOPE_ERROR = 30
 
 
 class PointCuts:
@@ -33,13 +34,13 @@ class PointCuts:
         self.budget = 1.0
         self._fitted: dict[Piece, tuple[Approximant, Rule]] = {}
 
-    def at(self, point: Point, z: Array, share: float = 1.0) -> Sequence[Cut]:
+    def at(self, point: Point, z: Array, for_slopes: bool = False) -> Sequence[Cut]:
         prices = self.frame.prices(z)
         return [
-            self.one(piece, point.rows, prices[piece.columns], share) for piece in self.frame.pieces
+            self.one(piece, point.rows, prices[piece.columns], for_slopes) for piece in self.frame.pieces
         ]
 
-    def one(self, piece: Piece, rows: Array, price: Array, share: float = 1.0) -> Cut:
+    def one(self, piece: Piece, rows: Array, price: Array, for_slopes: bool = False) -> Cut:
         cone, (top, bottom) = piece.cone, piece.unpacked(rows)
         if cone.layout == "entrywise":
             ratio = (np.abs(top) + 1e-300) / (np.abs(bottom) + 1e-300)
@@ -48,11 +49,22 @@ class PointCuts:
         order = max(cone.top.order, cone.bottom.order)
         if cone.g.degree is not None and order <= self.largest_unfitted:
             return touching(piece, rows, _sampled(cone.g, *_span(spectrum)))
+        spectrum = _evened(spectrum) if for_slopes else spectrum
         last = self._fitted[piece][0] if piece in self._fitted else None
-        fitted = rule_for(cone, spectrum, price, share * self.budget / len(self.frame.pieces), last)
+        fitted = rule_for(cone, spectrum, price, self.budget / len(self.frame.pieces), last)
         if fitted is not last:
             self._fitted[piece] = fitted, as_rule(fitted)
         return touching(piece, rows, self._fitted[piece][1])
+
+
+def _evened(spectrum: Spectrum) -> Spectrum:
+    """With as much on each ratio as it counts in the slopes, however little it does in the value."""
+    top, bottom = (np.maximum(a, 1e-16 * (largest(a) or 1)) for a in (spectrum.top, spectrum.bottom))
+    weight, mass = spectrum.weight, float(spectrum.weight @ bottom)
+    typical = (weight @ top or 1) / (mass or 1)
+    counts = np.minimum(weight * np.maximum(typical * bottom / top, 1), largest(weight))
+    size = SLOPE_ERROR * (mass or 1) / (largest(weight) or 1) / np.sqrt(len(top))
+    return replace(spectrum, top=size * top / bottom, bottom=np.full(len(top), size), weight=counts)
 
 
 def _span(spectrum: Spectrum) -> tuple[int, int, int]:

@@ -17,7 +17,7 @@ from picosquad.repair.offers import Repairs
 from picosquad.solving.answer import Source, Work
 from picosquad.solving.methods import searches
 from picosquad.solving.offering import RULE_SHARE
-from picosquad.solving.point_cuts import FOR_SLOPES, PointCuts
+from picosquad.solving.point_cuts import PointCuts
 from picosquad.solving.settings import Settings
 
 from .transfer import transferred
@@ -52,8 +52,10 @@ def from_the_solve(
     given = source.multipliers if source and not source.maps else None
     if source and source.frame and given and given.rows is not None:
         rows, of_domains = transferred(frame, frame.variables(u), source.frame, given)
-        firm = z + of_domains + FIRMNESS[0] * size * normal
-        yield point, Multipliers(firm, cuts.at(replace(point, rows=rows), firm, 10 * FOR_SLOPES))
+        # Multipliers that are only what a solver leaves of a zero can keep the rest from balancing.
+        for firm in (z + share * of_domains + FIRMNESS[0] * size * normal for share in (1, 0)):
+            tangents = cuts.at(replace(point, rows=rows), firm, for_slopes=True)
+            yield point, Multipliers(firm, tangents, rows=rows)
     for firmness in FIRMNESS if normal.any() else (0,):
         firm = z + firmness * size * normal
         yield point, Multipliers(firm, cuts.at(point, firm))
