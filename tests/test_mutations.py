@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import picos
@@ -280,17 +280,26 @@ def test_corrupt_task_data(record_property):
         "op_rel_entr", front.hermitian("X", 1, True), front.hermitian("Y", 1, True), m=1, k=1
     )
     task = front.model.getTask()
-    owner = {
-        row: task.getaccname(i) for i in range(task.getnumacc()) for row in task.getaccafeidxlist(i)
-    }
-    entries = list(zip(*task.getafeftrip(), strict=True))
-    for row, column, value in entries:
-        task.putafefentry(row, column, value * (1 + 1e-6))
+    mutants = [
+        (task.getconname(row), partial(task.putaij, row, column), value)
+        for row, column, value in zip(*task.getatrip(), strict=True)
+    ]
+
+    def put_bar(row, matrix, i, j, value):
+        entries = {tuple(e[:4]): e[4] for e in zip(*task.getbarablocktriplet()[1:], strict=True)}
+        entries[row, matrix, i, j] = value
+        task.putbarablocktriplet(*map(list, zip(*entries, strict=True)), list(entries.values()))
+
+    for *place, value in zip(*task.getbarablocktriplet()[1:], strict=True):
+        mutants.append((task.getconname(place[0]), partial(put_bar, *place), value))
+    assert task.getnumbarvar() == 2
+    for owner, put, value in mutants:
+        put(value * (1 + 1e-6))
         (fault,) = [check for check in verify(front.model).checks if not check.ok]
         assert fault.kind == "adapter"
-        assert fault.block in owner[row]
-        task.putafefentry(row, column, value)
-    record_property("mutants", len(entries))
+        assert fault.block in owner
+        put(value)
+    record_property("mutants", len(mutants))
     assert verify(front.model).ok
 
 

@@ -23,6 +23,7 @@ from picosquad.solvers.dispatch import run
 from picosquad.solvers.interrupts import watched
 from picosquad.solvers.quiet import muted
 from picosquad.solvers.scs import solve as solve_by_scs
+from picosquad.solvers.standard_form import dual_form, standard_form
 
 C = np.array([[2, 1, 0.3], [1, 3, -1], [0.3, -1, 1]])
 
@@ -180,7 +181,7 @@ def test_ctrl_c_while_scs_sets_up():
 def test_moseks_parameters(mosek, kind):
     from picosquad.solvers import mosek as adapter
 
-    data, ints = adapter.arrange(disc(kind)), mosek.iparam
+    data, ints = standard_form(disc(kind)), mosek.iparam
     settings = {"MSK_IPAR_LOG": False, "MSK_IPAR_INTPNT_SOLVE_FORM": mosek.solveform.dual}
     with adapter.build_task(data) as task:
         adapter.configure(task, data, Request(1e-10, settings=settings, retry=True))
@@ -198,9 +199,9 @@ def test_moseks_parameters(mosek, kind):
 def test_a_point_of_unknown_status_has_not_converged(mosek):
     from picosquad.solvers import mosek as adapter
 
-    data = adapter.arrange(disc())
+    data = dual_form(disc())
     with adapter.build_task(data) as task:
-        task.putxx(mosek.soltype.itr, np.zeros(2))
+        task.putxx(mosek.soltype.itr, np.zeros(3))
         found = adapter.read_solution(task, data, mosek.rescode.trm_stall)
     assert not found.converged and "trm_stall" in found.message
 

@@ -7,12 +7,13 @@ the cones' members as the variables it has one for each equality, and needs inve
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
 
-from ..linear.affine import Affine, Array, Sparse, identity, product, stacked, widened
+from ..linear.affine import Affine, Array, identity, stacked, widened
+from ..linear.elimination import eliminated
 from ..linear.program import Program, Rows
 from ..linear.subspaces import subspaces
 from ..model.hull import RANK_THRESHOLD, unit_rows
+from ..model.model import Model
 from .cones import QicsCone
 
 # Fitted as those of `solvers.choice` were.
@@ -20,7 +21,6 @@ STEPS, STEP_SECONDS, CONE_SECONDS = 20, 1e-3, 8e-4
 # Products of matrices of a cone's order, for one product with its Hessian.
 PRODUCTS = {"PosSemidefinite": 2, "QuantEntr": 4, "QuantCondEntr": 6, "QuantKeyDist": 8}
 PRODUCTS_OF_A_PAIR = 20
-MOST_ELIMINATIONS = 6
 # Up to this order an inverse Hessian costs little, and makes the steps more accurate.
 SMALL_INVERSE = 150
 
@@ -83,6 +83,15 @@ class Form:
         )
 
 
+def least_seconds(model: Model) -> float:
+    """For the number of cones alone. Logarithms as a rule need one for each entry."""
+    is_apart = [c.layout == "entrywise" and c.bottom.is_constant for c in model.cones]
+    count = sum(
+        cone.top.size if apart else 1 for cone, apart in zip(model.cones, is_apart, strict=True)
+    )
+    return STEPS * CONE_SECONDS * count
+
+
 def by_variables(program: Program, exact: list[QicsCone]) -> Form:
     """The program ends with the members of the `exact` cones."""
     count = len(program.cones) - sum(len(cone.kinds) for cone in exact)
@@ -110,38 +119,11 @@ def _symmetric(kind: Rows) -> QicsCone:
 
 
 def by_members(form: Form) -> Form | None:
-    """None unless each variable in turn can be read off a member that has no other unknown."""
+    """None unless each variable in turn can be read off a member."""
     assert form.members is not None
-    G: Sparse = widened(form.members.linear, len(form.cost))
-    height, width = G.shape
-    x = Affine((width, 1), sp.csr_array((width, height)), np.zeros(width))
-    is_known, is_pivot = np.zeros(width, bool), np.zeros(height, bool)
-    row_of, lengths = np.repeat(np.arange(height), np.diff(G.indptr)), np.diff(G.indptr)
-    for _ in range(MOST_ELIMINATIONS):
-        is_open = ~is_known[G.indices] & (G.data != 0)
-        alone = np.flatnonzero(is_open & (np.bincount(row_of, is_open, height) == 1)[row_of])
-        alone = alone[np.argsort(lengths[row_of[alone]], kind="stable")]
-        columns, first = np.unique(G.indices[alone], return_index=True)
-        if not len(columns):
-            break
-        rows = row_of[alone[first]]
-        # The member, less what the known variables make of it, over the coefficient.
-        rest = _members(rows, height) - form.members.picked(rows).substituted(x)
-        x += rest.mapped(
-            sp.csr_array(
-                (1 / G.data[alone[first]], (columns, np.arange(len(rows)))), (width, len(rows))
-            )
-        )
-        is_known[columns] = is_pivot[rows] = True
-    if not is_known.all():
+    found = eliminated(form.members, np.ones(len(form.cost), bool))
+    if len(found.kept):
         return None
-    others = np.flatnonzero(~is_pivot)
-    links = form.members.picked(others).substituted(x) - _members(others, height)
-    equalities = stacked([form.equalities.substituted(x), links])
+    equalities = stacked([form.equalities.substituted(found.x), found.links])
     equalities = equalities.picked(np.flatnonzero(np.diff(equalities.linear.indptr)))
-    cost = product(sp.csr_array(form.cost[None]), widened(x.linear, height)).toarray().ravel()
-    return Form(form.cones, cost, equalities, None, x, form.rows)
-
-
-def _members(rows: Array, height: int) -> Affine:
-    return Affine((len(rows), 1), identity(height)[rows], np.zeros(len(rows)))
+    return Form(form.cones, form.cost @ found.x.linear, equalities, None, found.x, form.rows)

@@ -13,7 +13,7 @@ from ..linear.affine import Array, largest
 from ..linear.hermitian import recomposed
 from ..options import tolerance
 from ..solving.rule_fitting import rule_errors
-from .frontends import blocks_of, exact_solve, frontend_of
+from .frontends import blocks_of, frontend_of, solve_without_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
     """
     tol = tolerance(tol)
     found: list[tuple[Use, Array | None, Emitted | None]]
-    if exact := exact_solve(model):
+    if exact := solve_without_blocks(model):
         uses, x = exact
         found, is_ours = [(use, x, None) for use in uses], True
     else:

@@ -34,7 +34,11 @@ class Outcome:
     def of(cls, result: Any) -> "Outcome":
         numbers = result.value, result.error, result.lower, result.upper
         finite = (x if x is not None and math.isfinite(x) else None for x in numbers)
-        return cls(result.status, EXACT if result.method == "exact" else result.solver, *finite)
+        return cls(
+            result.status,
+            EXACT if (result.method, result.solver) == ("exact", "qics") else result.solver,
+            *finite,
+        )
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,7 @@ class _Solve:
     outcome: Outcome
     found: Answer
     tolerance: Tolerance
+    revision: object
 
 
 # Each value begins with what tells whether the model has changed since.
@@ -86,7 +91,14 @@ def frontend_of(subject: Any) -> Any:
 def remember(
     model: Any, statement: Statement, result: Any, found: Answer, tolerance: Tolerance
 ) -> None:
-    solve = _Solve(statement.uses, solved(statement, found), Outcome.of(result), found, tolerance)
+    solve = _Solve(
+        statement.uses,
+        solved(statement, found),
+        Outcome.of(result),
+        found,
+        tolerance,
+        frontend_of(model).revision(model),
+    )
     _SOLVED[model] = frontend_of(model).state(model), solve
 
 
@@ -103,10 +115,21 @@ def last_answer(subject: Any) -> tuple[Answer, Tolerance] | None:
     return (solve.found, solve.tolerance) if solve else None
 
 
-def exact_solve(subject: Any) -> tuple[list[Use], Array | None] | None:
+def solve_without_blocks(subject: Any) -> tuple[list[Use], Array | None] | None:
     """The functions and the point, if `pq.solve` last solved it with no blocks."""
     solve = _standing(subject)
-    return (solve.uses, solve.found.x) if solve and solve.found.is_exact else None
+    return (solve.uses, solve.found.x) if solve and solve.found.has_no_blocks else None
+
+
+def answer_before_a_change(model: Any) -> Answer | None:
+    """The last one, if it was optimal and the model has been changed since."""
+    solve = _SOLVED.get(model, (None, None))[1]
+    is_useful = solve and solve.outcome.status == "optimal"
+    return (
+        solve.found
+        if solve and is_useful and solve.revision != frontend_of(model).revision(model)
+        else None
+    )
 
 
 def note_certified(model: Any, bound: Certified) -> None:

@@ -16,7 +16,7 @@ from ..solving.answer import Answer
 from ..solving.attempts import answer
 from ..solving.methods import checked_method
 from ..solving.settings import Settings
-from .frontends import frontend_of, remember
+from .frontends import answer_before_a_change, frontend_of, remember
 from .progress import progress, say
 from .result import Result
 
@@ -54,7 +54,12 @@ def solve(
     )
     with nullcontext(say) if verbose else progress() as report, refusing_when_full():
         reading = frontend_of(model).read(model)
-        found = answer(reading.statement.model, replace(settings, report=report), reduce)
+        found = answer(
+            reading.statement.model,
+            replace(settings, report=report),
+            reduce,
+            last=answer_before_a_change(model),
+        )
     values = reading.deliver(found)
     verdict = found.verdict
     value, lower, upper = verdict.value, verdict.lower, verdict.upper

@@ -27,6 +27,7 @@ from ..linear.hermitian import adjoint
 
 # The most that a matrix of size 1 may have outside the blocks that are found for it.
 BLOCK_THRESHOLD = 1e-10
+GOOD_FIT = BLOCK_THRESHOLD / 300
 _COUPLED = 1e-9
 # A larger complex matrix that is real in some dense basis is cheaper left sparse.
 LARGEST_TURNED_REAL = 16
@@ -131,6 +132,11 @@ class Algebra:
     def residual(self, matrices: Array) -> float:
         return largest(matrices - self.projected(matrices))
 
+    def holds(self, samples: Array) -> bool:
+        """As closely as a fresh search would be content with."""
+        is_same_order = self.components[0].bases.shape[1] == samples.shape[-1]
+        return is_same_order and self.residual(samples) <= GOOD_FIT
+
     def __str__(self) -> str:
         shapes = [(c.order, c.copies, c.is_real) for c in self.components]
         return ", ".join(
@@ -153,7 +159,7 @@ def generated_by(samples: Array, random: np.random.Generator, noise: float = 0.0
             return Algebra.full(order, is_real)
         # Eigenvalues that fall close together by chance spoil the basis, and another draw helps.
         tried.append((algebra.residual(samples), algebra))
-        if tried[-1][0] <= max(BLOCK_THRESHOLD / 300, noise / 10):
+        if tried[-1][0] <= max(GOOD_FIT, noise / 10):
             break
     residual, algebra = min(tried, key=lambda each: each[0])
     if residual <= BLOCK_THRESHOLD:

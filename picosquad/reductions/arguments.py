@@ -10,7 +10,7 @@ from ..linear.hermitian import adjoint, negativity, psd_eigenpairs, recomposed, 
 from ..linear.packing import unpack
 from ..model.cone import Cone
 from ..model.model import Model
-from .algebra import BLOCK_THRESHOLD, generated_by
+from .algebra import BLOCK_THRESHOLD
 from .probe import Probe, support_of
 from .record import Reduction
 
@@ -207,7 +207,7 @@ def split_top(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     if cone.layout != "quasi" or cone.options.pinned or cone.bottom.order > LARGEST_REPEATED:
         return None
     samples = probe.span(cone.top)
-    algebra = generated_by(samples, probe.random, probe.threshold)
+    algebra = probe.algebra(samples)
     n = cone.bottom.order
 
     def cost(order: int) -> float:

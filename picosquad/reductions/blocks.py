@@ -10,7 +10,7 @@ from ..linear.affine import CHUNK, Affine, Array, largest, sparsified, stacked
 from ..linear.hermitian import adjoint, square_root_factor
 from ..model.cone import Cone
 from ..model.model import Constraint, Model
-from .algebra import BLOCK_THRESHOLD, Algebra, Component, cleared, generated_by
+from .algebra import BLOCK_THRESHOLD, Algebra, Component, cleared
 from .probe import Probe
 from .record import Reduction
 
@@ -24,7 +24,7 @@ def split_cone(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     if K is not None:
         samples = adjoint(K) @ np.concatenate([samples, [np.eye(len(K))]]) @ K
     samples = np.concatenate([probe.span(cone.top), samples])
-    algebra = generated_by(samples, probe.random, probe.threshold)
+    algebra = probe.algebra(samples)
     if not algebra.reduces(cone.top.is_complex or cone.bottom.is_complex) and cone.top.order > 1:
         return None
     cone = cone if K is None else replace(cone, weight=None)
@@ -90,7 +90,7 @@ def split_constraints(probe: Probe, model: Model) -> Model:
 def _split_lmi(probe: Probe, constraint: Constraint) -> list[Constraint]:
     matrix = constraint.expression
     samples = probe.span(matrix)
-    algebra = generated_by(samples, probe.random, probe.threshold)
+    algebra = probe.algebra(samples)
     if not algebra.reduces(matrix.is_complex) and matrix.order > 1:
         return [constraint]
     _note(probe, constraint.name, algebra, samples)

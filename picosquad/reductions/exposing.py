@@ -83,8 +83,10 @@ class _Operator(NamedTuple):
     backward: Callable[[Array], Array]
 
 
-def face_near(domains: Domains, guess: Exposure, log: list[Reduction]) -> Hull | None:
-    """The face that is close to the guess, if the data bear it out."""
+def face_near(
+    domains: Domains, guess: Exposure, log: list[Reduction]
+) -> tuple[Hull, Exposure] | None:
+    """The face that is close to the guess, and the guess made exact, if the data bear it out."""
     guess, error = _polished(domains, guess)
     if not error <= PROMISING:
         return None
@@ -106,7 +108,7 @@ def face_near(domains: Domains, guess: Exposure, log: list[Reduction]) -> Hull |
         return None
     detail = f"{face.lost} eigenvalues vanish at every feasible point"
     log.append(Reduction("face", "the model", detail, face.thickness, THICKNESS, False))
-    return face.hull
+    return face.hull, guess
 
 
 def _checked(domains: Domains, found: Exposure) -> _Face | None:

@@ -11,6 +11,7 @@ thin, and leaves a face a face. The solver only proposes. Points and faces are c
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -23,6 +24,7 @@ from ..model.hull import Hull
 from ..model.model import Constraint, Model
 from .domains import Domains, Spectrum
 from .exposing import THICKNESS, Exposure, face_near
+from .memory import Memory
 from .record import Reduction
 
 # Programs with more rows than this are first solved roughly, which often is enough.
@@ -59,7 +61,9 @@ class Geometry:
     face: Hull | None = None
 
 
-def examine(model: Model, hull: Hull, solve: Solve, log: list[Reduction]) -> Geometry:
+def examine(
+    model: Model, hull: Hull, solve: Solve, log: list[Reduction], memory: Memory
+) -> Geometry:
     constraints = domains_of(model)
     if not constraints:
         return Geometry()
@@ -67,11 +71,11 @@ def examine(model: Model, hull: Hull, solve: Solve, log: list[Reduction]) -> Geo
     if sizes[-1] > HEAVY * (1 + sizes[0]) and sizes[-1] > LARGEST_RESCALED / HEAVY:
         # A long argument is as a rule the image of a short PSD variable, and has nothing to add.
         light = [c for c in constraints if HEAVY * c.expression.linear.nnz < sizes[-1]]
-        found = _examined(Domains(light, model, hull), solve, log)
+        found = _examined(Domains(light, model, hull), solve, log, memory)
         heavy = [c for c in constraints if c not in light]
         if found.face or (found.interior is not None and _holds(heavy, found.interior)):
             return found
-    return _examined(Domains(constraints, model, hull), solve, log)
+    return _examined(Domains(constraints, model, hull), solve, log, memory)
 
 
 def _holds(constraints: list[Constraint], x: Array) -> bool:
@@ -83,16 +87,27 @@ def _holds(constraints: list[Constraint], x: Array) -> bool:
     )
 
 
-def _examined(domains: Domains, solve: Solve, log: list[Reduction]) -> Geometry:
+def _examined(domains: Domains, solve: Solve, log: list[Reduction], memory: Memory) -> Geometry:
+    last, found = memory.recall("geometry"), dict[str, Any](cones=domains.cones)
+    memory.keep("geometry", found)
+    last = last if last and last["cones"] == domains.cones else {}
+    if "guess" in last and (face := face_near(domains, last["guess"], log)):
+        found["guess"] = face[1]
+        return Geometry(face=face[0])
     if (coordinates := _by_projection(domains)) is not None:
+        return Geometry(interior=domains.point(coordinates))
+    if "X" in last and _is_inside(domains, coordinates := domains.fit.solve(last["X"])):
+        found["X"] = last["X"]
         return Geometry(interior=domains.point(coordinates))
     for view, y, Z in _proposals(domains, solve):
         coordinates, X = view.coordinates @ y, view.matrix @ y
         if domains.depth(X) > INSIDE and _is_inside(domains, coordinates):
+            found["X"] = domains.matrix @ coordinates
             return Geometry(interior=domains.point(coordinates))
         for guess in _guesses(domains, view, coordinates, Z):
             if face := face_near(domains, guess, log):
-                return Geometry(face=face)
+                found["guess"] = face[1]
+                return Geometry(face=face[0])
     return Geometry()
 
 

@@ -16,6 +16,8 @@ from .blocks import split_cone, split_constraints
 from .domains import content
 from .exposing import THICKNESS
 from .faces import Solve, domains_of, examine
+from .memory import Memory
+from .merging import with_logarithms_merged
 from .probe import Probe
 from .record import Reduction
 from .symmetry import symmetric_part
@@ -49,7 +51,7 @@ class Reduced:
 
 def as_written(model: Model) -> Reduced:
     """Only what the form of the arguments shows, which holds whatever the constraints are."""
-    return for_blocks(_by_form(model))
+    return _with_tops_split(_by_form(model))
 
 
 def _by_form(model: Model) -> Reduced:
@@ -64,6 +66,13 @@ def unreduced(model: Model) -> Reduced:
 
 
 def for_blocks(given: Reduced) -> Reduced:
+    model = with_logarithms_merged(given.model)
+    inside = given.interior
+    inside = None if inside is None else np.pad(inside, (0, model.width - len(inside)))
+    return _with_tops_split(replace(given, model=model, interior=inside))
+
+
+def _with_tops_split(given: Reduced) -> Reduced:
     """With each quasi cone split along its top's own blocks, which exact cones are better without."""
     model, hull, log, interior = given.model, given.hull, list(given.log), given.interior
     if not any(cone.layout == "quasi" for cone in model.cones):
@@ -115,18 +124,20 @@ def is_long_vector(model: Model) -> bool:
     return not has_matrices and bool(model.width - model.value_columns.sum() > LARGEST_VECTOR_MODEL)
 
 
-def reduced(model: Model, solve: Solve, plain: bool = False) -> Reduced:
+def reduced(
+    model: Model, solve: Solve, plain: bool = False, memory: Memory | None = None
+) -> Reduced:
     """`plain` admits only the symmetries that zeros show."""
-    first = _reduced(model, solve, plain)
+    first = _reduced(model, solve, plain, memory or Memory())
     is_blurred = first.hull.noise > THICKNESS and any(s.name == "symmetry" for s in first.log)
     if plain or first.interior is not None or not is_blurred or not domains_of(first.model):
         return first
     # The error of a symmetry that rests on faint data can hide a face.
-    second = _reduced(model, solve, plain=True)
+    second = _reduced(model, solve, True, Memory())
     return first if second.interior is None else second
 
 
-def _reduced(model: Model, solve: Solve, plain: bool) -> Reduced:
+def _reduced(model: Model, solve: Solve, plain: bool, memory: Memory) -> Reduced:
     log: list[Reduction] = []
     try:
         hull = Hull.whole(model).with_equalities(model, GIVEN_ALLOWANCE)
@@ -137,10 +148,10 @@ def _reduced(model: Model, solve: Solve, plain: bool) -> Reduced:
     interior, start = None, (model, hull)
     for _ in range(6):
         with suppress(TooLarge):
-            hull = symmetric_part(model, hull, Probe(model, hull, log), plain)
+            hull = symmetric_part(model, hull, Probe(model, hull, log, memory), plain)
         equalities = _equalities(model)
-        model = _rewritten(model, Probe(model, hull, log), frozen=True)
-        probe = Probe(model, hull, log)
+        model = _rewritten(model, Probe(model, hull, log, memory), frozen=True)
+        probe = Probe(model, hull, log, memory)
         model = _without_fixed_rows(probe, split_constraints(probe, model))
         derived = [c for c in model.constraints if c.kind == "zero"][equalities:]
         try:
@@ -148,7 +159,7 @@ def _reduced(model: Model, solve: Solve, plain: bool) -> Reduced:
                 allowance = max(DERIVED_ALLOWANCE, 100 * hull.noise)
                 hull = hull.where_zero([condition.rows for condition in derived], allowance)
                 continue
-            geometry = examine(model, hull, solve, log)
+            geometry = examine(model, hull, solve, log, memory)
         except (TooLarge, Infeasible):
             hull = replace(hull, solves_equalities=not derived)
             break

@@ -9,6 +9,8 @@ from ..linear.affine import Affine, Array, largest
 from ..linear.hermitian import adjoint, eigenpairs, real_if_possible
 from ..model.hull import Hull
 from ..model.model import Model
+from .algebra import Algebra, generated_by
+from .memory import Memory
 from .record import Reduction
 
 # What is this small, beside the terms that make it up, is taken to be zero.
@@ -17,8 +19,10 @@ SAMPLES = 5
 
 
 class Probe:
-    def __init__(self, model: Model, hull: Hull, log: list[Reduction]) -> None:
-        self.log = log
+    def __init__(
+        self, model: Model, hull: Hull, log: list[Reduction], memory: Memory | None = None
+    ) -> None:
+        self.log, self.memory = log, memory or Memory()
         self.threshold = max(ZERO_THRESHOLD, 10 * hull.noise)
         self._noise = hull.noise
         self.random = np.random.default_rng(0)
@@ -34,6 +38,13 @@ class Probe:
         self, name: str, subject: str, detail: str, residual: float, keeps_duals: bool
     ) -> None:
         self.log.append(Reduction(name, subject, detail, residual, self.threshold, keeps_duals))
+
+    def algebra(self, samples: Array) -> Algebra:
+        algebra = self.memory.recall("algebra")
+        if algebra is None or not algebra.holds(samples):
+            algebra = generated_by(samples, self.random, self.threshold)
+        self.memory.keep("algebra", algebra)
+        return algebra
 
     @property
     def stray(self) -> float:

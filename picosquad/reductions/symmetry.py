@@ -9,6 +9,7 @@ its directions (Permenter and Parrilo's condition).
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -33,7 +34,7 @@ from ..linear.subspaces import subspaces
 from ..model.groups import variable_groups
 from ..model.hull import Dropped, Hull
 from ..model.model import Model
-from .algebra import BLOCK_THRESHOLD, Algebra, by_pattern, generated_by, generic_elements
+from .algebra import BLOCK_THRESHOLD, GOOD_FIT, Algebra, by_pattern, generated_by, generic_elements
 from .probe import SAMPLES, Probe, constant_span
 from .record import Reduction
 
@@ -78,17 +79,31 @@ def symmetric_part(model: Model, hull: Hull, probe: Probe, plain: bool = False) 
 
     `plain` admits only the blocks that zeros show, which add no error to the hull.
     """
+    last, kept = probe.memory.recall("symmetry"), dict[str, Any]()
+    probe.memory.keep("symmetry", kept)
+    if last == {} or hull.dimension == 0:
+        return hull
     sites, y, owners = _stacked(model, hull, probe)
-    if not sites or hull.dimension == 0:
+    if not sites:
         return hull
     fit = LeastSquares(y.linear)
     shortest = y.constant - fit.project(y.constant)
     sizes = largest_by(owners, np.abs(y.constant), model.width)[owners]
-    found = _closure(sites, shortest / np.where(sizes > 0, sizes, 1), fit, probe.random, plain)
+    found = _closure(
+        sites,
+        shortest / np.where(sizes > 0, sizes, 1),
+        fit,
+        probe.random,
+        plain,
+        last and last["algebras"],
+    )
     if found is None:
         return hull
     algebras, residual, image = found
-    basis = _directions(sites, algebras, fit, fit.solve(image)[: hull.dimension])
+    wanted = fit.solve(image)[: hull.dimension]
+    is_same = last and last["algebras"] is algebras and _spans(last["basis"], wanted)
+    basis = last["basis"] if is_same else _directions(sites, algebras, fit, wanted)
+    kept.update(algebras=algebras, basis=basis)
     if basis.shape[1] == hull.dimension:
         return hull
     shift = fit.solve(-y.constant)[: hull.dimension]
@@ -191,6 +206,7 @@ def _closure(
     fit: LeastSquares,
     random: np.random.Generator,
     plain: bool,
+    last: list[Algebra] | None,
 ) -> tuple[list[Algebra], float, Array] | None:
     """Grows the algebras by products and projections until they are closed under both."""
     pools = [
@@ -203,6 +219,15 @@ def _closure(
     def projections(elements: list[Array]) -> Array:
         return fit.project(_drawn(sites, elements, len(shortest), random))
 
+    def tested(algebras: list[Algebra]) -> tuple[list[Algebra], float, Array]:
+        pairs = list(zip(sites, algebras, strict=True))
+        image = projections([_noise(site, algebra, random) for site, algebra in pairs])
+        return algebras, max(a.residual(site.matrices(image)) for site, a in pairs), image
+
+    if last and len(last) == len(sites) and all(map(Algebra.holds, last, pools)):
+        found = tested(last)
+        if found[1] <= GOOD_FIT:
+            return found
     for _ in range(4):
         # Products lose less to rounding than eigenvectors do, so the algebras are found last.
         for _ in range(3):
@@ -217,11 +242,9 @@ def _closure(
                 for site, pool in zip(sites, pools, strict=True)
             ]
         algebras = [by_pattern(pool) if plain else generated_by(pool, random) for pool in pools]
-        pairs = list(zip(sites, algebras, strict=True))
-        if not any(algebra.reduces(site.is_complex) for site, algebra in pairs):
+        if not any(a.reduces(site.is_complex) for site, a in zip(sites, algebras, strict=True)):
             return None
-        image = projections([_noise(site, algebra, random) for site, algebra in pairs])
-        residual = max(algebra.residual(site.matrices(image)) for site, algebra in pairs)
+        _, residual, image = tested(algebras)
         if residual <= BLOCK_THRESHOLD:
             return algebras, residual, image
         pools = [
@@ -280,9 +303,14 @@ def _directions(
         if directions.any():
             columns = sparsified(directions.T / largest(directions), 1e-12)
             basis = subspaces(columns, np.zeros(columns.shape[0]), 1e-8, null_space=False).row_space
-        missing = wanted - basis @ (basis.T @ wanted)
-        if not waiting or largest(missing) <= ROUNDING * 100 * largest(wanted):
+        if not waiting or _spans(basis, wanted):
             return basis
+
+
+def _spans(basis: Sparse, columns: Array) -> bool:
+    if basis.shape[0] != len(columns):
+        return False
+    return largest(columns - basis @ (basis.T @ columns)) <= 100 * ROUNDING * largest(columns)
 
 
 def _spanning_cost(member: _Member, algebra: Algebra) -> int:

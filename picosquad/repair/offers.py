@@ -31,6 +31,9 @@ MOST_STEPS = 40
 LONGEST_STEP = 30
 # A multiplier is large if it is this share of the largest.
 LARGE_SHARE = 1e-4
+RESUMING_STEPS = 12
+# Numbers that a lost solver returns may overflow, or defeat a factorisation.
+LOST = np.linalg.LinAlgError, ValueError, RuntimeError, MemoryError, OutOfTime
 
 
 class Repairs:
@@ -50,8 +53,7 @@ class Repairs:
         self, u: Array, given: Callable[[], Multipliers], cuts_at: CutsAt, aim: float
     ) -> Iterator[tuple[Point, Multipliers]]:
         """Each is dearer than the last, or needed less often."""
-        # Numbers that a lost solver returns may overflow, or defeat a factorisation.
-        with suppress(np.linalg.LinAlgError, ValueError, RuntimeError, MemoryError, OutOfTime):
+        with suppress(*LOST):
             multipliers, point = given(), None
             is_late = time.monotonic() > self.deadline
             if is_late or not (self.is_free and self.frame.hull.dimension):
@@ -69,6 +71,25 @@ class Repairs:
                     u, multipliers, cuts_at, aim, min(steps, MOST_STEPS), point
                 )
 
+    @property
+    def can_polish(self) -> bool:
+        return (
+            bool(self.frame.hull.dimension and self.frame.pieces)
+            and self.step_seconds < LONGEST_STEP
+        )
+
+    def resumed(
+        self, u: Array, z: Array, cuts_at: CutsAt, aim: float
+    ) -> Iterator[tuple[Point, Multipliers]]:
+        """From the answer to a model that is nearly the same."""
+        with suppress(*LOST):
+            point = stepped_in(self._followers, u, (), 2)
+            if not point.is_feasible:
+                inside = self.inside(u)
+                point = stepped_in(self._whole, u, cuts_at(inside, z), 6)
+                point = point if point.is_feasible else inside
+            yield from self._polished(point, z, cuts_at, aim, RESUMING_STEPS)
+
     def _by_newton(
         self,
         u: Array,
@@ -81,36 +102,40 @@ class Repairs:
         if inside and inside.is_feasible and self.step_seconds > DEAR_STEP:
             point = inside
         else:
-            point = stepped_in(
-                self._whole, u, multipliers.cuts, min(max(2 * steps, 4), 20)
-            )
+            point = stepped_in(self._whole, u, multipliers.cuts, min(max(2 * steps, 4), 20))
             point = point if point.is_feasible else self.inside(u)
         self.credit -= 2 * self.step_seconds
         gap = point.upper - lagrangian(self.frame, multipliers).at(point.x)
         if abs(gap) <= aim:
             yield point, self._balanced(point, multipliers)
-        start, last = (point, multipliers.z), deque[tuple[Point, Multipliers]](maxlen=2)
+        start = point, multipliers.z
         if self._unfinished and self._unfinished[0].upper < point.upper:
             start = self._unfinished
-        self._unfinished = None
-        if start[0].is_feasible and self.frame.pieces:
-            polishing = Polishing(self._whole, self._followers, cuts_at, aim / 3, self.is_free)
-            for count, better in enumerate(polishing.points(*start), 1):
-                last.appendleft(better)
-                self.credit -= self.step_seconds
-                if count >= max(steps, FEWEST_STEPS) or time.monotonic() > self.deadline:
-                    self._unfinished = better[0], better[1].z
-                    break
+        yield from self._polished(*start, cuts_at, aim, max(steps, FEWEST_STEPS))
+        if not abs(gap) <= aim:
+            yield point, self._balanced(point, multipliers)
+        if self.is_free:
+            yield point, self._priced(point, multipliers)
+
+    def _polished(
+        self, point: Point, z: Array, cuts_at: CutsAt, aim: float, steps: int
+    ) -> Iterator[tuple[Point, Multipliers]]:
+        self._unfinished, last = None, deque[tuple[Point, Multipliers]](maxlen=2)
+        if not (point.is_feasible and self.frame.pieces):
+            return
+        polishing = Polishing(self._whole, self._followers, cuts_at, aim / 3, self.is_free)
+        for count, better in enumerate(polishing.points(point, z), 1):
+            last.appendleft(better)
+            self.credit -= self.step_seconds
+            if count >= steps or time.monotonic() > self.deadline:
+                self._unfinished = better[0], better[1].z
+                break
         for better in last:
             # The last multipliers may be too near the edge of their cones to absorb anything.
             balanced = self._balanced(*better)
             yield better[0], balanced
             if lagrangian(self.frame, balanced).excess() <= 1:
                 break
-        if not abs(gap) <= aim:
-            yield point, self._balanced(point, multipliers)
-        if self.is_free:
-            yield point, self._priced(point, multipliers)
 
     def inside(self, u: Array) -> Point:
         """By the cheap means alone, which need no cuts."""
@@ -128,7 +153,9 @@ class Repairs:
         return self._balanced(point, multipliers)
 
     def _balanced(self, point: Point, multipliers: Multipliers) -> Multipliers:
-        multipliers, passes = with_room(self._whole, point, multipliers, 2 if self.step_seconds > DEAR_STEP else 4)
+        multipliers, passes = with_room(
+            self._whole, point, multipliers, 2 if self.step_seconds > DEAR_STEP else 4
+        )
         return multipliers if passes else self._priced(point, multipliers)
 
     def _priced(self, point: Point, multipliers: Multipliers) -> Multipliers:
@@ -144,7 +171,11 @@ class Repairs:
                 if large := self._extents_of(sizes > LARGE_SHARE * sizes.max(), extents):
                     other = large.priced(absorbing)
                     first, second = (lagrangian(frame, each) for each in (multipliers, other))
-                    return other if second.excess() <= 1 and second.at(x) > first.at(x) else multipliers
+                    return (
+                        other
+                        if second.excess() <= 1 and second.at(x) > first.at(x)
+                        else multipliers
+                    )
         return multipliers
 
     def _extents_of(self, rows: Array, whole: Extents) -> Extents | None:
@@ -152,7 +183,11 @@ class Repairs:
         key, frame = rows.tobytes(), self.frame
         if key not in self._partial:
             count = len(untouched_by(frame, whole.rows))
-            is_cover = rows.any() and (rows != whole.rows).any() and len(untouched_by(frame, rows)) == count
+            is_cover = (
+                rows.any()
+                and (rows != whole.rows).any()
+                and len(untouched_by(frame, rows)) == count
+            )
             self._partial[key] = Extents(frame, rows) if is_cover else None
         return self._partial[key]
 

@@ -17,7 +17,7 @@ Outcome = Literal["solved", "infeasible", "unbounded", "failed"]
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """x, and the duals z of the program's rows. If unbounded, x is a ray."""
+    """x, and the duals z of the program's rows."""
 
     outcome: Outcome
     x: Array = field(default_factory=lambda: np.zeros(0))

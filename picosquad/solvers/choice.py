@@ -20,6 +20,8 @@ SMALL_SECONDS = 0.4
 FEW_STEPS = 400
 INTERIOR_POINT_STEPS = 15
 USUAL_STEPS = 1000
+# MOSEK is surer than a first-order solver, so it goes first up to this many of those steps.
+MOSEK_STEPS = 5000
 
 
 def preference(program: Program) -> list[tuple[str, bool]]:
@@ -28,8 +30,10 @@ def preference(program: Program) -> list[tuple[str, bool]]:
     if is_small(program):
         # A second try at once is cheaper than loading another solver.
         return [*sorted(interior, key=lambda each: each[0] != "clarabel"), (FIRST_ORDER, False)]
-    if interior and has_mosek():
-        return [("mosek", False), (FIRST_ORDER, False), *interior]
+    if bytes_needed("mosek", program) < available_bytes() / 2 and has_mosek():
+        is_quick = _seconds("mosek", program) < MOSEK_STEPS * _first_order_step(program)
+        both = [("mosek", False), (FIRST_ORDER, False)]
+        return [*(both if is_quick else both[::-1]), ("mosek", True), *interior]
     if patient_steps(program) <= FEW_STEPS:
         return [*interior, (FIRST_ORDER, False)]
     return [(FIRST_ORDER, False), *interior]
@@ -41,7 +45,10 @@ def is_small(program: Program) -> bool:
 
 def patient_steps(program: Program) -> float:
     """About how many first-order steps take as long as the best interior-point solve."""
-    seconds = min((_seconds(name, program) for name in _interior_point(program)), default=np.inf)
+    names = _interior_point(program)
+    if not is_small(program) and bytes_needed("mosek", program) < available_bytes() / 2:
+        names += ["mosek"] * has_mosek()
+    seconds = min((_seconds(name, program) for name in names), default=np.inf)
     return float(seconds / _first_order_step(program))
 
 
@@ -72,6 +79,8 @@ def has_mosek() -> bool:
 def bytes_needed(name: str, program: Program) -> float:
     if name == "clarabel":
         return 80.0 * sum(_triangle(cone) ** 2 for cone in program.cones)
+    if name == "mosek":
+        return 16.0 * _schur(program)[0] + 200.0 * int(program.rows.linear.nnz)
     if name == "cvxopt":
         rows = 2 * sum(map(_triangle, program.cones)) + program.rows.size
         return 24.0 * program.width * (program.width + rows)
@@ -95,6 +104,10 @@ def _seconds(name: str, program: Program) -> float:
         return INTERIOR_POINT_STEPS * sum(
             length**3 / 1.2e10 + length**2 / 2e7 for length in lengths
         )
+    if name == "mosek":
+        entries, operations = _schur(program)
+        sides = sum(((1 + (cone.kind == "hermitian")) * cone.size) ** 3 for cone, _ in blocks)
+        return INTERIOR_POINT_STEPS * ((operations + 100 * entries + 50 * sides) / 4e10 + 1e-3)
     # The other two factorise one dense matrix with a row for each variable.
     width, count = program.width, sum(cone.count for cone in program.cones)
     step = width**3 / 6e10 + 2e-4 * count
@@ -105,14 +118,32 @@ def _seconds(name: str, program: Program) -> float:
             + width**2 * (program.rows.size + sum(side**2 for side in sides)) / 4e10
         )
         return INTERIOR_POINT_STEPS * step
-    linear = program.rows.linear
     for cone, rows in blocks:
-        used = np.count_nonzero(
-            np.bincount(linear.indices[linear.indptr[rows.start] : linear.indptr[rows.stop]])
-        )
+        used = _used(program, rows)
         step += _weight(cone) * used * cone.size**2 * (4 * cone.size + used) / 3e10
     # It takes a second to load.
     return float(1 + INTERIOR_POINT_STEPS * (step + 4e-9 * count * width**2))
+
+
+def _schur(program: Program) -> tuple[float, float]:
+    """The entries of MOSEK's factor and the operations for it. These were reasoned, not fitted.
+
+    Equalities are coupled only by the matrices that they share, so it is sparse between blocks.
+    """
+    width, linear = program.width, program.rows.linear
+    singles = np.unique(linear.indices[linear.indptr[:-1][np.diff(linear.indptr) == 1]])
+    in_primal = sum(_triangle(cone) or cone.length for cone in program.cones) - len(singles)
+    order = float(min(width, in_primal))
+    used = np.array([_used(program, rows) for c, rows in program.sections() if c.is_matrix], float)
+    return min(order**2, used @ used + 100 * order), min(
+        order**3, (used**3).sum() + 1e4 * order
+    ) / 3
+
+
+def _used(program: Program, rows: slice) -> int:
+    """How many variables these rows depend on."""
+    starts, indices = program.rows.linear.indptr, program.rows.linear.indices
+    return int(np.count_nonzero(np.bincount(indices[starts[rows.start] : starts[rows.stop]])))
 
 
 def _weight(cone: Rows) -> int:

@@ -1,17 +1,12 @@
 """Running a solver by name."""
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
-from contextvars import ContextVar
 from dataclasses import replace
-from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from threadpoolctl import ThreadpoolController
 
 from ..errors import ModelError
 from ..linear.affine import Affine, largest, widened
@@ -25,8 +20,6 @@ from .scaling import scaled
 SOLVERS = ("clarabel", "scs", "cvxopt", "qics", "mosek")
 # In a scaled program, a point or a dual of this size means that the solver has lost its way.
 DIVERGED = 1e20
-
-_ALLOWED: ContextVar[dict[str, int] | None] = ContextVar("threads", default=None)
 
 
 def require_available(name: Any) -> None:
@@ -54,38 +47,15 @@ def run(name: str, program: Program, request: Request) -> Solution:
     if given.width == 0 or all(cone.kind == "zero" for cone in given.cones):
         given, request = _padded(given), replace(request, start=None)
     found: Solution = import_module(f".{name}", __package__).solve(given, request)
-    if found.outcome in ("infeasible", "failed"):
+    if found.outcome != "solved":
         return found
     if max(largest(found.x), largest(found.z)) > DIVERGED:
         return Solution("failed", message=f"{found.message}, having diverged")
     x = columns @ found.x[: columns.shape[1]]
-    z = found.z[: program.rows.size] * scaling.rows / gain if found.outcome == "solved" else found.z
-    if not np.isfinite(x).all() or (found.outcome == "solved" and not np.isfinite(z).all()):
+    z = found.z[: program.rows.size] * scaling.rows / gain
+    if not (np.isfinite(x).all() and np.isfinite(z).all()):
         return Solution("failed", message=found.message)
     return replace(found, x=x, z=z, sizes=columns.sum(axis=1))
-
-
-@contextmanager
-def single_threaded() -> Iterator[None]:
-    """Blocks are small, and BLAS threads on them cost several times what they save."""
-    with _thread_pools().limit(limits=1) as limits:
-        token = _ALLOWED.set(limits.get_original_num_threads())
-        try:
-            yield
-        finally:
-            _ALLOWED.reset(token)
-
-
-def all_threads() -> AbstractContextManager[Any]:
-    """Within `single_threaded`, as many as the user allowed before."""
-    limits: AbstractContextManager[Any] = _thread_pools().limit(limits=_ALLOWED.get())
-    return limits
-
-
-@cache
-def _thread_pools() -> Any:
-    import_module(".scs", __package__)
-    return ThreadpoolController()
 
 
 def _padded(program: Program) -> Program:

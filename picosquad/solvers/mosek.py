@@ -9,10 +9,13 @@ import mosek
 import numpy as np
 
 from ..errors import ModelError
+from ..linear.affine import Array
 from ..linear.packing import lower_triangle
-from ..linear.program import Program
-from .base import Arranged, Request, Solution, arranged
+from ..linear.program import Program, Rows, sections
+from .base import Outcome, Request, Solution, arranged
 from .interrupts import deferred_interrupt
+from .standard_form import StandardForm, standard_form
+from .threads import allowed_threads
 
 
 @cache
@@ -27,51 +30,79 @@ def is_licensed() -> bool:
     return True
 
 
-def arrange(program: Program) -> Arranged:
-    return arranged(program, lambda cone: lower_triangle(cone.size))
-
-
-def build_task(data: Arranged) -> Any:
-    """Free variables, and one affine conic constraint for each cone, in the order of the rows."""
-    task, width = mosek.Task(), len(data.c)
-    task.appendvars(width)
-    task.putvarboundsliceconst(0, width, mosek.boundkey.fr, -math.inf, math.inf)
-    task.putcslice(0, width, data.c)
-    task.appendafes(len(data.h))
-    entries = data.G.tocoo()
-    task.putafefentrylist(entries.row.astype(np.int64), entries.col.astype(np.int32), entries.data)
-    task.putafegslice(0, len(data.h), data.h)
-    domains = {
-        "zero": task.appendrzerodomain,
-        "nonneg": task.appendrplusdomain,
-        "soc": task.appendquadraticconedomain,
-        "psd": task.appendsvecpsdconedomain,
-    }
-    first = 0
-    for cone in data.cones:
-        length = cone.length // cone.count
-        domain = domains[cone.kind](length)
-        for _ in range(cone.count):
-            task.appendaccseq(domain, first, None)
-            first += length
-    return task
-
-
 def solve(program: Program, request: Request) -> Solution:
-    data = arrange(program)
-    with build_task(data) as task:
-        configure(task, data, request)
+    form = standard_form(program)
+    with build_task(form) as task:
+        configure(task, form, request)
         with deferred_interrupt() as interrupted:
             task.set_Progress(lambda _: int(interrupted()))
             try:
                 termination = task.optimize()
             except mosek.Error as error:
                 return Solution("failed", message=str(error))
-        return read_solution(task, data, termination)
+        return read_solution(task, form, termination)
 
 
-def configure(task: Any, data: Arranged, request: Request) -> None:
-    is_linear = all(cone.kind in ("zero", "nonneg") for cone in data.cones)
+def build_task(form: StandardForm) -> Any:
+    """A PSD variable for each matrix, a scalar one for each other entry, and the equalities."""
+    task, places = mosek.Task(), _Places(form.cones)
+    task.appendvars(len(places.scalars))
+    task.putvarboundsliceconst(0, len(places.scalars), mosek.boundkey.fr, -math.inf, math.inf)
+    first = 0
+    for cone in form.cones:
+        if cone.is_matrix:
+            task.appendbarvars([cone.size])
+            continue
+        if cone.kind == "nonneg":
+            task.putvarboundsliceconst(first, first + cone.length, mosek.boundkey.lo, 0, math.inf)
+        elif cone.kind == "soc":
+            rows, entries = task.getnumafe(), np.arange(cone.length)
+            task.appendafes(cone.length)
+            task.putafefentrylist(
+                rows + entries, (first + entries).astype(np.int32), np.ones(cone.length)
+            )
+            domains = np.full(cone.count, task.appendquadraticconedomain(cone.size))
+            task.appendaccsseq(domains, cone.length, rows, None)
+        first += cone.length
+    task.appendcons(len(form.b))
+    task.putconboundslice(0, len(form.b), [mosek.boundkey.fx] * len(form.b), form.b, form.b)
+    task.putcslice(0, len(places.scalars), form.cost[places.scalars])
+    entries = form.A[:, places.scalars].tocoo()
+    task.putaijlist(entries.row.astype(np.int32), entries.col.astype(np.int32), entries.data)
+    entries, used = form.A[:, places.bars].tocoo(), np.flatnonzero(form.cost[places.bars])
+    task.putbarablocktriplet(entries.row.astype(np.int32), *places.at(entries.col, entries.data))
+    task.putbarcblocktriplet(*places.at(used, form.cost[places.bars][used]))
+    return task
+
+
+class _Places:
+    """Where a form's scalar variables are, and its matrices' entries in MOSEK's order."""
+
+    def __init__(self, cones: list[Rows]) -> None:
+        scalars, bars = [np.zeros(0, int)], [np.zeros((4, 0), int)]
+        for cone, span in sections(cones):
+            if cone.is_matrix:
+                j, i = np.triu_indices(cone.size)
+                bars.append(
+                    np.array([span.start + i * (i + 1) // 2 + j, 0 * i + len(bars) - 1, i, j])
+                )
+            else:
+                scalars.append(np.r_[span])
+        self.scalars, (self.bars, *self._indices) = np.concatenate(scalars), np.hstack(bars)
+        #: What packing multiplies each entry by.
+        self.scale = np.where(self._indices[1] == self._indices[2], 1, np.sqrt(2))
+
+    def at(self, entries: Array, values: Array) -> tuple[Array, ...]:
+        """Matrix, row, column and value. A value below the diagonal counts twice."""
+        return *(each[entries].astype(np.int32) for each in self._indices), values / self.scale[
+            entries
+        ]
+
+
+def configure(task: Any, form: StandardForm, request: Request) -> None:
+    # Left alone it starts one for each of the host's cores, whatever this process may use.
+    task.putintparam(mosek.iparam.num_threads, allowed_threads())
+    is_linear = all(cone.kind in ("zero", "nonneg") for cone in form.cones)
     if is_linear:
         # The simplex method, which MOSEK may pick, leaves no interior solution.
         task.putintparam(mosek.iparam.optimizer, mosek.optimizertype.intpnt)
@@ -97,7 +128,7 @@ def configure(task: Any, data: Arranged, request: Request) -> None:
             ) from None
 
 
-def read_solution(task: Any, data: Arranged, termination: Any) -> Solution:
+def read_solution(task: Any, form: StandardForm, termination: Any) -> Solution:
     interior = mosek.soltype.itr
     if not task.solutiondef(interior):
         return Solution("failed", message=f"no solution ({termination})")
@@ -105,21 +136,41 @@ def read_solution(task: Any, data: Arranged, termination: Any) -> Solution:
     message = f"{status} ({termination})"
     if status in (mosek.solsta.prim_illposed_cer, mosek.solsta.dual_illposed_cer):
         return Solution("failed", message=message)
-    if status == mosek.solsta.prim_infeas_cer:
-        return Solution("infeasible", message=message)
-    x = np.array(task.getxx(interior))
-    if status == mosek.solsta.dual_infeas_cer:
-        return Solution("unbounded", x, message=message)
-    # For a minimisation MOSEK's ẏ lies in the dual cone and has Fᵀẏ = c, as our z does.
-    z = data.operator.T @ np.array(task.getaccdotys(interior))
+    if status in (mosek.solsta.prim_infeas_cer, mosek.solsta.dual_infeas_cer):
+        own: Outcome = "infeasible" if status == mosek.solsta.prim_infeas_cer else "unbounded"
+        return Solution(form.outcome(own), message=message)
+    places, v = _Places(form.cones), np.zeros(len(form.cost))
+    v[places.scalars] = task.getxx(interior)
+    bars = [task.getbarxj(interior, j) for j in range(task.getnumbarvar())]
+    v[places.bars] = places.scale * np.concatenate([[], *bars])
+    x, z = form.solution(v, np.array(task.gety(interior)))
     # MOSEK calls a nearly optimal point optimal too.
     steps, converged = task.getintinf(mosek.iinfitem.intpnt_iter), status == mosek.solsta.optimal
     return Solution("solved", x, z, steps, message, converged)
 
 
 def write(path: Path, program: Program, maximise: bool) -> None:
-    """In the format that the suffix names."""
-    with build_task(arrange(program)) as task:
+    """In the format that the suffix names, with the program's own variables."""
+    data = arranged(program, lambda cone: lower_triangle(cone.size))
+    with mosek.Task() as task:
+        task.appendvars(len(data.c))
+        task.putvarboundsliceconst(0, len(data.c), mosek.boundkey.fr, -math.inf, math.inf)
+        task.putcslice(0, len(data.c), data.c)
+        task.appendafes(len(data.h))
+        entries = data.G.tocoo()
+        task.putafefentrylist(
+            entries.row.astype(np.int64), entries.col.astype(np.int32), entries.data
+        )
+        task.putafegslice(0, len(data.h), data.h)
+        domains = {
+            "zero": task.appendrzerodomain,
+            "nonneg": task.appendrplusdomain,
+            "soc": task.appendquadraticconedomain,
+            "psd": task.appendsvecpsdconedomain,
+        }
+        for cone, span in sections(data.cones):
+            domain = domains[cone.kind](cone.length // cone.count)
+            task.appendaccsseq(np.full(cone.count, domain), cone.length, span.start, None)
         task.putcfix(float(program.objective.constant[0]))
         task.putobjsense(mosek.objsense.maximize if maximise else mosek.objsense.minimize)
         # MOSEK knows its formats by lower-case suffixes alone.

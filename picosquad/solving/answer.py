@@ -1,6 +1,6 @@
 """What a solve hands back: the verdict, the point, and the program that gave it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,8 @@ from ..linear.affine import Array, Sparse
 from ..linear.program import Program
 from ..model.assembly import Assembly
 from ..model.model import Model
+from ..model.plan import Plan
+from ..reductions.memory import Memory
 from ..reductions.pipeline import Reduced
 from .user_duals import recovered
 
@@ -22,10 +24,16 @@ class Source:
 
     reduction: Reduced
     program: Program
-    #: Where the blocks are in it; None for a program on exact cones.
+    #: Where the blocks are in it; None if no blocks were solved.
     assembly: Assembly | None
     solver: str
+    #: The rules of its blocks, or of the last blocks before it. None where exact cones were used.
+    plans: Sequence[Plan] | None = None
     frame: Frame | None = None
+    #: The point, in the frame's variables.
+    x: Array | None = None
+    #: In a sweep, the point before that.
+    earlier: Array | None = None
     #: What multiplies each of the frame's rows, the slopes of cuts included.
     totals: Array | None = None
     #: Those multipliers themselves.
@@ -59,6 +67,7 @@ class Answer:
     #: The program that gave the point, or else the last one.
     source: Source | None
     work: Work
+    memory: Memory | None = None
 
     def duals(self) -> dict[int, Array]:
         source = self.source
@@ -72,5 +81,9 @@ class Answer:
         return self.source.solver if self.source else ""
 
     @property
-    def is_exact(self) -> bool:
+    def has_no_blocks(self) -> bool:
         return self.source is not None and self.source.assembly is None
+
+    @property
+    def is_exact(self) -> bool:
+        return self.source is not None and self.source.plans is None

@@ -17,11 +17,13 @@ from ..linear.program import Program
 from ..model.hull import Hull
 from ..model.model import Model
 from ..options import Options
+from ..reductions.memory import Memory
 from ..reductions.pipeline import Reduced, for_blocks, is_long_vector, reduced, unreduced
 from ..reductions.units import in_own_units, in_units_of
 from ..solvers.base import Outcome, Request
 from ..solvers.choice import preference
-from ..solvers.dispatch import run, single_threaded
+from ..solvers.dispatch import run
+from ..solvers.threads import single_threaded
 from .advice import advice
 from .answer import Answer, Source, Work
 from .methods import resolved, searches
@@ -40,9 +42,16 @@ IsDone = Callable[[], bool]
 
 
 def answer(
-    model: Model, settings: Settings, reduce: bool = True, as_program: bool = False
+    model: Model,
+    settings: Settings,
+    reduce: bool = True,
+    as_program: bool = False,
+    last: Answer | None = None,
 ) -> Answer:
-    """With `as_program`, "optimal" also says that the last program has the optimum by itself."""
+    """With `as_program`, "optimal" also says that the last program has the optimum by itself.
+
+    `last` is the answer from before the model was changed.
+    """
     # The numbers of a solver that has lost its way may overflow. Evidence refuses those.
     with single_threaded(), np.errstate(all="ignore"):
         rescaled = in_own_units(model)
@@ -55,13 +64,21 @@ def answer(
         attempts = _Attempts(ledger, settings, reduce)
         try:
             with until(settings.deadline):
-                attempts.run()
+                attempts.run(last)
         except OutOfTime:
             settings = replace(settings, deadline=-np.inf)
         verdict = ledger.verdict(settings.tolerance)
         message = advice(ledger, verdict, settings, attempts.last_words)
         x = ledger.x if verdict.status in ("optimal", "inaccurate") else None
-        found = Answer(model, verdict, message, x, attempts.source or attempts.last, attempts.work)
+        found = Answer(
+            model,
+            verdict,
+            message,
+            x,
+            attempts.source or attempts.last,
+            attempts.work,
+            attempts.memory,
+        )
         is_pinned = any(cone.options.pinned for cone in model.cones)
         if is_pinned and verdict.status not in ("infeasible", "unbounded"):
             found = program_value(
@@ -91,16 +108,24 @@ class _Attempts:
         self.source: Source | None = None
         self.last: Source | None = None
         self.last_words = ""
+        self.memory: Memory | None = None
         self._may_fall = True
 
-    def run(self) -> None:
+    def run(self, last: Answer | None) -> None:
         ledger = self.ledger
+        if last and last.memory and last.source and not last.source.maps and self.reduce:
+            self.memory = Memory(last.memory)
+            self._search(self._reduced(ledger.model, True, memory=self.memory), last=last.source)
+            self.source = self.source and replace(self.source, earlier=last.source.x)
+            if self._is_over():
+                return
         if is_long_vector(ledger.model) and self.reduce:
             # Reductions take long on these. They are needed only where there is no interior.
             self._search(unreduced(ledger.model), needs_a_point=True)
             if self._is_over() or ledger.has_point:
                 return
-        first = self._reduced(ledger.model, self.reduce)
+        self.memory = Memory()
+        first = self._reduced(ledger.model, self.reduce, memory=self.memory)
         self._search(first)
         if not self._is_over() and first.has_rounded_symmetry:
             self.settings.say("searching again, with only the symmetries that zeros show")
@@ -118,9 +143,11 @@ class _Attempts:
     def _is_over(self) -> bool:
         return self.ledger.is_settled(self.settings.tolerance) or not self.settings.in_time
 
-    def _search(self, reduction: Reduced, needs_a_point: bool = False) -> None:
+    def _search(
+        self, reduction: Reduced, needs_a_point: bool = False, last: Source | None = None
+    ) -> None:
         may_refute, search = True, None
-        for count, (search, outcome) in enumerate(self._steps(reduction, self.ledger), 1):
+        for count, (search, outcome) in enumerate(self._steps(reduction, self.ledger, last), 1):
             self.source = search.source or self.source
             self.last, self.last_words = search.last_source, search.message
             if needs_a_point and outcome == "solved" and not self.ledger.has_point and count > 1:
@@ -136,8 +163,10 @@ class _Attempts:
                 self._refute(search)
             self._fall()
 
-    def _steps(self, reduction: Reduced, ledger: Ledger) -> Iterator[tuple[Offering, Outcome]]:
-        return searches(reduction, ledger, self.settings, self.work)
+    def _steps(
+        self, reduction: Reduced, ledger: Ledger, last: Source | None = None
+    ) -> Iterator[tuple[Offering, Outcome]]:
+        return searches(reduction, ledger, self.settings, self.work, last=last)
 
     def _search_in_units_of(self, x: Array) -> None:
         rescaled = in_units_of(self.ledger.model, x)
@@ -192,15 +221,17 @@ class _Attempts:
             if is_done():
                 break
 
-    def _reduced(self, model: Model, reduce: bool, plain: bool = False) -> Reduced:
+    def _reduced(
+        self, model: Model, reduce: bool, plain: bool = False, memory: Memory | None = None
+    ) -> Reduced:
         def solve(program: Program, accuracy: float) -> tuple[Array, Array] | None:
             request = Request(accuracy, self.settings.deadline, iterations=STEPS_FOR_A_FACE)
-            found = run(preference(program)[0][0], program, request)
+            found = run(self.settings.solver or preference(program)[0][0], program, request)
             return (found.x, found.z) if found.outcome == "solved" else None
 
         began = time.perf_counter()
         self.settings.say("looking for structure")
-        reduction = reduced(model, solve, plain) if reduce else unreduced(model)
+        reduction = reduced(model, solve, plain, memory) if reduce else unreduced(model)
         for step in reduction.log[:20]:
             self.settings.say(f"{step.name}: {step.subject}: {step.detail}")
         self.settings.say(f"reduced in {time.perf_counter() - began:.3f} s")

@@ -20,8 +20,8 @@ from ..linear.packing import pack, unpack
 from ..model.hull import Hull
 from ..reductions.pipeline import Reduced
 from ..solvers.base import Outcome, Request, Solution
-from ..solvers.dispatch import all_threads
 from ..solvers.scaling import Scaled, scaled
+from ..solvers.threads import all_threads
 from .answer import Source, Work
 from .block_duals import split_totals
 from .offering import NEXT_AIM, Offering

@@ -2,21 +2,23 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.util import find_spec
 
 from ..errors import ModelError, UnsupportedError
 from ..evidence.cuts import weight_of
 from ..evidence.ledger import Ledger
+from ..exact.forms import least_seconds
 from ..linear.memory import TooLarge
 from ..linear.program import Rows
 from ..model.model import Model
 from ..reductions.pipeline import Reduced, for_blocks, unsplit
 from ..solvers.base import Outcome
 from ..solvers.choice import expected_seconds
-from .answer import Work
+from .answer import Source, Work
 from .exact_search import ExactSearch
 from .offering import Offering
+from .resuming import Resumed, is_alike
 from .search import Search
 from .settings import Method, Settings
 
@@ -54,12 +56,22 @@ def resolved(settings: Settings, wants_blocks: bool, has_cones: bool) -> Method 
 
 
 def searches(
-    reduced: Reduced, ledger: Ledger, settings: Settings, work: Work, splits: bool = True
+    reduced: Reduced,
+    ledger: Ledger,
+    settings: Settings,
+    work: Work,
+    splits: bool = True,
+    last: Source | None = None,
 ) -> Steps:
-    """Without `splits`, every offer is in the rows of the model as it is given."""
+    """Without `splits`, every offer is in the rows of the model as it is given.
+
+    `last` is where the answer came from before the model's constants were changed.
+    """
+    split = cache(lambda: for_blocks(reduced) if splits else reduced)
 
     def blocks() -> Steps:
-        search = Search(for_blocks(reduced) if splits else reduced, ledger, settings, work)
+        plans = last.plans if last and is_alike(split(), last) else None
+        search = Search(split(), ledger, settings, work, plans)
         yield from ((search, outcome) for outcome in search.steps())
 
     def exact() -> ExactSearch:
@@ -71,20 +83,34 @@ def searches(
                 return min(search, other, key=lambda each: each.seconds)
         return search
 
+    if (
+        last
+        and settings.solver is None
+        and settings.method in (None, "blocks" if last.plans else "exact")
+    ):
+        views = [split()] if last.plans else [reduced, unsplit(reduced)]
+        for view in [view for view in views if view and is_alike(view, last)][:1]:
+            resumed = Resumed(view, ledger, settings, work, last)
+            yield from ((resumed, outcome) for outcome in resumed.steps())
     if settings.method == "blocks" or not reduced.model.cones:
         yield from blocks()
     elif settings.method == "exact":
         search = exact()
         yield from ((search, outcome) for outcome in search.steps())
     else:
-        yield from _either(blocks(), _Exact(exact), _blocks_seconds(reduced.model), work)
+        yield from _either(
+            blocks(),
+            _Exact(exact, least_seconds(reduced.model)),
+            _blocks_seconds(reduced.model),
+            work,
+        )
 
 
 class _Exact:
     """Set up only once it is asked about. QICS may have no cone, or no room, for the model."""
 
-    def __init__(self, make: Callable[[], ExactSearch]) -> None:
-        self.make, self.is_tried = make, False
+    def __init__(self, make: Callable[[], ExactSearch], least: float) -> None:
+        self.make, self.least, self.is_tried = make, max(least, QUICK_SECONDS), False
 
     @cached_property
     def search(self) -> ExactSearch | None:
@@ -93,7 +119,7 @@ class _Exact:
         return None
 
     def is_within(self, seconds: float) -> bool:
-        return seconds > QUICK_SECONDS and bool(self.search and self.search.seconds < seconds)
+        return seconds > self.least and bool(self.search and self.search.seconds < seconds)
 
     def steps(self) -> Steps:
         if self.search and not self.is_tried:

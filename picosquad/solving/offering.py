@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from ..evidence.frame import Frame
 from ..evidence.lagrangian import Multipliers, lagrangian
 from ..evidence.ledger import Ledger
+from ..evidence.near_side import Point
 from ..linear.affine import Array
 from ..reductions.pipeline import Reduced
 from ..repair.offers import Repairs
@@ -61,12 +62,15 @@ class Offering(ABC):
         self.cuts.budget = RULE_SHARE * self.aim
 
     def offer(self, u: Array, given: Callable[[], Multipliers], source: Source) -> None:
+        self.take(self.repairs.offers(u, given, self.cuts.at, self.aim), source)
+
+    def take(self, offers: Iterable[tuple[Point, Multipliers]], source: Source) -> None:
         frame = self.frame
-        for point, multipliers in self.repairs.offers(u, given, self.cuts.at, self.aim):
-            before, best = self.ledger.lower, self.source or source
+        for point, multipliers in offers:
+            before, best = self.ledger.lower, self.source or replace(source, totals=None)
             if is_kept := self.ledger.offer(frame, point.u, multipliers):
                 self.source = replace(
-                    source, frame=frame, totals=best.totals, multipliers=best.multipliers
+                    source, frame=frame, x=point.x, totals=best.totals, multipliers=best.multipliers
                 )
                 if point.is_feasible:
                     self.x, self.prices = point.x, frame.prices(multipliers.z)

@@ -37,7 +37,8 @@ class PointCuts:
     def at(self, point: Point, z: Array, for_slopes: bool = False) -> Sequence[Cut]:
         prices = self.frame.prices(z)
         return [
-            self.one(piece, point.rows, prices[piece.columns], for_slopes) for piece in self.frame.pieces
+            self.one(piece, point.rows, prices[piece.columns], for_slopes)
+            for piece in self.frame.pieces
         ]
 
     def one(self, piece: Piece, rows: Array, price: Array, for_slopes: bool = False) -> Cut:
@@ -59,7 +60,9 @@ class PointCuts:
 
 def _evened(spectrum: Spectrum) -> Spectrum:
     """With as much on each ratio as it counts in the slopes, however little it does in the value."""
-    top, bottom = (np.maximum(a, 1e-16 * (largest(a) or 1)) for a in (spectrum.top, spectrum.bottom))
+    top, bottom = (
+        np.maximum(a, 1e-16 * (largest(a) or 1)) for a in (spectrum.top, spectrum.bottom)
+    )
     weight, mass = spectrum.weight, float(spectrum.weight @ bottom)
     typical = (weight @ top or 1) / (mass or 1)
     counts = np.minimum(weight * np.maximum(typical * bottom / top, 1), largest(weight))

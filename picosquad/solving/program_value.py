@@ -45,7 +45,8 @@ def program_value(
         value = float(program.objective.at(solution.x)[0, 0])
         verdict = ledger.verdict_on(value, settings.tolerance)
         message = true.message or "m and k fix an approximant that is too coarse; leave them out"
-        source = Source(reduction, program, assembly, runner.name, frame, totals)
+        plans = [part.plan for part in assembly.parts]
+        source = Source(reduction, program, assembly, runner.name, plans, frame, x, totals)
         found = Answer(
             true.model, verdict, message * (verdict.status != "optimal"), x, source, true.work
         )

@@ -8,7 +8,7 @@ tighter tolerance repeats the steps of a looser one, and can only add to their e
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -38,19 +38,28 @@ STRIDE = 1e2
 
 
 class Search(Offering):
-    def __init__(self, reduced: Reduced, ledger: Ledger, settings: Settings, work: Work) -> None:
+    def __init__(
+        self,
+        reduced: Reduced,
+        ledger: Ledger,
+        settings: Settings,
+        work: Work,
+        plans: Sequence[Plan] | None = None,
+    ) -> None:
+        """It starts with the given rules, if those have served a model of the same shape."""
         super().__init__(reduced, ledger, settings, work)
         self.runner = Runner(settings, work)
         self.assembler = Assembler(reduced.model, reduced.hull)
         self.fitter = Fitter(reduced.model.cones, reduced.interior)
-        self.assembly = self.assembler.assemble(self.fitter.first_plans(FIRST_AIM))
+        self.assembly = self.assembler.assemble(plans or self.fitter.first_plans(FIRST_AIM))
         self.radius = self.rule_cost = math.inf
         #: Solves since the gap last halved, and those of the present program that gave a point.
         self.idle = self.solved = 0
 
     @property
     def last_source(self) -> Source:
-        return Source(self.reduced, self.assembly.program, self.assembly, self.runner.name)
+        assembly, plans = self.assembly, [part.plan for part in self.assembly.parts]
+        return Source(self.reduced, assembly.program, assembly, self.runner.name, plans)
 
     def steps(self) -> Iterator[Outcome]:
         solution, best = self.runner.solve(self.program, glance=self.fitter.adapts), math.inf

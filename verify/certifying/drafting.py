@@ -17,7 +17,7 @@ from picosquad.evidence.near_side import Point
 from picosquad.linear.memory import refuse_beyond_memory
 from picosquad.options import Options
 from picosquad.repair.offers import Repairs
-from picosquad.solvers.dispatch import single_threaded
+from picosquad.solvers.threads import single_threaded
 from picosquad.solving.answer import Answer
 from picosquad.solving.settings import Settings
 

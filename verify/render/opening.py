@@ -65,7 +65,7 @@ def result_line(result: Outcome) -> str:
         if value is not None
     ]
     line += f" The {' and the '.join(bounds)}." * bool(bounds)
-    return f"{line} This is numerical." + NO_BLOCKS * (result.solver == EXACT)
+    return f"{line} This is numerical." + NO_BLOCKS * (result.solver in (EXACT, "none"))
 
 
 def _rounded(value: float, digits: int, rounding: str) -> str:

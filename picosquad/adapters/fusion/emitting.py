@@ -11,10 +11,10 @@ from ...errors import ModelError
 from ...functions.base import Call, Function, Use
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, largest
-from ...linear.packing import lower_triangle, packed_size, unpacked
-from ...linear.program import Rows
+from ...linear.packing import packed_size, unpacked
 from ..emission import assemble, sketch
 from . import complex as matrices
+from .blocks import Layout, add_blocks
 from .complex import ComplexExpression, is_expression, reshaped, shape_of
 from .modelling import from_packed
 from .registry import Placed, parametrised_arguments, registry_of
@@ -73,8 +73,9 @@ def apply(M: Any, call: Call) -> Any:
     require_bound(statement, use, bound, "bound")
     reduced, assembly = assemble(statement)
     program, _ = assembly.program.embedded()
+    layout = Layout.of(program, max(program.width, place.stop), place.stop)
 
-    vector = M.variable(f"{label}: variables", max(program.width, place.stop))
+    vector = M.variable(f"{label}: variables", len(layout.kept))
     links = {}
     for index, columns in inputs.items():
         name, value = f"{label}: {function.parameters[index]}", given[index]
@@ -93,14 +94,27 @@ def apply(M: Any, call: Call) -> Any:
             name, Expr.sub(vector.slice(columns.start, columns.stop), rows), Domain.equalsTo(0.0)
         )
     held: list[str] = []
-    for cone, span in program.sections():
+    for cone in program.cones:
         name = f"{label}: {cone.name.removeprefix(use.label + ': ')}"
         held.append(name if name not in held else f"{name} ({len(held)})")
-        _require(M, held[-1], cone, program.rows.picked(np.arange(span.start, span.stop)), vector)
+    add_blocks(M, layout, vector, held)
     terms, own = {index: _terms(given[index]) for index in inputs}, coefficients(vector)[1]
     unnamed = [index for index in inputs if not known[index]]
     registry.placed.append(
-        Placed(label, use, links, terms, place, is_complex, own, reduced, assembly, held, unnamed)
+        Placed(
+            label,
+            use,
+            links,
+            terms,
+            place,
+            is_complex,
+            own,
+            reduced,
+            assembly,
+            layout,
+            held,
+            unnamed,
+        )
     )
     for index, parts in terms.items():
         if any(has_parameters for _, (*_, has_parameters) in parts):
@@ -184,15 +198,3 @@ def _name(M: Any, value: Any) -> str:
         lengths = np.cumsum([task.getlenbarvarj(j) for j in range(task.getnumbarvar())])
         name = task.getbarvarname(int(np.searchsorted(lengths, -first)))
     return str(name.rpartition("[")[0])
-
-
-def _require(M: Any, name: str, cone: Rows, rows: Affine, vector: Any) -> None:
-    if cone.kind == "psd":
-        expression = matrices.written(rows.mapped(lower_triangle(cone.size)), vector)
-        M.constraint(name, expression, matrices.in_psd_cone(expression))
-    elif cone.kind == "soc":
-        expression = reshaped(matrices.written(rows, vector), [cone.count, cone.size])
-        M.constraint(name, expression, Domain.inQCone(cone.count, cone.size))
-    else:
-        domain = Domain.equalsTo(0.0) if cone.kind == "zero" else Domain.greaterThan(0.0)
-        M.constraint(name, matrices.written(rows, vector), domain)

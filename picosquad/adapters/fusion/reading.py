@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -62,9 +63,8 @@ class Reading:
         self._require_bounds(self.bounds, by_name(self.bounds.names), {"1.0"})
         self._require_bounds(linear, by_name(linear.names), dropped)
         for name, matrix in self.data.psd_variables():
-            self.statement.model.require(
-                "psd", matrix.substituted(self.x), f"{split_name(name)[0]} is PSD"
-            )
+            if (name := split_name(name)[0]) not in dropped:
+                self.statement.model.require("psd", matrix.substituted(self.x), f"{name} is PSD")
         conic = [rows for rows in self.data.conic_rows() if split_name(rows.name)[0] not in dropped]
         affine = self.data.affine_rows() if conic else Affine.of(0.0)
         for rows in conic:
@@ -90,6 +90,9 @@ class Reading:
         for placed in self.registry.placed:
             is_free[placed.columns] = False
             is_free[placed.columns[placed.bound]] = True
+        blocks = {name for placed in self.registry.placed for name in placed.names}
+        for index, (start, stop) in enumerate(pairwise(self.data.starts)):
+            is_free[start:stop] = split_name(self.data.task.getbarvarname(index))[0] not in blocks
         constants = np.zeros(width)
         constants[fixed] = self.bounds.lower[fixed]
         x = self.statement.model.variable(int(is_free.sum())).spread(is_free) + Affine.of(constants)

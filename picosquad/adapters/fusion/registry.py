@@ -14,6 +14,7 @@ from ...functions.base import Use
 from ...linear.affine import Affine, Array
 from ...model.assembly import Assembly
 from ...reductions.pipeline import Reduced
+from .blocks import Layout
 from .task import Terms
 
 # How the names of all that a function adds begin, as in "quantum_entr#1: node 2".
@@ -22,7 +23,7 @@ OURS = re.compile(r"[a-z_]+#\d+: ")
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    """One function in a model, over a vector of its own: arguments, bound, then unknowns."""
+    """One function in a model, over a vector of its own: arguments, bound, scalar unknowns."""
 
     label: str
     use: Use
@@ -36,7 +37,8 @@ class Placed:
     columns: Array
     reduced: Reduced
     assembly: Assembly
-    #: The Fusion constraint that holds each of the program's cones.
+    layout: Layout
+    #: The Fusion constraint, or PSD variable and equality, that holds each of the program's cones.
     names: list[str]
     #: The expression arguments that have no name of the user's.
     unnamed: list[int]

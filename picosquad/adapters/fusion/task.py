@@ -108,7 +108,7 @@ class TaskData:
     def psd_variables(self) -> Iterator[tuple[str, Affine]]:
         for index, order in enumerate(self.orders):
             i, j = np.indices((order, order)).reshape(2, -1)
-            columns = self._bar_columns(np.full(len(i), index), np.maximum(i, j), np.minimum(i, j))
+            columns = self.bar_columns(np.full(len(i), index), np.maximum(i, j), np.minimum(i, j))
             linear = sp.csr_array(
                 (np.ones(len(i)), columns, np.arange(len(i) + 1)), (len(i), self.width)
             )
@@ -157,7 +157,7 @@ class TaskData:
             digest.update(np.asarray(part).tobytes())
         return digest.digest()
 
-    def _bar_columns(self, matrix: Array, i: Array, j: Array) -> Array:
+    def bar_columns(self, matrix: Array | int, i: Array, j: Array) -> Array:
         columns: Array = self.starts[matrix] + j * self.orders[matrix] - j * (j + 1) // 2 + i
         return columns
 
@@ -166,7 +166,7 @@ class TaskData:
         # A coefficient below the diagonal stands for its mirror image too.
         values = np.concatenate([scalars[2], np.array(bars[4]) * np.where(i == j, 1, 2)])
         rows = np.concatenate([np.array(scalars[0], int), row])
-        columns = np.concatenate([np.array(scalars[1], int), self._bar_columns(matrix, i, j)])
+        columns = np.concatenate([np.array(scalars[1], int), self.bar_columns(matrix, i, j)])
         linear = sp.csr_array((values, (rows, columns)), (count, self.width))
         linear.eliminate_zeros()
         constants = np.array(constants, float)

@@ -97,6 +97,8 @@ class _Wording:
         found = []
         for index, n in enumerate(map(int, self.data.orders)):
             name = self.data.task.getbarvarname(index).removesuffix("[]") or _UNNAMED
+            if OURS.match(name):
+                continue
             columns = np.arange(*self.data.starts[index : index + 2])
             found.append(_Variable(name, (n, n), "PSD", columns, np.eye(n)[np.triu_indices(n)]))
         return found

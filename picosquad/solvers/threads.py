@@ -1,0 +1,45 @@
+"""How many cores the linear algebra may use."""
+
+import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+_ALLOWED: ContextVar[dict[str, int] | None] = ContextVar("threads", default=None)
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Blocks are small, and BLAS threads on them cost several times what they save."""
+    with _thread_pools().limit(limits=1) as limits:
+        token = _ALLOWED.set(limits.get_original_num_threads())
+        try:
+            yield
+        finally:
+            _ALLOWED.reset(token)
+
+
+def all_threads() -> AbstractContextManager[Any]:
+    """Within `single_threaded`, as many as the user allowed before."""
+    limits: AbstractContextManager[Any] = _thread_pools().limit(limits=_ALLOWED.get())
+    return limits
+
+
+def allowed_threads() -> int:
+    """The cores that this process may run on, or fewer if OMP_NUM_THREADS says so, as Dask has it."""
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return min(cores, int(asked) or cores) if asked.isdecimal() else cores
+
+
+@cache
+def _thread_pools() -> Any:
+    import_module(".scs", __package__)
+    return ThreadpoolController()

@@ -1,0 +1,86 @@
+"""Starting from the last answer, when a model is solved again with other constants."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..evidence.ledger import Ledger
+from ..linear.affine import Affine, Array
+from ..linear.program import Program
+from ..reductions.pipeline import Reduced
+from ..solvers.base import Outcome, Solution
+from .answer import Source, Work
+from .offering import Offering
+from .settings import Settings
+
+# In steps of a sweep.
+FURTHEST = 3
+
+
+def is_alike(reduced: Reduced, last: Source) -> bool:
+    """Whether its variables, rows and cones have the shapes of the last one's."""
+
+    def shapes(each: Reduced) -> object:
+        model, hull = each.model, each.hull
+        cones = [
+            (
+                c.layout,
+                c.g,
+                c.is_complex,
+                c.first,
+                c.top.shape,
+                c.bottom.shape,
+                c.top.is_constant,
+                c.bottom.is_constant,
+                c.options,
+            )
+            for c in model.cones
+        ]
+        rows = [
+            replace(c.cone, name="")
+            for c in model.constraints
+            if c.kind != "zero" or not hull.solves_equalities
+        ]
+        return model.width, hull.dimension, cones, rows
+
+    return shapes(reduced) == shapes(last.reduction)
+
+
+class Resumed(Offering):
+    """Polishes the last point, which after a small change is as near as a solver's would be."""
+
+    def __init__(
+        self, reduced: Reduced, ledger: Ledger, settings: Settings, work: Work, last: Source
+    ) -> None:
+        super().__init__(reduced, ledger, settings, work)
+        self.last = last
+
+    @property
+    def last_source(self) -> Source:
+        nothing = Program(Affine.of(0.0), Affine.of([]), [])
+        return replace(self.last, reduction=self.reduced, program=nothing, assembly=None, solver="")
+
+    def steps(self) -> Iterator[Outcome]:
+        last = self.last
+        if last.x is None or last.multipliers is None or not self.repairs.can_polish:
+            return
+        self.aim_at(last.x)
+        u, z = self.frame.coordinates(self._extrapolated(last.x)), last.multipliers.z
+        self.take(self.repairs.resumed(u, z, self.cuts.at, self.aim), self.last_source)
+        self.report("no solver", Solution("solved", message="from the last point"))
+        yield "solved"
+
+    def _extrapolated(self, x: Array) -> Array:
+        """Along the line through the last two points, to where it comes nearest the new hull."""
+        frame, earlier = self.frame, self.last.earlier
+        if earlier is None or earlier.shape != x.shape:
+            return x
+        now, then = (
+            (each - frame.variables(frame.coordinates(each))) * ~frame.is_value
+            for each in (x, earlier)
+        )
+        step = then - now
+        return np.asarray(
+            x + np.clip(now @ step / (step @ step or 1), -FURTHEST, FURTHEST) * (x - earlier)
+        )
