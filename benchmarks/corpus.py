@@ -1,4 +1,4 @@
-"""The QICS benchmark library on the semidefinite path, beside QICS's exact cones.
+"""The QICS benchmark library, by blocks alone and by the default method, beside QICS itself.
 
 python benchmarks/corpus.py FOLDER [--match REGEX] [--limit 120]
 
@@ -19,11 +19,11 @@ from measure import fastest, measure, print_header, print_row
 import picosquad as pq
 
 TOL = 2e-6
-MEGABYTES = 8 * 1024
+METHODS = "blocks", None
 
 
-def ours(path, limit=None):
-    result = pq.solve(pq.read(path), time_limit=limit)
+def ours(path, method, limit=None):
+    result = pq.solve(pq.read(path), method=method, time_limit=limit)
     return result.status, result.value
 
 
@@ -42,38 +42,44 @@ def main():
     warnings.simplefilter("ignore")
     with (args.folder / "reference.csv").open() as file:
         rows = list(csv.DictReader(file))
-    warm_up = partial(ours, args.folder / min(rows, key=lambda row: int(row["order"]))["file"])
+    smallest = args.folder / min(rows, key=lambda row: int(row["order"]))["file"]
+    warm_up = partial(ours, smallest, "blocks")
     warm_up()
     rows = [row for row in rows if re.search(args.match, f"{row['file']} {row['tier']}")]
-    solved, ratios, wrong, peak = {"small": 0, "large": 0}, [], 0, 0.0
-    print_header("problem", "order", "seconds", "error", "QICS seconds", "ratio")
+    found, wrong = {method: [] for method in METHODS}, 0
+    print_header("problem", "order", "QICS, seconds", "blocks, ratio", "method=None, ratio")
     for row in rows:
         path, optimum = args.folder / row["file"], float(row["optimum"])
-        run = measure(partial(ours, path, args.limit), warm_up, limit=args.limit)
-        # Two steps on the same file compile what QICS needs for it.
-        compile_qics = partial(theirs, path, 1e-6, 2)
+
+        def compiled(path=path):
+            """Two steps on the same file compile what QICS needs for it."""
+            theirs(path, 1e-6, 2)
+            pq.solve(pq.read(smallest), method="exact")
+
         settings = [(1e-6, 1), (1e-6, 2), (1e-8, 1)]
         variants = [(partial(theirs, path, tol), threads) for tol, threads in settings]
-        peer = fastest(variants, optimum, TOL, compile_qics, args.limit)
-        is_solved = run.solves(optimum, TOL) and run.megabytes <= MEGABYTES
-        both = is_solved and peer.solves(optimum, TOL)
-        solved[row["tier"]] += is_solved
-        wrong += run.status == "optimal" and not run.solves(optimum, TOL)
-        peak = max(peak, run.megabytes)
-        ratios += [run.seconds / peer.seconds] * both
-        print_row(
-            row["file"].removesuffix(".cbf").removeprefix("qrep/"),
-            row["order"],
-            f"{run.seconds:.2f}" if is_solved else run.status,
-            f"{run.error(optimum):.0e}",
-            f"{peer.seconds:.2f}" if peer.solves(optimum, TOL) else "unsolved",
-            f"{ratios[-1]:.2f}" if both else "",
+        peer = fastest(variants, optimum, TOL, partial(theirs, path, 1e-6, 2), args.limit)
+        seconds, cells = peer.seconds if peer.solves(optimum, TOL) else None, []
+        for method in METHODS:
+            loaded = compiled if method is None and seconds else warm_up
+            run = measure(partial(ours, path, method, args.limit), loaded, 2, args.limit + 5)
+            wrong += run.status == "optimal" and not run.solves(optimum, TOL)
+            if not run.solves(optimum, TOL):
+                cells.append(run.status)
+                continue
+            found[method].append((run, seconds))
+            cells.append(f"{run.seconds / seconds:.2f}" if seconds else f"{run.seconds:.2f} s")
+        name = row["file"].removesuffix(".cbf").removeprefix("qrep/")
+        print_row(name, row["order"], f"{seconds:.2f}" if seconds else "unsolved", *cells)
+    for method, runs in found.items():
+        ratios = [run.seconds / seconds for run, seconds in runs if seconds] or [1]
+        slow = sum(run.seconds > 3 * seconds + 0.1 for run, seconds in runs if seconds)
+        print(
+            f"method={method}: {len(runs)} of {len(rows)} solved; time over QICS's "
+            f"{statistics.geometric_mean(ratios):.2f} on {len(ratios)}, at most {max(ratios):.1f}; "
+            f"{slow} above 3 times plus 0.1 s; {max(run.megabytes for run, _ in runs):.0f} MB"
         )
-    for tier, count in solved.items():
-        print(f"{tier}: {count} of {sum(row['tier'] == tier for row in rows)} solved")
-    print(f"optimal with a wrong value: {wrong}; peak memory {peak:.0f} MB")
-    if ratios:
-        print(f"time over QICS's on {len(ratios)}: {statistics.geometric_mean(ratios):.2f}")
+    print(f"optimal with a wrong value: {wrong}")
     raise SystemExit(bool(wrong))
 
 

@@ -1,7 +1,7 @@
 """Seeded models with known answers: is any status wrong, or any bound false?
 
 python benchmarks/statuses.py [--count 10000] [--first 0] [--jobs 2] [--match REGEX]
-                              [--solver NAME] [--tol 1e-6] [--limit 20]
+                              [--solver NAME] [--method NAME] [--tol 1e-6] [--limit 20]
 """
 
 import argparse
@@ -16,6 +16,7 @@ from typing import NamedTuple
 import seeded
 
 import picosquad as pq
+from picosquad.errors import UnsupportedError
 
 
 class Outcome(NamedTuple):
@@ -32,7 +33,16 @@ def run(args, seed):
     warnings.simplefilter("ignore")
     model, began = seeded.instance(seed), time.perf_counter()
     try:
-        result = pq.solve(model.problem, args.solver, args.tol, bounds=True, time_limit=args.limit)
+        result = pq.solve(
+            model.problem,
+            args.solver,
+            args.tol,
+            bounds=True,
+            time_limit=args.limit,
+            method=args.method,
+        )
+    except UnsupportedError as error:
+        faults, solved, raised, seen, message = [], False, False, "refused", str(error)
     except Exception as error:
         faults, solved, raised, seen, message = [], False, True, "raised", repr(error)
     else:
@@ -77,6 +87,7 @@ def main():
     parser.add_argument("--jobs", type=int, default=2, help="how many processes")
     parser.add_argument("--match", default="", help="keep the seeds whose family/function matches")
     parser.add_argument("--solver")
+    parser.add_argument("--method")
     parser.add_argument("--tol", type=float, default=1e-6)
     parser.add_argument("--limit", type=float, default=20, help="seconds for each model")
     args = parser.parse_args()

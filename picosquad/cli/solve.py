@@ -52,7 +52,8 @@ class Line:
             text += f" {self.value:.10g} (error {self.error:.0e})"
             text += f" in [{self.lower:.10g}, {self.upper:.10g}]" if self.lower is not None else ""
         if self.seconds is not None:
-            text += f", {self.solver}{' on exact cones' * (self.method == 'exact')}, {self.seconds:.2f} s, {self.dialect} dialect"
+            text += f", {self.solver}" + " on exact cones" * (self.method == "exact")
+            text += f", {self.seconds:.2f} s, {self.dialect} dialect"
         return text + f": {self.message}" * bool(self.message)
 
 

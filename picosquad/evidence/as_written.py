@@ -55,8 +55,8 @@ class AsWritten:
         for piece in frame.pieces:
             value = value_near(piece.cone, x, precision, piece.blurs(blurs, 0.0))
             if not np.isfinite(value.doubt).all():
-                # Only rounding can make the value lower than it is measured. What the reductions
-                # left out matters if it makes it higher, which by concavity it does at most linearly.
+                # Only rounding can make the value lower than it is measured. What reductions left
+                # out matters if it makes it higher, which by concavity is at most linear.
                 value = value_near(piece.cone, x, ROUNDING, piece.blurs(blurs, 0.0))
                 value = replace(value, doubt=value.doubt * precision / ROUNDING)
             x[piece.columns], doubts[piece.columns] = value.exact, value.doubt

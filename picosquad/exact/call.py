@@ -8,7 +8,7 @@ import numpy as np
 import qics
 import scipy.sparse as sp
 
-from ..linear.affine import widened
+from ..linear.affine import Array, Sparse, widened
 from ..linear.budget import OutOfTime
 from ..linear.memory import TooLarge
 from ..linear.program import per_cone
@@ -20,14 +20,17 @@ from .forms import Form
 
 def solve(form: Form, request: Request) -> Solution:
     """In the form's variables, with the duals and the slack of its members."""
+    if form.members and not len(form.cost):
+        return Solution("solved", z=np.zeros(form.members.size), slack=form.members.constant)
     kinds = [kind for cone in form.cones for kind in cone.kinds]
     entries = per_cone(kinds, lambda kind: layout(kind) if kind.is_matrix else None)
     cones = [getattr(qics.cones, cone.name)(*cone.parameters) for cone in form.cones]
+    starts = np.cumsum([0, *(np.sum(cone.dim) for cone in cones)])
     cost, A, data = form.cost, widened(form.equalities.linear, len(form.cost)), {}
     if form.members is None:
-        cost, A = entries @ cost, A @ entries.T
+        cost, A = entries @ cost, _touching_each(entries @ A.T, starts).T
     else:
-        G = entries @ widened(form.members.linear, len(cost))
+        G = _touching_each(entries @ widened(form.members.linear, len(cost)), starts)
         data = {"G": sp.csr_matrix(-G), "h": (entries @ form.members.constant)[:, None]}
     if A.shape[0]:
         data |= {"A": sp.csr_matrix(A), "b": -form.equalities.constant[:, None]}
@@ -37,14 +40,20 @@ def solve(form: Form, request: Request) -> Solution:
     if found.outcome != "solved":
         return found
     x = found.x if form.members else entries.T @ found.x
-    slack, rows = entries.T @ found.slack, form.members.at(x).ravel() if form.members else x
-    # QICS 1.1 leaves its own scaling in each cone's slack, which the rows themselves show.
-    owner = np.repeat(np.arange(len(cones)), [sum(k.length for k in c.kinds) for c in form.cones])
-    slack *= (np.bincount(owner, slack * rows) / np.bincount(owner, slack * slack))[owner]
-    duals, full, start = found.z[A.shape[0] :], entries @ slack, 0
-    for own, cone in zip(form.cones, cones, strict=True):
-        span, start = slice(start, start + sum(np.ravel(cone.dim))), start + sum(np.ravel(cone.dim))
+    duals, slack = found.z[A.shape[0] :], found.slack.copy()
+    rows = entries @ (form.members.at(x).ravel() if form.members else x)
+    for own, cone, span in zip(form.cones, cones, map(slice, starts, starts[1:]), strict=True):
+        # QICS 1.1 leaves its own scaling in each cone's slack, which the rows themselves show.
+        slack[span] *= (slack[span] @ rows[span]) / (slack[span] @ slack[span])
         if own.is_free and time.monotonic() < request.deadline:
             with suppress(np.linalg.LinAlgError, OutOfTime, TooLarge):
-                full[span] = centred(cone, own.dense_order, full[span], duals[span])
-    return replace(found, x=x, z=entries.T @ duals, slack=entries.T @ full)
+                slack[span] = centred(cone, own.dense_order, slack[span], duals[span])
+    return replace(found, x=x, z=entries.T @ duals, slack=entries.T @ slack)
+
+
+def _touching_each(matrix: Sparse, starts: Array) -> Sparse:
+    """QICS 1.1 fails on a PSD cone that has no coefficient, so such cones get one of no weight."""
+    bare = starts[:-1][np.diff(sp.csr_array(matrix).indptr[starts]) == 0]
+    if not (len(bare) and matrix.shape[1]):
+        return matrix
+    return matrix + sp.csr_array((np.full(len(bare), 1e-100), (bare, 0 * bare)), matrix.shape)

@@ -138,7 +138,7 @@ class Translation:
         # tr C log Y = tr C log C − D(C‖Y), here for a C of trace 1.
         mass = values.sum()
         value = self._scalar("QuantRelEntr", (n,), Affine.of(C / mass), Y)
-        return mass * value + Affine.of(xlogy(values, values / mass).sum())
+        return float(mass) * value + Affine.of(xlogy(values, values / mass).sum())
 
     def _quasi(self, Y: Affine, X: Affine) -> Affine:
         cone, K, n = self.cone, self.cone.weight, Y.order
@@ -225,7 +225,7 @@ class Translation:
 
 
 def _graded(kraus: Array, blocks: list[Array]) -> Array:
-    """Each block in a basis where it falls along the diagonal, which keeps its small eigenvalues."""
+    """Each block in a basis where it falls along the diagonal, to keep its small eigenvalues."""
     graded = np.zeros(kraus.shape, kraus.dtype)
     for block in blocks:
         graded[block] = adjoint(np.linalg.svd(kraus[block])[0]) @ kraus[block]

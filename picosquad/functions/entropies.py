@@ -168,7 +168,7 @@ class KeyEntropy(Function):
         build.require_psd(X)
         kraus = np.array(self.kraus)
         pinched = np.array([Z @ K for Z in self.pinching for K in kraus])
-        used = kraus.any(axis=(0, 2)) | pinched.any(axis=(0, 2))
+        used = np.asarray(kraus.any(axis=(0, 2)) | pinched.any(axis=(0, 2)))
         used[0] |= not used.any()
         isometry, kraus = _narrowed(kraus[:, used])
         top, bottom = _channel(pinched[:, used], X), _channel(kraus, X)
@@ -180,7 +180,7 @@ def _narrowed(kraus: Array) -> tuple[Array | None, Array]:
     count, height, order = kraus.shape
     if count * order >= height or max(map(np.count_nonzero, kraus)) ** 2 <= LARGEST_PLAIN_MAP:
         return None, kraus
-    Q, R = np.linalg.qr(np.hstack(kraus))
+    Q, R = np.linalg.qr(np.hstack(list(kraus)))
     R[np.abs(R) <= 4 * EPSILON * np.abs(R).max(axis=0)] = 0
     return adjoint(Q), np.array(np.hsplit(R, count))
 

@@ -203,7 +203,7 @@ def product(left: Sparse, right: Sparse) -> Sparse:
         uses = np.bincount(left.indices, minlength=len(row_lengths))
         work, inner = int(uses @ row_lengths), np.flatnonzero(row_lengths * uses)
         height, columns = left.shape[0], np.flatnonzero(np.bincount(right.indices))
-        size = np.count_nonzero(np.diff(left.indptr)) * len(columns)
+        size = int(np.count_nonzero(np.diff(left.indptr))) * len(columns)
         if min(left.nnz, right.nnz) > 2000 and 30 * work > height * (len(inner) + 300) * len(
             columns
         ):

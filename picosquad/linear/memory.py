@@ -46,9 +46,10 @@ def _installed_bytes() -> int:
 def cgroup_limits(root: Path) -> Iterator[int]:
     """Those of the process's own groups and of all the groups above them, in either version."""
     with suppress(OSError, ValueError):
-        groups = [line.split(":", 2) for line in _lines(root / "proc/self/cgroup")]
-        own = {"cgroup2": path for _, names, path in groups if not names}
-        own |= {"cgroup": path for _, names, path in groups if "memory" in names.split(",")}
+        own = {}
+        for _, names, path in (line.split(":", 2) for line in _lines(root / "proc/self/cgroup")):
+            if not names or "memory" in names.split(","):
+                own["cgroup" if names else "cgroup2"] = path
         for line in _lines(root / "proc/self/mountinfo"):
             place, kind = (part.split() for part in line.split(" - ", 1))
             if kind[0] not in own:

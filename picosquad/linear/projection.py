@@ -62,7 +62,8 @@ class LeastSquares:
         return projection
 
 
-def gram_of(matrix: Array | Sparse) -> Array | Sparse:
+def gram_of(matrix: Sparse) -> Sparse:
+    """Of a sparse or a dense matrix, and in whichever form is quicker."""
     height, width = matrix.shape
     if not sp.issparse(matrix):
         _require_dense(width, height * width**2)

@@ -48,16 +48,21 @@ class Component:
     def order(self) -> int:
         return int(self.bases.shape[2])
 
+    @cached_property
+    def columns(self) -> Array:
+        """The bases side by side."""
+        return np.hstack(list(self.bases))
+
     def block(self, matrices: Array) -> Array:
         """The mean of the copies of the block in each matrix."""
-        halves = matrices @ np.hstack(self.bases)
+        halves = matrices @ self.columns
         halves = halves.reshape(*halves.shape[:-1], self.copies, self.order).swapaxes(-3, -2)
         blocks: Array = (adjoint(self.bases) @ halves).mean(axis=-3)
         return blocks.real if self.is_real else blocks
 
     def embedded(self, blocks: Array) -> Array:
         left = np.concatenate(np.moveaxis(self.bases @ blocks[..., None, :, :], -3, 0), axis=-1)
-        matrices: Array = left @ adjoint(np.hstack(self.bases))
+        matrices: Array = left @ adjoint(self.columns)
         return matrices
 
     @cached_property
@@ -118,7 +123,7 @@ class Algebra:
         return not self.is_one_block or (is_complex and self.components[0].is_real)
 
     def projected(self, matrices: Array) -> Array:
-        basis = np.hstack([Q for c in self.components for Q in c.bases])
+        basis = np.hstack([c.columns for c in self.components])
         inside = adjoint(basis) @ matrices @ basis
         blocks, start = np.zeros_like(inside), 0
         for c in self.components:
@@ -221,7 +226,7 @@ def _components(samples: Array, random: np.random.Generator) -> Iterator[Compone
 
 def _misfit(component: Component, samples: Array) -> float:
     """How far the samples are, within its space, from copies of one block."""
-    whole = np.hstack(component.bases)
+    whole = component.columns
     copies = np.kron(np.eye(component.copies), component.block(samples))
     return largest(adjoint(whole) @ samples @ whole - copies)
 

@@ -79,7 +79,7 @@ def examine(
 
 
 def _holds(constraints: list[Constraint], x: Array) -> bool:
-    """An image may be very thin. Any face of it would have shown in the variable, or its support."""
+    """An image may be very thin. A face of it would have shown in the variable or its support."""
     values = [c.expression.at(x) for c in constraints]
     return not any(
         negativity(value) if c.kind == "psd" else value.min() <= 0
@@ -96,9 +96,9 @@ def _examined(domains: Domains, solve: Solve, log: list[Reduction], memory: Memo
         return Geometry(face=face[0])
     if (coordinates := _by_projection(domains)) is not None:
         return Geometry(interior=domains.point(coordinates))
-    if "X" in last and _is_inside(domains, coordinates := domains.fit.solve(last["X"])):
+    if "X" in last and _is_inside(domains, nearest := domains.fit.solve(last["X"])):
         found["X"] = last["X"]
-        return Geometry(interior=domains.point(coordinates))
+        return Geometry(interior=domains.point(nearest))
     for view, y, Z in _proposals(domains, solve):
         coordinates, X = view.coordinates @ y, view.matrix @ y
         if domains.depth(X) > INSIDE and _is_inside(domains, coordinates):

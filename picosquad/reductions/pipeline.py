@@ -73,7 +73,7 @@ def for_blocks(given: Reduced) -> Reduced:
 
 
 def _with_tops_split(given: Reduced) -> Reduced:
-    """With each quasi cone split along its top's own blocks, which exact cones are better without."""
+    """With each quasi cone split along its top's own blocks. Exact cones are better whole."""
     model, hull, log, interior = given.model, given.hull, list(given.log), given.interior
     if not any(cone.layout == "quasi" for cone in model.cones):
         return given

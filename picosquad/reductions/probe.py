@@ -40,7 +40,7 @@ class Probe:
         self.log.append(Reduction(name, subject, detail, residual, self.threshold, keeps_duals))
 
     def algebra(self, samples: Array) -> Algebra:
-        algebra = self.memory.recall("algebra")
+        algebra: Algebra | None = self.memory.recall("algebra")
         if algebra is None or not algebra.holds(samples):
             algebra = generated_by(samples, self.random, self.threshold)
         self.memory.keep("algebra", algebra)

@@ -10,6 +10,7 @@ from ..evidence.cuts import Cut, Squares, Tangents, weight_of
 from ..evidence.frame import Piece
 from ..evidence.rules import Rule
 from ..linear.affine import Array, Sparse, largest
+from ..linear.budget import spend
 from ..linear.hermitian import adjoint, recomposed
 from ..linear.jordan import matrices
 from ..linear.packing import unpacking
@@ -121,6 +122,7 @@ class _Completing:
         is_matrix = self.cone.layout == "matrix"
         batch = max(BATCH // max(B.size, X.size, 1), 1)
         for first in range(0, len(scales), batch):
+            spend(batch * B.size * (top.shape[1] + 20 * B.shape[-1]))
             nodes = slice(first, first + batch)
             change = scales[nodes] * self._whitened(nodes, B[:, None], X[:, None])
             change = (change @ root if is_matrix else change * root).reshape(top.shape[1], -1).T

@@ -23,7 +23,7 @@ SHORTER, LONGER = (1, 0.4, 0.1), 4.0 ** np.arange(1, 16)
 STEPS_IN = 6
 # A step that would leave the cones stops this share of the way there.
 TO_THE_EDGE = 0.9
-# Steps that are cut to a tenth, or keep a tenth of their promise, have the wrong active constraints.
+# Steps that are cut to a tenth, or keep a tenth of their promise, show a wrong active set.
 SHORT, MOST_SHORT_STEPS = 0.1, 3
 
 #: The cuts that touch at a point, given the multipliers of its rows.

@@ -106,8 +106,8 @@ def _seconds(name: str, program: Program) -> float:
         )
     if name == "mosek":
         entries, operations = _schur(program)
-        sides = sum(((1 + (cone.kind == "hermitian")) * cone.size) ** 3 for cone, _ in blocks)
-        return INTERIOR_POINT_STEPS * ((operations + 100 * entries + 50 * sides) / 4e10 + 1e-3)
+        cubes = sum(((1 + (cone.kind == "hermitian")) * cone.size) ** 3 for cone, _ in blocks)
+        return INTERIOR_POINT_STEPS * ((operations + 100 * entries + 50 * cubes) / 4e10 + 1e-3)
     # The other two factorise one dense matrix with a row for each variable.
     width, count = program.width, sum(cone.count for cone in program.cones)
     step = width**3 / 6e10 + 2e-4 * count

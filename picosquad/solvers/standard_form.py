@@ -27,7 +27,7 @@ class StandardForm:
     primal: Elimination | None
 
     def solution(self, v: Array, y: Array) -> tuple[Array, Array]:
-        """The program's x and z, from v and the multipliers y with cost − A* y in the dual cones."""
+        """The program's x and z, from v and the y with cost − A* y in the dual cones."""
         if self.primal is None:
             return -y, self.embedding.T @ v
         z = (self.cost - y @ self.A)[: self.embedding.shape[0]]

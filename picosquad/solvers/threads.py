@@ -31,7 +31,7 @@ def all_threads() -> AbstractContextManager[Any]:
 
 
 def allowed_threads() -> int:
-    """The cores that this process may run on, or fewer if OMP_NUM_THREADS says so, as Dask has it."""
+    """The cores that this process may run on, or fewer by OMP_NUM_THREADS, which Dask sets."""
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )

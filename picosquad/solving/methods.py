@@ -44,7 +44,7 @@ def checked_method(method: object, solver: str | None) -> Method | None:
         )
     if method == "exact" and find_spec("qics") is None:
         raise ModelError("method='exact' needs QICS; `pip install picosquad[qics]` adds it")
-    return method  # type: ignore[return-value]
+    return method
 
 
 def resolved(settings: Settings, wants_blocks: bool, has_cones: bool) -> Method | None:

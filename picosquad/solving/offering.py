@@ -90,6 +90,6 @@ class Offering(ABC):
             else (ledger.lower, ledger.upper)
         )
         self.settings.say(
-            f"solve {work.solves}: bounds [{ends[0]:.10g}, {ends[1]:.10g}], {ledger.gap:.1e} apart; "
-            f"{program}, {solution.iterations} steps, {solution.message}; {work.seconds:.2f} s"
+            f"solve {work.solves}: bounds [{ends[0]:.10g}, {ends[1]:.10g}], {ledger.gap:.1e} "
+            f"apart; {program}, {solution.iterations} steps, {solution.message}; {work.seconds:.2f} s"
         )

@@ -59,7 +59,7 @@ class PointCuts:
 
 
 def _evened(spectrum: Spectrum) -> Spectrum:
-    """With as much on each ratio as it counts in the slopes, however little it does in the value."""
+    """With as much on each ratio as it counts in the slopes, however little in the value."""
     top, bottom = (
         np.maximum(a, 1e-16 * (largest(a) or 1)) for a in (spectrum.top, spectrum.bottom)
     )

@@ -55,11 +55,11 @@ def add_blocks(M: Any, layout: Layout, vector: Any, names: list[str]) -> None:
     program, parts = layout.program, [vector]
     height, scalars = program.rows.size, len(layout.kept)
     places, scales = [height + np.arange(scalars)], [np.ones(scalars)]
-    for index, (rows, _) in layout.matrices.items():
+    for index, (own, _) in layout.matrices.items():
         order = program.cones[index].size
         matrix = M.variable(names[index], Domain.inPSDCone(order))
         parts.append(matrix.pick(np.column_stack(np.tril_indices(order)).astype(np.int32)))
-        places.append(rows)
+        places.append(own)
         scales.append(scale_of(order))
     variables, place = Var.vstack(parts) if layout.matrices else vector, np.concatenate(places)
     linear = sp.csr_array(
