@@ -62,7 +62,10 @@ class Squares:
         def outer(left: Array, right: Array) -> Array:
             """Σ left_j Λ right_j*."""
             if between is None:
-                product = np.tensordot(left, right.conj(), ([0, 2], [0, 2]))
+                left, right = (
+                    each.swapaxes(0, 1).reshape(each.shape[1], -1) for each in (left, right)
+                )
+                product = left @ right.conj().T
                 return np.asarray(price[..., None] * product)
             return np.asarray((left @ between[..., None, :, :] @ adjoint(right)).sum(axis=-3))
 

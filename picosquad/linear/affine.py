@@ -142,6 +142,8 @@ class Affine:
 
     def substituted(self, x: "Affine") -> "Affine":
         """With the variables replaced by a column that is affine in others."""
+        if not self.linear.nnz:
+            return Affine(self.shape, widened(self.linear, x.width), self.constant)
         linear = widened(self.linear, x.size)
         return Affine(self.shape, product(linear, x.linear), self.constant + linear @ x.constant)
 
@@ -153,11 +155,10 @@ class Affine:
 
     @property
     def real(self) -> "Affine":
-        return Affine(
-            self.shape,
-            _pruned(self.linear, self.linear.data.real.copy()),
-            self.constant.real.copy(),
-        )
+        data = self.linear.data
+        is_plain = data.dtype.kind == "f" and data.all()
+        linear = self.linear if is_plain else _pruned(self.linear, data.real.copy())
+        return Affine(self.shape, linear, self.constant.real.copy())
 
     @property
     def imag(self) -> "Affine":
@@ -240,7 +241,8 @@ def widened(matrix: Sparse, width: int) -> Sparse:
 
 
 def identity(size: int) -> Sparse:
-    return sp.csr_array((np.ones(size), np.arange(size), np.arange(size + 1)), (size, size))
+    places = np.arange(size + 1, dtype=np.int32)
+    return sp.csr_array((np.ones(size), places[:-1].copy(), places), (size, size))
 
 
 def largest(values: Array) -> float:

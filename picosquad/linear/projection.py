@@ -44,14 +44,14 @@ class LeastSquares:
         refined: Array = solution + self.inverse(self.transposed @ (rhs - self.matrix @ solution))
         return refined
 
-    def solve_sparse(self, rhs: Sparse) -> Array:
-        """The same for many sparse columns. It refines on the normal equations, which are short."""
+    def solve_rows(self, rhs: Sparse) -> Array:
+        """The same for many sparse rows. It refines on the normal equations, which are short."""
         width = self.matrix.shape[1]
         spend(
-            8 * width**2 * rhs.shape[1] * (not sp.issparse(self.gram)),
-            floats=4 * width * rhs.shape[1],
+            8 * width**2 * rhs.shape[0] * (not sp.issparse(self.gram)),
+            floats=4 * width * rhs.shape[0],
         )
-        pulled = product(sp.csr_array(rhs.T), self._sparse).toarray().T
+        pulled = product(rhs, self._sparse).toarray().T
         solution = self.inverse(pulled)
         refined: Array = solution + self.inverse(pulled - self.gram @ solution)
         return refined

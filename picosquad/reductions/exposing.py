@@ -84,9 +84,12 @@ class _Operator(NamedTuple):
 
 
 def face_near(
-    domains: Domains, guess: Exposure, log: list[Reduction]
-) -> tuple[Hull, Exposure] | None:
-    """The face that is close to the guess, and the guess made exact, if the data bear it out."""
+    domains: Domains,
+    guess: Exposure,
+    log: list[Reduction],
+    keep: Callable[[Exposure], None] | None = None,
+) -> Hull | None:
+    """The face that is close to the guess, if the data bear it out. `keep` gets a better guess."""
     guess, error = _polished(domains, guess)
     if not error <= PROMISING:
         return None
@@ -108,7 +111,9 @@ def face_near(
         return None
     detail = f"{face.lost} eigenvalues vanish at every feasible point"
     log.append(Reduction("face", "the model", detail, face.thickness, THICKNESS, False))
-    return face.hull, guess
+    if keep:
+        keep(guess)
+    return face.hull
 
 
 def _checked(domains: Domains, found: Exposure) -> _Face | None:

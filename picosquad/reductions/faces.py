@@ -11,6 +11,7 @@ thin, and leaves a face a face. The solver only proposes. Points and faces are c
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -62,9 +63,9 @@ class Geometry:
 
 
 def examine(
-    model: Model, hull: Hull, solve: Solve, log: list[Reduction], memory: Memory
+    model: Model, hull: Hull, solve: Solve, log: list[Reduction], memory: Memory | None = None
 ) -> Geometry:
-    constraints = domains_of(model)
+    constraints, memory = domains_of(model), memory or Memory()
     if not constraints:
         return Geometry()
     sizes = sorted(c.expression.linear.nnz for c in constraints)
@@ -91,9 +92,9 @@ def _examined(domains: Domains, solve: Solve, log: list[Reduction], memory: Memo
     last, found = memory.recall("geometry"), dict[str, Any](cones=domains.cones)
     memory.keep("geometry", found)
     last = last if last and last["cones"] == domains.cones else {}
-    if "guess" in last and (face := face_near(domains, last["guess"], log)):
-        found["guess"] = face[1]
-        return Geometry(face=face[0])
+    keep = partial(found.__setitem__, "guess")
+    if "guess" in last and (face := face_near(domains, last["guess"], log, keep)):
+        return Geometry(face=face)
     if (coordinates := _by_projection(domains)) is not None:
         return Geometry(interior=domains.point(coordinates))
     if "X" in last and _is_inside(domains, nearest := domains.fit.solve(last["X"])):
@@ -105,9 +106,8 @@ def _examined(domains: Domains, solve: Solve, log: list[Reduction], memory: Memo
             found["X"] = domains.matrix @ coordinates
             return Geometry(interior=domains.point(coordinates))
         for guess in _guesses(domains, view, coordinates, Z):
-            if face := face_near(domains, guess, log):
-                found["guess"] = face[1]
-                return Geometry(face=face[0])
+            if face := face_near(domains, guess, log, keep):
+                return Geometry(face=face)
     return Geometry()
 
 

@@ -28,19 +28,29 @@ from ..linear.affine import (
 )
 from ..linear.hermitian import adjoint
 from ..linear.jordan import matrices, vectors
-from ..linear.packing import packed, packing, unpacking
+from ..linear.packing import packed, packed_size, packing, unpacking
 from ..linear.projection import LeastSquares
 from ..linear.subspaces import subspaces
 from ..model.groups import variable_groups
 from ..model.hull import Dropped, Hull
 from ..model.model import Model
-from .algebra import BLOCK_THRESHOLD, GOOD_FIT, Algebra, by_pattern, generated_by, generic_elements
+from .algebra import (
+    BLOCK_THRESHOLD,
+    GOOD_FIT,
+    Algebra,
+    Component,
+    by_pattern,
+    generated_by,
+    generic_elements,
+)
 from .probe import SAMPLES, Probe, constant_span
 from .record import Reduction
 
 _DRAWS = 3
 # Bases with up to this many entries cost less than a test of whether they are needed.
 FREE_BASIS = 2000
+# Up to this many entries a basis is quicker to make as a dense array.
+SMALL_BASIS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +93,8 @@ def symmetric_part(model: Model, hull: Hull, probe: Probe, plain: bool = False) 
     probe.memory.keep("symmetry", kept)
     if last == {} or hull.dimension == 0:
         return hull
-    sites, y, owners = _stacked(model, hull, probe)
+    labels = variable_groups(model, hull)
+    sites, y, owners = _stacked(model, hull, labels)
     if not sites:
         return hull
     fit = LeastSquares(y.linear)
@@ -111,7 +122,7 @@ def symmetric_part(model: Model, hull: Hull, probe: Probe, plain: bool = False) 
     probe.log.append(Reduction("symmetry", "the model", detail, residual, BLOCK_THRESHOLD))
     noise = max(hull.noise, 10 * residual)
     move = hull.basis @ (shift - basis @ (basis.T @ shift))
-    groups = variable_groups(model, hull)[: len(move)]
+    groups = labels[: len(move)]
     reach = largest_by(groups, np.abs(hull.basis @ shift), model.width)[groups]
     # Rounding in the place of a zero would later be read as a thin set.
     origin = hull.origin + move * (np.abs(move) > ROUNDING * reach)
@@ -125,7 +136,7 @@ def symmetric_part(model: Model, hull: Hull, probe: Probe, plain: bool = False) 
     )
 
 
-def _stacked(model: Model, hull: Hull, probe: Probe) -> tuple[list[_Site], Affine, Array]:
+def _stacked(model: Model, hull: Hull, labels: Array) -> tuple[list[_Site], Affine, Array]:
     """y over the hull's coordinates and the values of the cones: matrices first, then numbers.
 
     With the group of variables that each of its rows depends on.
@@ -175,7 +186,6 @@ def _stacked(model: Model, hull: Hull, probe: Probe) -> tuple[list[_Site], Affin
     points = hull.points(model.width)
     x = Affine(points.shape, sp.hstack([points.linear, values], format="csr"), points.constant)
     scaled = [1 / (largest(part.linear.data) or np.inf) * part for part in rows]
-    labels = variable_groups(model, hull)
     whole = stacked(
         [*scaled, _by_group(stacked(numbers), labels, np.concatenate([r.columns for r in rows]))]
     )
@@ -292,12 +302,12 @@ def _directions(
     dimension = len(wanted)
     waiting = [(member, algebra) for site, algebra in pairs for member in site.members]
     waiting.sort(key=lambda pair: _spanning_cost(*pair))
-    found = [fit.solve_sparse(identity(height)[:, start:])]
+    found = [fit.solve_rows(identity(height)[start:])]
     while True:
         most = max(2 * _spanning_cost(*waiting[0]), FREE_BASIS)
         bases = [_basis(*pair, height) for pair in waiting if _spanning_cost(*pair) <= most]
         waiting = waiting[len(bases) :]
-        found.append(fit.solve_sparse(sp.hstack(bases, format="csc")))
+        found.append(fit.solve_rows(sp.vstack(bases, format="csr")))
         directions = np.hstack(found)[:dimension]
         basis = sp.csr_array((dimension, 0))
         if directions.any():
@@ -318,10 +328,20 @@ def _spanning_cost(member: _Member, algebra: Algebra) -> int:
 
 
 def _basis(member: _Member, algebra: Algebra, height: int) -> Sparse:
-    """Columns of y that span the member's part of the algebra."""
+    """Vectors y, as rows, that span the member's part of the algebra."""
     components = algebra.components
     if member.K is not None:
         components = [replace(c, bases=member.K @ c.bases) for c in components]
-    parts = [c.embedding @ unpacking(c.order, not c.is_real) for c in components]
-    basis = (packing(member.order, member.is_complex) @ sp.hstack(parts, format="csr")).real
-    return identity(height)[:, member.rows] @ basis
+    if member.order**2 * sum(c.order**2 for c in components) <= SMALL_BASIS:
+        units = [
+            matrices(np.eye(packed_size(c.order, not c.is_real)), c.order, not c.is_real)
+            for c in components
+        ]
+        embedded = np.concatenate(list(map(Component.embedded, components, units)))
+        rows = sparsified(vectors(embedded, member.is_complex))
+    else:
+        parts = [c.embedding @ unpacking(c.order, not c.is_real) for c in components]
+        rows = (packing(member.order, member.is_complex) @ sp.hstack(parts)).real.T.tocsr()
+    return sp.csr_array(
+        (rows.data, rows.indices + member.rows.start, rows.indptr), (rows.shape[0], height)
+    )

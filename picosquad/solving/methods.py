@@ -11,7 +11,6 @@ from ..evidence.ledger import Ledger
 from ..exact.forms import least_seconds
 from ..linear.memory import TooLarge
 from ..linear.program import Rows
-from ..model.model import Model
 from ..reductions.pipeline import Reduced, for_blocks, unsplit
 from ..solvers.base import Outcome
 from ..solvers.choice import expected_seconds
@@ -31,6 +30,8 @@ STALLED = 6
 # Exact cones that should take longer than this are set up on the model as written too.
 WORTH_A_COMPARISON = 0.5
 USUAL_NODES = 6
+# For the cube of the number of variables. With more than these, polishing gives way to the solver.
+POLISHING_SECONDS, WIDEST_POLISHED = 4e-8, 400
 
 Steps = Iterator[tuple[Offering, Outcome]]
 
@@ -101,7 +102,7 @@ def searches(
         yield from _either(
             blocks(),
             _Exact(exact, least_seconds(reduced.model)),
-            _blocks_seconds(reduced.model),
+            _blocks_seconds(reduced),
             work,
         )
 
@@ -143,7 +144,8 @@ def _either(blocks: Steps, exact: _Exact, expected: float, work: Work) -> Steps:
     yield from exact.steps()
 
 
-def _blocks_seconds(model: Model) -> float:
+def _blocks_seconds(reduced: Reduced) -> float:
+    model, width = reduced.model, min(reduced.hull.dimension, WIDEST_POLISHED)
     kinds = [constraint.cone for constraint in model.constraints]
     for cone in model.cones:
         if cone.layout == "entrywise":
@@ -153,4 +155,4 @@ def _blocks_seconds(model: Model) -> float:
             "hermitian" if cone.is_complex else "psd", cone.bottom.order + weight_of(cone).shape[1]
         )
         kinds += [kind] * USUAL_NODES * (2 if cone.layout == "quasi" else 1)
-    return expected_seconds(kinds)
+    return expected_seconds(kinds) + POLISHING_SECONDS * width**3

@@ -91,5 +91,6 @@ class Offering(ABC):
         )
         self.settings.say(
             f"solve {work.solves}: bounds [{ends[0]:.10g}, {ends[1]:.10g}], {ledger.gap:.1e} "
-            f"apart; {program}, {solution.iterations} steps, {solution.message}; {work.seconds:.2f} s"
+            f"apart; {program}, {solution.iterations} steps, {solution.message}; "
+            f"{work.seconds:.2f} s"
         )
