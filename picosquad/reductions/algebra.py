@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import LinearOperator, cg
 
 from ..linear.affine import (
     ROUNDING,
@@ -29,6 +30,7 @@ from ..linear.hermitian import adjoint
 BLOCK_THRESHOLD = 1e-10
 GOOD_FIT = BLOCK_THRESHOLD / 300
 _COUPLED = 1e-9
+TURNING_STEPS = 20
 # A larger complex matrix that is real in some dense basis is cheaper left sparse.
 LARGEST_TURNED_REAL = 16
 
@@ -168,9 +170,32 @@ def generated_by(samples: Array, random: np.random.Generator, noise: float = 0.0
             break
     residual, algebra = min(tried, key=lambda each: each[0])
     if residual <= BLOCK_THRESHOLD:
-        return algebra
+        return algebra if residual <= GOOD_FIT else _turned_to_fit(algebra, samples)
     # Data of very mixed sizes blur the eigenspaces, but not the pattern of zeros.
     return by_pattern(samples)
+
+
+def _turned_to_fit(algebra: Algebra, samples: Array) -> Algebra:
+    """By Newton's step: the small rotation I + A with [P, A] = P − S for each S's projection P."""
+    P, order = algebra.projected(samples), samples.shape[-1]
+    spend(8 * TURNING_STEPS * len(P) * order**3)
+
+    def gathered(parts: Array) -> Array:
+        return np.asarray((P @ parts - parts @ P).sum(axis=0).ravel())
+
+    def normal(flat: Array) -> Array:
+        A = flat.reshape(order, order)
+        return gathered(P @ A - A @ P)
+
+    operator = LinearOperator((order**2,) * 2, normal, dtype=P.dtype)
+    A = cg(operator, gathered(P - samples), rtol=1e-3, maxiter=TURNING_STEPS)[0].reshape(order, -1)
+    turned = [c.bases + (A - adjoint(A)) / 2 @ c.bases for c in algebra.components]
+    return Algebra(
+        [
+            c if c.is_exact else Component(bases * (np.abs(bases) > 1e-14), c.is_real)
+            for c, bases in zip(algebra.components, turned, strict=True)
+        ]
+    )
 
 
 def by_pattern(samples: Array) -> Algebra:
