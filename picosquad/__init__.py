@@ -10,8 +10,11 @@ from .adapters.picos.plugin import register
 from .errors import AccuracyWarning, ModelError
 from .files.cbf import read
 from .functions import entropies as _entropies
+from .functions import keys as _keys
+from .functions import measured as _measured
 from .functions import perspectives as _perspectives
 from .functions import powers as _powers
+from .functions import renyi as _renyi
 from .functions import scalar as _scalar
 from .functions.operator_monotone import OperatorMonotone
 from .interface.checking import check
@@ -35,8 +38,10 @@ __all__ = [
     "log_sum_exp",
     "logm",
     "matrix_geo_mean",
+    "measured_rel_entr",
     "op_rel_entr",
     "perspective",
+    "petz_rel_entr",
     "quantum_cond_entr",
     "quantum_entr",
     "quantum_key_entr",
@@ -44,6 +49,9 @@ __all__ = [
     "read",
     "register",
     "rel_entr",
+    "renyi_key_entr",
+    "root_fidelity",
+    "sandwiched_rel_entr",
     "solve",
     "trace_logm",
     "trace_mpower",
@@ -54,7 +62,12 @@ __all__ = [
 quantum_entr = _for_picos(_entropies.quantum_entr)
 quantum_rel_entr = _for_picos(_entropies.quantum_rel_entr)
 quantum_cond_entr = _for_picos(_entropies.quantum_cond_entr)
-quantum_key_entr = _for_picos(_entropies.quantum_key_entr)
+quantum_key_entr = _for_picos(_keys.quantum_key_entr)
+renyi_key_entr = _for_picos(_keys.renyi_key_entr)
+petz_rel_entr = _for_picos(_renyi.petz_rel_entr)
+sandwiched_rel_entr = _for_picos(_renyi.sandwiched_rel_entr)
+measured_rel_entr = _for_picos(_measured.measured_rel_entr)
+root_fidelity = _for_picos(_measured.root_fidelity)
 tsallis_entr = _for_picos(_entropies.tsallis_entr)
 tsallis_rel_entr = _for_picos(_entropies.tsallis_rel_entr)
 op_rel_entr = _for_picos(_perspectives.op_rel_entr)

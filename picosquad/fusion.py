@@ -24,8 +24,11 @@ from .adapters.fusion.complex import (
 from .adapters.fusion.emitting import for_fusion as _for_fusion
 from .adapters.fusion.modelling import equal, hermitian_variable, psd
 from .functions import entropies as _entropies
+from .functions import keys as _keys
+from .functions import measured as _measured
 from .functions import perspectives as _perspectives
 from .functions import powers as _powers
+from .functions import renyi as _renyi
 from .functions import scalar as _scalar
 
 __all__ = [
@@ -42,17 +45,22 @@ __all__ = [
     "log_sum_exp",
     "logm",
     "matrix_geo_mean",
+    "measured_rel_entr",
     "mul",
     "op_rel_entr",
     "partial_trace",
     "partial_transpose",
     "perspective",
+    "petz_rel_entr",
     "psd",
     "quantum_cond_entr",
     "quantum_entr",
     "quantum_key_entr",
     "quantum_rel_entr",
     "rel_entr",
+    "renyi_key_entr",
+    "root_fidelity",
+    "sandwiched_rel_entr",
     "trace",
     "trace_logm",
     "trace_mpower",
@@ -63,7 +71,12 @@ __all__ = [
 quantum_entr = _for_fusion(_entropies.quantum_entr)
 quantum_rel_entr = _for_fusion(_entropies.quantum_rel_entr)
 quantum_cond_entr = _for_fusion(_entropies.quantum_cond_entr)
-quantum_key_entr = _for_fusion(_entropies.quantum_key_entr)
+quantum_key_entr = _for_fusion(_keys.quantum_key_entr)
+renyi_key_entr = _for_fusion(_keys.renyi_key_entr)
+petz_rel_entr = _for_fusion(_renyi.petz_rel_entr)
+sandwiched_rel_entr = _for_fusion(_renyi.sandwiched_rel_entr)
+measured_rel_entr = _for_fusion(_measured.measured_rel_entr)
+root_fidelity = _for_fusion(_measured.root_fidelity)
 tsallis_entr = _for_fusion(_entropies.tsallis_entr)
 tsallis_rel_entr = _for_fusion(_entropies.tsallis_rel_entr)
 op_rel_entr = _for_fusion(_perspectives.op_rel_entr)

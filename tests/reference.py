@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.linalg
+import scipy.optimize
 import scipy.special
 from scipy.linalg import fractional_matrix_power as power
 from scipy.linalg import logm
@@ -65,6 +66,42 @@ def key_entropy(X, kraus, pinching):
     return entropy(sum(Z @ image @ Z for Z in pinching)) - entropy(image)
 
 
+def petz(X, Y, alpha):
+    return np.log(np.trace(power(X, alpha) @ power(Y, 1 - alpha)).real) / (alpha - 1)
+
+
+def sandwiched(X, Y, alpha):
+    side = power(Y, (1 - alpha) / 2 / alpha)
+    values = np.maximum(np.linalg.eigvalsh(side @ X @ side), 0)
+    return np.log((values**alpha).sum()) / (alpha - 1)
+
+
+def renyi_key_entropy(X, kraus, pinching, alpha):
+    image = sum(K @ X @ K.conj().T for K in kraus)
+    root = of_matrix(lambda v: np.where(v > 1e-14, abs(v), 0) ** (1 / alpha), image)
+    values = np.maximum(np.linalg.eigvalsh(sum(Z @ root @ Z for Z in pinching)), 0)
+    return -np.log((values**alpha).sum() + 1 - np.trace(image).real) / (alpha - 1)
+
+
+def measured(X, Y):
+    """By direct maximisation over ω = A A*, in which every local maximum is the global one."""
+    n = len(X)
+
+    def loss(numbers):
+        A = (numbers[: n * n] + 1j * numbers[n * n :]).reshape(n, n)
+        values, U = np.linalg.eigh(A @ A.conj().T)
+        values = np.maximum(values, 1e-30)
+        x, gaps = U.conj().T @ X @ U, np.subtract.outer(values, values)
+        logs = np.subtract.outer(np.log(values), np.log(values))
+        slopes = np.divide(logs, gaps, out=np.tile(1 / values, (n, 1)), where=abs(logs) > 1e-8)
+        gradient = 2 * (Y - U @ (slopes * x) @ U.conj().T) @ A
+        value = np.vdot(A, Y @ A) - x.diagonal() @ np.log(values) - np.trace(X)
+        return value.real, np.append(gradient.real, gradient.imag)
+
+    start = np.append(np.eye(n), np.zeros(n * n))
+    return -scipy.optimize.minimize(loss, start, jac=True, method="BFGS", tol=1e-13).fun
+
+
 def catalogue(random, is_complex):
     """For each case: name, curvature, arguments that may vary, the others, and the value."""
     A, B, C = (state(random, 3, is_complex) for _ in range(3))
@@ -87,6 +124,20 @@ def catalogue(random, is_complex):
             entropy(R) - entropy(traced_first(R, (2, 2))),
         ),
         "quantum_key_entr": (True, [A], [kraus, pinching], key_entropy(A, kraus, pinching)),
+        "renyi_key_entr": (
+            True,
+            [A],
+            [[K / 3 for K in kraus], pinching, 1.25],
+            renyi_key_entropy(A, [K / 3 for K in kraus], pinching, 1.25),
+        ),
+        "petz_rel_entr 0.6": (True, [A, B], [0.6], petz(A, B, 0.6)),
+        "petz_rel_entr 1.5": (True, [A, B], [1.5], petz(A, B, 1.5)),
+        "sandwiched_rel_entr 0.5": (True, [A, B], [0.5], sandwiched(A, B, 0.5)),
+        "sandwiched_rel_entr 1.5": (True, [A], [B, 1.5], sandwiched(A, B, 1.5)),
+        "measured_rel_entr": (True, [A, B], [], measured(A, B)),
+        "root_fidelity": (False, [A, B], [], np.sqrt(np.linalg.eigvals(A @ B).real).sum()),
+        "trace_mpower 3": (True, [A], [3], trace(A @ A @ A)),
+        "trace_mpower -1.5": (True, [A], [-1.5], trace(power(A, -1.5))),
         "tsallis_entr": (False, [A], [0.3], trace(power(A, 0.7) - A) / 0.3),
         "tsallis_rel_entr": (True, [A, B], [0.3], trace(A - power(A, 0.7) @ power(B, 0.3)) / 0.3),
         "op_rel_entr": (True, [A, B], [], -perspective(np.log, B, A)),

@@ -22,17 +22,20 @@ from typing import Any
 
 from flint import acb, acb_mat, acb_series, arb, arb_series, ctx, fmpq
 
-FORMAT, VERSION = "picosquad certificate", 1
+FORMAT, VERSION = "picosquad certificate", 2
 MOST_BYTES, MOST_VARIABLES, MOST_ORDER, MOST_NODES, LARGEST = 2**28, 10**6, 512, 256, 1e150
 # Work in all, in about what one product takes inside flint; pieces for a rule; terms of P A.
 MOST_WORK, MOST_PIECES, MOST_PRODUCTS = 10**10, 20_000, 10**7
 BITS, TAYLOR_TERMS = 256, 16
 KINDS, MATRICES = ("zero", "nonneg", "soc", "psd", "hermitian"), ("psd", "hermitian")
+TRACES = "trace", "quasi", "measured"
 _work = [0]
 
 Ball = Any
 #: The first few Taylor coefficients of a function, at a point.
 Series = Callable[[Ball, int], list[Ball]]
+#: A slope, as the Hermitian part of a sum of terms c F Λ G*.
+Terms = list[tuple[Ball, Any, Any]]
 
 
 class NotACertificate(ValueError):
@@ -300,30 +303,33 @@ def is_above_everywhere(rule: Rule, g: Series) -> bool:
 
 
 class Function:
-    """The constraint value ⪯ P_g(top, bottom), in one of four layouts."""
+    """The constraint value ⪯ P_g(top, bottom), in one of five layouts."""
 
     def __init__(self, value: Any, what: str, width: int, rounding: float) -> None:
         self.layout, g, weight, *blocks = fields(value, what, "layout g weight value top bottom")
         self.what, self.g = what, function_of(g, f"g of {what}")
         self.blocks = value_, top, bottom = [Block(b, what, width, rounding) for b in blocks]
         is_vector, is_matrix = self.layout == "entrywise", self.layout == "matrix"
-        expect(is_vector or is_matrix or self.layout in ("trace", "quasi"), f"{what} has no layout")
+        expect(is_vector or is_matrix or self.layout in TRACES, f"{what} has no layout")
         kinds = ("nonneg",) if is_vector else MATRICES
         fits = top.kind == bottom.kind in kinds and value_.kind == (
             top.kind if is_matrix else "nonneg"
         )
-        fits &= value_.size == (top.size if is_vector or is_matrix else 1)
         fits &= top.size == bottom.size or (self.layout == "quasi" and weight is not None)
-        expect(
-            fits and (weight is None or not (is_vector or is_matrix)), f"{what} has wrong shapes"
-        )
+        fits &= weight is None or not (is_vector or self.layout == "measured")
         n = bottom.size
+        columns, entries = (
+            (n, None)
+            if weight is None
+            else fields(weight, f"the weight of {what}", "columns entries")
+        )
+        fits &= value_.size == (1 if self.layout in TRACES else columns)
+        expect(fits, f"{what} has wrong shapes")
         self.L: Any
         self.exact: Any
         if weight is None:
             self.exact = self.L = None if is_vector else acb_mat(n, n, 1)
             return
-        columns, entries = fields(weight, f"the weight of {what}", "columns entries")
         least, most = (top.size,) * 2 if self.layout == "quasi" else (1, MOST_ORDER)
         shape = n, whole(columns, f"the columns of {what}'s weight", least, most)
         self.exact, self.L = (matrix(entries, what, shape, r) for r in (0, rounding))
@@ -350,20 +356,41 @@ class Function:
             for slopes in [[d for _, _, d in tangents], [g - y * d for y, g, d in tangents]]:
                 yield [p * d for p, d in zip(price, slopes, strict=True)], list(map(abs, slopes))
             return
+        scale = self.blocks[0].unpacked(price) if self.layout == "matrix" else price[0]
+        each = self.outcomes(value) if self.layout == "measured" else self.completed(value)
+        for block, terms in zip(self.blocks[1:], each, strict=True):
+            first, *rest = (F * scale * adjoint(G) * c for c, F, G in terms)
+            reach = sum(abs(c) * norm(F) * norm(G) for c, F, G in terms)
+            yield block.packed(sum(rest, first)), [reach] * block.size
+
+    def outcomes(self, value: Any) -> tuple[Terms, Terms]:
+        """Of the measurement with the elements m m* / κ, and one more whose ratio is taken as 1."""
+        ratios, vectors = fields(value, f"the cut of {self.what}", "ratios vectors")
+        n = self.blocks[1].size
+        ratios, M = numbers(ratios, "the ratios", n), matrix(vectors, "the vectors", (n, n))
+        spend(30 * n**3)
+        kappa = max(sum(e.abs_upper() for e in row).upper() for row in (adjoint(M) * M).tolist())
+        if not (min(ratios) > 0 and kappa > 0):
+            raise Refused(f"a ratio of {self.what} is not positive, or it has no vectors")
+        tangents = [(arb(ratio), *self.g(arb(ratio), 2)) for ratio in [1, *ratios]]
+        columns = [acb_mat(n, 1, column) for column in M.transpose().tolist()]
+        on_top, on_bottom = (
+            [(rest, self.L, self.L)]
+            + [((d - rest) / kappa, m, m) for d, m in zip(own, columns, strict=True)]
+            for rest, *own in ([d for _, _, d in tangents], [g - y * d for y, g, d in tangents])
+        )
+        return on_top, on_bottom
+
+    def completed(self, value: Any) -> tuple[Terms, Terms]:
         (rule, Zs), L = self.squares(value), self.L
         if not is_above_everywhere(rule, self.g):
             raise Refused(f"the rule of {self.what} is not proved to lie above its function")
-        # Each slope is the Hermitian part of a sum of terms c F Λ G*.
         on_top, on_bottom = [], [(rule.offset - sum(w for _, _, w in rule.nodes), L, L)]
         for (t, s, w), Z in zip(rule.nodes, Zs, strict=True):
             near = adjoint(L - Z * t) if self.layout == "quasi" else L - Z * t
             on_top.append((w / rule.centre, near, near))
             on_bottom.append((w * t, Z, L * 2 + Z * s))
-        scale = self.blocks[0].unpacked(price) if self.layout == "matrix" else price[0]
-        for block, terms in zip(self.blocks[1:], (on_top, on_bottom), strict=True):
-            first, *rest = (F * scale * adjoint(G) * c for c, F, G in terms)
-            reach = sum(abs(c) * norm(F) * norm(G) for c, F, G in terms)
-            yield block.packed(sum(rest, first)), [reach] * block.size
+        return on_top, on_bottom
 
     def holds_at(self, x: list[Ball], witness: Any) -> bool:
         """Whether the value is under the function at x, with the arguments' constants raised."""
@@ -374,6 +401,7 @@ class Function:
                 y >= 0 >= v if b.is_zero() else b > 0 and v <= b * self.g(y / b, 1)[0]
                 for v, y, b in zip(v, y, b, strict=True)
             )
+        expect(self.layout != "measured", f"{self.what} has no witness, so there can be no point")
         floors, squares = fields(witness, f"the witness of {self.what}", "floors squares")
         (rule, Zs), L, (value, top, bottom) = self.squares(squares), self.exact, self.blocks
         least_y, least_x = map(arb, numbers(floors, "the floors", 2))
@@ -400,9 +428,13 @@ class Function:
 
 class Model:
     def __init__(self, value: Any, rounding: float) -> None:
-        width, objective, constraints, functions = fields(
-            value, "the model", "variables objective constraints functions"
+        names = "variables objective constraints functions"
+        has_outer = isinstance(value, dict) and "outer" in value
+        width, objective, constraints, functions, *outer = fields(
+            value, "the model", names + " outer" * has_outer
         )
+        self.outer = [arb(x) for own in outer for x in numbers(own, "the outer function", 3)]
+        expect(all(x > 0 for x in self.outer[:2]), "the outer function must rise")
         n = self.width = whole(width, "the number of variables", 0, MOST_VARIABLES)
         self.objective = Block(objective, "the objective", n, rounding)
         is_row = (self.objective.kind, self.objective.size) == ("nonneg", 1)
@@ -412,6 +444,15 @@ class Model:
         numbered = enumerate(items(functions, "the functions"))
         self.functions = [Function(each, f"function {i}", n, rounding) for i, each in numbered]
         self.blocks = self.constraints + [b for each in self.functions for b in each.blocks]
+        kinds = {(f["layout"], f["weight"] is None) for f in functions}
+        self.version = 2 if outer or kinds & {("measured", True), ("matrix", False)} else 1
+
+    def bent(self, row: Ball) -> Ball:
+        """sign · objective, given sign times its row. It is NaN where the logarithm is."""
+        if not self.outer:
+            return row
+        delta, scale, shift = self.outer
+        return shift + scale * (delta * row).log1p() / delta
 
 
 @dataclass
@@ -543,7 +584,7 @@ def precisely() -> Iterator[None]:
 def check(document: Any) -> str:
     """The theorem that the document proves. Raises NotACertificate or Refused."""
     expect(isinstance(document, dict) and document.get("format") == FORMAT, f"it is no {FORMAT}")
-    whole(document.get("format_version"), "for this checker, format_version", VERSION, VERSION)
+    version = whole(document.get("format_version"), "for this checker, format_version", 1, VERSION)
     names = "format format_version claim bound other rounding problem model proof point"
     _, _, claim, bound, other, rounding, problem, model, proof, point = fields(
         document, "it", names
@@ -558,13 +599,13 @@ def check(document: Any) -> str:
     least = sign * decimal(bound, "the bound") if sign else None
     most = None if other is None else sign * decimal(other, "the other bound")
     model = Model(model, rounding)
+    expect(version >= model.version, f"the model needs format_version {model.version}")
     found = weigh(model, proof, sign)
     require_margins(model, found)
-    if not (found.floor >= least if sign else found.floor > 0):
-        raise Refused(
-            f"the multipliers prove only {(found.floor * (sign or 1)).str(17, radius=False)}"
-        )
-    if most is not None and not sign * value_at(model, point) <= most:
+    floor = model.bent(found.floor) if sign else found.floor
+    if not (floor >= least if sign else floor > 0):
+        raise Refused(f"the multipliers prove only {(floor * (sign or 1)).str(17, radius=False)}")
+    if most is not None and not model.bent(sign * value_at(model, point)) <= most:
         raise Refused("the objective at the point is beyond the other bound")
     order = max((block.size for block in model.blocks if block.is_matrix), default=1)
     more, less = ("at least", "at most")[:: sign or 1]

@@ -110,3 +110,12 @@ SPECTRAL = (
     "The spectral theorem: an identity between perspectives of one pair, or between functions of "
     "left and right multiplication, holds if it holds for numbers."
 )
+DUALITY = (
+    "Semidefinite duality: for definite arguments the blocks have an interior, so their maximum "
+    "is the least over a multiplier of the priced maximum."
+)
+MEASURED = (
+    "The variational formula for the measured relative entropy: D_M(X‖Y) is the supremum over "
+    "ω ≻ 0 of tr X log ω − tr Yω + tr X."
+)
+TRACE_NORM = "The trace norm of A is the largest real trace of AK over the contractions K."

@@ -205,9 +205,7 @@ class _Point:
         terms, layout = self._terms(self.source.system.value), self.source.layout
         held = held / _units(self.part)["value"]
         if layout == "matrix":
-            return _distance(
-                terms, _unpacked(held, self.source.orders["X"])[None], "value", "the value"
-            )
+            return _distance(terms, _unpacked(held, terms[0].shape[-1])[None], "value", "the value")
         traces = [np.trace(term, axis1=1, axis2=2).real.reshape(-1, 1, 1) for term in terms]
         size = sum(np.abs(term).max(axis=(1, 2), keepdims=True) for term in terms)
         return _distance(traces, held.reshape(-1, 1, 1), "value", "the value", size)

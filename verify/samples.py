@@ -21,6 +21,7 @@ class Arguments:
         self.X, self.Y = self._kind("X", n), self._kind("Y", n)
         self.x, self.y = picos.RealVariable("x", n), picos.RealVariable("y", n)
         self.K = np.eye(n) + np.eye(n, k=1)
+        self.state = self.K @ self.K.T / (2 * n - 1)
         self.halves = [np.diag(1.0 * (np.arange(n) % 2 == parity)) for parity in (0, 1)]
 
     def bipartite(self) -> Any:
@@ -33,6 +34,11 @@ SAMPLES: dict[str, Sample] = {
     "trace_logm": lambda a, o: pq.trace_logm(a.X, np.ones((a.n, a.n)), **o),
     "quantum_cond_entr": lambda a, o: pq.quantum_cond_entr(a.bipartite(), (2, a.n), **o),
     "quantum_key_entr": lambda a, o: pq.quantum_key_entr(a.X, [a.K], a.halves, **o),
+    "renyi_key_entr": lambda a, o: pq.renyi_key_entr(a.X, [a.K / 2], a.halves, 1.5, **o),
+    "petz_rel_entr": lambda a, o: pq.petz_rel_entr(a.X, a.Y, 0.75, **o),
+    "sandwiched_rel_entr": lambda a, o: pq.sandwiched_rel_entr(a.state, a.Y, 1.5, **o),
+    "measured_rel_entr": lambda a, o: pq.measured_rel_entr(a.X, a.Y, **o),
+    "root_fidelity": lambda a, o: pq.root_fidelity(a.X, a.Y, **o),
     "tsallis_entr": lambda a, o: pq.tsallis_entr(a.X, 0.25, **o),
     "tsallis_rel_entr": lambda a, o: pq.tsallis_rel_entr(a.X, a.Y, 0.25, **o),
     "op_rel_entr": lambda a, o: pq.op_rel_entr(a.X, a.Y, **o),
@@ -50,5 +56,12 @@ SAMPLES: dict[str, Sample] = {
     "log_sum_exp": lambda a, o: pq.log_sum_exp(a.x, **o),
 }
 
-# Powers have no functional equation to iterate, so they take no k.
+# These have no functional equation to iterate, so they take no k.
 WITHOUT_K = {"tsallis_entr", "tsallis_rel_entr", "matrix_geo_mean", "trace_mpower", "lieb_ando"}
+WITHOUT_K |= {
+    "renyi_key_entr",
+    "petz_rel_entr",
+    "sandwiched_rel_entr",
+    "measured_rel_entr",
+    "root_fidelity",
+}

@@ -21,6 +21,7 @@ from .bound import prove_bound
 from .definition import check_definition
 from .findings import Check, Opening, Section, Step
 from .held_data import Comparison, check_links
+from .measured import prove_fidelity, prove_measured
 from .pade import prove_rule
 from .report import Report
 from .schur import prove_block
@@ -71,7 +72,11 @@ def report_on(record: Emitted) -> Report:
         found = [*proofs(part.representation, record.status is not None), comparison.blocks(part)]
         checks += [replace(check, function=label) for check in found]
     checks += [replace(check_definition(use), function=use.label) for use in record.uses]
-    if parts:
+    for use in record.uses:
+        for system in dict.fromkeys(use.systems):
+            found = [*map(prove_block, system.blocks), prove_fidelity(system)]
+            checks += [replace(check, function=use.label) for check in found]
+    if record.uses:
         checks.append(replace(comparison.other_rows(), function=record.uses[-1].label))
     return Report(
         tuple(checks), tuple(sections), tuple(record.reductions), (), tuple(dict.fromkeys(shapes))
@@ -99,7 +104,8 @@ def proofs(representation: Representation, is_fitted: bool = False) -> Iterator[
         yield (
             lemmas.functional_equation(r.g) if r.family == "iterated" else lemmas.square_roots(r.k)
         )
-    wiring = prove_wiring(system, Statement.of(representation))
+    is_measured = representation.layout == "measured"
+    wiring = (prove_measured if is_measured else prove_wiring)(system, Statement.of(representation))
     fault = _unlike_request(representation, is_fitted)
     yield replace(wiring, status="failed", evidence=Step(fault)) if fault and wiring.ok else wiring
     if r is not None:

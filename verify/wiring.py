@@ -100,7 +100,7 @@ class _Wiring:
         self.bounds: dict[Symbol, Block] = {}
         for block in system.blocks:
             if not isinstance(block.claim, Domain):
-                unknown = _single(block.claim.unknown)
+                unknown = single(block.claim.unknown)
                 if unknown is None or unknown.role != "unknown" or unknown in self.bounds:
                     raise Refuted("It does not bound an unknown of its own.", block=block.name)
                 self.bounds[unknown] = block
@@ -127,7 +127,7 @@ class _Wiring:
         elif isinstance(claim, BelowNode):
             self._require_sum(claim.top)
             self._require_sum(claim.bottom, with_unknowns=claim.positive)
-            if claim.L is not None and getattr(_single(claim.L), "role", "") != "constant":
+            if claim.L is not None and getattr(single(claim.L), "role", "") != "constant":
                 raise Refuted("It is not compressed by the constant L.")
         else:
             self._require_sum(claim.pivot)
@@ -336,7 +336,7 @@ def _log(expression: Any) -> Any:
     return sympy.Symbol(f"log {sympy.expand(expression)}")
 
 
-def _single(expr: Expr) -> Symbol | None:
+def single(expr: Expr) -> Symbol | None:
     """The matrix, if the expression is just one."""
     if len(expr.terms) != 1 or len(expr.terms[0][1]) != 1 or number(expr.terms[0][0]) != 1:
         return None

@@ -9,6 +9,7 @@ from ..functions.statements import Statement
 from ..linear.affine import Array
 from ..linear.program import Program
 from ..model.assembly import Assembler, Assembly
+from ..model.bends import straightened
 from ..model.model import Model
 from ..model.plan import represent, written_plan
 from ..options import Options
@@ -53,7 +54,7 @@ def sketch(constant: Array) -> str:
 
 def assemble(statement: Statement) -> tuple[Reduced, Assembly]:
     """The program's first variables are those that the model had before any function."""
-    reduced = as_written(statement.model)
+    reduced = as_written(straightened(statement.model).model)
     plans = [written_plan(cone) for cone in reduced.model.cones]
     return reduced, Assembler(reduced.model, reduced.hull).assemble(plans)
 

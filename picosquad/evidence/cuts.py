@@ -4,13 +4,15 @@ For a price Λ ⪰ 0 a cut gives slopes U and V with ⟨Λ, value⟩ <= ⟨U, Y�
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..linear.affine import Array
-from ..linear.hermitian import adjoint
+from ..linear.hermitian import adjoint, recomposed
 from ..linear.jordan import matrices, vectors
 from ..model.cone import Cone
+from ..model.sandwich import sandwiched_slopes
 from .rules import Rule
 
 
@@ -57,7 +59,7 @@ class Squares:
         rule, L, Z = self.rule, weight_of(cone), self.Z
         t, s, w = (part[:, None, None] for part in (rule.t, rule.s, rule.slope * rule.w))
         is_matrix = cone.layout == "matrix"
-        between = matrices(price, len(L), cone.is_complex) if is_matrix else None
+        between = matrices(price, L.shape[1], cone.is_complex) if is_matrix else None
 
         def outer(left: Array, right: Array) -> Array:
             """Σ left_j Λ right_j*."""
@@ -85,7 +87,40 @@ class Squares:
         return Slopes(of, {name: np.full(of[name].shape, sizes[name]) for name in of})
 
 
-Cut = Tangents | Squares
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """For any Hermitian H, −D_M(X‖Y) <= tr Y e^H − tr X (H + I), by D_M's variational formula."""
+
+    #: The eigenvalues and eigenvectors of H.
+    h: Array
+    basis: Array
+
+    def slopes(self, cone: Cone, price: Array) -> Slopes:
+        U, V = (recomposed(values, self.basis) for values in (np.exp(self.h), -self.h - 1))
+        return _priced(cone, price, U, V, np.linalg.norm(self.h) + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """A sandwiched trace is concave and homogeneous, so it lies under each tangent plane."""
+
+    #: The eigenpairs of the definite Y and X at which it touches.
+    top: tuple[Array, Array]
+    bottom: tuple[Array, Array]
+
+    def slopes(self, cone: Cone, price: Array) -> Slopes:
+        p = float(cone.g.degree or 0)
+        U, V = sandwiched_slopes(self.top, self.bottom, p)
+        return _priced(cone, price, U, V, np.linalg.norm(V) + len(V) / abs(p))
+
+
+def _priced(cone: Cone, price: Array, U: Array, V: Array, terms_of_V: Any) -> Slopes:
+    of = {"Y": price * vectors(U, cone.is_complex), "X": price * vectors(V, cone.is_complex)}
+    sizes = {"Y": np.linalg.norm(U), "X": terms_of_V}
+    return Slopes(of, {name: np.abs(price) * np.full(of[name].shape, sizes[name]) for name in of})
+
+
+Cut = Tangents | Squares | Measurement | Plane
 
 
 def weights_on(cone: Cone, name: str) -> Array:

@@ -84,6 +84,6 @@ def _is_price(piece: Piece, prices: Array, sizes: Array) -> bool:
     """Whether a larger value helps, as a cut needs it to."""
     cone, price, size = piece.cone, prices[piece.columns], sizes[piece.columns]
     if cone.layout == "matrix":
-        price = np.linalg.eigvalsh(matrices(price, cone.top.order, cone.is_complex))
+        price = np.linalg.eigvalsh(matrices(price, cone.value_order, cone.is_complex))
         size = np.full(1, np.linalg.norm(size))
     return bool((price >= -RESIDUAL_ROUNDINGS * ROUNDING * size).all())

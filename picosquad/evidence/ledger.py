@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ..linear.affine import Array
+from ..model.bends import Outer
 from ..model.model import Model
 from .as_written import AsWritten, Remeasured
 from .far_side import Bound, lower_bound
@@ -51,8 +52,9 @@ class Verdict:
 class Ledger:
     """Offers may be anything. Their frames must be the model itself, or reductions of it."""
 
-    def __init__(self, model: Model, is_reduced: bool = True) -> None:
-        self.model = model
+    def __init__(self, model: Model, is_reduced: bool = True, outer: Outer | None = None) -> None:
+        """Its own numbers are the model's. Its verdicts are on `outer` of those."""
+        self.model, self.outer = model, outer
         self._written = AsWritten(model) if is_reduced else None
         self.lower, self.upper = -math.inf, math.inf
         #: The best feasible point and its objective; or else the last point, for want of one.
@@ -138,9 +140,17 @@ class Ledger:
 
     def meets(self, tolerance: Tolerance) -> bool:
         """Whether every number between the bounds is that close to the optimum."""
-        return math.isfinite(self.gap) and self.gap <= tolerance.at(
-            min(abs(self.lower), abs(self.upper))
+        lower, upper = self.ends
+        return math.isfinite(upper - lower) and upper - lower <= tolerance.at(
+            min(abs(lower), abs(upper))
         )
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self._outer(self.lower, -1), self._outer(self.upper, 1)
+
+    def _outer(self, value: float, side: int = 0) -> float:
+        return self.outer.at(value, side) if self.outer else value
 
     def is_settled(self, tolerance: Tolerance) -> bool:
         return self.lower == math.inf or self.upper == -math.inf or self.meets(tolerance)
@@ -151,14 +161,13 @@ class Ledger:
         if self.upper == -math.inf:
             return Verdict("unbounded", -math.inf, -math.inf, -math.inf)
         if self.x is None:
-            return Verdict("failed", math.nan, self.lower, self.upper)
-        value = max(self.value, self.lower)
+            return Verdict("failed", math.nan, *self.ends)
+        value = self._outer(max(self.value, self.lower))
         status: Status = "optimal" if self.meets(tolerance) else "inaccurate"
-        return Verdict(status, value, self.lower, self.upper)
+        return Verdict(status, value, *self.ends)
 
     def verdict_on(self, value: float, tolerance: Tolerance) -> Verdict:
         """For a value from elsewhere."""
-        verdict = Verdict("inaccurate", value, self.lower, self.upper)
-        return (
-            replace(verdict, status="optimal") if verdict.error <= tolerance.at(value) else verdict
-        )
+        verdict = Verdict("inaccurate", self._outer(value), *self.ends)
+        is_near = verdict.error <= tolerance.at(verdict.value) < math.inf
+        return replace(verdict, status="optimal") if is_near else verdict

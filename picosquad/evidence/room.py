@@ -45,7 +45,7 @@ def lack_of_room(frame: Frame, found: Lagrangian, everywhere: bool) -> Array:
             if not (may_rise and math.isfinite(factor)):
                 continue
             weight = price
-            if cone.layout in ("trace", "quasi"):
+            if cone.is_traced:
                 weight = price * pack(weights_on(cone, name), cone.is_complex)
             spare[rows] -= factor * weight
             if cone.layout == "entrywise":

@@ -17,7 +17,7 @@ from ..linear.affine import Affine, Array, identity, largest, stacked
 from ..linear.hermitian import adjoint
 from ..model.cone import Cone
 from ..model.model import Model
-from .cuts import weights_on
+from .cuts import weight_of, weights_on
 from .frame import ROUNDING
 from .ledger import Ledger
 
@@ -125,8 +125,10 @@ def _linear_gain(model: Model, cone: Cone) -> Affine:
         model.require("zero", argument, cone.label)
     elif not argument.is_constant:
         model.require("nonneg" if cone.layout == "entrywise" else "psd", argument, cone.label)
-    if cone.layout in ("trace", "quasi"):
+    if cone.is_traced:
         argument = argument.inner(weights_on(cone, name))
+    elif cone.weight is not None:
+        argument = argument.between(adjoint(cone.weight), cone.weight)
     return (factor if math.isfinite(factor) else 0.0) * argument
 
 
@@ -154,7 +156,8 @@ def _matrix_growth(
     if cone.layout == "matrix":
         # The value's growth over its size tends to a matrix with the range of the change.
         is_growing = is_definite and np.linalg.eigvalsh(change)[-1] > ROUGH**2
-        return np.asarray(is_growing * (change - SHORT_OF_IT * np.eye(len(change))))
+        L = weight_of(cone)
+        return np.asarray(is_growing * adjoint(L) @ (change - SHORT_OF_IT * np.eye(len(L))) @ L)
     weight = weights_on(cone, growing)
     if not is_definite and cone.layout == "quasi":
         K = np.eye(len(base)) if cone.weight is None else cone.weight

@@ -55,8 +55,7 @@ def value_of(cone: Cone, top: Array, bottom: Array, blurs: tuple[Array, Array]) 
 
     def summed(each: Array) -> Array:
         if cone.layout == "matrix":
-            assert spectrum.vectors is not None
-            return pack(recomposed(each, spectrum.vectors), cone.is_complex)
+            return pack(recomposed(each, spectrum.seen(cone.weight)), cone.is_complex)
         counts = spectrum.weight > 0
         return (
             each
@@ -67,7 +66,7 @@ def value_of(cone: Cone, top: Array, bottom: Array, blurs: tuple[Array, Array]) 
     return Value(
         spectrum,
         cone.packed_value(spectrum),
-        summed(doubts + ROUNDING * sizes),
+        summed(doubts + ROUNDING * sizes) + spectrum.shortfall,
         np.abs(summed(sizes)),
     )
 

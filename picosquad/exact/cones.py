@@ -21,6 +21,9 @@ from . import structure
 
 # QICS needs an interior, so a matrix that is always singular gets this share of the identity.
 LIFT = 1e-11
+# QICS cannot resolve (x^p − 1) / p or log(1 + px) / p for a smaller p. It gets their limits, and
+# the cuts and Newton's steps are those of the true functions.
+NEAR_LOG = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,17 +65,28 @@ class Translation:
             raise self._refusal(cone.g.name)
         Y, X = self._argument("Y"), self._argument("X")
         self.inputs = self.own.width
-        self.p = float(cone.g.degree)
-        if cone.layout == "entrywise":
+        self.p = float(cone.g.degree) * (abs(cone.g.degree) > NEAR_LOG or cone.g.at_one != 0)
+        if cone.layout == "measured":
+            raise self._refusal("its maximum over measurements")
+        if cone.spread < NEAR_LOG:
+            value = self._linear(Y, X, Y - X)
+        elif cone.layout == "entrywise":
             value = self._entrywise(Y, X, usage)
         elif cone.layout == "matrix":
             value = self._matrix(Y, X)
+        elif cone.layout == "sandwiched":
+            kind = (
+                ("SandQuasiEntr", (X.order, 1 - self.p)) if self.p else ("QuantRelEntr", (X.order,))
+            )
+            value = self._scalar(*kind, _inside(X), _inside(Y))
         else:
             value = self._quasi(Y, X) if cone.layout == "quasi" else self._trace(Y, X)
         if self.p and (cone.g.at_one != np.sign(self.p) or cone.g.slope != abs(self.p)):
             gain = cone.g.slope / abs(self.p)
-            mass = X.inner(weights_on(cone, "X")) if cone.layout in ("trace", "quasi") else X
+            mass = X.inner(weights_on(cone, "X")) if cone.is_traced else X
             value = gain * value + (cone.g.at_one - np.sign(self.p) * gain) * mass
+        if cone.layout == "matrix" and cone.weight is not None:
+            value = value.between(adjoint(cone.weight), cone.weight)
         self.value = packed(value, cone.is_complex) if cone.layout == "matrix" else value.real
 
     def _argument(self, name: str) -> Affine:

@@ -2,7 +2,15 @@
 
 from functools import cache
 
-from ..representation.algebra import Expr, argument, constant, hermitian_unknown, sqrt, total
+from ..representation.algebra import (
+    Expr,
+    Scalar,
+    argument,
+    constant,
+    hermitian_unknown,
+    sqrt,
+    total,
+)
 from ..representation.blocks import (
     AboveSquare,
     BelowMean,
@@ -13,7 +21,7 @@ from ..representation.blocks import (
     domain,
     lmi,
 )
-from ..representation.description import CENTRE, OFFSET, SLOPE, Lift, NodePattern, nodes
+from ..representation.description import CENTRE, OFFSET, SLOPE, ZOOM, Lift, NodePattern, nodes
 
 Y, X = argument("Y", "n"), argument("X", "n")
 L = constant("L", "n", "r")
@@ -55,11 +63,13 @@ def smaller_blocks(pattern: NodePattern, k: int) -> System:
 
 
 @cache
-def compact(pattern: NodePattern, weighted: bool) -> System:
+def compact(pattern: NodePattern, weighted: bool, zoomed: bool = False) -> System:
     """The same at k = 0, scaled so that nodes very near 0 or 1 give well-sized entries.
 
-    w P_{f_t}(Z, X) = w Δ − w t Δ M⁻¹ Δ, with Δ = Z − X and M = (1 − t) X + t Z.
+    w P_{f_t}(Z, X) = w Δ − w t Δ M⁻¹ Δ, with Δ = Z − X and M = (1 − t) X + t Z. If `zoomed`,
+    the blocks see Δ / z, which is of size 1 where Z is within a small z of X.
     """
+    z = ZOOM if zoomed else Scalar.of(1)
     blocks, Z = square_roots(0)
     delta = Z - X
     parts = []
@@ -67,9 +77,9 @@ def compact(pattern: NodePattern, weighted: bool) -> System:
         parts.append(node.w * compressed(delta, weighted))
         if not node.at_zero:
             P = hermitian_unknown(f"P{node.j}", "r" if weighted else "n")
-            U = sqrt(node.w * node.t) * (delta @ L if weighted else delta)
+            U = sqrt(node.w * node.t) / z * (delta @ L if weighted else delta)
             blocks.append(square_block(f"node {node.j}", P, U, node.s * X + node.t * Z))
-            parts.append(-P)
+            parts.append(-z * z * P)
     return System(tuple(blocks), OFFSET * compressed(X, weighted) + SLOPE * total(parts))
 
 

@@ -2,23 +2,25 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from ..errors import ModelError
-from ..linear.affine import Affine, Array, largest
+from ..linear.affine import Affine, Array, largest, stacked
 from ..linear.constants import ROUNDING_ALLOWANCE, as_array, as_psd, require_square
 from ..linear.hermitian import adjoint, negativity
 from ..model.cone import Cone
-from ..model.model import Model
+from ..model.model import Bend, ConstraintKind, Model
 from ..options import Keywords, Options
-from ..quadrature.function import Monotone
+from ..quadrature.function import LOG, Monotone
+from ..representation.blocks import System
 from ..representation.description import Layout
 
 Shape = tuple[int, int]
+ONE = Affine.of(1.0)
 
 # A solver's point may be this far outside a domain, beside its size, and still have a value.
 DOMAIN_ALLOWANCE = 1e-5
@@ -31,6 +33,9 @@ class Function(ABC):
     takes: ClassVar[Literal["psd", "nonnegative", "real"]] = "psd"
     name: str
     convex: bool
+    #: For each argument: 1 if the value rises with it, −1 if it falls, and 0 if it may do either.
+    trends: ClassVar[tuple[int, ...]] = (0, 0, 0)
+    is_nonnegative: ClassVar[bool] = False
 
     @abstractmethod
     def value(self, *arguments: Array) -> Any:
@@ -51,13 +56,17 @@ class Function(ABC):
         """How it prints, applied to arguments with these names."""
         return f"{self.name}({', '.join(names)})"
 
-    def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float]:
+    def stands_alone(self, varying: Sequence[bool]) -> bool:
+        """Whether, with these arguments varying, it is only an increasing function of a convex one."""
+        return False
+
+    def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float] | None:
         """That of its cones' arguments, given that of its own, which have this many entries."""
         return low, high
 
-    def helper_values(self, *arguments: Array) -> Array | None:
-        """The top of its entrywise cone, where that is a variable of its own making."""
-        return None
+    def gain(self, *arguments: Array) -> float:
+        """About the most that an error in one of its cones is magnified on the way to its value."""
+        return 1.0
 
     def entry_error(self, errors: Array, tops: Array) -> float:
         """What these errors in the entries of its entrywise cone, at these tops, do to it."""
@@ -158,6 +167,8 @@ class Use:
     options: Options
     #: Tells it from other uses of the same function.
     tag: str = ""
+    #: Those of its blocks that belong to no cone, as they were placed, for the verifier.
+    systems: list[System] = field(default_factory=list, init=False)
 
     @property
     def label(self) -> str:
@@ -193,6 +204,45 @@ class Builder:
         top, bottom = (a.picked(np.arange(math.prod(shape)) % a.size) for a in (top, bottom))
         cone = Cone(layout, g, top, bottom, None, options, use.label, *names)
         return self.model.value_of(cone).reshaped(shape)
+
+    def narrow_log(self, top: Affine, spread: float) -> Affine:
+        """log(top) / δ, for a number that is within about δ = `spread` of 1."""
+        value = self.cone("entrywise", LOG, top, ONE)
+        self.model.cones[-1] = replace(self.model.cones[-1], share=1 / spread, spread=spread)
+        return 1 / spread * value
+
+    def bent(self, q: Affine, delta: float) -> Affine:
+        """log(1 + δq) / δ for a convex q. The model must use it as `model.bends` allows."""
+        model, f = self.model, self.model.variable(1)
+        origin = self.require("nonneg", f - q, "excess")
+        model.bends.append(Bend(model.width - 1, origin, delta, self.use.label))
+        return f
+
+    def helper(
+        self, shape: Shape, best: Callable[..., Any], is_complex: bool | None = None
+    ) -> Affine:
+        """A variable of the function's own, whose `best` value is given at the arguments."""
+        arguments = self.use.arguments
+        return self.model.helper(shape, lambda x: best(*(a.at(x) for a in arguments)), is_complex)
+
+    def below(self, value: Affine, is_matrix: bool = False) -> Affine:
+        return self.model.below(value, is_matrix, f"{self.use.label}: inner value")
+
+    def block(self, system: System, **matrices: Affine) -> None:
+        """Requires the one block of a system, whose entries are single matrices of one order."""
+        (block,), parts = system.blocks, []
+        for row in block.entries:
+            for ((factor, (symbol,)),) in (entry.terms for entry in row):
+                matrix = float(factor.rational) * matrices[symbol.name]
+                parts.append(matrix.adjoint if symbol.starred else matrix)
+        count, n = len(block.entries), parts[0].order
+        places = np.arange((count * n) ** 2).reshape(count, count, n, n).swapaxes(1, 2)
+        whole = stacked(parts).picked(places.ravel(), (count * n, count * n))
+        self.require("psd", whole, block.name)
+        self.use.systems.append(system)
+
+    def require(self, kind: ConstraintKind, expression: Affine, name: str) -> int:
+        return self.model.require(kind, expression, f"{self.use.label}: {name}")
 
     def require_psd(self, *arguments: Affine) -> None:
         for argument in arguments:

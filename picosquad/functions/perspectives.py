@@ -66,6 +66,15 @@ class Perspective(Function):
     parameters = ("X", "Y")
     output = "matrix"
 
+    @property
+    def trends(self) -> tuple[int, ...]:  # type: ignore[override]
+        own = perspective_trends(self.g, self.convex)
+        return own[::-1] if self.swapped else own
+
+    @property
+    def is_nonnegative(self) -> bool:  # type: ignore[override]
+        return self.convex and self.g.at_one < 0
+
     def notation(self, names: Sequence[str]) -> str:
         return self.pattern.format(*names)
 
@@ -85,6 +94,7 @@ class Logarithm(Function):
     name = "logm"
     convex = False
     output = "matrix"
+    trends = (1,)
 
     def notation(self, names: Sequence[str]) -> str:
         return f"log({names[0]})"
@@ -110,6 +120,17 @@ class WeightedTrace(Function):
     convex: bool = False
     swapped: bool = False
 
+    @property
+    def trends(self) -> tuple[int, ...]:  # type: ignore[override]
+        if self.swapped and self.convex:
+            # x^t with t > 1 rises, but not in the Löwner order, so only its plain trace does.
+            return (int(self.L is None),)
+        return (perspective_trends(self.g, self.convex)[self.swapped],)
+
+    @property
+    def is_nonnegative(self) -> bool:  # type: ignore[override]
+        return self.convex
+
     def check(self, shapes: Sequence[Shape]) -> None:
         if self.L is not None and len(self.L) != shapes[0][0]:
             raise ModelError(f"the shapes differ: C has order {len(self.L)} and X {shapes[0][0]}")
@@ -126,6 +147,12 @@ class WeightedTrace(Function):
         pair = arguments[0], identity_like(*arguments)
         total = build.cone("trace", self.g, pair[self.swapped], pair[not self.swapped], self.L)
         return -total if self.convex else total
+
+
+def perspective_trends(g: Monotone, is_negated: bool) -> tuple[int, int]:
+    """A perspective rises with its top, and with its bottom too if g is positive."""
+    sign = -1 if is_negated else 1
+    return sign, sign * (g.at_zero >= 0)
 
 
 def factor_of(C: Any) -> Array | None:

@@ -3,6 +3,7 @@
 Each is the perspective of x^p (concave) or −x^p (convex) with |p| <= 1, as X #_t Y = Y #_{1−t} X.
 """
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,15 +11,17 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..errors import ModelError
+from ..errors import ConvexityError, ModelError
 from ..linear.affine import Affine, Array
 from ..linear.constants import as_matrix, as_number
-from ..linear.hermitian import adjoint, psd_eigenpairs
+from ..linear.hermitian import adjoint, psd_eigenpairs, recomposed
 from ..model.spectral import quasi_spectrum
 from ..options import Keywords
-from ..quadrature.function import LOG, as_fraction, power
-from .base import Builder, Call, Function, Shape
-from .perspectives import Perspective, WeightedTrace, factor_of
+from ..quadrature.function import as_fraction, power
+from .base import Builder, Call, Function, Shape, identity_like
+from .perspectives import Perspective, WeightedTrace, factor_of, perspective_trends
+
+LARGEST_EXPONENT = sys.float_info.max
 
 
 def matrix_geo_mean(X: Any, Y: Any, t: float = 1 / 2, **options: Unpack[Keywords]) -> Call:
@@ -33,8 +36,14 @@ def matrix_geo_mean(X: Any, Y: Any, t: float = 1 / 2, **options: Unpack[Keywords
 
 
 def trace_mpower(X: Any, t: float, C: Any = None, **options: Unpack[Keywords]) -> Call:
-    """tr C X^t for a constant C ⪰ 0. Concave for t in [0, 1], convex in [−1, 0] and [1, 2]."""
-    t = as_number("t", t, -1, 2)
+    """tr C X^t for a constant C ⪰ 0. Concave for t in [0, 1], and otherwise convex."""
+    t = as_number("t", t, -LARGEST_EXPONENT, LARGEST_EXPONENT)
+    if not -1 <= t <= 2:
+        if C is not None:
+            raise ConvexityError(
+                f"with a weight C, t must be from -1 to 2: tr C X^{t:g} is not convex for every C"
+            )
+        return Call.of(HighPower(as_fraction(t)), X, options=options)
     p, reflected = _exponent(t)
     pattern = f"({{0}})^{t:g}"
     function = WeightedTrace("trace_mpower", power(p), factor_of(C), pattern, p < 0, reflected)
@@ -65,6 +74,12 @@ class LiebAndo(Function):
     convex: bool
     name = "lieb_ando"
     parameters = ("X", "Y")
+    is_nonnegative = True
+
+    @property
+    def trends(self) -> tuple[int, ...]:  # type: ignore[override]
+        own = perspective_trends(power(self.p), self.convex)
+        return own if self.reflected else own[::-1]
 
     def check(self, shapes: Sequence[Shape]) -> None:
         orders = shapes[0][0], shapes[1][0]
@@ -99,28 +114,45 @@ class LiebAndo(Function):
         return X, Y, None if self.K is None else adjoint(self.K)
 
 
-@dataclass(frozen=True, eq=False)
-class Renyi(Function):
-    """u log(tr X^α Y^(1−α) / u) / (α − 1) for α in [0, 1), with u as a 1 × 1 matrix."""
+@dataclass(frozen=True)
+class HighPower(Function):
+    """tr X^t for t > 2 or t < −1: the least tr T with X ⪯ T^(1/t), or X ⪰ T^(1/t) for t < 0."""
 
-    alpha: float
-    name = "renyientr"
-    parameters = ("X", "Y", "u")
+    t: Fraction
+    name = "trace_mpower"
     convex = True
+    is_nonnegative = True
 
-    def check(self, shapes: Sequence[Shape]) -> None:
-        """PICOS, the one source of this function, has checked them."""
+    @property
+    def trends(self) -> tuple[int, ...]:  # type: ignore[override]
+        return (1 if self.t > 0 else -1,)
+
+    def notation(self, names: Sequence[str]) -> str:
+        return f"tr(({names[0]})^{float(self.t):g})"
+
+    def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float]:
+        low, high = np.sort(np.clip(self._powers(np.array([low, high]), 0), 1e-15, 1e15))
+        return low, high
 
     def value(self, *arguments: Array) -> float:
-        overlap, u = self.helper_values(*arguments), psd_eigenpairs(arguments[2])[0]
-        return float(LOG.perspective(overlap, u)[0]) / (self.alpha - 1)
+        return float(self._powers(psd_eigenpairs(*arguments)[0], 0).sum())
 
-    def helper_values(self, *arguments: Array) -> Array:
-        return np.array([lieb_ando_function(None, 1 - self.alpha).value(*arguments[:2])])
+    def gain(self, *arguments: Array) -> float:
+        return float(abs(self.t) * self._powers(psd_eigenpairs(*arguments)[0], -1).sum())
+
+    def _powers(self, values: Array, more: int) -> Array:
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.asarray(values ** (float(self.t) + more))
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
-        X, Y, u = arguments
-        overlap = build.model.variable(1)
-        inner = lieb_ando_function(None, 1 - self.alpha).bound(build, X, Y)
-        build.model.require("nonneg", inner - overlap, "overlap")
-        return 1 / (self.alpha - 1) * build.cone("entrywise", LOG, overlap, u)
+        def best(X: Array) -> Array:
+            values, vectors = psd_eigenpairs(X)
+            return recomposed(self._powers(values, 0), vectors)
+
+        (X,) = arguments
+        T = build.helper(X.shape, best, X.is_complex)
+        root = build.cone("matrix", power(1 / self.t), T, identity_like(T))
+        if self.t > 0:
+            build.require_psd(X)
+        build.require("psd", root - X if self.t > 0 else root + X, "root")
+        return T.trace

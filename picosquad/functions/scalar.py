@@ -9,9 +9,7 @@ import scipy.special
 from ..linear.affine import Affine, Array
 from ..options import Keywords
 from ..quadrature.function import LOG
-from .base import Builder, Call, Function
-
-ONE = Affine.of(1.0)
+from .base import ONE, Builder, Call, Function
 
 
 def entr(x: Any, **options: Unpack[Keywords]) -> Call:
@@ -61,6 +59,7 @@ class RelEntr(Function):
     takes = "nonnegative"
     output = "entries"
     convex = True
+    trends = (0, -1)
 
     def value(self, *arguments: Array) -> Any:
         return scipy.special.rel_entr(*arguments)
@@ -77,6 +76,7 @@ class Log(Function):
     takes = "nonnegative"
     output = "entries"
     convex = False
+    trends = (1,)
 
     def value(self, *arguments: Array) -> Any:
         with np.errstate(divide="ignore"):
@@ -93,6 +93,8 @@ class Exp(Function):
     takes = "real"
     output = "entries"
     convex = True
+    trends = (1,)
+    is_nonnegative = True
 
     def value(self, *arguments: Array) -> Any:
         with np.errstate(over="ignore"):
@@ -101,15 +103,12 @@ class Exp(Function):
     def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float]:
         return self.value(np.array(low)), self.value(np.array(high))
 
-    def helper_values(self, *arguments: Array) -> Array:
-        return np.asarray(self.value(*arguments))
-
     def entry_error(self, errors: Array, tops: Array) -> float:
         return float((errors * tops).max())
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         (x,) = arguments
-        u = build.model.variable(x.size).reshaped(x.shape)
+        u = build.model.helper(x.shape, lambda point: np.exp(x.at(point)))
         build.model.require("nonneg", build.cone("entrywise", LOG, u, ONE) - x, "log of the bound")
         return u
 
@@ -120,6 +119,7 @@ class LogSumExp(Function):
     parameters = ("x",)
     takes = "real"
     convex = True
+    trends = (1,)
 
     def value(self, *arguments: Array) -> float:
         return float(scipy.special.logsumexp(*arguments))
@@ -127,16 +127,13 @@ class LogSumExp(Function):
     def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float]:
         return float(np.exp(low - high)) / size, 1.0
 
-    def helper_values(self, *arguments: Array) -> Array:
-        return np.asarray(scipy.special.softmax(*arguments))
-
     def entry_error(self, errors: Array, tops: Array) -> float:
         return float(errors @ tops)
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         (x,) = arguments
         # It is at most t exactly when Σ e^(x − t) <= 1.
-        t = build.model.variable(1)
+        t = build.helper((1, 1), self.value)
         shares = Exp().bound(build, x - t.picked(np.zeros(x.size, int), x.shape))
         build.model.require("nonneg", ONE - shares.inner(np.ones(x.shape)), "sum of the shares")
         return t

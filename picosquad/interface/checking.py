@@ -1,6 +1,6 @@
 """`pq.check`: how far each function's blocks were from the function, at the solution."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -67,8 +67,10 @@ def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
     checks = []
     for use, x, record in found:
         assert x is not None
+        # PICOS's own solve does not hand the helpers back, and a slack constraint leaves them loose.
+        x = record.model.completed(x) if record else x
         value, slack = use.value_at(x), slacks.get(use.label)
-        size, error = largest(value), _error(record, use) if record else 0.0
+        size, error = largest(value), _error(record, use, x) if record else 0.0
         # `pq.solve` has judged its point by the exact functions, however coarse a rule was.
         is_judged = record and record.status == "optimal" and not use.options.pinned
         worst = max(0 if is_judged else error, slack or 0)
@@ -79,25 +81,19 @@ def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
     return SolutionCheck(tuple(checks))
 
 
-def _error(record: Emitted, use: Use) -> float:
+def _error(record: Emitted, use: Use, x: Array) -> float:
     """The error of each of its cones, times the most that this counts in the function."""
-    assert record.x is not None
     total = 0.0
-    helpers = use.function.helper_values(*(a.at(record.x) for a in use.arguments))
     for part in record.assembly.parts:
         if part.cone.label != use.label:
             continue
-        spectrum = value_near(part.cone, record.x).spectrum
-        if helpers is not None and part.cone.layout == "entrywise" and part.cone.g.is_log:
-            # PICOS's own solve does not hand these variables back.
-            spectrum = replace(spectrum, top=helpers.ravel())
+        spectrum = value_near(part.cone, x).spectrum
         errors = rule_errors(part.plan.approximant, spectrum)
         if part.cone.layout == "matrix":
-            assert spectrum.vectors is not None
-            error = largest(recomposed(errors, spectrum.vectors))
+            error = largest(recomposed(errors, spectrum.seen(part.cone.weight)))
         elif part.cone.layout == "entrywise":
             error = use.function.entry_error(part.cone.share * np.abs(errors), spectrum.top)
         else:
             error = abs(np.sum(part.cone.share * spectrum.weight * errors))
         total += error
-    return float(total)
+    return float(total and total * use.function.gain(*(a.at(x) for a in use.arguments)))

@@ -60,7 +60,7 @@ def solve(
             reduce,
             last=answer_before_a_change(model),
         )
-    values = reading.deliver(found)
+    values = reading.deliver(found.as_written())
     verdict = found.verdict
     value, lower, upper = verdict.value, verdict.lower, verdict.upper
     if reading.statement.model.maximise:

@@ -11,6 +11,8 @@ from ..linear.packing import pack, packed, packed_size
 from ..options import Options
 from ..quadrature.function import Monotone
 from ..representation.description import Layout
+from .measurement import measured_spectrum
+from .sandwich import sandwiched_spectrum
 from .spectral import Spectrum, pencil_spectrum, quasi_spectrum
 
 
@@ -22,7 +24,7 @@ class Cone:
     g: Monotone
     top: Affine
     bottom: Affine
-    #: L of the trace layout, or K of the quasi one. None is the identity.
+    #: L of the matrix and trace layouts, or K of the quasi one. None is the identity.
     weight: Array | None = None
     options: Options = field(default_factory=Options)
     label: str = ""
@@ -32,6 +34,8 @@ class Cone:
     share: float | Array = 1.0
     #: The first of the model's variables that stand for its value.
     first: int = 0
+    #: Below 1 for the logarithm of 1 + δq with q of size 1, where it is δ.
+    spread: float = 1.0
 
     @property
     def arguments(self) -> dict[str, Affine]:
@@ -46,6 +50,16 @@ class Cone:
         has_complex_weight = self.weight is not None and np.iscomplexobj(self.weight)
         return self.top.is_complex or self.bottom.is_complex or has_complex_weight
 
+    @property
+    def is_traced(self) -> bool:
+        """Whether it takes matrices to one number."""
+        return self.layout not in ("matrix", "entrywise")
+
+    @property
+    def value_order(self) -> int:
+        """In the matrix layout."""
+        return self.top.order if self.weight is None else self.weight.shape[1]
+
     @cached_property
     def is_embedded(self) -> bool:
         """Whether it is the quasi cone with no weight at K* X K, because K K* = I."""
@@ -57,7 +71,7 @@ class Cone:
     @property
     def columns(self) -> slice:
         if self.layout == "matrix":
-            return slice(self.first, self.first + packed_size(self.top.order, self.is_complex))
+            return slice(self.first, self.first + packed_size(self.value_order, self.is_complex))
         return slice(self.first, self.first + (self.top.size if self.layout == "entrywise" else 1))
 
     def packed_argument(self, name: str) -> Affine:
@@ -68,6 +82,10 @@ class Cone:
         if self.layout == "entrywise":
             top, bottom = np.maximum(top.ravel(), 0), np.maximum(bottom.ravel(), 0)
             return Spectrum(top, bottom, np.ones(len(top)))
+        if self.layout == "measured":
+            return measured_spectrum(top, bottom)
+        if self.layout == "sandwiched":
+            return sandwiched_spectrum(top, bottom, float(self.g.degree or 0))
         decompose = quasi_spectrum if self.layout == "quasi" else pencil_spectrum
         return decompose(top, bottom, self.weight)
 
@@ -78,4 +96,4 @@ class Cone:
         if self.layout != "matrix":
             return np.array([spectrum.total(self.g)])
         with np.errstate(invalid="ignore"):
-            return pack(spectrum.matrix(self.g), self.is_complex)
+            return pack(spectrum.matrix(self.g, self.weight), self.is_complex)

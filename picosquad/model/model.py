@@ -1,14 +1,15 @@
 """Conic constraints and an objective, affine in the variables and in the values of cones."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from ..linear.affine import Affine, Array, identity, largest, stacked
 from ..linear.budget import spend
-from ..linear.packing import general_basis, pack, packed, unpack, unpacking
+from ..linear.packing import general_basis, pack, packed, packed_size, unpack, unpacked, unpacking
 from ..linear.program import Rows
 from .cone import Cone
 
@@ -68,6 +69,17 @@ class Constraint:
         return rows.reshape(expression.shape)
 
 
+@dataclass(frozen=True)
+class Bend:
+    """The constraint numbered `origin` says f >= q, and means f >= log(1 + δq) / δ."""
+
+    #: The variable f.
+    column: int
+    origin: int
+    delta: float
+    label: str
+
+
 @dataclass(eq=False)
 class Model:
     """Minimise `objective`. A larger value of a cone never hurts it or a constraint."""
@@ -80,6 +92,9 @@ class Model:
     cones: list[Cone] = field(default_factory=list)
     #: How many constraints have been written, which numbers the next.
     written: int = 0
+    bends: list[Bend] = field(default_factory=list)
+    #: The variables that functions made for themselves, each with its best value at a point.
+    helpers: list[tuple[slice, Callable[[Array], Array]]] = field(default_factory=list)
 
     def set_objective(self, objective: Affine, maximise: bool) -> None:
         self.objective, self.maximise = (-objective if maximise else objective).real, maximise
@@ -87,6 +102,44 @@ class Model:
     def variable(self, length: int) -> Affine:
         self.width += length
         return Affine.from_columns((length, 1), identity(length), self.width - length)
+
+    def helper(
+        self, shape: tuple[int, int], best: Callable[[Array], Any], is_complex: bool | None = None
+    ) -> Affine:
+        """Real entries; or a Hermitian matrix, if `is_complex` says of which kind."""
+        size = math.prod(shape) if is_complex is None else packed_size(shape[0], is_complex)
+
+        def own(x: Array) -> Array:
+            return np.ravel(best(x)) if is_complex is None else pack(best(x), is_complex)
+
+        self.helpers.append((slice(self.width, self.width + size), own))
+        entries = self.variable(size)
+        if is_complex is None:
+            return entries.reshaped(shape)
+        return unpacked(entries, shape[0], is_complex)
+
+    def below(self, value: Affine, is_matrix: bool, name: str) -> Affine:
+        """A helper under a concave value. It can be the argument of a cone, as a value cannot."""
+        cones = [cone for cone in self.cones if np.isin(np.r_[cone.columns], value.columns).any()]
+
+        def best(x: Array) -> Array:
+            x = x.copy()
+            for cone in cones:
+                spectrum = cone.spectrum(cone.top.at(x), cone.bottom.at(x))
+                x[cone.columns] = cone.packed_value(spectrum)
+            return value.at(x) if is_matrix else value.at(x).real
+
+        helper = self.helper(value.shape, best, value.is_complex if is_matrix else None)
+        self.require("psd" if is_matrix else "nonneg", value - helper, name)
+        return helper
+
+    def completed(self, x: Array) -> Array:
+        """With each helper at its best."""
+        x = x.copy()
+        with np.errstate(all="ignore"):
+            for columns, best in self.helpers:
+                x[columns] = np.nan_to_num(best(x), posinf=0, neginf=0)
+        return x
 
     def variables_at(self, columns: Array) -> Affine:
         return Affine.from_columns((self.width, 1), identity(self.width), 0).picked(columns)
@@ -102,8 +155,10 @@ class Model:
         self.cones.append(cone)
         self.width = cone.columns.stop
         if cone.layout == "matrix":
-            basis = unpacking(cone.top.order, cone.is_complex)
-            return Affine.from_columns(cone.top.shape, basis, cone.first)
+            order = cone.value_order
+            return Affine.from_columns(
+                (order, order), unpacking(order, cone.is_complex), cone.first
+            )
         length = self.width - cone.first
         return Affine.from_columns((length, 1), general_basis(length, False), cone.first)
 

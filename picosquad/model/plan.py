@@ -7,17 +7,18 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..errors import AccuracyWarning, ModelError
+from ..errors import AccuracyWarning, ModelError, UnsupportedError
 from ..formulations.means import exact_power, iterated
+from ..formulations.measured import measured
 from ..formulations.perspective import KRONECKER_LIFT, compact, smaller_blocks, theorem_3
 from ..formulations.split import split
-from ..linear.affine import Affine
+from ..linear.affine import Affine, largest
 from ..linear.hermitian import psd_eigenpairs
 from ..linear.memory import refuse_beyond_memory
 from ..options import MAX_RATIO, Side
 from ..quadrature.approximant import Approximant, gaussian
 from ..quadrature.choice import Demand, for_demand, for_interval, smallest_gaussian
-from ..quadrature.function import LARGEST_DENOMINATOR, Monotone
+from ..quadrature.function import LARGEST_DENOMINATOR, LOG, Monotone
 from ..representation.blocks import System
 from ..representation.description import Representation
 from .cone import Cone
@@ -32,6 +33,11 @@ DEFAULT_RATIONAL_RATIOS = (1e-6, 1e8)
 # A default rule that misses DEFAULT_TOL by more than this factor gets a warning.
 TOLERATED = 5
 
+# Below this spread δ, a solver cannot resolve log(1 + δq) / δ in plain blocks.
+NARROW = 0.05
+# Its default rule is for values up to this size.
+WIDEST_VALUE, MOST_NARROW_NODES = 20, 12
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -43,6 +49,8 @@ class Plan:
     ratio: float = 1.0
     #: Whether the rule gets the compact or split blocks, whatever form the options name.
     is_compact: bool = False
+    #: How near Y is to the rule's centre, where that is so near that the blocks must magnify it.
+    zoom: float = 1.0
 
     def unit_of(self, argument: str) -> float:
         return self.unit * self.ratio if argument == "Y" else self.unit
@@ -54,8 +62,7 @@ class Plan:
 def is_exact(cone: Cone) -> bool:
     """Whether the cone is a rational power that weighted means represent with no error."""
     g, options = cone.g, cone.options
-    is_power = bool(g.degree) and g.at_zero in (0, -math.inf)
-    if not is_power or g.degree is None or options.m is not None:
+    if not g.degree or g.at_one == 0 or options.m is not None:
         return False
     has_means = cone.layout != "quasi" or options.form == "paper"
     return has_means and g.degree.denominator <= LARGEST_DENOMINATOR
@@ -63,6 +70,8 @@ def is_exact(cone: Cone) -> bool:
 
 def takes_roots(cone: Cone) -> bool:
     """Whether square roots or steps of Φ can shrink the cone's rule."""
+    if cone.layout == "measured":
+        return False
     if cone.g.equation is not None:
         return True
     if cone.options.form is not None:
@@ -70,9 +79,19 @@ def takes_roots(cone: Cone) -> bool:
     return cone.g.is_log and (cone.layout != "quasi" or cone.options.pinned)
 
 
+def without_blocks(cone: Cone) -> UnsupportedError:
+    return UnsupportedError(
+        f"{cone.label} has no semidefinite blocks unless an argument is a constant or alpha is "
+        "1/2. pq.solve takes it from PICOS with method='exact', for which you must install QICS: "
+        "`pip install picosquad[qics]`"
+    )
+
+
 def written_plan(cone: Cone) -> Plan:
     """The plan that the options ask for, with no knowledge of the solution."""
     g, options = cone.g, cone.options
+    if cone.layout == "sandwiched":
+        raise without_blocks(cone)
     if options.k and not takes_roots(cone):
         raise ModelError(f"k must be 0 for {g.name}, which has no functional equation to iterate")
     if is_exact(cone):
@@ -84,6 +103,8 @@ def written_plan(cone: Cone) -> Plan:
         k = options.k if options.k is not None else 3 * takes_roots(cone)
         return Plan(gaussian(g, m, k, options.bound))
     tol, is_gaussian = options.tol or DEFAULT_TOL, takes_roots(cone) or options.form == "paper"
+    if cone.spread < NARROW:
+        return narrow_plan(cone.spread * WIDEST_VALUE, tol * cone.spread, options.bound)
     low, high = _ratios(cone)
     if options.spectrum is None:
         is_absolute = g.is_log and cone.bottom.is_constant
@@ -109,6 +130,15 @@ def written_plan(cone: Cone) -> Plan:
             stacklevel=2,
         )
     return Plan(best)
+
+
+def narrow_plan(reach: float, tol: float, side: Side | None, centre: float = 1.0) -> Plan:
+    """For a logarithm whose argument is within a factor e^±reach of the centre."""
+    ends = np.exp([-reach, reach])
+    rules = (gaussian(LOG, m, 0, side) for m in range(2, MOST_NARROW_NODES + 1))
+    best = next((r for r in rules if largest(r.error(ends)) <= max(tol, 1e-15 * reach)), None)
+    rule = replace(best or gaussian(LOG, MOST_NARROW_NODES, 0, side), centre=centre)
+    return Plan(rule.promising(*centre * ends), zoom=min(reach / 2, 0.5))
 
 
 @lru_cache(maxsize=128)
@@ -176,7 +206,7 @@ def represent(cone: Cone, plan: Plan) -> Representation:
         layout=cone.layout,
         g=cone.g,
         approximant=r,
-        system=_system(cone, r, dimensions, is_quasi and not is_lifted),
+        system=_system(cone, plan, dimensions, is_quasi and not is_lifted),
         dimensions=dimensions,
         orders={"X": n, "Y": other},
         constants=constants,
@@ -185,21 +215,24 @@ def represent(cone: Cone, plan: Plan) -> Representation:
         options=cone.options,
         lifts=KRONECKER_LIFT if is_lifted else (),
         length=cone.top.size if cone.layout == "entrywise" else 1,
+        zoom=plan.zoom,
     )
     _require_room(representation)
     return representation
 
 
-def _system(
-    cone: Cone, r: Approximant | None, dimensions: dict[str, int], is_split: bool
-) -> System:
-    weighted = "r" in dimensions
+def _system(cone: Cone, plan: Plan, dimensions: dict[str, int], is_split: bool) -> System:
+    r, weighted = plan.approximant, "r" in dimensions
     if r is None:
         assert cone.g.degree is not None
         return exact_power(cone.g.degree, weighted)
     pattern = r.rule.pattern
     if is_split:
         return split(pattern)
+    if cone.layout == "measured":
+        return measured(pattern)
+    if plan.zoom != 1:
+        return compact(pattern, weighted, zoomed=True)
     if r.family == "iterated":
         assert cone.g.equation is not None
         return iterated(cone.g.equation, pattern, r.k, r.is_positive_form, weighted)

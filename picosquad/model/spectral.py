@@ -21,6 +21,8 @@ class Spectrum:
     bottom: Array
     weight: Array
     vectors: Array | None = None
+    #: How far the value may be below that sum, where it had to be searched for.
+    shortfall: float = 0.0
 
     def terms(self, g: Monotone) -> Array:
         mass = self.weight * self.bottom
@@ -30,13 +32,17 @@ class Spectrum:
     def total(self, g: Monotone) -> float:
         return float(self.weight @ self.terms(g))
 
-    def matrix(self, g: Monotone) -> Array:
+    def seen(self, L: Array | None) -> Array:
+        """The vectors as a weight L shows them."""
         assert self.vectors is not None
-        terms = self.terms(g)
+        return self.vectors if L is None else adjoint(L) @ self.vectors
+
+    def matrix(self, g: Monotone, L: Array | None = None) -> Array:
+        terms, vectors = self.terms(g), self.seen(L)
         infinite = np.isinf(terms)
-        matrix = recomposed(np.where(infinite, 0, terms), self.vectors)
+        matrix = recomposed(np.where(infinite, 0, terms), vectors)
         if infinite.any():
-            direction = recomposed(1.0 * infinite, self.vectors)
+            direction = recomposed(1.0 * infinite, vectors)
             touched = np.abs(direction) > 1e-12 * largest(direction)
             matrix[touched] = np.where(direction.real[touched] < 0, math.inf, -math.inf)
         return matrix

@@ -13,6 +13,7 @@ from .measures import LEBESGUE, Atoms, Jacobi, Measure
 
 # Exponents up to this denominator are represented exactly, by geometric means.
 LARGEST_DENOMINATOR = 1024
+HALF = Fraction(1, 2)
 
 # (c, p) stands for c x^p.
 Powers = tuple[tuple[Fraction, Fraction], ...]
@@ -113,12 +114,12 @@ def power(p: Fraction) -> Monotone:
 
 @lru_cache(maxsize=256)
 def deformed_log(p: Fraction) -> Monotone:
-    """(x^p − 1) / p for 0 <= p <= 1, which stays accurate as it tends to log."""
+    """(x^p − 1) / p for −1 <= p <= 1, which stays accurate as it tends to log."""
     if p == 0:
         return LOG
     name = f"(x^({float(p):g}) - 1)/{float(p):g}"
-    evaluate = partial(_deformed_log, float(p))
-    return Monotone(name, evaluate, 1.0, _power_measure(p), -1 / float(p), float(p == 1), p)
+    evaluate, at_zero = partial(_deformed_log, float(p)), -1 / float(p) if p > 0 else -math.inf
+    return Monotone(name, evaluate, 1.0, _power_measure(p), at_zero, float(p == 1), p)
 
 
 def as_fraction(value: float) -> Fraction:

@@ -51,6 +51,8 @@ def simplify(probe: Probe, model: Model, cone: Cone) -> Affine | None:
         return _require_domains(model, cone)
     if cone.layout == "trace" and cone.weight is not None:
         return _plain_weight(model, cone)
+    if cone.weight is not None and cone.layout == "matrix":
+        return _weighted_on_support(probe, model, cone)
     if cone.layout != "quasi":
         return _pencil_on_support(probe, model, cone)
     if cone.bottom.is_constant:
@@ -60,26 +62,36 @@ def simplify(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     return _on_supports(probe, model, cone)
 
 
-def _evaluated(probe: Probe, model: Model, cone: Cone) -> Affine:
+def _evaluated(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     spectrum = cone.spectrum(cone.top.value, cone.bottom.value)
+    if spectrum.shortfall:
+        residual = spectrum.shortfall / spectrum.bottom.sum()
+        if residual > probe.threshold:
+            return None
+        probe.note("constant argument", cone.label, "its measurement is known", residual, True)
     is_stray = (spectrum.top == 0) & (spectrum.weight * spectrum.bottom <= probe.stray)
     value = cone.packed_value(replace(spectrum, bottom=spectrum.bottom * ~is_stray))
     if not np.isfinite(value).all():
         return _impossible(model, cone, "is infinite: its arguments break the support condition")
     is_matrix = cone.layout == "matrix"
-    return Affine.of(unpack(value, cone.top.order, cone.is_complex) if is_matrix else value)
+    return Affine.of(unpack(value, cone.value_order, cone.is_complex) if is_matrix else value)
 
 
 def _impossible(model: Model, cone: Cone, reason: str) -> Affine:
     model.require("nonneg", Affine.of(-1.0), f"{cone.label} {reason}")
-    return Affine.of(np.zeros(cone.top.shape if cone.layout in ("matrix", "entrywise") else 1))
+    return _zero(cone)
+
+
+def _zero(cone: Cone) -> Affine:
+    size = cone.columns.stop - cone.first
+    return Affine.of(np.zeros((cone.value_order,) * 2 if cone.layout == "matrix" else size))
 
 
 def _require_domains(model: Model, cone: Cone) -> Affine:
     for argument in cone.arguments.values():
         if not argument.is_constant:
             model.require("psd", argument, f"{cone.label}: domain")
-    return ZERO
+    return _zero(cone)
 
 
 def _require_support(probe: Probe, model: Model, cone: Cone, outside: Affine) -> None:
@@ -144,6 +156,25 @@ def _pencil_on_support(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     top, bottom = (argument.between(adjoint(Q), Q) for argument in (cone.top, cone.bottom))
     value = model.value_of(replace(cone, top=top, bottom=bottom))
     return value.between(Q, adjoint(Q)) if cone.layout == "matrix" else value
+
+
+def _weighted_on_support(probe: Probe, model: Model, cone: Cone) -> Affine | None:
+    """Where X keeps to the support of Y, the perspective is one on it and one off it."""
+    assert cone.weight is not None
+    (Q, kernel, residual), L, X = probe.support(cone.top), cone.weight, cone.bottom
+    if not (kernel.size and Q.size):
+        return None
+    if X.between(adjoint(Q), kernel).magnitude > probe.threshold * X.magnitude:
+        return None
+    _note_support(probe, cone, cone.top, Q, residual)
+    model.require("psd", X.between(adjoint(kernel), kernel), f"{cone.label}: domain")
+    top, bottom = (argument.between(adjoint(Q), Q) for argument in (cone.top, X))
+    value = model.value_of(replace(cone, top=top, bottom=bottom, weight=adjoint(Q) @ L))
+    outside = kernel @ adjoint(kernel) @ L
+    if cone.g.at_zero > -math.inf:
+        return value + cone.g.at_zero * X.between(adjoint(outside), outside)
+    _require_support(probe, model, cone, X.between(adjoint(kernel), outside))
+    return value
 
 
 def _constant_bottom(probe: Probe, model: Model, cone: Cone) -> Affine:

@@ -20,6 +20,8 @@ def split_cone(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     K = cone.weight if cone.layout == "quasi" else None
     if cone.layout == "entrywise" or (K is not None and not cone.is_embedded):
         return None
+    if cone.layout == "matrix" and cone.weight is not None:
+        return None
     samples = probe.span(cone.bottom)
     if K is not None:
         samples = adjoint(K) @ np.concatenate([samples, [np.eye(len(K))]]) @ K

@@ -146,7 +146,7 @@ def _stacked(model: Model, hull: Hull, labels: Array) -> tuple[list[_Site], Affi
     for cone in model.cones:
         members = [cone.top, cone.bottom]
         count = cone.columns.stop - cone.first
-        if cone.layout == "matrix":
+        if cone.layout == "matrix" and cone.weight is None:
             basis = unpacking(cone.top.order, cone.is_complex)
             members.append(Affine.from_columns(cone.top.shape, basis, cone.first))
         else:
@@ -154,7 +154,7 @@ def _stacked(model: Model, hull: Hull, labels: Array) -> tuple[list[_Site], Affi
         L = cone.weight
         if cone.is_embedded:
             groups.append((members, [adjoint(L) @ L], L))  # type: ignore[arg-type]
-        elif cone.layout == "entrywise" or (cone.layout == "quasi" and L is not None):
+        elif cone.layout == "entrywise" or (cone.layout != "trace" and L is not None):
             numbers += [cone.packed_argument(name) for name in cone.arguments]
         else:
             groups.append((members, [] if L is None else [L @ adjoint(L)], None))

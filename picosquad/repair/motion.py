@@ -25,7 +25,7 @@ LONGEST_STEP = 3
 BATCH = 500_000
 
 
-class _Turning:
+class Turning:
     """A tangent's ratio y / x changes by the share (δy / ratio − δx) / x."""
 
     def __init__(self, piece: Piece, rows: Array, cut: Tangents) -> None:
@@ -51,18 +51,18 @@ class _Turning:
         )
 
 
-class _Completing:
+class Completing:
     """The best Z solves M Z = Δ L, so it changes by M⁻¹ (δB (L − tZ) − δX (L + sZ))."""
 
     def __init__(self, piece: Piece, rows: Array, cut: Squares) -> None:
         self.cone, self.cut = cone, _ = piece.cone, cut
         rule = cut.rule
         self.t, self.s = rule.t[:, None, None], rule.s[:, None, None]
-        (b, self.right), (x, self.left) = map(_positive, self._matrices(*piece.arguments(rows)))
+        (b, self.right), (x, self.left) = map(positive, self._matrices(*piece.arguments(rows)))
         if cone.layout == "quasi":
             self.root = (self.s * x[:, None] + self.t * b) ** -0.5
         else:
-            values, Q = _positive(
+            values, Q = positive(
                 self.s * recomposed(x, self.left) + self.t * recomposed(b, self.right)
             )
             self.root = adjoint(Q) / np.sqrt(values)[..., None]
@@ -86,7 +86,7 @@ class _Completing:
         """The square roots of the price, and of each node's share."""
         cone, rule = self.cone, self.cut.rule
         is_matrix = cone.layout == "matrix"
-        order = cone.top.order if is_matrix else 1
+        order = cone.value_order if is_matrix else 1
         values, Q = np.linalg.eigh(matrices(price, order, is_matrix and cone.is_complex))
         scales = np.sqrt(2 * rule.slope * rule.w * rule.t)[:, None, None]
         return Q * np.sqrt(np.maximum(values, 0)), scales
@@ -158,21 +158,10 @@ def _kernel(
     return np.asarray(total.reshape(n, m, n, m).swapaxes(1, 2).reshape(n * n, m * m))
 
 
-def motion(piece: Piece, rows: Array, cut: Cut) -> _Turning | _Completing:
-    """About the point where the frame has these rows.
-
-    Given the arguments' slopes, its `curvature` yields blocks whose Gram matrices add up to the
-    Hessian of the priced value; given their changes, `moved` is the cut after that step.
-    """
-    return (
-        _Turning(piece, rows, cut) if isinstance(cut, Tangents) else _Completing(piece, rows, cut)
-    )
-
-
 def touching(piece: Piece, rows: Array, rule: Rule) -> Cut:
     """The tangent plane of the rule, which is one step from Z = 0 by the point itself."""
     blank = Squares(rule, np.zeros((len(rule.t), *weight_of(piece.cone).shape)))
-    inside = _Completing(piece, rows, blank)
+    inside = Completing(piece, rows, blank)
     return inside.moved(blank, *piece.arguments(rows))
 
 
@@ -180,7 +169,7 @@ def scaled_rows(factors: Array, matrix: Array | Sparse) -> Array | Sparse:
     return sp.diags_array(factors) @ matrix if sp.issparse(matrix) else (factors * matrix.T).T
 
 
-def _positive(matrix: Array) -> tuple[Array, Array]:
+def positive(matrix: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(matrix)
     top = np.abs(values).max(axis=-1, keepdims=True)
     return np.maximum(np.abs(values), LEAST_EIGENVALUE * np.where(top > 0, top, 1)), vectors

@@ -5,10 +5,11 @@ tangent would. So the Lagrangian's residual changes by (A* W A + Hessian) δ.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from ..evidence.cuts import Cut, Squares
+from ..evidence.cuts import Cut, Measurement, Plane, Squares, Tangents
 from ..evidence.frame import ROUNDING, Frame
 from ..evidence.lagrangian import Lagrangian, Multipliers
 from ..evidence.near_side import Point
@@ -16,7 +17,8 @@ from ..linear.affine import Array
 from ..linear.budget import spend
 from ..linear.jordan import Spectral, positive_part
 from .linearisation import Linearisation, curvature_operations
-from .motion import motion
+from .motion import Completing, Turning
+from .rotation import Rotating, Sliding
 from .weighted import CHEAP, Weighted
 
 # The least product of a multiplier and its slack, beside their sizes, that weights are made from.
@@ -24,6 +26,16 @@ LEAST_PRODUCT = 1e-11
 # A step towards the optimum leaves an active row this share of its slack.
 SLACK_LEFT = 0.01
 OVERSHOOT = 10
+
+#: Each is made from a piece, the rows at a point, and the cut there. Given the arguments' slopes,
+#: its `curvature` yields blocks whose Gram matrices add up to the Hessian of the priced value;
+#: given their changes, `moved` is the cut after that step.
+MOTIONS: dict[type, Any] = {
+    Tangents: Turning,
+    Squares: Completing,
+    Measurement: Rotating,
+    Plane: Sliding,
+}
 
 
 class Step:
@@ -33,13 +45,15 @@ class Step:
         self.linear, self.frame, self.point = linear, linear.frame, point
         frame, cuts = self.frame, multipliers.cuts
         rows = point.rows if multipliers.rows is None else multipliers.rows
-        self.motions = {i: motion(frame.pieces[i], rows, cuts[i]) for i in linear.moving}
+        self.motions = {
+            i: MOTIONS[type(cuts[i])](frame.pieces[i], rows, cuts[i]) for i in linear.moving
+        }
         self.root = _root_of_weights(frame, point, multipliers.z, found)
         first = frame.cones.congruent(self.root, linear.rows(cuts))
         prices, width = found.prices, len(linear.columns)
         direct = [i for i, cut in enumerate(cuts) if i in self.motions and self._is_long(i, cut)]
         hessians = (
-            self.motions[i].hessian(prices[frame.pieces[i].columns], linear.slopes(frame.pieces[i]))  # type: ignore[union-attr]
+            self.motions[i].hessian(prices[frame.pieces[i].columns], linear.slopes(frame.pieces[i]))
             for i in direct
         )
         gram = sum(hessians, np.zeros((width, width))) if direct else None

@@ -13,13 +13,15 @@ from .algebra import Scalar
 from .blocks import Node, System
 
 #: What a cone bounds from below, for a function g and arguments Y and X:
-#:   matrix      P_g(Y, X) = X^½ g(X^−½ Y X^−½) X^½
+#:   matrix      L* P_g(Y, X) L, where P_g(Y, X) = X^½ g(X^−½ Y X^−½) X^½
 #:   trace       tr L* P_g(Y, X) L
 #:   quasi       Σ |⟨x_i|K|y_j⟩|² x_i g(y_j / x_i) over the eigenpairs of X and Y
 #:   entrywise   x g(y / x) for vectors
-Layout = Literal["matrix", "trace", "quasi", "entrywise"]
+#:   measured    the least Σ x log(y / x) over the outcomes of a measurement, which is −D_M(X‖Y)
+#:   sandwiched  (tr (Y^γ X Y^γ)^α − tr X) / p for g = (x^p − 1) / p, α = 1 − p; it has no blocks
+Layout = Literal["matrix", "trace", "quasi", "entrywise", "measured", "sandwiched"]
 
-CENTRE, OFFSET, SLOPE = (Scalar.named(name) for name in ("c", "alpha", "beta"))
+CENTRE, OFFSET, SLOPE, ZOOM = (Scalar.named(name) for name in ("c", "alpha", "beta", "z"))
 
 #: The number of nodes, whether the first is at 0, and whether the last is at 1.
 NodePattern = tuple[int, bool, bool]
@@ -67,6 +69,7 @@ class Representation:
     lifts: tuple[Lift, ...] = ()
     #: The length of the vectors in the entrywise layout.
     length: int = 1
+    zoom: float = 1.0
 
     @cached_property
     def numbers(self) -> dict[str, Any]:
@@ -74,7 +77,12 @@ class Representation:
         r = self.approximant
         if r is None:
             return {}
-        numbers: dict[str, Any] = {"c": r.centre, "alpha": r.offset, "beta": r.slope}
+        numbers: dict[str, Any] = {
+            "c": r.centre,
+            "alpha": r.offset,
+            "beta": r.slope,
+            "z": self.zoom,
+        }
         for letter, values in zip("tsw", (r.rule.t, r.rule.s, r.rule.w), strict=True):
             numbers.update({f"{letter}{j}": value for j, value in enumerate(values, 1)})
         return numbers

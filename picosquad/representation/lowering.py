@@ -88,10 +88,10 @@ class _Lowering:
 
     def _value(self) -> Affine:
         source = self.source
-        is_traced = source.layout in ("trace", "quasi")
+        is_traced = source.layout not in ("matrix", "entrywise")
         terms = self._terms(source.system.value, self._trace if is_traced else self._product)
         if source.layout == "matrix":
-            order = source.orders["X"]
+            order = source.dimensions.get("r", source.orders["X"])
             pieces = [(i * order + j, variable, value) for i, j, variable, value in terms]
             return self._packed(pieces, packing(order, source.is_complex))
         pieces = [(i, variable, value) for i, _, variable, value in terms]

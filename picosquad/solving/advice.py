@@ -50,11 +50,12 @@ def _loose(ledger: Ledger, settings: Settings) -> tuple[str, str]:
             f"the point is feasible, but no bound {side} the optimum passed its check",
             "the optimum may not be attained, so try bounds on the variables",
         )
+    lower, upper = ledger.ends
     fault = (
-        f"the bounds are {ledger.gap:.1e} apart, and {name}={tolerance.size:g} allows "
-        f"{tolerance.at(ledger.value):.1e}"
+        f"the bounds are {upper - lower:.1e} apart, and {name}={tolerance.size:g} allows "
+        f"{tolerance.at(upper):.1e}"
     )
-    if not tolerance.floor and ledger.lower <= 0 <= ledger.upper:
+    if not tolerance.floor and lower <= 0 <= upper:
         return fault, "the optimum may be 0, which no rtol can meet, so use tol"
     if ledger.rounding >= ROUNDING_SHARE * ledger.gap:
         return fault, f"rounding in the data accounts for that, so loosen {name}"

@@ -1,7 +1,7 @@
 """What a solve hands back: the verdict, the point, and the program that gave it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..evidence.ledger import Verdict
 from ..linear.affine import Array, Sparse
 from ..linear.program import Program
 from ..model.assembly import Assembly
+from ..model.bends import Straight
 from ..model.model import Model
 from ..model.plan import Plan
 from ..reductions.memory import Memory
@@ -68,6 +69,24 @@ class Answer:
     source: Source | None
     work: Work
     memory: Memory | None = None
+    #: How `model` and `x` differ from those that were given.
+    straight: Straight | None = None
+
+    def as_written(self) -> "Answer":
+        """With the point of the model as it was given. Its duals do not survive a bend."""
+        if self.x is None or not (self.straight and self.straight.columns):
+            return self
+        source = self.source and replace(self.source, totals=None)
+        return replace(self, x=self.straight.as_written(self.x), source=source)
+
+    @property
+    def own_ends(self) -> tuple[float, float]:
+        """The value and the lower bound of `model` itself, before any outer function."""
+        outer, ends = (
+            self.straight and self.straight.outer,
+            (self.verdict.value, self.verdict.lower),
+        )
+        return (outer.undone(ends[0]), outer.undone(ends[1])) if outer else ends
 
     def duals(self) -> dict[int, Array]:
         source = self.source

@@ -14,6 +14,7 @@ from ..evidence.unboundedness import try_to_fall
 from ..linear.affine import Array
 from ..linear.budget import OutOfTime, until
 from ..linear.program import Program
+from ..model.bends import straightened
 from ..model.hull import Hull
 from ..model.model import Model
 from ..options import Options
@@ -54,13 +55,13 @@ def answer(
     """
     # The numbers of a solver that has lost its way may overflow. Evidence refuses those.
     with single_threaded(), np.errstate(all="ignore"):
-        rescaled = in_own_units(model)
+        straight = straightened(model)
+        model, rescaled = straight.model, in_own_units(straight.model)
         cones = [
             replace(c, options=Options()) if c.options.pinned else c for c in rescaled.model.cones
         ]
-        ledger = Ledger(replace(rescaled.model, cones=cones))
-        wants_blocks = any(c.options.pinned or c.options.form for c in model.cones)
-        settings = replace(settings, method=resolved(settings, wants_blocks, bool(model.cones)))
+        ledger = Ledger(replace(rescaled.model, cones=cones), outer=straight.outer)
+        settings = replace(settings, method=resolved(settings, model.cones))
         attempts = _Attempts(ledger, settings, reduce)
         try:
             with until(settings.deadline):
@@ -90,7 +91,8 @@ def answer(
             found = program_value(reduction, near, found, ledger, settings)
         else:
             found = _on_its_side(found)
-        return found if found.x is None else replace(found, x=rescaled.completed(found.x))
+        x = None if found.x is None else rescaled.completed(found.x)
+        return replace(found, x=x, straight=straight)
 
 
 def _on_its_side(found: Answer) -> Answer:

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..evidence.cuts import Cut, Squares, Tangents, weight_of
+from ..evidence.cuts import Cut, Measurement, Squares, Tangents, weight_of
 from ..evidence.frame import Frame, Piece
 from ..evidence.lagrangian import Multipliers
 from ..evidence.rules import Rule
@@ -19,6 +19,7 @@ from ..linear.packing import unpack
 from ..model.assembly import Assembly, Part
 from ..quadrature.approximant import Approximant
 from ..quadrature.function import Monotone
+from ..repair.motion import positive
 
 LOG_RATIOS = np.arange(-70, 70.1, 0.5)
 
@@ -35,7 +36,9 @@ def multipliers_of(
     prices, cuts = frame.prices(totals), dict[Piece, Cut]()
     for piece in frame.pieces:
         part = assembly.parts[piece.members[0]]
-        if piece.cone.layout != "entrywise":
+        if piece.cone.layout == "measured":
+            cuts[piece] = _measurement(part, duals, prices[piece.columns])
+        elif piece.cone.layout != "entrywise":
             is_compact, price = part.plan.is_compact, prices[piece.columns]
             cuts[piece] = _squares(part, duals) if is_compact else cut_at(piece, rows, price)
     return split_totals(frame, totals, rows, cuts)
@@ -111,6 +114,14 @@ def _squares(part: Part, duals: Array) -> Squares:
             Z[j] = np.sqrt(s / (w * t)) * found.get(f"{name} left", 0)
             Z[j] += adjoint(found[f"{name} right"]) / np.sqrt(w)
     return Squares(rule, Z)
+
+
+def _measurement(part: Part, duals: Array, price: Array) -> Measurement:
+    """The blocks' pull on Y is the price times e^H."""
+    block, rows = list(part.fragment.program.sections())[-1]
+    dual = unpack(duals[part.rows][rows], block.size, block.kind == "hermitian")
+    values, basis = positive(dual / (abs(price[0]) * part.plan.unit or 1))
+    return Measurement(np.log(values / part.representation.numbers["c"]), basis)
 
 
 def _tangents(piece: Piece, rows: Array, slopes: dict[str, Array], price: Array) -> Tangents:

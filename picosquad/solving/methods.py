@@ -1,6 +1,6 @@
 """Blocks or exact cones: which goes first on a model, and when the other takes over."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
 from importlib.util import find_spec
@@ -11,6 +11,8 @@ from ..evidence.ledger import Ledger
 from ..exact.forms import least_seconds
 from ..linear.memory import TooLarge
 from ..linear.program import Rows
+from ..model.cone import Cone
+from ..model.plan import without_blocks
 from ..reductions.pipeline import Reduced, for_blocks, unsplit
 from ..solvers.base import Outcome
 from ..solvers.choice import expected_seconds
@@ -48,12 +50,19 @@ def checked_method(method: object, solver: str | None) -> Method | None:
     return method
 
 
-def resolved(settings: Settings, wants_blocks: bool, has_cones: bool) -> Method | None:
+def resolved(settings: Settings, cones: Sequence[Cone]) -> Method | None:
     """None if either will do."""
+    wants_blocks = any(cone.options.pinned or cone.options.form for cone in cones)
     if settings.method == "exact" and wants_blocks:
         raise ModelError("m, k and form choose blocks, so they cannot go with method='exact'")
-    is_blocks = wants_blocks or settings.solver or not has_cones or find_spec("qics") is None
-    return settings.method or ("blocks" if is_blocks else None)
+    is_blocks = wants_blocks or settings.solver or not cones or find_spec("qics") is None
+    method = settings.method or ("blocks" if is_blocks else None)
+    for cone in cones:
+        if cone.layout == "sandwiched" and method == "blocks":
+            raise without_blocks(cone)
+    if any(cone.layout == "sandwiched" for cone in cones):
+        return "exact"
+    return method
 
 
 def searches(

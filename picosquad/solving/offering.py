@@ -84,13 +84,10 @@ class Offering(ABC):
 
     def report(self, program: str, solution: Solution) -> None:
         ledger, work = self.ledger, self.work
-        ends = (
-            (-ledger.upper, -ledger.lower)
-            if ledger.model.maximise
-            else (ledger.lower, ledger.upper)
-        )
+        lower, upper = ledger.ends
+        ends = (-upper, -lower) if ledger.model.maximise else (lower, upper)
         self.settings.say(
-            f"solve {work.solves}: bounds [{ends[0]:.10g}, {ends[1]:.10g}], {ledger.gap:.1e} "
+            f"solve {work.solves}: bounds [{ends[0]:.10g}, {ends[1]:.10g}], {upper - lower:.1e} "
             f"apart; {program}, {solution.iterations} steps, {solution.message}; "
             f"{work.seconds:.2f} s"
         )

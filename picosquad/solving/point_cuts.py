@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..evidence.cuts import Cut, Tangents
+from ..evidence.cuts import Cut, Plane, Tangents
 from ..evidence.frame import Frame, Piece
 from ..evidence.near_side import Point
 from ..evidence.rules import Rule
@@ -15,7 +15,8 @@ from ..model.spectral import Spectrum
 from ..quadrature.approximant import Approximant
 from ..quadrature.function import Monotone
 from ..quadrature.measures import LOGITS, Jacobi
-from ..repair.motion import touching
+from ..repair.motion import positive, touching
+from ..repair.rotation import measuring
 from .block_duals import LOG_RATIOS, as_rule
 from .rule_fitting import rule_for
 
@@ -46,6 +47,10 @@ class PointCuts:
         if cone.layout == "entrywise":
             ratio = (np.abs(top) + 1e-300) / (np.abs(bottom) + 1e-300)
             return Tangents(np.clip(ratio, *np.exp(LOG_RATIOS[[0, -1]])))
+        if cone.layout == "sandwiched":
+            return Plane(positive(top), positive(bottom))
+        if cone.layout == "measured":
+            return measuring(top, bottom)
         spectrum = cone.spectrum(top, bottom)
         order = max(cone.top.order, cone.bottom.order)
         if cone.g.degree is not None and order <= self.largest_unfitted:

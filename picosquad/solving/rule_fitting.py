@@ -13,7 +13,7 @@ from ..linear.affine import Array, largest
 from ..linear.packing import unpack
 from ..model.assembly import Assembly
 from ..model.cone import Cone
-from ..model.plan import Plan, is_exact, written_plan
+from ..model.plan import NARROW, Plan, is_exact, narrow_plan, written_plan
 from ..model.spectral import Spectrum
 from ..options import MAX_RATIO, Form
 from ..quadrature.approximant import Approximant
@@ -167,6 +167,8 @@ class Fitter:
                 plans.append(written_plan(cone))
             elif is_exact(cone) and (not self.is_compact or cone.g.degree == 1):
                 plans.append(Plan(None, scale.unit, scale.ratio))
+            elif cone.spread < NARROW and (plan := _narrow(cone, seen, aim)):
+                plans.append(plan)
             elif is_vector and cone.g.degree is not None:
                 plans.append(Plan(_for_vector(cone, seen, aim), scale.unit))
             else:
@@ -206,6 +208,8 @@ def rule_errors(rule: Approximant | None, spectrum: Spectrum) -> Array:
 
 
 def _first_guess(cone: Cone, inside: Array | None) -> Spectrum:
+    if cone.spread < NARROW:
+        return cone.spectrum(np.ones(1), np.ones(1))
     if inside is not None:
         return value_near(cone, inside).spectrum
     unit = np.ones(cone.top.shape) if cone.layout == "entrywise" else None
@@ -220,8 +224,7 @@ def _term_prices(cone: Cone, spectrum: Spectrum, price: Array) -> Array:
     """The cost of one unit of error in each term, given the price of the cone's value."""
     if cone.layout != "matrix":
         return np.asarray(np.abs(price) * spectrum.weight)
-    matrix, vectors = unpack(price, cone.top.order, cone.is_complex), spectrum.vectors
-    assert vectors is not None
+    matrix, vectors = unpack(price, cone.value_order, cone.is_complex), spectrum.seen(cone.weight)
     return np.asarray(np.abs(np.einsum("ij,ij->j", vectors.conj(), matrix @ vectors)))
 
 
@@ -272,6 +275,14 @@ def _sighting(
         ratio = np.where(is_idle & (bottom < raised), own, ratio)
     is_idle &= spectrum.weight / lengths > 1e-2 * largest(spectrum.weight / lengths)
     return _Sighting(scale.ratio * ratio, prices * raised, scale.ratio * own[is_idle])
+
+
+def _narrow(cone: Cone, seen: list[_Sighting], aim: _Aim) -> Plan | None:
+    """For log(1 + δq), in which q may move as far as the logarithm of another ratio."""
+    centre = float(seen[-1].ratio[0])
+    reach = max(aim.reach * cone.spread, *(abs(math.log(each.ratio[0] / centre)) for each in seen))
+    tol = min((aim.vector_budget or aim.budget) / seen[-1].cost[0], FIRST_ERROR) * cone.spread
+    return narrow_plan(reach, tol, "upper", centre) if reach < 1 else None
 
 
 def _for_vector(cone: Cone, seen: list[_Sighting], aim: _Aim) -> Approximant:

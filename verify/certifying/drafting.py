@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import astuple, replace
 from decimal import ROUND_FLOOR, Context, Decimal
 from itertools import chain
 from typing import Any
@@ -50,20 +50,23 @@ def drafted(
         "Allow the process more memory",
     )
     settings = Settings(tolerance, deadline=deadline, method=None if found.is_exact else "blocks")
-    document = {
+    outer = found.straight and found.straight.outer
+    document: dict[str, Any] = {
         "format": checker.FORMAT,
-        "format_version": checker.VERSION,
+        "format_version": None,
         "claim": "infeasible",
         "bound": None,
         "other": None,
         "rounding": rounding,
         "problem": None,
-        "model": transcript.document(),
+        "model": transcript.document() | ({"outer": list(astuple(outer))} if outer else {}),
         "proof": None,
         "point": None,
     }
     with single_threaded(), np.errstate(all="ignore"), checker.precisely():
         model = checker.Model(document["model"], rounding)
+        # The least that holds it, so that checkers which are already out there can read it.
+        document["format_version"] = model.version
         draft = _Draft(transcript, model, settings)
         return document | (draft.infeasible() if status == "infeasible" else draft.optimum(found))
 
@@ -89,7 +92,7 @@ class _Draft:
     def optimum(self, found: Answer) -> dict[str, Any]:
         frame, sign, source = self.setting.frame, self.setting.sign, found.source
         assert found.x is not None
-        x, value = self.transcript.as_rescaled(found.x), found.verdict.value
+        x, value, lower = self.transcript.as_rescaled(found.x), *found.own_ends
         inside = source.reduction.interior if source and not source.maps else None
         inside = None if inside is None else inside[: frame.model.width]
         aim = self.settings.tolerance.at(value)
@@ -99,9 +102,7 @@ class _Draft:
             from_a_search(frame, self.settings),
         )
         # An inaccurate solve has set the bound that there is to prove.
-        target = (
-            min(value - 2 * aim, found.verdict.lower) if found.verdict.lower > -math.inf else value
-        )
+        target = min(value - 2 * aim, lower) if lower > -math.inf else value
         best = self._best(self.setting, repairs, guesses, target)
         if best is None:
             late = "the time limit was reached, and " * (not self.settings.in_time)
@@ -109,13 +110,13 @@ class _Draft:
         proof, point = best
         draft = {
             "claim": "minimum" if sign > 0 else "maximum",
-            "bound": _decimal(proof.floor, sign),
+            "bound": _decimal(self.model.bent(proof.floor).lower(), sign),
             "proof": proof.document,
         }
         u = point.u if point.is_feasible and point.upper < value else frame.coordinates(x)
         for document in _while_possible(points(self.transcript, frame, u, inside, aim)):
             with suppress(checker.Refused, checker.NotACertificate), checker.precisely():
-                ceiling = -sign * checker.value_at(self.model, document)
+                ceiling = -self.model.bent(sign * checker.value_at(self.model, document))
                 return draft | {"other": _decimal(ceiling.lower(), -sign), "point": document}
         return draft
 

@@ -38,7 +38,7 @@ def points(
 ) -> Iterator[dict[str, Any]]:
     """Near u. Values are as a rule below the function has them, since that is what is proved."""
     point, cuts = point_at(frame, u), PointCuts(frame, Settings.largest_unfitted)
-    if not np.isfinite(point.objective):
+    if not np.isfinite(point.objective) or any(c.layout == "measured" for c in frame.model.cones):
         return
     for depth in DEPTHS:
         inner = copy(frame)
@@ -84,13 +84,13 @@ class _Witness:
         weights = (
             spectrum.weight
             if cone.layout != "matrix" or spectrum.vectors is None
-            else (np.linalg.norm(spectrum.vectors, axis=0) ** 2)
+            else (np.linalg.norm(spectrum.seen(cone.weight), axis=0) ** 2)
         )
         size = largest(value) + weights @ (
             float(self.rule.slope) * (spectrum.bottom + spectrum.top / self.rule.centre)
         )
         loss = 2 * weights @ np.abs(rule_errors(self.rule, spectrum)) + 20 * CLEARANCE * size
-        unit = pack(np.eye(cone.top.order), cone.is_complex) if cone.layout == "matrix" else 1
+        unit = pack(np.eye(cone.value_order), cone.is_complex) if cone.layout == "matrix" else 1
         self.loss = loss * unit * np.ones(len(value))
 
     def document(self, point: Point) -> dict[str, Any] | None:

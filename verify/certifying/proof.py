@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from picosquad.evidence.cuts import Cut, Squares, Tangents
+from picosquad.evidence.cuts import Cut, Squares
 from picosquad.evidence.frame import ROUNDING
 from picosquad.evidence.lagrangian import Multipliers, lagrangian
 from picosquad.evidence.near_side import Point
@@ -154,6 +154,6 @@ class Prover:
 
 
 def _provable(cone: Cone, cut: Cut) -> Cut:
-    if isinstance(cut, Tangents):
+    if not isinstance(cut, Squares):
         return cut
     return Squares(raised(cut.rule, cone.g), np.concatenate([cut.Z, 0 * cut.Z[:1]]))

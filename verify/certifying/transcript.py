@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from picosquad.evidence.cuts import Cut, Squares, Tangents
+from picosquad.evidence.cuts import Cut, Measurement, Squares, Tangents
 from picosquad.evidence.frame import Frame
 from picosquad.evidence.rules import Rule
 from picosquad.linear.affine import Affine, Array, Sparse, identity, stacked, widened
@@ -44,10 +44,13 @@ class Transcript:
                 )
         self.constraints = len(self.kinds)
         for cone in model.cones:
+            if cone.layout == "sandwiched":
+                raise Uncertifiable(f"the checker does not know {cone.label} in two variables")
             count = cone.columns.stop - cone.first
             value = Affine.from_columns((count, 1), identity(count), cone.first)
             if cone.layout == "matrix":
-                self._add(_kind(cone, cone.top), unpacked(value, cone.top.order, cone.is_complex))
+                value = unpacked(value, cone.value_order, cone.is_complex)
+                self._add(_kind(cone, value), value)
             else:
                 self._add(Rows("nonneg", count), value)
             for argument in (cone.top, cone.bottom):
@@ -156,7 +159,11 @@ def cut_documents(frame: Frame, cuts: list[Cut]) -> list[Any]:
             found |= dict(
                 zip(piece.members, (r.tolist() for r in np.split(cut.ratio, ends)), strict=False)
             )
+        elif isinstance(cut, Measurement):
+            outcomes = {"ratios": np.exp(-cut.h).tolist(), "vectors": _entries(cut.basis)}
+            found[piece.members[0]] = outcomes
         else:
+            assert isinstance(cut, Squares)
             found[piece.members[0]] = squares_document(cut)
     return [found[index] for index in range(len(found))]
 

@@ -9,6 +9,7 @@ from mosek.fusion import Domain, Expr, Variable
 
 from ...errors import ModelError
 from ...functions.base import Call, Function, Use
+from ...functions.composition import require_composable
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, largest
 from ...linear.packing import packed_size, unpacked
@@ -17,6 +18,7 @@ from . import complex as matrices
 from .blocks import Layout, add_blocks
 from .complex import ComplexExpression, is_expression, reshaped, shape_of
 from .modelling import from_packed
+from .nesting import inner_functions
 from .registry import Placed, parametrised_arguments, registry_of
 from .task import Terms, coefficients
 
@@ -53,6 +55,10 @@ def apply(M: Any, call: Call) -> Any:
         shape_of(value) if is_expression(value) else Affine.of(value).shape for value in given
     ]
     function.check_shapes(shapes)
+    terms = {index: _terms(value) for index, value in enumerate(given) if is_expression(value)}
+    for index, parts in terms.items():
+        for inner in inner_functions(registry, parts, shapes[index], function.takes == "psd"):
+            require_composable(function, index, inner)
     statement, inputs, arguments = Statement(), {}, []
     model = statement.model
     for index, (value, shape) in enumerate(zip(given, shapes, strict=True)):
@@ -98,7 +104,7 @@ def apply(M: Any, call: Call) -> Any:
         name = f"{label}: {cone.name.removeprefix(use.label + ': ')}"
         held.append(name if name not in held else f"{name} ({len(held)})")
     add_blocks(M, layout, vector, held)
-    terms, own = {index: _terms(given[index]) for index in inputs}, coefficients(vector)[1]
+    own = coefficients(vector)[1]
     unnamed = [index for index in inputs if not known[index]]
     registry.placed.append(
         Placed(
@@ -116,6 +122,8 @@ def apply(M: Any, call: Call) -> Any:
             unnamed,
         )
     )
+    if any(variables.any() for parts in terms.values() for _, (_, variables, *_) in parts):
+        registry.bounds |= dict.fromkeys(own[place].tolist(), registry.placed[-1])
     for index, parts in terms.items():
         if any(has_parameters for _, (*_, has_parameters) in parts):
             parametrised_arguments(M)[links[index][1]] = given[index]

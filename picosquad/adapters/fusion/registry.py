@@ -47,6 +47,8 @@ class Placed:
 @dataclass(eq=False)
 class Registry:
     placed: list[Placed] = field(default_factory=list)
+    #: By the task's variable: the function of variables that it is a bound on.
+    bounds: dict[int, Placed] = field(default_factory=dict)
     #: The order of each Hermitian variable.
     hermitian: dict[str, int] = field(default_factory=dict)
     counter: Iterator[int] = field(default_factory=lambda: itertools.count(1))

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from picos.expressions import ComplexAffineExpression, Expression
+from picos.expressions import ComplexAffineExpression, Expression, RealVariable
 
 from ...errors import ModelError
 from ...functions.base import Call, Function, Shape, Use
+from ...functions.composition import Inner, require_composable
 from ...functions.statements import Statement
-from ...linear.affine import Array
+from ...linear.affine import Affine, Array
 from ...options import Options
 from ..emission import require_room, sketch
 from .data import Columns
@@ -18,7 +19,7 @@ from .data import Columns
 
 @dataclass(frozen=True, eq=False)
 class Application:
-    """Each argument is an affine PICOS expression with variables, or a checked array."""
+    """Each argument is a PICOS expression with variables, or a checked array."""
 
     function: Function
     arguments: tuple[Any, ...]
@@ -28,16 +29,16 @@ class Application:
     @classmethod
     def of(cls, call: Call) -> "Application":
         function = call.function
-        pairs = list(zip(function.parameters, call.arguments, strict=True))
-        arguments = tuple(_checked(function, *pair) for pair in pairs)
+        arguments = tuple(_checked(function, *pair) for pair in enumerate(call.arguments))
         names = tuple(
             given.string if isinstance(given, Expression) else sketch(argument)
-            for (_, given), argument in zip(pairs, arguments, strict=True)
+            for given, argument in zip(call.arguments, arguments, strict=True)
         )
         application = cls(function, _aligned(function, arguments), names, call.options)
         function.check_shapes([argument.shape for argument in application.arguments])
         statement = Statement()
-        require_room(application.use(statement, Columns(statement.model)))
+        columns = Columns(statement.model)
+        require_room(application.use(statement, lambda a: columns.affine(_stand_in(a))))
         return application
 
     @property
@@ -52,8 +53,12 @@ class Application:
     def expressions(self) -> list[Any]:
         return [argument for argument in self.arguments if isinstance(argument, Expression)]
 
-    def use(self, statement: Statement, columns: Columns) -> Use:
-        arguments = [columns.affine(argument) for argument in self.arguments]
+    @property
+    def stands_alone(self) -> bool:
+        return self.function.stands_alone([isinstance(a, Expression) for a in self.arguments])
+
+    def use(self, statement: Statement, affine: Callable[[Any], Affine]) -> Use:
+        arguments = list(map(affine, self.arguments))
         for index, name in enumerate(self.names):
             if self.function.takes == "psd" and not arguments[index].is_constant:
                 arguments[index] = statement.hermitian(arguments[index], name)
@@ -71,16 +76,34 @@ class Application:
         return replace(self, arguments=tuple(arguments), names=tuple(names))
 
 
-def _checked(function: Function, parameter: str, given: Any) -> Any:
+def is_affine(argument: Any) -> bool:
+    return isinstance(argument, np.ndarray | ComplexAffineExpression)
+
+
+def _stand_in(argument: Any) -> Any:
+    return argument if is_affine(argument) else RealVariable("inner", argument.shape)
+
+
+def _checked(function: Function, index: int, given: Any) -> Any:
+    parameter = function.parameters[index]
     if not isinstance(given, Expression) or given.constant:
         array = function.constant(parameter, given)
         return array if array.ndim == 2 else array.reshape(-1, 1)
     refined = given.refined
-    if not isinstance(refined, ComplexAffineExpression):
-        raise ModelError(f"{parameter} must be affine, but is {given.string}")
-    if function.takes != "psd" and refined.complex:
+    if not is_affine(refined):
+        require_composable(function, index, _described(refined))
+    elif function.takes != "psd" and refined.complex:
         raise ModelError(f"{parameter} must be real, but {given.string} is complex")
     return refined
+
+
+def _described(expression: Any) -> Inner:
+    """Our own expressions describe themselves. Of PICOS's, only numbers have a curvature."""
+    if hasattr(expression, "as_inner"):
+        inner: Inner = expression.as_inner()
+        return inner
+    is_curved = expression.scalar and (expression.convex or expression.concave)
+    return Inner(expression.string, expression.convex if is_curved else None, None)
 
 
 def _aligned(function: Function, arguments: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -1,16 +1,15 @@
 """PICOS's own entropy functions, in terms of ours."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import picos
 from picos.constraints import Constraint
 
-from ...errors import UnsupportedError
-from ...functions import entropies, perspectives, powers
+from ...functions import entropies, keys, perspectives, powers, renyi
 from ...functions.base import Call
-from ...options import Options
 from .application import Application
 from .expression import Combination
 
@@ -30,11 +29,11 @@ def _relative_entropy(e: Any) -> Any:
 
 def _key_entropy(e: Any) -> Any:
     kraus = [np.eye(e.X.shape[0])] if e.K_list is None else list(e.K_list)
-    return _of(entropies.quantum_key_entr(e.X, kraus, e.Z_list))
+    return _of(keys.quantum_key_entr(e.X, kraus, e.Z_list))
 
 
-def _renyi(e: Any) -> Any:
-    return _of(Call(powers.Renyi(float(e.alpha)), (e.X, e.Y, 1 if e.u is None else e.u), Options()))
+def _renyi(name: str, kind: type[renyi.Trace], e: Any) -> Any:
+    return _of(renyi.scaled_divergence(name, kind, e.X, e.Y, e.alpha, e.u))
 
 
 _TRANSLATIONS: dict[type, Callable[[Any], Any]] = {
@@ -49,15 +48,13 @@ _TRANSLATIONS: dict[type, Callable[[Any], Any]] = {
     _expressions.MatrixGeometricMean: lambda e: _of(powers.matrix_geo_mean(e.X, e.Y, e.power)),
     _expressions.TrMatrixGeometricMean: lambda e: _of(powers.matrix_geo_mean(e.X, e.Y, e.power)).tr,
     _expressions.QuasiEntropy: lambda e: _of(powers.lieb_ando(e.X, e.Y, None, 1 - e.alpha)),
-    _expressions.RenyiEntropy: _renyi,
-}
-_REFUSED = {
-    _expressions.SandRenyiEntropy: "sandrenyientr",
-    _expressions.SandQuasiEntropy: "sandquasientr",
+    _expressions.RenyiEntropy: partial(_renyi, "renyientr", renyi.Petz),
+    _expressions.SandRenyiEntropy: partial(_renyi, "sandrenyientr", renyi.Sandwiched),
+    _expressions.SandQuasiEntropy: lambda e: _of(renyi.sandwiched_trace(e.X, e.Y, e.alpha)),
 }
 _MODULES = ("quantrelentr", "quantcondentr", "quantkeydist", "oprelentr", "mtxgeomean", "renyientr")
 
-EXPRESSIONS = (*_TRANSLATIONS, *_REFUSED)
+EXPRESSIONS = tuple(_TRANSLATIONS)
 CONSTRAINTS = tuple(
     kind
     for kind in vars(_constraints).values()
@@ -68,11 +65,6 @@ CONSTRAINTS = tuple(
 def translated(expression: Any) -> Any:
     """Any other expression is returned as it is."""
     kind = type(expression)
-    if kind in _REFUSED:
-        raise UnsupportedError(
-            f"picos.{_REFUSED[kind]} has no semidefinite representation here; "
-            "P.solve(solver='qics') handles the sandwiched entropies"
-        )
     return _TRANSLATIONS[kind](expression) if kind in _TRANSLATIONS else expression
 
 

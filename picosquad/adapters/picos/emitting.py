@@ -102,7 +102,11 @@ class Emission:
             cones.append(Rows(read[0][0].kind, read[0][0].size, read[0][0].name, len(read)))
             rows += [part for _, part in read]
         held = Program(columns.affine(self.objective), stacked(rows), cones)
-        model, x = self.reduced.model, self.translator.columns.values(self.reduced.model.width)
+        model, given = (
+            self.reduced.model,
+            self.variables[: len(self.variables) - len(self.unknowns)],
+        )
+        x = Columns(Model(), given).values(model.width)
         uses = self.translator.statement.uses
         return Emitted(uses, model, self.assembly, "PICOS", held, self.reduced.log, x)
 

@@ -15,9 +15,11 @@ from picos.expressions import ComplexAffineExpression, Constant, Expression, Wei
 from picos.expressions.data import convert_operands
 
 from ...errors import ConvexityError, ModelError
+from ...functions.composition import Inner
 from ...linear.affine import Array, largest
 from ...linear.constants import ROUNDING_ALLOWANCE, as_matrix, as_psd
 from ...linear.hermitian import negativity, real_if_possible
+from ...model.bends import ONLY_ALONE
 from .application import Application
 
 
@@ -48,6 +50,10 @@ class Combination(Expression):  # type: ignore[misc]
         if len(curvatures) > 1:
             raise ConvexityError(f"{string} adds convex and concave terms, so it is neither")
         (self._convex,) = curvatures
+        alone = [term.application for term in terms if term.application.stands_alone]
+        if alone and (len(terms) > 1 or not affine.constant):
+            raise ConvexityError(f"{alone[0].string} {ONLY_ALONE}")
+        self._stands_alone = bool(alone)
         kinds = {
             term.application.function.output == "matrix" for term in terms if term.inner is None
         }
@@ -65,6 +71,20 @@ class Combination(Expression):  # type: ignore[misc]
     @property
     def _curvature(self) -> str:
         return "convex" if self._convex else "concave"
+
+    def as_inner(self) -> Inner:
+        order = "matrix" if self.is_matrix else "entries"
+        is_nonnegative = self.affine.constant and self._keeps_curvature(self.affine.np2d)
+        is_nonnegative &= all(
+            t.weight > 0 and t.application.function.is_nonnegative for t in self.terms
+        )
+        return Inner(
+            self.string,
+            self._convex,
+            order if len(self) > 1 else None,
+            is_nonnegative,
+            self._stands_alone,
+        )
 
     # What PICOS asks of an expression.
 
@@ -135,6 +155,8 @@ class Combination(Expression):  # type: ignore[misc]
             return Combination(self.affine + other.affine, self.terms + other.terms, string)
         if isinstance(other, ComplexAffineExpression):
             return Combination(self.affine + other, self.terms, string)
+        if self._stands_alone:
+            raise ConvexityError(f"{self.string} {ONLY_ALONE}")
         if not (other.convex if self._convex else other.concave):
             raise ConvexityError(f"{string} is neither convex nor concave")
         return WeightedSum((self, other))

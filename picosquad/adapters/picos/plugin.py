@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ParamSpec
 
 import numpy as np
@@ -27,11 +28,12 @@ def for_picos(definition: Callable[Parameters, Call]) -> Callable[Parameters, An
     """The public function: exact on plain data, and an expression on PICOS expressions."""
 
     @functools.wraps(definition)
-    def function(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Any:
-        call = definition(*arguments, **keywords)
+    def function(*given: Parameters.args, **keywords: Parameters.kwargs) -> Any:
+        call = definition(*given, **keywords)
         if not any(isinstance(argument, Expression) for argument in call.arguments):
             return call.exact()
-        application = Application.of(call)
+        arguments = tuple(map(builtin.translated, call.arguments))
+        application = Application.of(replace(call, arguments=arguments))
         if not (application.expressions or call.options.pinned):
             # As a constant it may be subtracted, or multiply a variable.
             value = application.value()

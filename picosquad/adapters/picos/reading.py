@@ -16,6 +16,7 @@ from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, stacked
 from ...model.model import Model
 from ...solving.answer import Answer
+from .application import is_affine
 from .builtin import CONSTRAINTS, translated, translated_constraint
 from .data import Columns, in_name_order, refuse_integers
 from .expression import Bound, Combination
@@ -42,11 +43,26 @@ class Translator:
         total = self.columns.affine(expression.affine)
         for term in expression.terms:
             if term.application not in self._placed:
-                use = term.application.use(self.statement, self.columns)
+                use = term.application.use(self.statement, self._argument)
                 self._placed[term.application] = self.statement.place(use)
             value = self._placed[term.application]
             total += term.weight * (value if term.inner is None else value.inner(term.inner))
         return total
+
+    def _argument(self, given: Any) -> Affine:
+        """A function gives way to a variable on its own side, which the outer one pushes to it."""
+        if is_affine(given):
+            return self.columns.affine(given)
+        if not isinstance(given, Combination):
+            bound = picos.RealVariable("__argument")
+            self.constraint(given <= bound if given.convex else given >= bound)
+            self.model.helpers.append((self.columns.place(bound), lambda _: given.safe_value))
+            return self.columns.affine(bound)
+        sign, value = -1 if given.convex else 1, self.expression(given)
+        value = self.statement.hermitian(value, given.string) if given.is_matrix else value.real
+        return sign * self.model.below(
+            sign * value, given.is_matrix, f"the bound of {given.string}"
+        )
 
     def constraint(self, constraint: Any) -> int | None:
         """Returns the number of the model's constraint that has its dual, if one does."""
@@ -190,6 +206,6 @@ def look_up(values: dict[str, Any], expression: Any) -> Array:
         return np.squeeze(columns.affine(expression).at(x))
 
     def at_solution(part: Any) -> Any:
-        return picos.Constant(columns.affine(part).at(x))
+        return picos.Constant(np.reshape(look_up(values, part), part.shape))
 
     return np.asarray(expression._changed(at_solution).np)

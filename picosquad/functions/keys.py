@@ -1,0 +1,196 @@
+"""The entropies of a key, given a map G from states and a pinching Z."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Unpack
+
+import numpy as np
+import scipy.linalg
+
+from ..errors import ModelError
+from ..linear.affine import Affine, Array, largest
+from ..linear.constants import ROUNDING_ALLOWANCE, as_matrix, require_square
+from ..linear.hermitian import EPSILON, adjoint, psd_eigenpairs, recomposed
+from ..options import Keywords
+from ..quadrature.function import LOG, deformed_log
+from .base import ONE, Builder, Call, Function, Shape
+from .entropies import RelativeEntropy
+from .renyi import checked_order
+
+# Up to this many coefficients G(X) is written out, which rounds each of them on its own.
+LARGEST_PLAIN_MAP = 100_000
+
+
+def quantum_key_entr(
+    X: Any, kraus: Sequence[Any], pinching: Sequence[Any], **options: Unpack[Keywords]
+) -> Call:
+    """D(G(X)‖Z(G(X))), where G and Z have the Kraus operators `kraus` and `pinching`. Convex."""
+    function = KeyEntropy(_operators("kraus", kraus), _operators("pinching", pinching))
+    return Call.of(function, X, options=options)
+
+
+def renyi_key_entr(
+    X: Any,
+    kraus: Sequence[Any],
+    pinching: Sequence[Any],
+    alpha: float,
+    **options: Unpack[Keywords],
+) -> Call:
+    """−log θ / (α − 1), with σ = G(X) and θ = tr Z(σ^(1/α))^α + 1 − tr σ. Convex."""
+    order = checked_order(alpha, 1, "quantum_key_entr")
+    function = RenyiKeyEntropy(_operators("kraus", kraus), _operators("pinching", pinching), order)
+    return Call.of(function, X, options=options)
+
+
+@dataclass(frozen=True, eq=False)
+class KeyEntropy(Function):
+    kraus: tuple[Array, ...]
+    pinching: tuple[Array, ...]
+    name = "quantum_key_entr"
+    convex = True
+
+    def check(self, shapes: Sequence[Shape]) -> None:
+        rows, columns = self.kraus[0].shape
+        if columns != shapes[0][0]:
+            raise ModelError(
+                f"kraus operators have {columns} columns, but X has order {shapes[0][0]}"
+            )
+        require_square("each pinching operator", self.pinching[0].shape)
+        if self.pinching[0].shape != (rows, rows):
+            raise ModelError(f"pinching operators must be {rows}×{rows}, the order of G(X)")
+
+    def notation(self, names: Sequence[str]) -> str:
+        return f"D(G({names[0]})‖Z(G({names[0]})))"
+
+    def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float] | None:
+        # Both maps keep the order of low · I <= X <= high · I.
+        gains = np.append(*(psd_eigenpairs(A)[0] for A in self._images(np.eye(math.isqrt(size)))))
+        gains = gains[gains > 0] if gains.any() else np.ones(1)
+        return low * gains.min(), high * gains.max()
+
+    def value(self, *arguments: Array) -> float:
+        return RelativeEntropy(self.name).value(*self._images(*arguments))
+
+    def _images(self, X: Array) -> tuple[Array, Array]:
+        image = np.sum([K @ X @ adjoint(K) for K in self.kraus], axis=0)
+        return image, np.sum([Z @ image @ adjoint(Z) for Z in self.pinching], axis=0)
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        (X,) = arguments
+        build.require_psd(X)
+        kraus = np.array(self.kraus)
+        pinched = np.array([Z @ K for Z in self.pinching for K in kraus])
+        used = np.asarray(kraus.any(axis=(0, 2)) | pinched.any(axis=(0, 2)))
+        used[0] |= not used.any()
+        isometry, kraus = _narrowed(kraus[:, used])
+        top, bottom = _channel(pinched[:, used], X), _channel(kraus, X)
+        return -build.cone("quasi", LOG, top, bottom, isometry)
+
+
+@dataclass(frozen=True, eq=False)
+class RenyiKeyEntropy(KeyEntropy):
+    """With t = 1 − 1/α and Tsallis's D_t, (1 − θ) / (α − 1) is the least over W = Z(W) ⪰ 0 of
+
+    D_t(σ‖W) + tr W − tr σ. The best W is Z(σ^(1/α))^α.
+    """
+
+    alpha: Fraction
+    name = "renyi_key_entr"
+
+    def check(self, shapes: Sequence[Shape]) -> None:
+        super().check(shapes)
+        for i, Z in enumerate(self.pinching):
+            faults = [Z - adjoint(Z) @ Z, *(Z @ other for other in self.pinching[:i])]
+            if max(map(largest, faults)) > ROUNDING_ALLOWANCE:
+                raise ModelError(
+                    f"pinching must be projectors on orthogonal spaces, and pinching[{i}] is not"
+                )
+
+    def notation(self, names: Sequence[str]) -> str:
+        return f"H_{float(self.alpha):.10g}(key | E)_{{{names[0]}}}"
+
+    def inner_spectrum(self, low: float, high: float, size: int) -> None:
+        return None
+
+    def value(self, *arguments: Array) -> float:
+        sigma, delta = self._images(*arguments)[0], float(self.alpha - 1)
+        W, tsallis = self._best(sigma), RelativeEntropy(self.name, 1 - 1 / self.alpha)
+        loss = delta * (tsallis.value(sigma, W) + np.trace(W - sigma).real)
+        return -math.log1p(-loss) / delta if loss < 1 else math.inf
+
+    def _best(self, sigma: Array) -> Array:
+        values, vectors = psd_eigenpairs(sigma)
+        root = recomposed(values ** float(1 / self.alpha), vectors)
+        values, vectors = psd_eigenpairs(np.sum([Z @ root @ Z for Z in self.pinching], axis=0))
+        return recomposed(values ** float(self.alpha), vectors)
+
+    def gain(self, *arguments: Array) -> float:
+        return float(np.exp(float(self.alpha - 1) * self.value(*arguments)))
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        (X,), kraus, delta = arguments, np.array(self.kraus), float(self.alpha - 1)
+        build.require_psd(X)
+        used = kraus.any(axis=(0, 2))
+        bases = [V for Z in self.pinching if (V := _range(Z @ np.hstack(self.kraus))).size]
+        if not used.any():
+            return Affine.of(0.0)
+        isometry, kraus = _narrowed(kraus[:, used])
+        sigma = _channel(kraus, X)
+        if bases:
+            K = np.hstack(bases)[used]
+            K = K if isometry is None else isometry @ K
+            is_plain = K.shape[0] == K.shape[1] and not (K - np.eye(len(K))).any()
+            W = self._pinched(build, bases, sigma.is_complex or np.iscomplexobj(K))
+            g = deformed_log(1 - 1 / self.alpha)
+            gained = build.cone("quasi", g, W, sigma, None if is_plain else K) - W.trace
+        else:
+            gained = float(self.alpha / (1 - self.alpha)) * sigma.trace
+        return -build.narrow_log(ONE + delta * build.below(gained + sigma.trace), delta)
+
+    def _pinched(self, build: Builder, bases: list[Array], is_complex: bool) -> Affine:
+        """W in these bases, side by side."""
+        each_row = np.eye(sum(V.shape[1] for V in bases))
+        places = np.split(each_row, np.cumsum([V.shape[1] for V in bases[:-1]], dtype=int))
+        W = Affine.of(0 * each_row)
+        for V, place in zip(bases, places, strict=True):
+
+            def best(X: Array, V: Array = V) -> Array:
+                return np.asarray(adjoint(V) @ self._best(self._images(X)[0]) @ V)
+
+            W += build.helper((len(place),) * 2, best, is_complex).between(place.T, place)
+        return W
+
+
+def _range(matrix: Array) -> Array:
+    """An orthonormal basis: of coordinate vectors if there is one, since those are exact."""
+    used = matrix.any(axis=1)
+    basis = scipy.linalg.orth(matrix[used]) if used.any() else np.zeros((0, 0))
+    rows = np.eye(len(matrix))[:, used]
+    return rows if basis.shape[1] == used.sum() else np.asarray(rows @ basis)
+
+
+def _narrowed(kraus: Array) -> tuple[Array | None, Array]:
+    """Q* and the R with K = Q R, where G(X) is large and spans few of its dimensions."""
+    count, height, order = kraus.shape
+    if count * order >= height or max(map(np.count_nonzero, kraus)) ** 2 <= LARGEST_PLAIN_MAP:
+        return None, kraus
+    Q, R = np.linalg.qr(np.hstack(list(kraus)))
+    R[np.abs(R) <= 4 * EPSILON * np.abs(R).max(axis=0)] = 0
+    return adjoint(Q), np.array(np.hsplit(R, count))
+
+
+def _channel(operators: Array, X: Affine) -> Affine:
+    first, *others = (X.between(K, adjoint(K)) for K in operators)
+    return sum(others, first)
+
+
+def _operators(name: str, given: Any) -> tuple[Array, ...]:
+    is_list = isinstance(given, Sequence) or getattr(given, "ndim", 0) == 3
+    if not is_list or isinstance(given, str) or len(given) == 0:
+        raise ModelError(f"{name} must be a list of one or more matrices")
+    operators = tuple(as_matrix(f"{name}[{i}]", operator) for i, operator in enumerate(given))
+    if len({operator.shape for operator in operators}) > 1:
+        raise ModelError(f"the operators in {name} must all have the same shape")
+    return operators

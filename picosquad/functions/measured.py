@@ -1,0 +1,84 @@
+"""What the best measurement leaves of the relative entropy, and of the overlap."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from ..errors import AccuracyWarning
+from ..formulations.measured import FIDELITY
+from ..linear.affine import Affine, Array
+from ..linear.hermitian import adjoint, square_root_factor
+from ..linear.packing import general_basis
+from ..model.measurement import measured_spectrum
+from ..options import Keywords
+from ..quadrature.function import HALF, LOG, power
+from .base import Builder, Call, Function, identity_like
+
+# Beside tr X. The search for a measurement as a rule ends a million times nearer.
+WORTH_A_WARNING = 1e-7
+
+
+def measured_rel_entr(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
+    """The most relative entropy that the outcomes of one measurement can have. Jointly convex."""
+    return Call.of(MeasuredEntropy(), X, Y, options=options)
+
+
+def root_fidelity(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
+    """tr (Y^½ X Y^½)^½. Jointly concave."""
+    return Call.of(RootFidelity(), X, Y, options=options)
+
+
+@dataclass(frozen=True)
+class MeasuredEntropy(Function):
+    name = "measured_rel_entr"
+    parameters = ("X", "Y")
+    convex = True
+    trends = (0, -1)
+
+    def notation(self, names: Sequence[str]) -> str:
+        return f"D_M({names[0]}‖{names[1]})"
+
+    def value(self, *arguments: Array) -> float:
+        X, Y = arguments
+        spectrum = measured_spectrum(Y, X)
+        if spectrum.shortfall > WORTH_A_WARNING * spectrum.bottom.sum():
+            message = f"{self.name} may be too low by {spectrum.shortfall:.1g}"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return 0.0 - spectrum.total(LOG)
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        X, Y = arguments
+        return -build.cone("measured", LOG, Y, X)
+
+
+@dataclass(frozen=True)
+class RootFidelity(Function):
+    name = "root_fidelity"
+    parameters = ("X", "Y")
+    convex = False
+    trends = (1, 1)
+
+    def notation(self, names: Sequence[str]) -> str:
+        return f"√F({names[0]}, {names[1]})"
+
+    def value(self, *arguments: Array) -> float:
+        A, B = map(square_root_factor, arguments)
+        return float(np.linalg.svd(adjoint(A) @ B, compute_uv=False).sum())
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        X, Y = sorted(arguments, key=lambda argument: not argument.is_constant)
+        if X.is_constant:
+            L = square_root_factor(X.value)
+            build.require_psd(Y)
+            if not L.size:
+                return Affine.of(0.0)
+            seen = Y.between(adjoint(L), L)
+            return build.cone("trace", power(HALF), seen, identity_like(seen))
+        n, is_complex = X.order, X.is_complex or Y.is_complex
+        entries = build.model.variable(n * n * (1 + is_complex))
+        Z = entries.mapped(general_basis(n * n, is_complex), (n, n))
+        build.block(FIDELITY, X=X, Y=Y, Z=Z)
+        return Z.trace

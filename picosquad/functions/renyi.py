@@ -1,0 +1,240 @@
+"""Rényi divergences log Q / (α − 1), for Petz's Q and the sandwiched one.
+
+With p = 1 − α, each rests on the excess E = (Q − tr X) / p. That is concave on both sides of
+α = 1, where it tends to −D(X‖Y), and the cones of (x^p − 1) / p hold it with no cancellation.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Unpack
+
+import numpy as np
+
+from ..errors import ModelError
+from ..linear.affine import Affine, Array
+from ..linear.constants import as_number
+from ..linear.hermitian import adjoint, psd_eigenpairs
+from ..model.sandwich import sandwiched_spectrum
+from ..model.spectral import Spectrum, quasi_spectrum
+from ..options import Keywords, Options
+from ..quadrature.function import HALF, LOG, as_fraction, deformed_log, power
+from .base import ONE, Builder, Call, Function, Shape, identity_like
+from .measured import RootFidelity
+from .powers import lieb_ando
+
+
+def petz_rel_entr(X: Any, Y: Any, alpha: float, **options: Unpack[Keywords]) -> Call:
+    """log tr X^α Y^(1−α) / (α − 1), for α in (0, 1) or (1, 2]."""
+    if (order := checked_order(alpha, 0)) == 0:
+        raise ModelError("alpha must be above 0")
+    return Call.of(Divergence("petz_rel_entr", Petz(1 - order)), X, Y, options=options)
+
+
+def sandwiched_rel_entr(X: Any, Y: Any, alpha: float, **options: Unpack[Keywords]) -> Call:
+    """log tr (Y^γ X Y^γ)^α / (α − 1) with γ = (1 − α) / 2α, for α in [½, 1) or (1, 2]."""
+    trace = Sandwiched(1 - checked_order(alpha, 0.5))
+    return Call.of(Divergence("sandwiched_rel_entr", trace), X, Y, options=options)
+
+
+def scaled_divergence(name: str, kind: "type[Trace]", X: Any, Y: Any, alpha: float, u: Any) -> Call:
+    """As PICOS has them, for α < 1. A `u` of None is 1."""
+    trace = kind(1 - as_fraction(float(alpha)))
+    if u is None:
+        return Call(Divergence(name, trace), (X, Y), Options())
+    return Call(ScaledDivergence(name, trace), (X, Y, u), Options())
+
+
+def sandwiched_trace(X: Any, Y: Any, alpha: float) -> Call:
+    if (p := 1 - as_fraction(float(alpha))) == 0:
+        return lieb_ando(X, Y, None, 0)
+    return Call(SandwichedTrace(Sandwiched(p), p < 0), (X, Y), Options())
+
+
+def checked_order(alpha: Any, least: float, limit: str = "quantum_rel_entr") -> Fraction:
+    order = as_fraction(as_number("alpha", alpha, least, 2))
+    if order == 1:
+        raise ModelError(f"alpha must not be 1; the limit there is {limit}")
+    return order
+
+
+@dataclass(frozen=True)
+class Trace(ABC):
+    """One of the two kinds of Q."""
+
+    p: Fraction
+
+    @abstractmethod
+    def spectrum(self, X: Array, Y: Array) -> Spectrum:
+        """Q is the sum of x^α y^p over it."""
+
+    @abstractmethod
+    def excess(self, build: Builder, X: Affine, Y: Affine) -> Affine:
+        """(Q(X, Y) − tr X) / p."""
+
+    @abstractmethod
+    def scaled_excess(self, build: Builder, x: Array, V: Array, Y: Affine, u: Affine) -> Affine:
+        """u (Q(X, Y / u) − 1) / p, for the state X with these positive eigenvalues and vectors."""
+
+    def value(self, X: Array, Y: Array) -> float:
+        return abs(self.spectrum(X, Y).total(power(self.p)))
+
+    def _entropy(self, x: Array) -> float:
+        """(Σ x^α − 1) / p."""
+        return float(x @ deformed_log(self.p).evaluate(1 / x))
+
+
+class Petz(Trace):
+    def spectrum(self, X: Array, Y: Array) -> Spectrum:
+        return quasi_spectrum(Y, X)
+
+    def excess(self, build: Builder, X: Affine, Y: Affine) -> Affine:
+        return build.cone("quasi", deformed_log(self.p), Y, X)
+
+    def scaled_excess(self, build: Builder, x: Array, V: Array, Y: Affine, u: Affine) -> Affine:
+        weight = V * x ** (float(1 - self.p) / 2)
+        of_Y = build.cone("trace", deformed_log(self.p), Y, _times(u, np.eye(Y.order)), weight)
+        return of_Y + self._entropy(x) * u
+
+
+class Sandwiched(Trace):
+    def spectrum(self, X: Array, Y: Array) -> Spectrum:
+        return sandwiched_spectrum(Y, X, float(self.p))
+
+    def excess(self, build: Builder, X: Affine, Y: Affine) -> Affine:
+        p = float(self.p)
+        if self.p == HALF:
+            return 2 * (RootFidelity().bound(build, X, Y) - X.trace)
+        if Y.is_constant:
+            return self._with_constant(build, X, Y.value)
+        if not (X.is_constant and X.value.any()):
+            return build.cone("sandwiched", deformed_log(self.p), Y, X)
+        mass, x, V = _as_state(X.value)
+        return mass * self.scaled_excess(build, x, V, 1 / mass * Y, ONE)
+
+    def _with_constant(self, build: Builder, X: Affine, Y: Array) -> Affine:
+        """(tr M^α − tr M) / p + (tr M − tr X) / p, for M = Y^γ X Y^γ."""
+        p, (y, V) = float(self.p), psd_eigenpairs(Y)
+        s, kernel, V, y = p / (1 - p), V[:, y == 0], V[:, y > 0], y[y > 0]
+        total = X.inner((V * np.expm1(s * np.log(y)) / p) @ adjoint(V))
+        if kernel.size:
+            build.require_psd(X)
+            if p > 0:
+                total -= 1 / p * X.inner(kernel @ adjoint(kernel))
+            else:
+                outside = X.between(np.eye(X.order), kernel)
+                build.model.require("zero", outside, f"the support condition of {build.use.label}")
+        if not y.size:
+            return total
+        M = X.between(adjoint(V * y ** (s / 2)), V * y ** (s / 2))
+        return total + build.cone("trace", deformed_log(self.p), identity_like(M), M)
+
+    def scaled_excess(self, build: Builder, x: Array, V: Array, Y: Affine, u: Affine) -> Affine:
+        """With X = L L* and s = p / α, Q is tr S^α for S = L* Y^s L = L* L + s H."""
+        s, L, uI = self.p / (1 - self.p), V * np.sqrt(x), _times(u, np.eye(Y.order))
+        if s == 1:
+            build.require_psd(Y)
+            H = (Y - uI).between(adjoint(L), L)
+        else:
+            layout: Any = "trace" if len(x) == 1 else "matrix"
+            H = build.below(build.cone(layout, deformed_log(s), Y, uI, L), is_matrix=len(x) > 1)
+        S = _times(u, np.diag(x)) + float(s) * H
+        entropy = build.cone("trace", deformed_log(self.p), _times(u, np.eye(len(x))), S)
+        return entropy + float(1 / (1 - self.p)) * H.trace
+
+
+@dataclass(frozen=True)
+class Divergence(Function):
+    name: str
+    trace: Trace
+    parameters = ("X", "Y")
+    convex = True
+
+    @property
+    def trends(self) -> tuple[int, ...]:  # type: ignore[override]
+        return -(self.trace.p > 0), -1
+
+    def stands_alone(self, varying: Sequence[bool]) -> bool:
+        return self.trace.p < 0 and varying[0]
+
+    def notation(self, names: Sequence[str]) -> str:
+        mark = "~" * isinstance(self.trace, Sandwiched)
+        return f"D{mark}_{float(1 - self.trace.p):.10g}({names[0]}‖{names[1]})"
+
+    def inner_spectrum(self, low: float, high: float, size: int) -> None:
+        return None
+
+    def value(self, *arguments: Array) -> float:
+        p, spectrum = float(self.trace.p), self.trace.spectrum(*arguments)
+        Q = abs(spectrum.total(power(self.trace.p)))
+        if not 0.5 < Q < 2:
+            return -(math.log(Q) if Q else -math.inf) / p
+        surplus = math.fsum([*arguments[0].diagonal().real, -1])
+        return 0.0 - math.log1p(surplus + p * spectrum.total(deformed_log(self.trace.p))) / p
+
+    def gain(self, *arguments: Array) -> float:
+        return float(np.exp(max(self.value(*arguments), 0)))
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        (X, Y), p = arguments, float(self.trace.p)
+        if X.is_constant and X.value.any():
+            # The divergence of a state is at most −log u exactly when that from Y / u is at most 0.
+            mass, x, V = _as_state(X.value)
+            u = build.helper((1, 1), lambda X, Y: np.exp(-self.value(X / mass, Y)))
+            build.require("nonneg", self.trace.scaled_excess(build, x, V, Y, u), "excess")
+            return Affine.of((p - 1) / p * math.log(mass)) - build.cone("entrywise", LOG, u, ONE)
+        excess = self.trace.excess(build, X, Y)
+        if p < 0:
+            return build.bent(1 / p * (ONE - X.trace) - excess, -p)
+        return -build.narrow_log(X.trace + p * build.below(excess), p)
+
+
+@dataclass(frozen=True)
+class SandwichedTrace(Function):
+    """Q itself, which PICOS calls a quasi-relative entropy."""
+
+    trace: Sandwiched
+    convex: bool
+    name = "sandquasientr"
+    parameters = ("X", "Y")
+
+    def value(self, *arguments: Array) -> float:
+        return self.trace.value(*arguments)
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        X, Y = arguments
+        return X.trace + float(self.trace.p) * self.trace.excess(build, X, Y)
+
+
+@dataclass(frozen=True)
+class ScaledDivergence(Function):
+    """u log(Q / u) / (α − 1) for α < 1, as PICOS has it, with u as a 1 × 1 matrix."""
+
+    name: str
+    trace: Trace
+    parameters = ("X", "Y", "u")
+    convex = True
+
+    def check(self, shapes: Sequence[Shape]) -> None:
+        """PICOS, the one source of this function, has checked them."""
+
+    def value(self, *arguments: Array) -> float:
+        Q, u = np.array([self.trace.value(*arguments[:2])]), psd_eigenpairs(arguments[2])[0]
+        return float(LOG.perspective(Q, u)[0]) / float(-self.trace.p)
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        (X, Y, u), p = arguments, float(self.trace.p)
+        Q = X.trace + p * build.below(self.trace.excess(build, X, Y))
+        return -1 / p * build.cone("entrywise", LOG, Q, u)
+
+
+def _as_state(X: Array) -> tuple[float, Array, Array]:
+    """Its trace; and the positive eigenvalues of X over that, with their vectors."""
+    x, V = psd_eigenpairs(X)
+    return math.fsum(X.diagonal().real), x[x > 0] / x.sum(), V[:, x > 0]
+
+
+def _times(number: Affine, matrix: Array) -> Affine:
+    return number.mapped(matrix.reshape(-1, 1), (len(matrix), len(matrix)))
