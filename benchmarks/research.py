@@ -84,7 +84,9 @@ def ours(build, method, limit, certifies=False):
     if certifies:
         certificate = certify(problem, time_limit=limit)
         found = f"{result.lower:.9g}, {result.upper:.9g}"
-        print(f"  bounds {found}; certified {certificate.bound:.9g}, {certificate.other}")
+        print(
+            f"  bounds {found}; certified {certificate.bound:.9g}, {certificate.other}", flush=True
+        )
     return result.status, result.value
 
 
@@ -128,7 +130,7 @@ def main():
             ),
         )
         if options.certify:
-            ours(build, None, limit, certifies=True)
+            measure(partial(ours, build, None, limit, certifies=True), None, 2, 3 * limit)
 
 
 if __name__ == "__main__":

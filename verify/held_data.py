@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 
 from picosquad.adapters.emission import Emitted, Link
-from picosquad.linear.affine import Array, largest
+from picosquad.linear.affine import Affine, Array, largest
 from picosquad.linear.packing import real_embedding
 from picosquad.linear.program import Rows
 from picosquad.model.assembly import Part
@@ -71,33 +71,42 @@ class Comparison:
         claim = Step(
             f"The other rows in {self.record.holder} are the model's. This check is numerical."
         )
-        pairs = list(self._other_rows())
-        for name, held, expected in pairs:
-            if not _agree(held, expected):
+        for name, held, expected, terms in self._other_rows():
+            if not _agree(held, expected, terms):
                 return Check("adapter", name, "failed", claim, evidence=Step("These rows differ."))
         found = Step("At a random point the objective and every constraint agree.")
         return Check("adapter", "other rows", "checked", claim, (found,))
 
-    def _other_rows(self) -> Iterator[tuple[str, Array, Array]]:
+    def _other_rows(self) -> Iterator[tuple[str, Array, Array, float]]:
         """Each as it is held, and as the model states it, apart from the code that assembles."""
         record, assembly = self.record, self.record.assembly
-        yield "objective", record.held.objective.at(self.y), record.model.objective.at(self.x)
+        objective = record.model.objective
+        yield (
+            "objective",
+            record.held.objective.at(self.y),
+            objective.at(self.x),
+            self._terms(objective),
+        )
         blocks = [range(part.rows.start, part.rows.stop) for part in assembly.parts]
         sections = zip(assembly.program.sections(), self.held, strict=False)
         for index, ((cone, span), (found, held)) in enumerate(sections):
             if index < len(assembly.constraints):
-                expected = assembly.constraints[index].rows.at(self.x).ravel()
+                own = assembly.constraints[index].rows
+                expected, terms = own.at(self.x).ravel(), self._terms(own)
             elif any(span.start in rows for rows in blocks):
                 continue
             else:
                 # It ties a copy to its argument, and at this point the two are equal.
-                expected = np.zeros(cone.length)
-                held = held / max(1, largest(self.y))
+                expected, terms = np.zeros(cone.length), largest(self.y)
             if (cone.kind, found.kind) == ("hermitian", "psd"):
                 expected = real_embedding(cone.size) @ expected
                 cone = Rows("psd", 2 * cone.size)
             is_same_cone = (cone.kind, cone.size) == (found.kind, found.size)
-            yield found.name, held if is_same_cone else np.full(1, np.nan), expected
+            yield found.name, held if is_same_cone else np.full(1, np.nan), expected, terms
+
+    def _terms(self, rows: Affine) -> float:
+        """Their size, which sets the rounding where they cancel."""
+        return largest(abs(rows.linear) @ np.abs(self.x[: rows.width]))
 
 
 def check_links(links: list[Link]) -> Check:
@@ -115,8 +124,8 @@ def check_links(links: list[Link]) -> Check:
     return Check("adapter", "arguments", "checked", claim, (found,))
 
 
-def _agree(held: Array, expected: Array) -> bool:
-    allowed = TOLERANCE * max(1, largest(expected))
+def _agree(held: Array, expected: Array, terms: float = 0) -> bool:
+    allowed = TOLERANCE * max(1, largest(expected), terms)
     return held.shape == expected.shape and bool(np.abs(held - expected).max(initial=0) <= allowed)
 
 

@@ -37,9 +37,9 @@ def prove_measured(system: System, statement: Statement) -> Check:
         Step("Here", statement.rule()),
         Step("The value is the trace of", notation.expression(system.value)),
         Step(
-            "Price the last block by Ω. Each P then costs a positive function of Ω, so it takes its "
-            "bound. In the eigenvectors of Ω each column of each U is on its own, and the priced "
-            "value is a concave quadratic in it. Its maximum less the stated function is exactly zero."
+            "Price the last block by Ω. Each P then costs a positive function of Ω, so it takes "
+            "its bound. In the eigenvectors of Ω each column of each U is on its own, and the "
+            "priced value is a concave quadratic in it. Its maximum is the stated function."
         ),
     )
     try:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import picos
 
-from . import closed_forms, layouts, unsolvable
+from . import closed_forms, divergences, layouts, unsolvable
 from .drawing import Draw, Redraw
-from .functions import EVERY, HOMOGENEOUS, JOINT, MONOTONE
+from .functions import BY_NAME, EVERY, HOMOGENEOUS, JOINT, MONOTONE
 
 # Relative entropy is what most users come for, so it gets a larger share of every layout.
 USUAL = [*EVERY, "quantum_rel_entr", "quantum_rel_entr"]
@@ -59,6 +59,25 @@ SHAPES += [(family,) for family, count in SHARES.items() for _ in range(count)]
 # Shuffled, so that a short run of seeds is a fair sample.
 SHAPES = [SHAPES[i] for i in np.random.default_rng(0).permutation(len(SHAPES))]
 
+# The divergences have the seeds from here on. `first_function` finds them by name.
+FIRST_DIVERGENCE = 10_000
+BY_NAME.update(divergences.FUNCTIONS)
+PLANTED = [family for family, names in LAYOUTS.items() if names in (USUAL, USUAL * 2)]
+DIVERGENCES = [(family, name) for family in PLANTED for name in divergences.FUNCTIONS]
+DIVERGENCES += [
+    (unsolvable.outside_the_domain, name)
+    for name in divergences.FUNCTIONS
+    if "measured" not in name
+]
+DIVERGENCES += [(family, "root_fidelity") for family in (layouts.shares, layouts.descending_ray)]
+DIVERGENCES += [(divergences.alone,)] * 10 + [(divergences.measured_shares,)] * 3
+DIVERGENCES = [DIVERGENCES[i] for i in np.random.default_rng(0).permutation(len(DIVERGENCES))]
+
+
+def recipe(seed):
+    shapes = SHAPES if seed < FIRST_DIVERGENCE else DIVERGENCES
+    return shapes[seed % len(shapes)]
+
 
 @dataclass
 class Instance:
@@ -73,7 +92,7 @@ class Instance:
 
 def shape(seed):
     """The family's name, and after a slash the function's, without building the model."""
-    family, *names = SHAPES[seed % len(SHAPES)]
+    family, *names = recipe(seed)
     return "/".join([family.__name__, *names])
 
 
@@ -84,7 +103,7 @@ def instance(seed):
     in double precision. Where rounding would change a rank, a face or a flat ray, the data that
     decide it are small integers times powers of two, and count as exact.
     """
-    family, *names = SHAPES[seed % len(SHAPES)]
+    family, *names = recipe(seed)
     for attempt in itertools.count():
         problem = picos.Problem()
         try:

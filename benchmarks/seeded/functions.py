@@ -276,6 +276,7 @@ OF_MATRICES = {
     "agm": agm,
     "perspective": user_perspective,
 }
+BY_NAME = OF_VECTORS | OF_MATRICES
 EVERY = [*OF_VECTORS, *OF_MATRICES]
 MEANS = ["op_rel_entr", "matrix_geo_mean", "log_mean", "agm", "perspective"]
 JOINT = ["rel_entr", "quantum_rel_entr", "tsallis_rel_entr", "lieb_ando", *MEANS]
@@ -289,7 +290,7 @@ def first_function(draw, name):
         draw.use_vectors()
     if name == "quantum_cond_entr":
         draw.n = 4
-    return (OF_VECTORS | OF_MATRICES)[name](draw)
+    return BY_NAME[name](draw)
 
 
 def another_function(draw):

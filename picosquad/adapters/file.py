@@ -26,12 +26,12 @@ class Reading:
 read = Reading
 
 
-def state(problem: FileModel) -> object:
+def revision(problem: FileModel) -> object:
     """Such a problem cannot change."""
     return None
 
 
-revision = state
+own_solution = revision
 
 
 def written(problem: FileModel) -> Written:

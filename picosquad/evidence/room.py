@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ..linear.affine import Array
+from ..linear.hermitian import adjoint
 from ..linear.packing import pack, unpack
 from .cuts import weights_on
 from .frame import ROUNDING, Frame
@@ -47,6 +48,9 @@ def lack_of_room(frame: Frame, found: Lagrangian, everywhere: bool) -> Array:
             weight = price
             if cone.is_traced:
                 weight = price * pack(weights_on(cone, name), cone.is_complex)
+            elif (L := cone.weight) is not None:
+                seen = L @ unpack(price, cone.value_order, cone.is_complex) @ adjoint(L)
+                weight = pack(seen, cone.is_complex)
             spare[rows] -= factor * weight
             if cone.layout == "entrywise":
                 counts[rows] = price > 0

@@ -57,7 +57,7 @@ class Function(ABC):
         return f"{self.name}({', '.join(names)})"
 
     def stands_alone(self, varying: Sequence[bool]) -> bool:
-        """Whether, with these arguments varying, it is only an increasing function of a convex one."""
+        """Whether, with these arguments varying, it is only a rising function of a convex one."""
         return False
 
     def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float] | None:

@@ -104,7 +104,6 @@ class Sandwiched(Trace):
         return sandwiched_spectrum(Y, X, float(self.p))
 
     def excess(self, build: Builder, X: Affine, Y: Affine) -> Affine:
-        p = float(self.p)
         if self.p == HALF:
             return 2 * (RootFidelity().bound(build, X, Y) - X.trace)
         if Y.is_constant:

@@ -67,7 +67,7 @@ def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
     checks = []
     for use, x, record in found:
         assert x is not None
-        # PICOS's own solve does not hand the helpers back, and a slack constraint leaves them loose.
+        # PICOS's own solve hands no helpers back, and a slack constraint leaves them loose.
         x = record.model.completed(x) if record else x
         value, slack = use.value_at(x), slacks.get(use.label)
         size, error = largest(value), _error(record, use, x) if record else 0.0

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 from ..adapters import file
@@ -16,6 +16,7 @@ from ..functions.statements import Statement
 from ..linear.affine import Array
 from ..solving.answer import Answer
 
+Kept = TypeVar("Kept")
 EXACT = "qics, on its exact cones"
 
 
@@ -99,14 +100,25 @@ def remember(
         tolerance,
         frontend_of(model).revision(model),
     )
-    _SOLVED[model] = frontend_of(model).state(model), solve
+    _SOLVED[model] = frontend_of(model).own_solution(model), solve
 
 
 def _standing(subject: Any) -> _Solve | None:
-    for model, (state, solve) in _SOLVED.items():
-        if model is subject and state == frontend_of(subject).state(subject):
-            return solve
-    return None
+    frontend = frontend_of(subject)
+    mark, solve = _entry(_SOLVED, subject)
+    is_standing = solve and solve.revision == frontend.revision(subject)
+    return solve if is_standing and mark == frontend.own_solution(subject) else None
+
+
+def _entry(
+    table: WeakKeyDictionary[Any, tuple[object, Kept]], subject: Any
+) -> tuple[object, Kept | None]:
+    """By one look-up, since another thread may be adding to the table."""
+    try:
+        return table.get(subject, (None, None))
+    except TypeError:
+        # An expression that cannot be a key has not been solved.
+        return None, None
 
 
 def last_answer(subject: Any) -> tuple[Answer, Tolerance] | None:
@@ -123,7 +135,7 @@ def solve_without_blocks(subject: Any) -> tuple[list[Use], Array | None] | None:
 
 def answer_before_a_change(model: Any) -> Answer | None:
     """The last one, if it was optimal and the model has been changed since."""
-    solve = _SOLVED.get(model, (None, None))[1]
+    solve = _entry(_SOLVED, model)[1]
     is_useful = solve and solve.outcome.status == "optimal"
     return (
         solve.found
@@ -138,10 +150,8 @@ def note_certified(model: Any, bound: Certified) -> None:
 
 
 def certified_of(subject: Any) -> Certified | None:
-    for model, (revision, bound) in _CERTIFIED.items():
-        if model is subject and revision == frontend_of(subject).revision(subject):
-            return bound
-    return None
+    revision, bound = _entry(_CERTIFIED, subject)
+    return bound if bound and revision == frontend_of(subject).revision(subject) else None
 
 
 def last_solve(subject: Any) -> tuple[list[Emitted], Outcome | None]:

@@ -26,10 +26,10 @@ def revision(M: Any) -> object:
     return data.width, data.task.getnumcon(), data.task.getnumacc(), data.fingerprint()
 
 
-def state(M: Any) -> object:
-    """Changes with the revision, and when MOSEK's own optimizer solves the model."""
+def own_solution(M: Any) -> object:
+    """Changes when MOSEK's own optimizer solves the model."""
     own = task_data(M).solution()
-    return revision(M), None if own is None else own.tobytes()
+    return None if own is None else own.tobytes()
 
 
 def written(subject: Any) -> Written:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -31,6 +32,12 @@ def split_name(name: str) -> tuple[str, tuple[int, ...]]:
 
 def by_name(names: list[str]) -> dict[str, Array]:
     """The positions of each named object's entries, in the order of their indices."""
+    return _by_name(tuple(names))
+
+
+# The blocks have thousands of rows, whose names are the same at each point of a sweep.
+@lru_cache(maxsize=4)
+def _by_name(names: tuple[str, ...]) -> dict[str, Array]:
     entries = defaultdict(list)
     for position, name in enumerate(names):
         base, index = split_name(name)

@@ -184,7 +184,7 @@ def _in_order(columns: Any) -> Array:
 
 
 def _limits(keys: Any, lower: Any, upper: Any) -> tuple[Array, Array]:
-    key, codes = mosek.boundkey, np.array([int(each) for each in keys], int)
+    key, codes = mosek.boundkey, np.array(keys, int)
     has_lower, has_upper = (
         np.isin(codes, [int(one), int(key.fx), int(key.ra)]) for one in (key.lo, key.up)
     )

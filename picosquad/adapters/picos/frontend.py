@@ -13,7 +13,7 @@ from .expression import Bound, Combination
 from .reading import Reading, look_up
 from .wording import written
 
-__all__ = ["emitted", "links", "look_up", "read", "revision", "slacks", "state", "written"]
+__all__ = ["emitted", "links", "look_up", "own_solution", "read", "revision", "slacks", "written"]
 
 
 def read(problem: Any) -> Reading:
@@ -27,9 +27,9 @@ def revision(problem: Any) -> object:
     return tuple(problem.constraints), _identity(problem.objective)
 
 
-def state(problem: Any) -> object:
-    """Changes with the revision, and when the problem is solved again."""
-    return revision(problem), _identity(problem.last_solution)
+def own_solution(problem: Any) -> object:
+    """Changes when the problem is solved again."""
+    return _identity(problem.last_solution)
 
 
 def _identity(part: Any) -> object:
