@@ -119,6 +119,7 @@ def main():
                 f"{run.seconds:.2f} s, {run.megabytes:.0f} MB"
                 if run.solves(optimum, 2 * TOL)
                 else run.status
+                + f", but off by {run.error(optimum):.0e}" * (run.status == "optimal")
                 for run in runs
             )
             print_row(name, n, *cells)

@@ -1,6 +1,6 @@
 """Seeded models with known answers: is any status wrong, or any bound false?
 
-python benchmarks/statuses.py [--count 10000] [--first 0] [--jobs 2] [--match REGEX]
+python benchmarks/statuses.py [--count 11000] [--first 0] [--jobs 2] [--match REGEX]
                               [--solver NAME] [--method NAME] [--tol 1e-6] [--limit 20]
 """
 
@@ -82,7 +82,7 @@ def print_table(outcomes):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--count", type=int, default=10000, help="how many seeds")
+    parser.add_argument("--count", type=int, default=11000, help="how many seeds")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=2, help="how many processes")
     parser.add_argument("--match", default="", help="keep the seeds whose family/function matches")

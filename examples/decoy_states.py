@@ -6,9 +6,10 @@ In the limit of many signals, a sifted pulse of intensity μ gives
 
 bits, where Y₁ and e₁ are the yield and the error rate of single photons, and Q_μ and E_μ are those
 of the pulses. The first term is the key entropy of one qubit with phase errors e₁, as in
-bb84_key_rate.py, and the second is what error correction leaks; this script relies on no other
-source. Assumed: phase-randomised pulses, so that photon numbers are Poissonian and Eve cannot tell
-the intensities apart; detectors that do not depend on the basis; and no key from other pulses.
+bb84_key_rate.py, and the second is what error correction leaks. The formula is as in Qrackling
+(github.com/Free-Space-QKD-Lab-HWU/Qrackling, qkd_protocol/decoyBB84_model.m), which credits the
+thesis of Xiongfeng Ma. Assumed: phase-randomised pulses, so that photon numbers are Poissonian and
+Eve cannot tell the intensities apart; and detectors that do not depend on the basis.
 """
 
 import numpy as np

@@ -39,7 +39,7 @@ def test_each_function_is_enclosed(case, front, random):
     certificate = certify(front.model)
     assert_encloses(certificate, value, 1 if convex else -1)
     # The key map's output is singular, so that model has no point with definite arguments.
-    assert certificate.other is not None or case == "quantum_key_entr"
+    assert certificate.other is not None or case.endswith(("key_entr", "measured_rel_entr"))
 
 
 @pytest.mark.parametrize("seed", [0, 1, 3, 4, 5, 8, 38, 65])

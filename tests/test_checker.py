@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,15 @@ def with_vectors(P, X):
     P.maximize = pq.log(x[0]) + pq.log(x[1])
 
 
-@pytest.fixture(scope="module", params=[with_quasi, with_matrix, with_trace, with_vectors])
+def with_weighted_matrix(P, _):
+    y = picos.RealVariable("y")
+    Y = picos.Constant([[1, 0, 0.5], [0, 0, 0], [0.5, 0, 1]]) + y * np.diag([-1.0, 1, 0])
+    P.minimize = pq.sandwiched_rel_entr(np.diag([0.5, 0.5, 0]), Y, 1.5)
+
+
+@pytest.fixture(
+    scope="module", params=[with_quasi, with_matrix, with_trace, with_vectors, with_weighted_matrix]
+)
 def document(request):
     P = picos.Problem()
     request.param(P, picos.HermitianVariable("X", 2))
@@ -126,7 +135,11 @@ def depth(block, rows):
 def function_at(function, Y, X):
     name, parameter = function["g"].values()
     p = int(parameter.split("/")[0]) / int(parameter.split("/")[1]) if parameter else 0
-    g = {"log": np.log, "power": lambda y: np.sign(p) * y**p}[name]
+    g = {
+        "log": np.log,
+        "power": lambda y: np.sign(p) * y**p,
+        "deformed_log": lambda y: (y**p - 1) / p,
+    }[name]
     if function["layout"] == "entrywise":
         return X * g(Y / X)
     L = np.eye(len(X))
@@ -138,8 +151,8 @@ def function_at(function, Y, X):
         return np.array([(abs(U.conj().T @ L @ V) ** 2 * x[:, None] * g(y / x[:, None])).sum()])
     root, inverse = ((U * x**power) @ U.conj().T for power in (0.5, -0.5))
     ratios, W = np.linalg.eigh(inverse @ Y @ inverse)
-    P = root @ (W * g(ratios)) @ W.conj().T @ root
-    return P if function["layout"] == "matrix" else np.array([np.trace(L.conj().T @ P @ L).real])
+    P = L.conj().T @ root @ (W * g(ratios)) @ W.conj().T @ root @ L
+    return P if function["layout"] == "matrix" else np.array([np.trace(P).real])
 
 
 def best_found(document, start):
@@ -193,6 +206,20 @@ def test_no_change_of_the_proof_carries_a_false_bound(document):
     false = one_sided(past(document, "bound", 1e-9))
     assert not accepts(false)
     assert not [path for path, mutant in mutants(false, {"proof", "rounding"}) if accepts(mutant)]
+
+
+@pytest.mark.parametrize("function", [pq.measured_rel_entr, partial(pq.petz_rel_entr, alpha=1.5)])
+def test_no_change_carries_a_false_bound_on_a_divergence(function):
+    """Over states, each is least at A / 3."""
+    X, P = picos.HermitianVariable("X", 2), picos.Problem()
+    P += X.tr == 1
+    P.minimize = function(X, A)
+    pq.solve(P, tol=1e-4)
+    true = one_sided(json.loads(certify(P)._data))
+    false = true | {"bound": f"{1e-9 - math.log(3):.12f}"}
+    assert accepts(true) and not accepts(false) and not accepts(true | {"format_version": 1})
+    assert not [path for path, mutant in mutants(false, {"proof", "rounding"}) if accepts(mutant)]
+    assert sum(not accepts(mutant) for _, mutant in mutants(true, {"model"})) > 100
 
 
 def test_no_change_of_the_point_carries_a_false_other_bound(document):

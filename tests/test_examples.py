@@ -32,6 +32,8 @@ def test_example(path, capsys):
     """Each asserts its own comparison."""
     if "mosek" in path.read_text("utf-8"):
         pytest.importorskip("mosek")
+    if "matplotlib" in path.read_text("utf-8"):
+        pytest.importorskip("matplotlib")
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out
 

@@ -12,6 +12,7 @@ from frontends import FusionFront
 import picosquad as pq
 from picosquad.adapters.picos.data import Writer
 from picosquad.formulations import means, perspective
+from picosquad.formulations.measured import FIDELITY
 from picosquad.functions.entropies import RelativeEntropy
 from picosquad.interface.frontends import blocks_of
 from picosquad.linear import packing
@@ -23,6 +24,7 @@ from picosquad.representation import lowering
 from picosquad.representation.algebra import Expr, Scalar
 from picosquad.representation.blocks import AboveSquare, BelowMean, BelowNode, System
 from picosquad.verify import verify
+from picosquad.verify.measured import prove_fidelity
 from picosquad.verify.schur import prove_block
 from picosquad.verify.verifier import proofs
 
@@ -46,6 +48,13 @@ KINDS = {
     "logarithmic mean": lambda: pq.log_mean(X, Y, m=1, k=2),
     "agm above": lambda: pq.agm(X, Y, m=3, k=1, bound="upper"),
     "atoms": lambda: pq.perspective(pq.OperatorMonotone.from_atoms([0.25, 0.5], [0.5, 0.5]), X, Y),
+    "weighted matrix": lambda: pq.sandwiched_rel_entr(
+        np.diag([0.6, 0.4, 0]) + 0j, picos.HermitianVariable("Y", 3), 1.5, m=2
+    ),
+    "zoomed": lambda: pq.petz_rel_entr(X, Y, 0.999, tol=1e-2),
+    "measured": lambda: pq.measured_rel_entr(X, Y, m=2),
+    "measured above": lambda: pq.measured_rel_entr(X, Y, m=2, bound="upper"),
+    "measured below": lambda: pq.measured_rel_entr(X, Y, m=2, bound="lower"),
     "second order": lambda: pq.rel_entr(x, y, m=1, k=1),
 }
 
@@ -53,7 +62,7 @@ KINDS = {
 @cache
 def representation(kind):
     ((record,), _) = blocks_of(KINDS[kind]())
-    (part,) = record.assembly.parts
+    part = record.assembly.parts[-1 if kind == "zoomed" else 0]
     assert not faults(part.representation)
     return part.representation
 
@@ -222,6 +231,20 @@ def test_mutants_fail(kind, mutants, record_property):
     count = sum(1 for _ in mutants(representation(kind)))
     record_property("mutants", count)
     assert count > 0
+
+
+def test_mutants_of_the_fidelity_fail(monkeypatch):
+    (block,), value = FIDELITY.blocks, FIDELITY.value
+    mutants = [System((each,), value) for each in corrupted_blocks(block)]
+    mutants += [System((block,), each) for each in corrupted(value)]
+    assert len(mutants) > 20 and prove_fidelity(FIDELITY).ok
+    assert not [mutant for mutant in mutants if prove_fidelity(mutant).ok]
+    doubled = perspective.square_block(
+        "fidelity", block.claim.unknown, value, 2 * block.claim.pivot
+    )
+    monkeypatch.setattr("picosquad.functions.measured.FIDELITY", System((doubled,), value))
+    found = [check.block for check in verify(pq.root_fidelity(X, Y)).checks if not check.ok]
+    assert found == ["definition", "wiring"]
 
 
 def test_swapped_m_and_k():

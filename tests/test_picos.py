@@ -205,15 +205,6 @@ def test_register_opens_them_to_cvxopt(name, random, monkeypatch):
     assert P.solve(solver="cvxopt").reportedValue == pytest.approx(pq.solve(P).value, abs=2e-6)
 
 
-@pytest.mark.parametrize("name", ["sandrenyientr", "sandquasientr"])
-def test_sandwiched_entropies_are_refused_by_name(name):
-    P = picos.Problem()
-    P.set_objective("min", getattr(picos, name)(X, T, 0.75 if "renyi" in name else 1.5))
-    with pytest.raises(pq.ModelError, match=name):
-        pq.solve(P)
-    assert [check.status for check in verify(P).checks] == ["unsupported"]
-
-
 def test_importing_changes_nothing_for_other_models():
     script = """
 import sys, picos

@@ -369,7 +369,7 @@ class Function:
         n = self.blocks[1].size
         ratios, M = numbers(ratios, "the ratios", n), matrix(vectors, "the vectors", (n, n))
         spend(30 * n**3)
-        kappa = max(sum(e.abs_upper() for e in row).upper() for row in (adjoint(M) * M).tolist())
+        kappa = max(sum(map(abs, row), arb(0)).upper() for row in (adjoint(M) * M).tolist())
         if not (min(ratios) > 0 and kappa > 0):
             raise Refused(f"a ratio of {self.what} is not positive, or it has no vectors")
         tangents = [(arb(ratio), *self.g(arb(ratio), 2)) for ratio in [1, *ratios]]

@@ -69,7 +69,7 @@ def _stated(use: Use, values: list[Array], keep_constants: bool) -> Array:
     x = np.concatenate(point)
     result = replace(use, arguments=tuple(arguments), options=Options()).place(model)
     if model.width - model.value_columns.sum() > len(x):
-        return _solved(use, values)
+        return _solved(model, result, x, use.function.convex)
     # The objective is the one expression that reductions keep in step with the cones.
     model.objective = result
     model = as_written(model).model
@@ -79,10 +79,10 @@ def _stated(use: Use, values: list[Array], keep_constants: bool) -> Array:
     return model.objective.at(x)
 
 
-def _solved(use: Use, values: list[Array]) -> Array:
+def _solved(model: Model, result: Affine, x: Array, is_convex: bool) -> Array:
     """A statement with variables of its own is an optimum over them."""
-    model = Model()
-    result = replace(use, arguments=tuple(map(Affine.of, values)), options=Options()).place(model)
-    model.set_objective(result.inner(np.ones(result.shape)), not use.function.convex)
+    if len(x):
+        model.require("zero", model.variables_at(np.arange(len(x))) - Affine.of(x), "the point")
+    model.set_objective(result.inner(np.ones(result.shape)), not is_convex)
     value = answer(model, Settings(Tolerance(TOLERANCE / 3))).verdict.value
     return np.full((1, 1), -value if model.maximise else value)

@@ -53,6 +53,8 @@ def prove_measured(system: System, statement: Statement) -> Check:
 
 def _prove_measured(system: System, statement: Statement) -> None:
     *blocks, shares = system.blocks
+    if statement.k:
+        raise Refuted("These blocks take no square roots.")
     if not isinstance(shares.claim, Domain):
         raise Refuted("The last block does not share Y out.", block=shares.name)
     omega, X, Y = (sympy.Symbol(name, real=True, positive=True) for name in ("Omega", "X", "Y"))

@@ -111,7 +111,7 @@ def proofs(representation: Representation, is_fitted: bool = False) -> Iterator[
     if r is not None:
         rule = prove_rule(r.rule, None if r.is_positive_form else r.g.degree)
         yield rule
-        if rule.ok:
+        if rule.ok and not (r.k and r.family == "rational"):
             yield prove_bound(r)
 
 

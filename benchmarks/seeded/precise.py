@@ -57,7 +57,9 @@ def divided_differences(g, points):
     table = np.empty((len(points), len(points)), object)
     for i, j in np.ndindex(table.shape):
         gap = points[i] - points[j]
-        table[i, j] = (values[i] - values[j]) / gap if abs(gap) > STEP * points[i] else slopes[i]
+        table[i, j] = (
+            (values[i] - values[j]) / gap if abs(gap) > STEP * abs(points[i]) else slopes[i]
+        )
     return table
 
 

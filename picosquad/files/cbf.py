@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import ModelError
-from ..functions import entropies, perspectives, powers, scalar
+from ..functions import entropies, keys, perspectives, powers, scalar
 from ..functions.base import Call
 from ..functions.statements import Statement
 from ..linear.affine import Affine, Array
@@ -234,9 +234,7 @@ class _Reader:
                 None, *_looked_up(document.subsystems, entry, "QCECONES")
             )
         if kind == "QKD":
-            return entropies.quantum_key_entr(
-                None, *_looked_up(document.channels, entry, "QKDCONES")
-            )
+            return keys.quantum_key_entr(None, *_looked_up(document.channels, entry, "QKDCONES"))
         if kind in ("MGM", "TGM"):
             return powers.matrix_geo_mean(
                 None, None, _looked_up(document.powers, entry, "MGMCONES")

@@ -30,7 +30,7 @@ def measured(pattern: NodePattern) -> System:
             continue
         U, P = general_unknown(f"U{node.j}", "n", "n"), hermitian_unknown(f"P{node.j}", "n")
         blocks.append(square_block(f"node {node.j}", P, U, X))
-        parts.append(sqrt(s * w) * (U + U.H) - t * P)
+        parts.append(sqrt(s * w) * 2 * U - t * P)
         shares.append(sqrt(s * w) * (U + U.H) + s * P)
     rest = Y / CENTRE - SLOPE * total(shares)
     blocks = [*(blocks or domain(X)), lmi("shares", [[rest]], Domain(rest))]

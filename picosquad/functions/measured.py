@@ -78,7 +78,14 @@ class RootFidelity(Function):
             seen = Y.between(adjoint(L), L)
             return build.cone("trace", power(HALF), seen, identity_like(seen))
         n, is_complex = X.order, X.is_complex or Y.is_complex
-        entries = build.model.variable(n * n * (1 + is_complex))
+
+        def best(*arguments: Array) -> Array:
+            A, B = map(square_root_factor, arguments)
+            left, _, right = np.linalg.svd(adjoint(A) @ B, full_matrices=False)
+            Z = A @ left @ right @ adjoint(B)
+            return np.append(Z.real, Z.imag) if is_complex else Z.real
+
+        entries = build.helper((n * n * (1 + is_complex), 1), best)
         Z = entries.mapped(general_basis(n * n, is_complex), (n, n))
         build.block(FIDELITY, X=X, Y=Y, Z=Z)
         return Z.trace

@@ -105,6 +105,11 @@ def written_plan(cone: Cone) -> Plan:
     tol, is_gaussian = options.tol or DEFAULT_TOL, takes_roots(cone) or options.form == "paper"
     if cone.spread < NARROW:
         return narrow_plan(cone.spread * WIDEST_VALUE, tol * cone.spread, options.bound)
+    if cone.spread < 1 and options.form is None:
+        low, high = np.clip(
+            np.exp(cone.spread * WIDEST_VALUE * np.array([-1, 1])), *DEFAULT_SPECTRUM
+        )
+        return Plan(for_interval(g, low, high, tol * cone.spread, options.bound).moved(1.0))
     low, high = _ratios(cone)
     if options.spectrum is None:
         is_absolute = g.is_log and cone.bottom.is_constant
