@@ -59,6 +59,12 @@ def assemble(statement: Statement) -> tuple[Reduced, Assembly]:
     return reduced, Assembler(reduced.model, reduced.hull).assemble(plans)
 
 
+def assembled(statement: Statement) -> Emitted:
+    """For a front end whose own solver never gets our blocks."""
+    (reduced, assembly), holder = assemble(statement), "the assembled program"
+    return Emitted(statement.uses, reduced.model, assembly, holder, assembly.program, reduced.log)
+
+
 def require_room(use: Use) -> None:
     """Refuses options that cannot be met, without building any block."""
     if use.options == Options():

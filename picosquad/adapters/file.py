@@ -3,9 +3,8 @@
 from typing import Any
 
 from ..files.cbf import FileModel
-from ..functions.statements import Statement
 from ..solving.answer import Answer
-from .emission import Emitted, Link, assemble
+from .emission import Emitted, assembled
 from .written import Written, abridged, declared
 
 _RELATIONS = {"zero": "= 0", "nonneg": "≥ 0", "soc": "is in a quadratic cone", "psd": "≽ 0"}
@@ -56,16 +55,5 @@ def written(problem: FileModel) -> Written:
     )
 
 
-def links(problem: FileModel, is_ours: bool) -> list[Link]:
-    return []
-
-
 def emitted(problem: FileModel) -> list[Emitted]:
-    statement: Statement = problem._statement
-    reduced, assembly = assemble(statement)
-    holder = "the assembled program"
-    return [Emitted(statement.uses, reduced.model, assembly, holder, assembly.program, reduced.log)]
-
-
-def slacks(problem: FileModel, is_ours: bool) -> dict[str, float]:
-    return {}
+    return [assembled(problem._statement)]

@@ -102,7 +102,9 @@ def run(arguments: argparse.Namespace) -> int:
         elif isinstance(outcome, Exception):
             line = Line(file, "failed", message=f"{type(outcome).__name__}: {outcome}")
         else:
-            line, report, certificate = outcome
+            line, warned, report, certificate = outcome
+            for message in warned:
+                warnings.warn(message, stacklevel=1)
             reports += [report] * (report is not None)
         statuses.add(line.status)
         progress = f"[{done}/{len(files)}] " * (len(files) > 1)
@@ -126,10 +128,16 @@ def run(arguments: argparse.Namespace) -> int:
     return 2 if "error" in statuses else int(statuses != {"optimal"})
 
 
-def solve_file(file: str, arguments: argparse.Namespace, folder: Path) -> tuple[Line, Any, Any]:
-    """With the report and the certificate, where they are asked for."""
+def solve_file(
+    file: str, arguments: argparse.Namespace, folder: Path
+) -> tuple[Line, list[str], Any, Any]:
+    """With the reader's warnings; and the report and the certificate, where they are asked for."""
     began = time.perf_counter()
-    problem = read(folder / file, arguments.dialect)
+    # A worker's own warnings would never reach the user.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        problem = read(folder / file, arguments.dialect)
+    warned = [str(each.message) for each in caught]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
         try:
@@ -157,8 +165,8 @@ def solve_file(file: str, arguments: argparse.Namespace, folder: Path) -> tuple[
         result.method,
     )
     if not (arguments.report or arguments.certificate):
-        return line, None, None
+        return line, warned, None, None
     from picosquad.verify import certify, verify
 
     certificate = arguments.certificate and certify(problem, time_limit=arguments.time_limit)
-    return line, arguments.report and verify(problem)._renamed(f"{file}: "), certificate
+    return line, warned, arguments.report and verify(problem)._renamed(f"{file}: "), certificate

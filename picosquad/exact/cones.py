@@ -69,7 +69,8 @@ class Translation:
         if cone.layout == "measured":
             raise self._refusal("its maximum over measurements")
         if cone.spread < NEAR_LOG:
-            value = self._linear(Y, X, Y - X)
+            self._add("NonNegOrthant", (Y.size,), [Y])
+            value = Y - X
         elif cone.layout == "entrywise":
             value = self._entrywise(Y, X, usage)
         elif cone.layout == "matrix":
@@ -107,8 +108,6 @@ class Translation:
 
     def _entrywise(self, Y: Affine, X: Affine, usage: Sparse) -> Affine:
         """Logarithms that only ever count in one sum share a cone, and the first has the sum."""
-        if self.p == 1:
-            return self._linear(Y, X, Y)
         groups, weights = structure.summed_together(usage)
         if self.p:
             groups, weights = list(np.arange(Y.size)[:, None]), np.ones(Y.size)
@@ -128,16 +127,12 @@ class Translation:
         )
 
     def _matrix(self, Y: Affine, X: Affine) -> Affine:
-        if self.p == 1:
-            return self._linear(Y, X, Y)
         T = self._unknown(X.order)
         self._add("OpPerspecEpi", (X.order, self.p or "log"), [], [T, _inside(X), _inside(Y)])
         return -T
 
     def _trace(self, Y: Affine, X: Affine) -> Affine:
         n, C = X.order, weights_on(self.cone, "X")
-        if self.p == 1:
-            return self._linear(Y, X, Y.inner(C))
         if self.cone.weight is None:
             if self._is_entropy():
                 return self._entropy(Y, X)
@@ -156,8 +151,6 @@ class Translation:
 
     def _quasi(self, Y: Affine, X: Affine) -> Affine:
         cone, K, n = self.cone, self.cone.weight, Y.order
-        if self.p == 1:
-            return self._linear(Y, X, Y.inner(weights_on(cone, "Y")))
         if K is not None and not cone.is_embedded:
             raise self._refusal("a weight K that is not unitary, or supports that differ")
         if K is None and self._is_entropy():
@@ -199,14 +192,6 @@ class Translation:
             X = X.picked((order[:, None] * X.order + order).ravel(), X.shape)
             return self._scalar("QuantCondEntr", ((len(blocks), len(blocks[0])), 0), X)
         return None
-
-    def _linear(self, Y: Affine, X: Affine, value: Affine) -> Affine:
-        for argument in (Y, X):
-            if not argument.is_constant and self.cone.layout == "entrywise":
-                self._add("NonNegOrthant", (argument.size,), [argument])
-            elif not argument.is_constant:
-                self._add("PosSemidefinite", (argument.order,), [], [argument])
-        return value
 
     def _scalar(self, name: str, parameters: tuple[Any, ...], *matrices: Affine) -> Affine:
         t = self.own.variable(1)

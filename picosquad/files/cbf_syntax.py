@@ -68,8 +68,8 @@ def parse(path: Path) -> Document:
         keyword = fields[0].upper()
         if not seen and keyword != "VER":
             raise lines.error(f"a CBF file begins with VER, not {' '.join(fields)!r:.40}")
-        if keyword == "INT":
-            raise lines.error("integer variables (INT) are not supported")
+        if keyword == "CHANGE":
+            raise lines.error("a sequence of problems (CHANGE) is not supported; give each a file")
         if keyword in ("POWCONES", "POW*CONES"):
             raise lines.error(f"power cones ({keyword}) are not supported")
         if len(fields) > 1 or (keyword not in _INDICES and keyword not in _SECTIONS):
@@ -145,7 +145,7 @@ def _coordinates(document: Document, keyword: str) -> None:
     count = _declared(
         lines, lines.take("a count", 1)[0], f"the count of {keyword}", 10 * MAX_SCALARS
     )
-    indices, values, what = [], [], f"{width + 1} fields of an entry of {keyword}"
+    indices, values, numbers, what = [], [], [], f"{width + 1} fields of an entry of {keyword}"
     for _ in range(count):
         fields = lines.take(what, width + 1)
         entry = [lines.integer(f, *limit) for f, limit in zip(fields, limits, strict=False)]
@@ -154,9 +154,34 @@ def _coordinates(document: Document, keyword: str) -> None:
             entry += [lines.integer(f, "the matrix index", last) for f in fields[-3:-1]]
         indices.append(entry)
         values.append(lines.real(fields[-1]))
-    document.coordinates[keyword] = Coordinates(
-        np.array(indices, int).reshape(-1, width), np.array(values)
-    )
+        numbers.append(lines.number)
+    places = np.array(indices, int).reshape(-1, width)
+    if matrix is not None:
+        places[:, -2:].sort(axis=1)
+    _refuse_repeats(lines, places, numbers, keyword, matrix is not None)
+    document.coordinates[keyword] = Coordinates(places, np.array(values))
+
+
+def _refuse_repeats(
+    lines: Lines, places: Array, numbers: list[int], keyword: str, is_symmetric: bool
+) -> None:
+    """The format does not say whether they add up, and readers differ."""
+    order = np.lexsort(places.T)
+    is_repeat = (places[order[1:]] == places[order[:-1]]).all(axis=1)
+    if is_repeat.any():
+        second, first = min(zip(order[1:][is_repeat], order[:-1][is_repeat], strict=True))
+        hint = "; list only one triangle of a symmetric matrix" * is_symmetric
+        message = (
+            f"this coordinate of {keyword} is a duplicate of that on line {numbers[first]}{hint}"
+        )
+        raise lines.error(message, numbers[second])
+
+
+def _integers(document: Document, _: str) -> None:
+    lines = document.lines
+    line = lines.number
+    if _declared(lines, lines.take("a count", 1)[0], "the count of INT"):
+        raise lines.error("integer variables (INT) are not supported", line)
 
 
 def _table_length(lines: Lines) -> int:
@@ -195,7 +220,7 @@ def _channels(document: Document, _: str) -> None:
         if (entries := entries + math.prod(shape)) > MAX_SCALARS:
             raise lines.error(f"the operators have more entries than the limit of {MAX_SCALARS:,}")
         is_complex = lines.integer(header[4], "is_complex", 1)
-        stack = np.zeros(shape, complex)
+        stack, places, numbers = np.zeros(shape, complex), [], []
         for _entry in range(nonzeros):
             fields = lines.take("an operator's index, row, column and value", 4 + is_complex)
             place = [
@@ -203,6 +228,9 @@ def _channels(document: Document, _: str) -> None:
                 for f, size in zip(fields, shape, strict=False)
             ]
             stack[tuple(place)] = complex(*map(lines.real, fields[3:]))
+            places.append(place)
+            numbers.append(lines.number)
+        _refuse_repeats(lines, np.array(places, int).reshape(-1, 3), numbers, "QKDCONES", False)
         return list(stack)
 
     for _entry in range(_table_length(lines)):
@@ -222,6 +250,7 @@ _SECTIONS = {
     "OBJBCOORD": _offset,
     "VAR": _cones,
     "CON": _cones,
+    "INT": _integers,
     "PSDVAR": _orders,
     "PSDCON": _orders,
     "QCECONES": _subsystems,

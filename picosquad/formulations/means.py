@@ -12,7 +12,7 @@ from .perspective import X, Y, compressed, mean_block, node_block, square_block
 
 @cache
 def exact_power(p: Fraction, weighted: bool) -> System:
-    """X #_p Y for 0 < p <= 1, and −X #_p Y = −X (X #_{−p} Y)⁻¹ X for −1 <= p < 0.
+    """X #_p Y for 0 < p < 1, and −X #_p Y = −X (X #_{−p} Y)⁻¹ X for −1 <= p < 0.
 
     The value is an unknown below the mean, and a user's T lies below that unknown. Putting T
     itself into the block would lose the points of the hypograph with T far below the mean.

@@ -10,7 +10,13 @@ import numpy as np
 
 from ..errors import ModelError
 from ..linear.affine import Affine, Array, largest, stacked
-from ..linear.constants import ROUNDING_ALLOWANCE, as_array, as_psd, require_square
+from ..linear.constants import (
+    ROUNDING_ALLOWANCE,
+    as_array,
+    as_psd,
+    real_up_to_rounding,
+    require_square,
+)
 from ..linear.hermitian import adjoint, negativity
 from ..model.cone import Cone
 from ..model.model import Bend, ConstraintKind, Model
@@ -36,6 +42,8 @@ class Function(ABC):
     #: For each argument: 1 if the value rises with it, −1 if it falls, and 0 if it may do either.
     trends: ClassVar[tuple[int, ...]] = (0, 0, 0)
     is_nonnegative: ClassVar[bool] = False
+    #: As a mean is at its ends. `convex` then says nothing, and `bound` is the value itself.
+    is_affine: ClassVar[bool] = False
 
     @abstractmethod
     def value(self, *arguments: Array) -> Any:
@@ -79,7 +87,7 @@ class Function(ABC):
         """A checked constant argument."""
         if self.takes == "psd":
             return as_psd(parameter, value)
-        array = as_array(parameter, value)
+        array = real_up_to_rounding(as_array(parameter, value))
         if np.iscomplexobj(array):
             raise ModelError(f"{parameter} must be real")
         if self.takes == "real":
@@ -190,6 +198,8 @@ class Builder:
         self, layout: Layout, g: Monotone, top: Affine, bottom: Affine, weight: Array | None = None
     ) -> Affine:
         """Stands for the perspective of g at (top, bottom), which is concave."""
+        if g.degree == 1 and layout != "entrywise":
+            return self._linear(layout, g, top, bottom, weight)
         use = self.use
         options = use.options.negated() if use.function.convex else use.options
         if options.spectrum:
@@ -204,6 +214,14 @@ class Builder:
         top, bottom = (a.picked(np.arange(math.prod(shape)) % a.size) for a in (top, bottom))
         cone = Cone(layout, g, top, bottom, None, options, use.label, *names)
         return self.model.value_of(cone).reshaped(shape)
+
+    def _linear(self, layout: Layout, g: Monotone, Y: Affine, X: Affine, L: Array | None) -> Affine:
+        """For g(y) = g(0) + y, the perspective is g(0) X + Y."""
+        self.require_psd(Y, X)
+        if L is not None:
+            Y = Y.between(L, adjoint(L)) if layout == "quasi" else Y.between(adjoint(L), L)
+            X = X.between(adjoint(L), L)
+        return g.at_zero * X + Y if layout == "matrix" else g.at_zero * X.trace + Y.trace
 
     def narrow_log(self, top: Affine, spread: float) -> Affine:
         """log(top) / δ, for a number that is within about δ = `spread` of 1."""

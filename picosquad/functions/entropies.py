@@ -11,7 +11,7 @@ import numpy as np
 from ..linear.affine import Affine, Array
 from ..linear.constants import as_number
 from ..linear.hermitian import psd_eigenpairs
-from ..linear.subsystems import checked_subsystems, partial_trace, require_order
+from ..linear.subsystems import checked_dims, checked_sys, partial_trace, subsystems
 from ..model.spectral import quasi_spectrum
 from ..options import Keywords
 from ..quadrature.function import LOG, as_fraction, deformed_log
@@ -42,10 +42,10 @@ def tsallis_rel_entr(X: Any, Y: Any, t: float, **options: Unpack[Keywords]) -> C
 
 
 def quantum_cond_entr(
-    X: Any, dims: Sequence[int], sys: int | Sequence[int] = 0, **options: Unpack[Keywords]
+    X: Any, dims: int | Sequence[int] = 2, sys: int | Sequence[int] = 0, **options: Unpack[Keywords]
 ) -> Call:
     """S(X) − S(tr_sys X), for subsystems of dimensions `dims` counted from 0. Concave."""
-    return Call.of(ConditionalEntropy(*checked_subsystems(dims, sys)), X, options=options)
+    return Call.of(ConditionalEntropy(checked_dims(dims), checked_sys(sys)), X, options=options)
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,10 @@ class Entropy(Function):
     name: str
     t: Fraction = Fraction(0)
     convex = False
+
+    @property
+    def is_affine(self) -> bool:  # type: ignore[override]
+        return self.t == 1
 
     def notation(self, names: Sequence[str]) -> str:
         return f"S{f'_{self.t}' if self.t else ''}({names[0]})"
@@ -75,6 +79,10 @@ class RelativeEntropy(Function):
     convex = True
     trends = (0, -1)
 
+    @property
+    def is_affine(self) -> bool:  # type: ignore[override]
+        return self.t == 1
+
     def notation(self, names: Sequence[str]) -> str:
         return f"D{f'_{self.t}' if self.t else ''}({names[0]}‖{names[1]})"
 
@@ -84,36 +92,34 @@ class RelativeEntropy(Function):
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         X, Y = arguments
-        if self.t == 1:
-            build.require_psd(X, Y)
-            return X.trace - Y.trace
         return -build.cone("quasi", deformed_log(self.t), Y, X)
 
 
 @dataclass(frozen=True)
 class ConditionalEntropy(Function):
-    dims: tuple[int, ...]
+    dims: int | tuple[int, ...]
     sys: tuple[int, ...]
     name = "quantum_cond_entr"
     convex = False
 
     def check(self, shapes: Sequence[Shape]) -> None:
-        require_order(shapes[0][0], self.dims)
+        subsystems(shapes[0][0], self.dims, self.sys)
 
     def notation(self, names: Sequence[str]) -> str:
         return f"S({', '.join(map(str, self.sys))} | rest)_{{{names[0]}}}"
 
     def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float]:
-        return low, high * math.prod(self.dims[index] for index in self.sys)
+        dims, sys = subsystems(math.isqrt(size), self.dims, self.sys)
+        return low, high * math.prod(dims[index] for index in sys)
 
     def value(self, *arguments: Array) -> float:
         (X,) = arguments
-        reduced = partial_trace(self.dims, self.sys) @ X.ravel()
+        reduced = partial_trace(*subsystems(len(X), self.dims, self.sys)) @ X.ravel()
         entropy = Entropy(self.name).value
         return entropy(X) - entropy(reduced.reshape(round(len(reduced) ** 0.5), -1))
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         (X,) = arguments
         # It is −D(X ‖ I ⊗ tr_sys X).
-        trace = partial_trace(self.dims, self.sys)
+        trace = partial_trace(*subsystems(X.order, self.dims, self.sys))
         return build.cone("quasi", LOG, X.mapped(trace.T @ trace, X.shape), X)

@@ -85,7 +85,7 @@ class KeyEntropy(Function):
         used = np.asarray(kraus.any(axis=(0, 2)) | pinched.any(axis=(0, 2)))
         used[0] |= not used.any()
         isometry, kraus = _narrowed(kraus[:, used])
-        top, bottom = _channel(pinched[:, used], X), _channel(kraus, X)
+        top, bottom = through(pinched[:, used], X), through(kraus, X)
         return -build.cone("quasi", LOG, top, bottom, isometry)
 
 
@@ -137,7 +137,7 @@ class RenyiKeyEntropy(KeyEntropy):
         if not used.any():
             return Affine.of(0.0)
         isometry, kraus = _narrowed(kraus[:, used])
-        sigma = _channel(kraus, X)
+        sigma = through(kraus, X)
         if bases:
             K = np.hstack(bases)[used]
             K = K if isometry is None else isometry @ K
@@ -181,7 +181,7 @@ def _narrowed(kraus: Array) -> tuple[Array | None, Array]:
     return adjoint(Q), np.array(np.hsplit(R, count))
 
 
-def _channel(operators: Array, X: Affine) -> Affine:
+def through(operators: Array, X: Affine) -> Affine:
     first, *others = (X.between(K, adjoint(K)) for K in operators)
     return sum(others, first)
 

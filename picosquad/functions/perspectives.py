@@ -67,6 +67,10 @@ class Perspective(Function):
     output = "matrix"
 
     @property
+    def is_affine(self) -> bool:  # type: ignore[override]
+        return self.g.degree == 1
+
+    @property
     def trends(self) -> tuple[int, ...]:  # type: ignore[override]
         own = perspective_trends(self.g, self.convex)
         return own[::-1] if self.swapped else own
@@ -119,6 +123,10 @@ class WeightedTrace(Function):
     pattern: str
     convex: bool = False
     swapped: bool = False
+
+    @property
+    def is_affine(self) -> bool:  # type: ignore[override]
+        return self.g.degree == 1
 
     @property
     def trends(self) -> tuple[int, ...]:  # type: ignore[override]

@@ -77,6 +77,10 @@ class LiebAndo(Function):
     is_nonnegative = True
 
     @property
+    def is_affine(self) -> bool:  # type: ignore[override]
+        return self.p == 1
+
+    @property
     def trends(self) -> tuple[int, ...]:  # type: ignore[override]
         own = perspective_trends(power(self.p), self.convex)
         return own if self.reflected else own[::-1]
@@ -101,10 +105,6 @@ class LiebAndo(Function):
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         top, bottom, K = self._oriented(*arguments)
-        if self.p == 1:
-            build.require_psd(top, bottom)
-            linear: Affine = top.trace if K is None else top.inner(adjoint(K) @ K)
-            return linear
         total = build.cone("quasi", power(self.p), top, bottom, K)
         return -total if self.convex else total
 

@@ -133,12 +133,9 @@ class Sandwiched(Trace):
     def scaled_excess(self, build: Builder, x: Array, V: Array, Y: Affine, u: Affine) -> Affine:
         """With X = L L* and s = p / α, Q is tr S^α for S = L* Y^s L = L* L + s H."""
         s, L, uI = self.p / (1 - self.p), V * np.sqrt(x), _times(u, np.eye(Y.order))
-        if s == 1:
-            build.require_psd(Y)
-            H = (Y - uI).between(adjoint(L), L)
-        else:
-            layout: Any = "trace" if len(x) == 1 else "matrix"
-            H = build.below(build.cone(layout, deformed_log(s), Y, uI, L), is_matrix=len(x) > 1)
+        layout: Any = "trace" if len(x) == 1 else "matrix"
+        H = build.cone(layout, deformed_log(s), Y, uI, L)
+        H = H if s == 1 else build.below(H, is_matrix=len(x) > 1)
         S = _times(u, np.diag(x)) + float(s) * H
         entropy = build.cone("trace", deformed_log(self.p), _times(u, np.eye(len(x))), S)
         return entropy + float(1 / (1 - self.p)) * H.trace

@@ -6,12 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import ModelError
-from ..linear.affine import Affine, largest
+from ..linear.affine import Affine, largest, stacked
 from ..linear.constants import ROUNDING_ALLOWANCE
 from ..linear.packing import packed
 from ..model.model import Model
 from ..options import Options
 from .base import Function, Use
+from .powers import matrix_geo_mean
 from .scalar import RelEntr
 
 
@@ -45,6 +46,15 @@ class Statement:
         first, second, third = (rows.picked(np.arange(i, rows.size, 3)) for i in range(3))
         entropy = self.apply(RelEntr(), second, first, names=(f"{name}[1]", f"{name}[0]"))
         return self.model.require("nonneg", -entropy - third, name)
+
+    def power_cone(self, rows: Affine, t: float, name: str) -> None:
+        """x₁^(1−t) x₂^t >= |x₃...|."""
+        mean = matrix_geo_mean(None, None, t).function
+        bound = self.apply(mean, rows.picked(np.array([0])), rows.picked(np.array([1])))
+        norm = self.model.variable(1)
+        self.model.require("nonneg", bound.real - norm, name)
+        cone = stacked([norm, rows.picked(np.arange(2, rows.size))])
+        self.model.require("soc", cone.reshaped((1, cone.size)), name)
 
     def hermitian(self, matrix: Affine, name: str) -> Affine:
         """The matrix, required to be Hermitian unless it is so by its form."""

@@ -13,7 +13,12 @@ from ..linear.affine import Array, largest
 from ..linear.hermitian import recomposed
 from ..options import tolerance
 from ..solving.rule_fitting import rule_errors
-from .frontends import blocks_of, frontend_of, solve_without_blocks
+from .frontends import (
+    asked_of,
+    blocks_of,
+    has_changed_since_its_solve,
+    solve_without_blocks,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +59,10 @@ def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
     only `pq.solve` bounds the distance to the optimum, and where it has, its own rules pass.
     """
     tol = tolerance(tol)
+    if has_changed_since_its_solve(model):
+        raise ModelError(
+            "the model has changed since it was solved, so it has no solution to check; solve it first"
+        )
     found: list[tuple[Use, Array | None, Emitted | None]]
     if exact := solve_without_blocks(model):
         uses, x = exact
@@ -63,7 +72,7 @@ def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
         found = [(use, record.x, record) for record in records for use in record.uses]
     if any(x is None for _, x, _ in found):
         raise ModelError("the model as it now stands has no solution to check; solve it first")
-    slacks = frontend_of(model).slacks(model, is_ours)
+    slacks = asked_of(model, "slacks", dict[str, float](), is_ours)
     checks = []
     for use, x, record in found:
         assert x is not None

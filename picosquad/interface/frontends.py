@@ -81,12 +81,20 @@ def frontend_of(subject: Any) -> Any:
         module = f"{kind.__module__}."
         if module.startswith("picos."):
             return import_module("..adapters.picos.frontend", __package__)
+        if module.startswith("cvxpy."):
+            return import_module("..adapters.cvxpy.frontend", __package__)
         if module.startswith(("mosek.fusion.", "picosquad.adapters.fusion.")):
             return import_module("..adapters.fusion.frontend", __package__)
     raise ModelError(
-        "expected a PICOS problem, a Fusion model or what pq.read returns, "
+        "expected a PICOS or CVXPY problem, a Fusion model or what pq.read returns, "
         f"not {type(subject).__name__}"
     )
+
+
+def asked_of(subject: Any, question: str, otherwise: Kept, *arguments: Any) -> Kept:
+    """The answer to one that only some front ends have: `own_options`, `links` or `slacks`."""
+    function = getattr(frontend_of(subject), question, None)
+    return function(subject, *arguments) if function else otherwise
 
 
 def remember(
@@ -119,6 +127,13 @@ def _entry(
     except TypeError:
         # An expression that cannot be a key has not been solved.
         return None, None
+
+
+def has_changed_since_its_solve(subject: Any) -> bool:
+    """Whether its variables still hold what `pq.solve` found for another model."""
+    frontend, (mark, solve) = frontend_of(subject), _entry(_SOLVED, subject)
+    is_changed = solve and solve.revision != frontend.revision(subject)
+    return bool(is_changed) and mark == frontend.own_solution(subject)
 
 
 def last_answer(subject: Any) -> tuple[Answer, Tolerance] | None:

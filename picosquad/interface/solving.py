@@ -11,12 +11,12 @@ from ..errors import AccuracyWarning, ModelError
 from ..evidence.ledger import Tolerance
 from ..linear.memory import refusing_when_full
 from ..options import number, tolerance
-from ..solvers.dispatch import require_available
+from ..solvers.dispatch import is_available, require_available
 from ..solving.answer import Answer
 from ..solving.attempts import answer
 from ..solving.methods import checked_method
 from ..solving.settings import Settings
-from .frontends import answer_before_a_change, frontend_of, remember
+from .frontends import answer_before_a_change, asked_of, frontend_of, remember
 from .progress import progress, say
 from .result import Result
 
@@ -26,7 +26,7 @@ def solve(
     solver: str | None = None,
     tol: float = 1e-6,
     bounds: bool = False,
-    verbose: bool = False,
+    verbose: bool | None = None,
     time_limit: float | None = None,
     *,
     rtol: float | None = None,
@@ -42,6 +42,11 @@ def solve(
     """
     began = time.monotonic()
     reduce = bool(options.pop("reduce", True))
+    own = asked_of(model, "own_options", dict[str, Any]())
+    if solver is None and method != "exact" and is_available(own.get("solver")):
+        solver = own["solver"]
+    verbose = own.get("verbose") if verbose is None else verbose
+    time_limit = own.get("time_limit") if time_limit is None else time_limit
     if solver is not None:
         require_available(solver)
     elif options:

@@ -1,7 +1,7 @@
 """Constants as users hold them, checked and turned into arrays."""
 
 import math
-from numbers import Number
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,9 @@ from .hermitian import EPSILON, adjoint, eigenpairs, real_if_possible, recompose
 
 # How far, beside its largest entry, a double-precision matrix may be from Hermitian or PSD.
 ROUNDING_ALLOWANCE = 1e-9
+
+# An imaginary part this small, beside the real one, is what products of complex numbers leave.
+IMAGINARY_ALLOWANCE = 1e-12
 
 _IN_FUSION = " (only the functions in picosquad.fusion take those, and only as X, Y, x or y)"
 
@@ -29,10 +32,15 @@ def as_array(name: str, value: Any) -> Array:
     return real_if_possible(array)
 
 
+def real_up_to_rounding(array: Array) -> Array:
+    is_real = largest(array.imag) <= IMAGINARY_ALLOWANCE * largest(array.real)
+    return array.real if is_real else array
+
+
 def as_number(name: str, value: Any, least: float, most: float) -> float:
     """A real number, or any constant that has just one."""
-    if not isinstance(value, Number | str | None) and (array := as_array(name, value)).size == 1:
-        value = array.item()
+    if not isinstance(value, Real | str | None) and (array := as_array(name, value)).size == 1:
+        value = real_up_to_rounding(array).item()
     return number(name, value, least, most)
 
 
@@ -90,16 +98,28 @@ def _holds_variables(value: Any) -> bool:
         return value.dtype == object and any(map(_holds_variables, value.flat))
     if isinstance(value, list | tuple):
         return any(map(_holds_variables, value))
-    return type(value).__module__.startswith("picos.") and not getattr(value, "constant", True)
+    return _library(value) == "picos" and not getattr(value, "constant", True)
+
+
+def _library(value: Any) -> str:
+    """That of its class, or of PICOS for our own expressions."""
+    module = type(value).__module__
+    return "picos" if module.startswith("picosquad.adapters.picos") else module.partition(".")[0]
 
 
 def _as_stored(name: str, value: Any) -> Array:
     """The numbers in their own precision. Other libraries' types are known without an import."""
-    library = type(value).__module__.partition(".")[0]
+    library = _library(value)
     if library == "picos":
         if not getattr(value, "constant", False):
             raise ModelError(f"{name} must be a constant, but depends on variables")
         value = value.np2d
+    elif library == "cvxpy":
+        if not value.is_constant() or value.parameters():
+            raise ModelError(
+                f"{name} is a CVXPY expression; use CVXPY's own atoms, which pq.solve takes"
+            )
+        return _as_stored(name, value.value)
     elif library == "qutip":
         value = value.full()
     elif library == "cvxopt":

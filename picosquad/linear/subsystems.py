@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,37 @@ from ..options import whole_number
 from .affine import Sparse, identity
 
 
-def checked_subsystems(dims: Any, sys: Any) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    if np.ndim(dims) != 1 or len(dims) == 0:
+def checked_dims(dims: Any) -> int | tuple[int, ...]:
+    """As PICOS takes them: one dimension for all, or a list of dimensions or of square shapes."""
+    if isinstance(dims, Integral):
+        return whole_number("dims, as the dimension of every subsystem,", dims, 2)
+    if (
+        not isinstance(dims, Sequence | np.ndarray)
+        or isinstance(dims, str)
+        or not np.size(dims[:1])
+    ):
         raise ModelError(f"dims must list the dimension of each subsystem, not {dims!r}")
-    dims = tuple(whole_number("each of dims", dim, 1) for dim in dims)
+    listed = (dim[0] if np.shape(dim) == (2,) and dim[0] == dim[1] else dim for dim in dims)
+    return tuple(whole_number("each of dims", dim, 1) for dim in listed)
+
+
+def checked_sys(sys: Any) -> tuple[int, ...]:
     listed = sys if isinstance(sys, Sequence | set | frozenset) or np.ndim(sys) else [sys]
-    chosen = [whole_number("sys", index, 0, len(dims) - 1) for index in listed]
+    return tuple(whole_number("sys", index, -1) for index in listed)
+
+
+def subsystems(
+    order: int, dims: int | tuple[int, ...], sys: tuple[int, ...]
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Each dimension, and the chosen ones' indices in order, where −1 was the last."""
+    if isinstance(dims, int):
+        dims = (dims,) * max(round(math.log(order, dims)), 1)
+    if math.prod(dims) != order:
+        raise ModelError(f"dims {dims} multiply to {math.prod(dims)}, not the order {order}")
+    chosen = [whole_number("sys", index, -1, len(dims) - 1) % len(dims) for index in sys]
     if len(set(chosen)) < len(chosen):
         raise ModelError(f"sys names a subsystem twice: {sys!r}")
     return dims, tuple(sorted(chosen))
-
-
-def require_order(order: int, dims: Sequence[int]) -> None:
-    if math.prod(dims) != order:
-        raise ModelError(f"dims {tuple(dims)} multiply to {math.prod(dims)}, not the order {order}")
 
 
 def partial_trace(dims: Sequence[int], traced: Sequence[int]) -> Sparse:

@@ -22,6 +22,10 @@ SOLVERS = ("clarabel", "scs", "cvxopt", "qics", "mosek")
 DIVERGED = 1e20
 
 
+def is_available(name: Any) -> bool:
+    return name in SOLVERS and find_spec(name) is not None and (name != "mosek" or has_mosek())
+
+
 def require_available(name: Any) -> None:
     if not isinstance(name, str) or name not in SOLVERS:
         raise ModelError(f"solver must be one of {', '.join(SOLVERS)}, not {name!r}")

@@ -165,7 +165,7 @@ class Fitter:
             form = None if self.is_compact and not is_vector else cone.options.form
             if cone.options.pinned:
                 plans.append(written_plan(cone))
-            elif is_exact(cone) and (not self.is_compact or cone.g.degree == 1):
+            elif is_exact(cone) and not self.is_compact:
                 plans.append(Plan(None, scale.unit, scale.ratio))
             elif cone.spread < NARROW and (plan := _narrow(cone, seen, aim)):
                 plans.append(plan)

@@ -1,1 +1,5 @@
 """MOSEK Fusion models."""
+
+from . import objective
+
+objective.install()

@@ -208,14 +208,14 @@ def trace(X: Any) -> Any:
     return inner(np.eye(_order(X)), X)
 
 
-def partial_trace(X: Any, dims: Sequence[int], sys: int | Sequence[int] = 0) -> Any:
+def partial_trace(X: Any, dims: int | Sequence[int] = 2, sys: int | Sequence[int] = 0) -> Any:
     """With the subsystems `sys`, counted from 0, traced out."""
     operator = subsystems.partial_trace(*_subsystems(X, dims, sys))
     order = math.isqrt(operator.shape[0])
     return mapped(X, operator, (order, order))
 
 
-def partial_transpose(X: Any, dims: Sequence[int], sys: int | Sequence[int] = 0) -> Any:
+def partial_transpose(X: Any, dims: int | Sequence[int] = 2, sys: int | Sequence[int] = 0) -> Any:
     """With the subsystems `sys`, counted from 0, transposed."""
     return mapped(X, subsystems.partial_transpose(*_subsystems(X, dims, sys)), shape_of(X))
 
@@ -264,6 +264,6 @@ def _order(X: Any) -> int:
 
 
 def _subsystems(X: Any, dims: Any, sys: Any) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    dims, sys = subsystems.checked_subsystems(dims, sys)
-    subsystems.require_order(_order(X), dims)
-    return dims, sys
+    return subsystems.subsystems(
+        _order(X), subsystems.checked_dims(dims), subsystems.checked_sys(sys)
+    )

@@ -12,7 +12,8 @@ from ...functions.base import Call, Function, Use
 from ...functions.composition import require_composable
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, largest
-from ...linear.packing import packed_size, unpacked
+from ...linear.constants import IMAGINARY_ALLOWANCE
+from ...linear.packing import packed, packed_size, unpacked
 from ..emission import assemble, sketch
 from . import complex as matrices
 from .blocks import Layout, add_blocks
@@ -122,7 +123,9 @@ def apply(M: Any, call: Call) -> Any:
             unnamed,
         )
     )
-    if any(variables.any() for parts in terms.values() for _, (_, variables, *_) in parts):
+    if not function.is_affine and any(
+        variables.any() for parts in terms.values() for _, (_, variables, *_) in parts
+    ):
         registry.bounds |= dict.fromkeys(own[place].tolist(), registry.placed[-1])
     for index, parts in terms.items():
         if any(has_parameters for _, (*_, has_parameters) in parts):
@@ -151,8 +154,17 @@ def require_bound(statement: Statement, use: Use, bound: Affine, name: str) -> N
         if np.isfinite(exact).all():
             statement.model.require("zero", bound - Affine.of(exact.reshape(bound.shape)), name)
             return
+    if use.function.is_affine:
+        statement.model.require(
+            "zero", _entries(bound - value, use.function.output == "matrix"), name
+        )
+        return
     surplus = bound - value if use.function.convex else value - bound
     statement.model.require("psd" if use.function.output == "matrix" else "nonneg", surplus, name)
+
+
+def _entries(expression: Affine, is_hermitian: bool) -> Affine:
+    return packed(expression, expression.is_complex) if is_hermitian else expression
 
 
 def _variable(
@@ -170,7 +182,10 @@ def _checked(M: Any, function: Function, parameter: str, value: Any) -> Any:
     if not is_expression(value):
         return function.constant(parameter, value)
     if isinstance(value, ComplexExpression) and function.takes != "psd":
-        raise ModelError(f"{parameter} must be real")
+        real, (_, _, imaginary, has_parameters) = (terms for _, terms in _terms(value))
+        if has_parameters or largest(imaginary) > IMAGINARY_ALLOWANCE * largest(real[2]):
+            raise ModelError(f"{parameter} must be real")
+        value = value.real
     if isinstance(value, Variable) and value.getModel() is not M:
         raise ModelError(f"{parameter} belongs to another model")
     constant: Array = np.zeros(shape_of(value), complex)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ...errors import ModelError
-from ...functions.powers import matrix_geo_mean
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, identity, stacked
 from ...linear.packing import lower_triangle, unpack, unpacked
@@ -153,12 +152,7 @@ class Reading:
         elif domain == "primal_exp_cone":
             statement.exponential_cone(rows, name)
         elif domain == "primal_power_cone" and len(conic.weights) == 2:
-            mean = matrix_geo_mean(None, None, conic.weights[1] / conic.weights.sum()).function
-            bound = statement.apply(mean, rows.picked(np.array([0])), rows.picked(np.array([1])))
-            norm = statement.model.variable(1)
-            statement.model.require("nonneg", bound.real - norm, name)
-            cone = stacked([norm, rows.picked(np.arange(2, rows.size))])
-            statement.model.require("soc", cone.reshaped((1, cone.size)), name)
+            statement.power_cone(rows, conic.weights[1] / conic.weights.sum(), name)
         elif domain != "r":
             raise ModelError(
                 f"{name} is in a {domain.replace('_', ' ')}, which pq.solve cannot take"

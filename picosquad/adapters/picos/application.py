@@ -14,7 +14,7 @@ from ...functions.statements import Statement
 from ...linear.affine import Affine, Array
 from ...options import Options
 from ..emission import require_room, sketch
-from .data import Columns
+from .data import Columns, real_part
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,16 +91,17 @@ def _checked(function: Function, index: int, given: Any) -> Any:
         return array if array.ndim == 2 else array.reshape(-1, 1)
     refined = given.refined
     if not is_affine(refined):
-        require_composable(function, index, _described(refined))
-    elif function.takes != "psd" and refined.complex:
+        if inner := _described(refined):
+            require_composable(function, index, inner)
+    elif function.takes != "psd" and (refined := real_part(refined)) is None:
         raise ModelError(f"{parameter} must be real, but {given.string} is complex")
     return refined
 
 
-def _described(expression: Any) -> Inner:
+def _described(expression: Any) -> Inner | None:
     """Our own expressions describe themselves. Of PICOS's, only numbers have a curvature."""
     if hasattr(expression, "as_inner"):
-        inner: Inner = expression.as_inner()
+        inner: Inner | None = expression.as_inner()
         return inner
     is_curved = expression.scalar and (expression.convex or expression.concave)
     return Inner(expression.string, expression.convex if is_curved else None, None)

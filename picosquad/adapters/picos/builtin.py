@@ -65,6 +65,11 @@ CONSTRAINTS = tuple(
 def translated(expression: Any) -> Any:
     """Any other expression is returned as it is."""
     kind = type(expression)
+    if kind is _expressions.WeightedSum and not (expression.convex or expression.concave):
+        # PICOS does not see that a difference of entropies may be either.
+        pairs = zip(expression.weights.np2d.ravel(), expression.expressions, strict=True)
+        first, *others = (float(weight) * translated(part) for weight, part in pairs)
+        return sum(others, first)
     return _TRANSLATIONS[kind](expression) if kind in _TRANSLATIONS else expression
 
 

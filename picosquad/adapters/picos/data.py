@@ -10,6 +10,7 @@ from picos.expressions import AffineExpression, BinaryVariable, IntegerVariable
 
 from ...errors import ModelError
 from ...linear.affine import Affine, Array
+from ...linear.constants import IMAGINARY_ALLOWANCE
 from ...linear.hermitian import real_if_possible
 from ...model.model import Model
 
@@ -56,6 +57,15 @@ class Columns:
                 return None
             x[self.place(variable)] = np.array(cvxopt.matrix(variable.internal_value)).ravel()
         return x
+
+
+def real_part(expression: Any) -> Any:
+    """Of an affine expression that is real up to rounding; None for any other."""
+    if not expression.complex:
+        return expression
+    own = Columns(Model()).affine(expression)
+    is_real = own.imag.magnitude <= IMAGINARY_ALLOWANCE * own.real.magnitude
+    return expression.real.renamed(expression.string) if is_real else None
 
 
 def in_name_order(variables: Iterable[Any]) -> list[Any]:

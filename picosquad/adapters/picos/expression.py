@@ -4,11 +4,12 @@ import operator
 from collections import namedtuple
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import cvxopt
 import numpy as np
+import scipy.sparse as sp
 from picos import glyphs
 from picos.constraints import Constraint
 from picos.expressions import ComplexAffineExpression, Constant, Expression, WeightedSum
@@ -16,75 +17,76 @@ from picos.expressions.data import convert_operands
 
 from ...errors import ConvexityError, ModelError
 from ...functions.composition import Inner
-from ...linear.affine import Array, largest
-from ...linear.constants import ROUNDING_ALLOWANCE, as_matrix, as_psd
-from ...linear.hermitian import negativity, real_if_possible
+from ...linear.affine import Array, Sparse, identity, kronecker, largest
+from ...linear.constants import ROUNDING_ALLOWANCE, as_matrix, as_psd, real_up_to_rounding
+from ...linear.hermitian import adjoint, negativity, real_if_possible
 from ...model.bends import ONLY_ALONE
 from .application import Application
+from .data import real_part
+from .in_numpy import InNumPy
+from .products import Product, as_factor, named, not_kronecker
+from .terms import Term, may_pair, paired
 
 
-@dataclass(frozen=True, eq=False)
-class Term:
-    """weight · f(...), or weight · ⟨inner, f(...)⟩ for an `inner` that keeps the curvature."""
+class Combination(InNumPy, Expression):  # type: ignore[misc]
+    """An affine expression plus functions that are all convex or all concave.
 
-    application: Application
-    weight: float = 1.0
-    inner: Array | None = None
+    A sum of entropies may be neither, for as long as further ones could mend that.
+    """
 
-    def value(self) -> Array:
-        value = self.application.value()
-        if self.inner is not None:
-            used = self.inner != 0
-            value = np.sum(self.inner[used].conj() * value[used]).real.reshape(1, 1)
-        return self.weight * value
+    Subtype = namedtuple("Subtype", ("convex", "concave", "is_matrix"))
 
-
-class Combination(Expression):  # type: ignore[misc]
-    """An affine expression plus functions that are all convex or all concave."""
-
-    Subtype = namedtuple("Subtype", ("convex", "is_matrix"))
-
-    def __init__(self, affine: Any, terms: tuple[Term, ...], string: str) -> None:
-        self.affine, self.terms = affine, terms
-        curvatures = {term.application.function.convex == (term.weight > 0) for term in terms}
-        if len(curvatures) > 1:
-            raise ConvexityError(f"{string} adds convex and concave terms, so it is neither")
-        (self._convex,) = curvatures
-        alone = [term.application for term in terms if term.application.stands_alone]
-        if alone and (len(terms) > 1 or not affine.constant):
+    def __init__(self, affine: Any, written: tuple[Term, ...], string: str) -> None:
+        self.affine, self.written, self.terms = affine, written, written
+        if {1, -1} <= {term.curvature for term in written}:
+            if not may_pair(written):
+                raise ConvexityError(f"{string} adds convex and concave terms, so it is neither")
+            self.terms = paired(written) or written
+        self._sides = {term.curvature for term in self.terms} - {0}
+        alone = [term.application for term in written if term.application.stands_alone]
+        if alone and (len(written) > 1 or not affine.constant):
             raise ConvexityError(f"{alone[0].string} {ONLY_ALONE}")
         self._stands_alone = bool(alone)
-        kinds = {
-            term.application.function.output == "matrix" for term in terms if term.inner is None
-        }
-        if len(kinds) > 1 and affine.shape != (1, 1):
+        kinds = {term.is_matrix for term in written}
+        if len(kinds) > 1:
             raise ConvexityError(f"{string} mixes the matrix order with that of entries")
         #: Whether it is convex or concave in the Löwner order, and not entry by entry.
-        self.is_matrix = True in kinds and affine.shape != (1, 1)
+        self.is_matrix = True in kinds
+        #: What it is the sum of the entries of.
+        self._summed: Combination | None = None
         super().__init__(f"{glyphs.shape(affine.shape)} {self._curvature.title()} Function", string)
 
     @classmethod
     def of(cls, application: Application) -> "Combination":
-        zero = Constant("0", 0, application.shape)
-        return cls(zero, (Term(application),), application.string)
+        is_matrix = application.function.output == "matrix" and application.shape != (1, 1)
+        term = Term(application, is_matrix=is_matrix)
+        return cls(Constant("0", 0, application.shape), (term,), application.string)
+
+    def renamed(self, string: str) -> "Combination":
+        """The same expression, which prints as this."""
+        return Combination(self.affine, self.written, string)
 
     @property
     def _curvature(self) -> str:
-        return "convex" if self._convex else "concave"
+        if len(self._sides) == 1:
+            return "convex" if 1 in self._sides else "concave"
+        return "neither convex nor concave" if self._sides else "affine"
 
-    def as_inner(self) -> Inner:
+    def as_inner(self) -> Inner | None:
+        """None if it is affine."""
         order = "matrix" if self.is_matrix else "entries"
         is_nonnegative = self.affine.constant and self._keeps_curvature(self.affine.np2d)
-        is_nonnegative &= all(
-            t.weight > 0 and t.application.function.is_nonnegative for t in self.terms
-        )
-        return Inner(
+        for term in self.terms:
+            is_nonnegative &= term.weight > 0 and term.application.function.is_nonnegative
+        convex = self.convex if len(self._sides) == 1 else None
+        inner = Inner(
             self.string,
-            self._convex,
+            convex,
             order if len(self) > 1 else None,
             is_nonnegative,
             self._stands_alone,
         )
+        return inner if self._sides else None
 
     # What PICOS asks of an expression.
 
@@ -92,21 +94,22 @@ class Combination(Expression):  # type: ignore[misc]
         return self.affine.shape
 
     def _get_subtype(self) -> Any:
-        return self.Subtype(self._convex, self.is_matrix)
+        return self.Subtype(self.convex, self.concave, self.is_matrix)
 
     def _is_convex(self) -> bool:
-        return self._convex
+        return -1 not in self._sides
 
     def _is_concave(self) -> bool:
-        return not self._convex
+        return 1 not in self._sides
 
     def _get_mutables(self) -> frozenset[Any]:
-        parts = [self.affine, *(e for term in self.terms for e in term.application.expressions)]
+        parts = [self.affine, *(e for term in self.written for e in term.application.expressions)]
         return frozenset().union(*(part.mutables for part in parts))
 
     def _get_value(self) -> Any:
         total = np.array(cvxopt.matrix(self.affine.safe_value_as_matrix))
-        return cvxopt.matrix(real_if_possible(sum((term.value() for term in self.terms), total)))
+        total = sum((term.value().reshape(self.shape) for term in self.terms), total)
+        return cvxopt.matrix(real_if_possible(total))
 
     def _replace_mutables(self, mapping: Any) -> "Combination":
         return self._changed(lambda part: part._replace_mutables(mapping))
@@ -126,7 +129,8 @@ class Combination(Expression):  # type: ignore[misc]
             (operator.__lshift__, operator.__le__),
             (operator.__rshift__, operator.__ge__),
         )
-        allowed = (below if subtype.convex else above)[: 1 if subtype.is_matrix else 2]
+        count = 1 if subtype.is_matrix else 2
+        allowed = below[:count] * subtype.convex + above[:count] * subtype.concave
         return Bound.make_type() if relation in allowed else NotImplemented
 
     # Arithmetic.
@@ -152,12 +156,12 @@ class Combination(Expression):  # type: ignore[misc]
         if other.shape != self.shape:
             raise ModelError(f"the shapes differ in {string}: {self.shape} and {other.shape}")
         if isinstance(other, Combination):
-            return Combination(self.affine + other.affine, self.terms + other.terms, string)
+            return Combination(self.affine + other.affine, self.written + other.written, string)
         if isinstance(other, ComplexAffineExpression):
-            return Combination(self.affine + other, self.terms, string)
+            return Combination(self.affine + other, self.written, string)
         if self._stands_alone:
             raise ConvexityError(f"{self.string} {ONLY_ALONE}")
-        if not (other.convex if self._convex else other.concave):
+        if not ((self.convex and other.convex) or (self.concave and other.concave)):
             raise ConvexityError(f"{string} is neither convex nor concave")
         return WeightedSum((self, other))
 
@@ -165,20 +169,57 @@ class Combination(Expression):  # type: ignore[misc]
         return self._times(-1.0, glyphs.clever_neg(self.string))
 
     def __mul__(self, other: Any) -> Any:
-        factor = self._factor(other)
-        return self._times(factor, glyphs.clever_mul(glyphs.scalar(factor), self.string))
+        factor, string = (
+            as_factor(other, self.shape[1], 0),
+            glyphs.clever_mul(self.string, named(other)),
+        )
+        if isinstance(factor, np.ndarray) and factor.size == 1:
+            factor = self._factor(other)
+            return self._times(factor, glyphs.clever_mul(glyphs.scalar(factor), self.string))
+        if self.is_matrix:
+            return Product.of(None, self, factor, string)
+        return self.T._weighted(self._constant(other).T, string).T.renamed(string)
 
     def __rmul__(self, other: Any) -> Any:
-        if self.shape[1] == 1 < self.shape[0] and self._constant(other).shape == self.shape[::-1]:
-            return self | self._constant(other).T
-        return self * other
+        factor, string = (
+            as_factor(other, self.shape[0], 1),
+            glyphs.clever_mul(named(other), self.string),
+        )
+        if isinstance(factor, np.ndarray) and factor.size == 1:
+            return self * other
+        if self.is_matrix:
+            return Product.of(factor, self, None, string)
+        return self._weighted(self._constant(factor), string)
 
     def __matmul__(self, other: Any) -> Any:
-        raise ConvexityError(
-            f"@ is PICOS's Kronecker product; for the inner product write weights | {self.string}"
-        )
+        """With an array it is NumPy's product, for which a column is a flat vector."""
+        is_flat = self.shape[1] == 1 and not self.is_matrix
+        return (self.T if is_flat else self) * not_kronecker(other, self)
 
-    __rmatmul__ = __matmul__
+    def __rmatmul__(self, other: Any) -> Any:
+        is_flat = self.shape[0] == 1 and not self.is_matrix
+        return (self.T if is_flat else self).__rmul__(not_kronecker(other, self))
+
+    def _weighted(self, matrix: Array, string: str) -> Any:
+        """matrix · self, for a function of entries."""
+        if matrix.shape[1] != self.shape[0]:
+            raise ConvexityError(
+                f"the shapes do not fit in {string}: {matrix.shape} and {self.shape}"
+            )
+        sign, matrix = self._signed(matrix)
+        operator = kronecker(matrix, np.eye(self.shape[1]))
+        return self._mapped(operator, Constant(matrix) * self.affine, string)._times(sign, string)
+
+    def __xor__(self, other: Any) -> Any:
+        """The product entry by entry."""
+        weight, string = self._broadcast(other), glyphs.hadamard(named(other), self.string)
+        if self.is_matrix:
+            raise ConvexityError(f"{string} is neither convex nor concave")
+        sign, weight = self._signed(weight)
+        operator = sp.diags_array(weight.ravel(), format="csr")
+        return self._mapped(operator, Constant(weight) ^ self.affine, string)._times(sign, string)
+
+    __rxor__ = __xor__
 
     def __truediv__(self, other: Any) -> Any:
         divisor = self._factor(other)
@@ -189,13 +230,13 @@ class Combination(Expression):  # type: ignore[misc]
     def _times(self, factor: float, string: str) -> Any:
         if factor == 0:
             return Constant("0", 0, self.shape)
-        terms = tuple(replace(term, weight=factor * term.weight) for term in self.terms)
+        terms = tuple(replace(term, weight=factor * term.weight) for term in self.written)
         return Combination(factor * self.affine, terms, string)
 
     def _constant(self, other: Any) -> Array:
         if isinstance(other, Expression) and not other.constant:
             raise ConvexityError(f"the product of {self.string} and {other.string} is not convex")
-        return as_matrix(f"a factor of {self.string}", other)
+        return real_up_to_rounding(as_matrix(f"a factor of {self.string}", other))
 
     def _factor(self, other: Any) -> float:
         factor = self._constant(other)
@@ -203,67 +244,118 @@ class Combination(Expression):  # type: ignore[misc]
             raise ConvexityError(f"{self.string} can be scaled by a real number, or paired by |")
         return float(factor.item())
 
-    def __or__(self, other: Any) -> Any:
-        """The inner product with a constant: PSD for a matrix function, and else nonnegative."""
+    def _broadcast(self, other: Any) -> Array:
         weight = self._constant(other)
-        if weight.size == 1 == len(self):
-            return self * weight
         weight = np.full(self.shape, weight.item()) if weight.size == 1 else weight
         if weight.shape != self.shape:
             raise ModelError(f"the shapes differ: {self.string} and a constant of {weight.shape}")
-        name = getattr(other, "string", glyphs.matrix(glyphs.shape(self.shape)))
-        sign = -1 if (np.trace(weight) if self.is_matrix else weight.sum()).real < 0 else 1
-        weight = sign * weight
+        return weight
+
+    def __or__(self, other: Any) -> Any:
+        """The inner product with a constant: PSD for a matrix function, and else nonnegative."""
+        weight = self._broadcast(other)
+        if len(self) == 1:
+            return self * weight
         if self.is_matrix and not self._keeps_curvature(weight):
             with suppress(ModelError):
                 # Only the constant as it was given shows the precision that it was rounded to.
-                weight = as_psd(name, other)
-        if self._keeps_curvature(weight):
-            return self._paired(weight, "")._times(sign, glyphs.dotp(name, self.string))
-        needed = "semidefinite" if self.is_matrix else "of one sign"
-        raise ConvexityError(f"a constant paired with {self.string} must be {needed}")
+                weight = as_psd("the weight", other)
+        return self._inner(weight, glyphs.dotp(named(other), self.string))
 
     __ror__ = __or__
+
+    def _inner(self, weight: Array, string: str) -> Any:
+        sign, weight = self._signed(weight)
+        operator = sp.csr_array(weight.conj().reshape(1, -1))
+        return self._mapped(operator, (self.affine | Constant(weight)).real, string)._times(
+            sign, string
+        )
+
+    def _signed(self, weight: Array) -> tuple[int, Array]:
+        """±1, and the weight times that, which keeps the curvature."""
+        sign = -1 if (np.trace(weight) if self.is_matrix else weight.sum()).real < 0 else 1
+        if self._sides and not self._keeps_curvature(sign * weight):
+            needed = "semidefinite" if self.is_matrix else "of one sign"
+            raise ConvexityError(f"a constant paired with {self.string} must be {needed}")
+        return sign, sign * weight
 
     def _keeps_curvature(self, weight: Array) -> bool:
         if not self.is_matrix:
             return not np.iscomplexobj(weight) and bool(weight.min() >= 0)
-        fault = max(negativity(weight), largest(weight - weight.conj().T))
+        fault = max(negativity(weight), largest(weight - adjoint(weight)))
         return fault <= ROUNDING_ALLOWANCE * largest(weight)
 
-    def _paired(self, weight: Array, string: str) -> "Combination":
-        if not self._keeps_curvature(weight):
+    def _mapped(
+        self, operator: Sparse, affine: Any, string: str, is_matrix: bool = False
+    ) -> "Combination":
+        """`affine` is what the map makes of the affine part."""
+        if operator.shape == (1, 1) and operator[0, 0] == 1:
+            return Combination(affine, self.written, string)
+        return Combination(affine, tuple(t.mapped(operator, is_matrix) for t in self.terms), string)
+
+    def _between(self, V: Array) -> "Combination":
+        """V* F V."""
+        affine = Constant(adjoint(V)) * self.affine * Constant(V)
+        return self._mapped(kronecker(adjoint(V), V.T), affine, self.string, is_matrix=True)
+
+    def _rearranged(self, move: Callable[[Any], Any], string: str) -> "Combination":
+        """By a move of PICOS's own, which shows on a matrix of numbers where each entry goes."""
+        places = move(Constant(np.arange(len(self)).reshape(self.shape))).np2d.astype(int)
+        rows, columns = np.divmod(places, self.shape[1])
+        keeps_order = self.is_matrix and places.size > 1
+        is_principal = np.array_equal(rows, columns.T) and not (
+            np.diff(rows, axis=0).any() and np.diff(rows, axis=1).any()
+        )
+        if self.is_matrix and not is_principal:
             raise ConvexityError(f"{string} is neither convex nor concave")
-        terms = tuple(replace(t, inner=weight) if t.inner is None else t for t in self.terms)
-        return Combination((self.affine | Constant(weight)).real, terms, string)
+        return self._mapped(
+            identity(len(self))[places.ravel()], move(self.affine), string, keeps_order
+        )
+
+    def __getitem__(self, index: Any) -> "Combination":
+        """Entries as PICOS takes them; of a matrix function, only a principal part."""
+        return self._rearranged(
+            lambda A: A[index], glyphs.slice(self.string, str(index).strip("()"))
+        )
+
+    @property
+    def T(self) -> "Combination":
+        """The transpose."""
+        return self._rearranged(lambda A: A.T, glyphs.transp(self.string))
 
     @property
     def real(self) -> "Combination":
         """The real part, of anything but a matrix function."""
         if self.is_matrix:
             raise ConvexityError(f"take the trace of {self.string}, or pair it, before .real")
-        return Combination(self.affine.real, self.terms, self.string)
+        return Combination(self.affine.real, self.written, self.string)
 
     @property
-    def tr(self) -> "Combination":
+    def tr(self) -> Any:
         """The trace."""
         if not self.square:
             raise ModelError(f"{self.string} is not square, so it has no trace")
-        return self._paired(np.eye(self.shape[0]), glyphs.trace(self.string))
+        return self._inner(np.eye(self.shape[0]), glyphs.trace(self.string))
 
     @property
-    def sum(self) -> "Combination":
-        """The sum of the entries."""
-        return self._paired(np.ones(self.shape), glyphs.sum(self.string))
+    def sum(self) -> Any:
+        """The sum of the entries. `f.sum()` and `f.sum(axis)` work too, as on an array."""
+        total = self._inner(np.ones(self.shape), glyphs.sum(self.string))
+        total._summed = self
+        return total
 
-    def __getitem__(self, index: Any) -> "Combination":
-        """One entry; a single index counts down the columns, as in PICOS."""
-        weight = np.zeros(self.shape)
-        view = weight if isinstance(index, tuple) else weight.T.flat
-        view[index] = 1
-        if weight.sum() != 1:
-            raise ModelError(f"take one entry of {self.string} at a time, or slice its argument")
-        return self._paired(weight, glyphs.slice(self.string, str(index).strip("()")))
+    def __call__(self, axis: int | None = None) -> Any:
+        if (whole := self._summed) is None:
+            raise TypeError(f"{self.string} is not callable")
+        if axis is None:
+            return self
+        if whole.is_matrix or axis not in (0, 1):
+            raise ModelError(
+                f"axis must be None, or 0 or 1 for a function of entries, not {axis!r}"
+            )
+        return (
+            whole * np.ones((whole.shape[1], 1)) if axis else np.ones((1, whole.shape[0])) * whole
+        )
 
     # Comparisons.
 
@@ -282,21 +374,26 @@ class Combination(Expression):  # type: ignore[misc]
         return self._compared(other, Constraint.GE, True)
 
     def __eq__(self, other: object) -> Any:
+        if not self._sides:
+            raise ConvexityError(f"bound {self.string} from both sides, or use its argument")
         raise ConvexityError(f"{self.string} is {self._curvature}, so an equality is not convex")
 
     __hash__ = Expression.__hash__
 
     def _compared(self, other: Any, relation: str, as_matrices: bool) -> Any:
-        if self._convex != (relation == Constraint.LE):
-            side = "above" if self._convex else "below"
+        is_below = relation == Constraint.LE
+        if len(self._sides) == 1 and self.convex != is_below and not isinstance(other, Combination):
+            side = "above" if self.convex else "below"
             raise ConvexityError(f"{self.string} is {self._curvature}: bound it only from {side}")
         if as_matrices != self.is_matrix and len(self) > 1:
             use = "<< or >>" if self.is_matrix else "<= or >="
             raise ConvexityError(f"{self.string} is {self._curvature} only in the order of {use}")
-        surplus = other - self if self._convex else self - other
+        surplus = other - self if is_below else self - other
+        if not surplus.concave:
+            raise ConvexityError(f"{surplus.string} must be concave to be bounded from below")
         if not isinstance(surplus, Combination):
             return surplus >= 0
-        if not self.is_matrix and surplus.affine.complex:
+        if not self.is_matrix and real_part(surplus.affine) is None:
             raise ModelError(f"{other.string} must be real to be compared with {self.string}")
         return Bound(self, relation, other)
 
@@ -317,6 +414,12 @@ class Bound(Constraint):  # type: ignore[misc]
             self.rhs - self.lhs if self.relation == self.LE else self.lhs - self.rhs
         )
         return surplus
+
+    def __bool__(self) -> bool:
+        """Or `max` and `np.max` would pick one of their terms."""
+        raise ModelError(
+            f"the constraint {self} is neither true nor false; use picos.max or picos.min"
+        )
 
     def _subtype(self) -> Any:
         return self.Subtype()

@@ -6,20 +6,30 @@ from typing import Any
 import picos
 
 from ...errors import ModelError
-from ..emission import Emitted, Link
+from ..emission import Emitted
 from .builtin import CONSTRAINTS, EXPRESSIONS, translated
 from .emitting import Emission, Parts
 from .expression import Bound, Combination
 from .reading import Reading, look_up
 from .wording import written
 
-__all__ = ["emitted", "links", "look_up", "own_solution", "read", "revision", "slacks", "written"]
+__all__ = ["emitted", "look_up", "own_options", "own_solution", "read", "revision", "written"]
 
 
 def read(problem: Any) -> Reading:
     if not isinstance(problem, picos.Problem):
         raise ModelError(f"model must be a picos.Problem, not {type(problem).__name__}")
     return Reading(problem)
+
+
+def own_options(problem: Any) -> dict[str, Any]:
+    """Those of `P.options` that are arguments of `pq.solve` too."""
+    options = problem.options if isinstance(problem, picos.Problem) else picos.Options()
+    return {
+        "solver": options.solver,
+        "time_limit": 1e-9 if options.timelimit == 0 else options.timelimit,
+        "verbose": options.verbosity > 0,
+    }
 
 
 def revision(problem: Any) -> object:
@@ -35,11 +45,6 @@ def own_solution(problem: Any) -> object:
 def _identity(part: Any) -> object:
     # An id may be used again once its object has gone, which the weak reference then shows.
     return None if part is None else (id(part), weakref.ref(part))
-
-
-def links(subject: Any, is_ours: bool) -> list[Link]:
-    """None: the blocks hold the arguments themselves."""
-    return []
 
 
 def emitted(subject: Any) -> list[Emitted]:
@@ -59,8 +64,3 @@ def emitted(subject: Any) -> list[Emitted]:
         return [Emission(Parts(None, [subject])).emitted()]
     # PICOS's sums, maxima and minima, and the constraints on them, may hold our functions.
     return [record for part in getattr(subject, "expressions", ()) for record in emitted(part)]
-
-
-def slacks(problem: Any, is_ours: bool) -> dict[str, float]:
-    """None: a PICOS expression is the function itself, not a bound on it."""
-    return {}

@@ -20,8 +20,12 @@ from . import builtin
 from .application import Application
 from .emitting import Emission, Parts
 from .expression import Bound, Combination
+from .in_numpy import as_array
+from .products import Product
 
 Parameters = ParamSpec("Parameters")
+# The expressions of PICOS that may have ours in them.
+_HOLDERS: Any = WeightedSum, picos.expressions.MaximumConvex, picos.expressions.MinimumConcave
 
 
 def for_picos(definition: Callable[Parameters, Call]) -> Callable[Parameters, Any]:
@@ -123,14 +127,30 @@ def install() -> None:
     footprint._OBJS += (Combination,)
     footprint._CONS += (Bound,)
     SORTED_REFORMS.insert(0, Blocks)
-    plain = Objective.__init__
+    plain_objective, plain_sum = Objective.__init__, picos.sum
 
-    @functools.wraps(plain)
+    @functools.wraps(plain_objective)
     def checked(self: Any, direction: Any = None, function: Any = None) -> None:
-        plain(self, direction, function)
-        parts = function.expressions if isinstance(function, WeightedSum) else [function]
-        is_ours = any(isinstance(part, Combination) for part in parts)
-        if is_ours and not (function.convex if self.direction == "min" else function.concave):
+        plain_objective(self, direction, function)
+        if _is_ours(function) and not (
+            function.convex if self.direction == "min" else function.concave
+        ):
             raise ConvexityError(f"it is not convex to {self.direction}imise {function.string}")
 
+    @functools.wraps(plain_sum)
+    def total(lst: Any, axis: Any = None) -> Any:
+        return lst.sum(axis) if isinstance(lst, Combination) else plain_sum(lst, axis)
+
+    def unfrozen(self: Any, dtype: Any = None, copy: Any = None) -> Any:
+        return as_array(self, dtype) if _is_ours(self) else Expression.__array__(self, dtype)
+
     picos.Objective.__init__ = checked
+    picos.sum = picos.expressions.sum = picos.expressions.algebra.sum = total
+    for holder in _HOLDERS:
+        holder.__array__ = unfrozen
+
+
+def _is_ours(expression: Any) -> bool:
+    if isinstance(expression, _HOLDERS):
+        return any(map(_is_ours, expression.expressions))
+    return isinstance(expression, Combination | Product)

@@ -18,7 +18,7 @@ from ...model.model import Model
 from ...solving.answer import Answer
 from .application import is_affine
 from .builtin import CONSTRAINTS, translated, translated_constraint
-from .data import Columns, in_name_order, refuse_integers
+from .data import Columns, in_name_order, real_part, refuse_integers
 from .expression import Bound, Combination
 
 _STATUSES = {
@@ -31,7 +31,8 @@ _STATUSES = {
 class Translator:
     """Writes PICOS expressions and constraints into a model."""
 
-    def __init__(self, variables: Iterable[Any]) -> None:
+    def __init__(self, variables: Iterable[Any], assume_conic: bool = True) -> None:
+        self.options = picos.Options(assume_conic=assume_conic)
         self.statement = Statement()
         self.model = self.statement.model
         self.columns = Columns(self.model, in_name_order(variables))
@@ -46,7 +47,9 @@ class Translator:
                 use = term.application.use(self.statement, self._argument)
                 self._placed[term.application] = self.statement.place(use)
             value = self._placed[term.application]
-            total += term.weight * (value if term.inner is None else value.inner(term.inner))
+            if term.operator is not None:
+                value = value.mapped(term.operator, total.shape)
+            total += term.weight * (value if term.is_matrix else value.real)
         return total
 
     def _argument(self, given: Any) -> Affine:
@@ -59,6 +62,8 @@ class Translator:
             self.model.helpers.append((self.columns.place(bound), lambda _: given.safe_value))
             return self.columns.affine(bound)
         sign, value = -1 if given.convex else 1, self.expression(given)
+        if given.convex and given.concave:
+            return value
         value = self.statement.hermitian(value, given.string) if given.is_matrix else value.real
         return sign * self.model.below(
             sign * value, given.is_matrix, f"the bound of {given.string}"
@@ -105,9 +110,12 @@ class Translator:
     def _converted(self, constraint: Any) -> None:
         """By PICOS's own conversions to simpler constraints."""
         reformulations = CONSTRAINT_TO_REFORMS.get(type(constraint))
+        if type(constraint) is kinds.NonconvexQuadraticConstraint:
+            hint = ", with assume_conic=False" * (not self.options.assume_conic)
+            raise ConvexityError(f"PICOS does not take {constraint} as convex{hint}")
         if not reformulations:
             raise ModelError(f"{type(constraint).__name__} is not supported: {constraint}")
-        problem = reformulations[0].CONVERSION_TYPE.convert(constraint, picos.Options())
+        problem = reformulations[0].CONVERSION_TYPE.convert(constraint, self.options)
         known = {variable.id for variable in self.columns.variables}
         self.bounds(v for v in problem.variables.values() if v.id not in known)
         for part in problem.constraints.values():
@@ -135,6 +143,8 @@ class Translator:
             bound = picos.RealVariable("__objective")
             self.constraint(function >= bound if maximise else function <= bound)
             function = bound
+        if real_part(getattr(function, "affine", function)) is None:
+            raise ModelError(f"the objective must be real, but {function.string} is complex")
         self.model.set_objective(self.expression(function), maximise)
 
 
@@ -143,7 +153,9 @@ class Reading:
         self.problem = problem
         if problem.parameters:
             raise ModelError("problems with uncertain data are not supported")
-        translator = self.translator = Translator(problem.variables.values())
+        translator = self.translator = Translator(
+            problem.variables.values(), problem.options.assume_conic
+        )
         self.statement = translator.statement
         translator.bounds(problem.variables.values())
         translator.objective(*problem.objective)
@@ -154,7 +166,7 @@ class Reading:
         vectors = {
             v.name: None if x is None else x[self.translator.columns.place(v)] for v in variables
         }
-        found = answer.duals()
+        found = {} if self.problem.options.duals is False else answer.duals()
         duals = {
             constraint: in_picos_terms(constraint, found[number]) if number in found else None
             for constraint, number in self.numbers.items()
@@ -162,7 +174,7 @@ class Reading:
         claimed, problem_status = _STATUSES.get(
             answer.verdict.status, (statuses.SS_UNKNOWN, statuses.PS_UNKNOWN)
         )
-        picos.Solution(
+        solution = picos.Solution(
             {v: None if x is None else cvxopt.matrix(vectors[v.name]) for v in variables},
             duals,
             self.problem,
@@ -172,10 +184,13 @@ class Reading:
             problemStatus=problem_status,
             searchTime=answer.work.seconds,
             vectorizedPrimals=True,
-        ).apply()
+        )
+        if self.problem.options.apply_solution:
+            solution.apply()
         if x is None:
             return {}
-        return {"named": {v.name: np.asarray(v.np) for v in variables}, "picos": vectors}
+        named = {v.name: np.asarray(look_up({"picos": vectors}, v)) for v in variables}
+        return {"named": named, "picos": vectors}
 
 
 def in_picos_terms(constraint: Any, dual: Array) -> Any:

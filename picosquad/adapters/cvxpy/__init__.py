@@ -1,0 +1,1 @@
+"""CVXPY problems. CVXPY canonicalises all but its quantum atoms and cones."""

@@ -1,0 +1,75 @@
+"""What `solve`, `check` and `verify` need of a CVXPY problem."""
+
+import weakref
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ...errors import ModelError
+from ...linear.affine import Array
+from ..emission import Emitted, assembled
+from ..written import Written, abridged, declared, shortened
+from .reading import Reading, dense
+from .stand_in import ATOMS
+
+read = Reading
+
+
+def revision(problem: Any) -> object:
+    """Only its parameters can change."""
+    values = (parameter.value for parameter in problem.parameters())
+    return [None if value is None else dense(value).tobytes() for value in values]
+
+
+def own_solution(problem: Any) -> object:
+    """Changes when the problem is solved again."""
+    return None if problem.solution is None else weakref.ref(problem.solution)
+
+
+def written(problem: Any) -> Written:
+    variables = (
+        declared(
+            v.name(),
+            v.shape,
+            "Hermitian" if v.attributes["hermitian"] else "complex" if v.is_complex() else "real",
+        )
+        for v in problem.variables()
+    )
+    return Written(
+        "",
+        "maximise" if isinstance(problem.objective, cp.Maximize) else "minimise",
+        shortened(" ".join(problem.objective.args[0].name().split())),
+        abridged(
+            (" ".join(str(each).split()) for each in problem.constraints), len(problem.constraints)
+        ),
+        abridged(variables, len(problem.variables())),
+    )
+
+
+def emitted(problem: Any) -> list[Emitted]:
+    return [assembled(Reading(problem).statement)]
+
+
+def look_up(values: dict[str, Any], expression: Any) -> Array:
+    """An expression's value at a stored solution. A later process knows variables by name."""
+    if not isinstance(expression, cp.Expression):
+        raise ModelError(
+            f"a result holds variables and expressions, not {type(expression).__name__}"
+        )
+
+    def at_solution(node: Any) -> Any:
+        if isinstance(node, cp.Variable):
+            stored = values.get("cvxpy", {}).get(
+                (node.id, node.name()), values["named"].get(node.name())
+            )
+            if stored is None or stored.shape != node.shape:
+                raise KeyError(f"the solution has no variable {node.name()}")
+            return cp.Constant(stored)
+        arguments = list(map(at_solution, node.args))
+        if type(node) in ATOMS:
+            function = ATOMS[type(node)](*arguments).function
+            return cp.Constant(function.value_near([dense(a.value) for a in arguments]).item())
+        return node.copy(arguments) if arguments else node
+
+    return np.array(dense(at_solution(expression).value))

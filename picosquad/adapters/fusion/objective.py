@@ -1,0 +1,48 @@
+"""Making `Model.objective` replace the whole of the last objective, as its manual says it does.
+
+Fusion leaves the old one's PSD terms in the task, and puts its parameters' terms back at the next
+flush. Afterwards nothing tells them from the new one's, so they must go when it is set.
+"""
+
+import functools
+from typing import Any
+
+from mosek.fusion import Expr, Model, ObjectiveSense
+
+from .complex import is_expression
+from .task import coefficients
+
+
+def install() -> None:
+    plain = Model.objective
+
+    @functools.wraps(plain)
+    def objective(M: Any, *arguments: Any) -> None:
+        task = M.getTask()
+        count, *terms = task.getbarcblocktriplet()
+        for matrix in set(terms[0]):
+            task.putbarcj(matrix, [], [])
+        try:
+            plain(M, *_with_parameters(M, arguments))
+        except Exception:
+            if count:
+                task.putbarcblocktriplet(*terms)
+            raise
+
+    Model.objective = objective
+
+
+def _with_parameters(M: Any, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Only an objective with a parameter displaces the last one's, so it may get one that is 0."""
+    held = getattr(M, "_Model__obj_blocks", None)
+    if not (arguments and held is not None and held.code_used):
+        return arguments
+    *before, value = arguments
+    if is_expression(value) and coefficients(value)[3]:
+        return arguments
+    if not any(isinstance(each, ObjectiveSense) for each in before):
+        before.append(ObjectiveSense.Minimize)
+    value = value if is_expression(value) else Expr.constTerm(float(value))
+    return *before, Expr.add(
+        Expr.sum(value) if value.getSize() == 1 else value, Expr.sum(M.parameter())
+    )
