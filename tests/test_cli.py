@@ -122,6 +122,14 @@ def test_a_killed_worker_loses_no_finished_result(scheduler):
     assert type(outcomes["kill"]).__name__ == "KilledWorker"
 
 
+def test_a_workers_warning_reaches_the_user(tmp_path):
+    pytest.importorskip("distributed")
+    path = tmp_path / "plain.cbf"
+    path.write_text("VER\n4\nOBJSENSE\nMIN\nVAR\n6 1\nSVECPSD 6\nOBJACOORD\n1\n0 1\n")
+    with pytest.warns(UserWarning, match="dialect"):
+        assert main(["solve", str(path), "--jobs", "2"]) == 0
+
+
 def test_local_workers_that_are_gone_for_good_end_the_run(monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(jobs, "PATIENCE", 0.5)

@@ -18,19 +18,37 @@ def mean(A, B):
 
 #: The sense; the nesting, given `f`, which calls a function by name; and its value.
 NESTED = {
-    "log of an entropy": ("max", lambda f, X, Y: f("log", f("quantum_entr", X)),
-                          lambda A, B: np.log(reference.entropy(A))),
-    "exp of a divergence": ("min", lambda f, X, Y: f("exp", f("quantum_rel_entr", X, Y)),
-                            lambda A, B: np.exp(reference.relative_entropy(A, B))),
-    "logm of a mean": ("max", lambda f, X, Y: f("trace_logm", f("matrix_geo_mean", X, Y)),
-                       lambda A, B: np.trace(logm(mean(A, B))).real),
-    "divergence from a mean": ("min", lambda f, X, Y: f("quantum_rel_entr", X, f("matrix_geo_mean", X, Y)),
-                               lambda A, B: reference.relative_entropy(A, mean(A, B))),
-    "power of a convex mean": ("min", lambda f, X, Y: f("trace_mpower", f("matrix_geo_mean", X, Y, 2), 1.5),
-                               lambda A, B: (np.linalg.eigvalsh(B @ np.linalg.inv(A) @ B) ** 1.5).sum()),
-    "three deep": ("max", lambda f, X, Y: f("log", f("root_fidelity", f("matrix_geo_mean", X, Y), Y)),
-                   lambda A, B: np.log(np.trace(sqrtm(mean(A, B) @ B)).real)),
-}  # fmt: skip
+    "log of an entropy": (
+        "max",
+        lambda f, X, Y: f("log", f("quantum_entr", X)),
+        lambda A, B: np.log(reference.entropy(A)),
+    ),
+    "exp of a divergence": (
+        "min",
+        lambda f, X, Y: f("exp", f("quantum_rel_entr", X, Y)),
+        lambda A, B: np.exp(reference.relative_entropy(A, B)),
+    ),
+    "logm of a mean": (
+        "max",
+        lambda f, X, Y: f("trace_logm", f("matrix_geo_mean", X, Y)),
+        lambda A, B: np.trace(logm(mean(A, B))).real,
+    ),
+    "divergence from a mean": (
+        "min",
+        lambda f, X, Y: f("quantum_rel_entr", X, f("matrix_geo_mean", X, Y)),
+        lambda A, B: reference.relative_entropy(A, mean(A, B)),
+    ),
+    "power of a convex mean": (
+        "min",
+        lambda f, X, Y: f("trace_mpower", f("matrix_geo_mean", X, Y, 2), 1.5),
+        lambda A, B: (np.linalg.eigvalsh(B @ np.linalg.inv(A) @ B) ** 1.5).sum(),
+    ),
+    "three deep": (
+        "max",
+        lambda f, X, Y: f("log", f("root_fidelity", f("matrix_geo_mean", X, Y), Y)),
+        lambda A, B: np.log(np.trace(sqrtm(mean(A, B) @ B)).real),
+    ),
+}
 
 
 @pytest.mark.parametrize("case", NESTED)

@@ -122,9 +122,6 @@ def test_bb84_has_the_renyi_entropy_of_its_phase_errors(alpha, front):
     assert_solved(front, rate)
     assert 0 < rate - certify(front.model).bound < 1e-6
     assert verify(front.model).ok
-    if isinstance(front, PicosFront) and alpha in (1.1, 1 + 1e-4):
-        assert front.model.solve(solver="cvxopt").value == pytest.approx(rate, abs=1e-5)
-        assert pq.check(front.model, 1e-5).ok
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -203,7 +200,7 @@ def test_picos_own_sandwiched_entropy(alpha, u, random):
 def test_two_variables_need_exact_cones(random, monkeypatch):
     P = two_states(random, lambda X, Y: picos.sandrenyientr(X, Y, 0.8))
     assert [check.status for check in verify(P).checks] == ["unsupported"]
-    with pytest.raises(UnsupportedError, match="sandrenyientr.*no semidefinite blocks"):
+    with pytest.raises(UnsupportedError, match=r"sandrenyientr.*no semidefinite blocks"):
         pq.solve(P, method="blocks")
     if pytest.importorskip("qics"):
         assert pq.solve(P).method == "exact"
@@ -277,7 +274,7 @@ def test_above_one_any_other_use_is_refused():
     X = front.state("X", 2)
     f = front.call("petz_rel_entr", X, np.eye(2), 1.5)
     front.optimise("min", front.combined((1, f), (1, front.inner(np.diag([1.0, 0]), X))))
-    with pytest.raises(ConvexityError, match="petz_rel_entr#1.*increasing function"):
+    with pytest.raises(ConvexityError, match=r"petz_rel_entr#1.*increasing function"):
         front.solve()
 
 
@@ -301,6 +298,19 @@ def test_native_solve(case, random):
         front.optimise("min" if convex else "max", bound)
     assert front.model.solve(solver="cvxopt").value == pytest.approx(value, abs=1e-5)
     assert pq.check(front.model, 1e-5).ok
+
+
+@pytest.mark.parametrize("alpha", [1 + 1e-5, 1.2])
+def test_native_solve_of_a_key_entropy(alpha, random):
+    A, front, pinching = (
+        reference.state(random, 2),
+        PicosFront(),
+        [np.diag(row) for row in np.eye(2)],
+    )
+    front.optimise("min", pq.renyi_key_entr(front.fixed("X", A), [np.eye(2)], pinching, alpha))
+    value = reference.renyi_key_entropy(A, [np.eye(2)], pinching, alpha)
+    assert front.model.solve(solver="cvxopt").value == pytest.approx(value, abs=1e-6)
+    assert pq.check(front.model).ok
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The examples, and the code in the docs, as a user runs them."""
 
+import doctest
+import inspect
 import re
 import runpy
 import shlex
@@ -52,6 +54,21 @@ def test_sweep_keeps_what_is_finished(on_cluster, tmp_path):
     rows = (tmp_path / "key_rate.csv").read_text().splitlines()
     assert (rows[0], len(rows)) == ("0.0,1.0", 3)
     assert (tmp_path / "key_rate.png").stat().st_size
+
+
+@pytest.mark.parametrize("name", ["picosquad", "picosquad.fusion", "picosquad.verify"])
+def test_help(name):
+    module, runner = pytest.importorskip(name), doctest.DocTestRunner()
+    for function in filter(inspect.isfunction, map(vars(module).get, module.__all__)):
+        text = inspect.getdoc(function)
+        for parameter in inspect.signature(function).parameters:
+            assert re.search(rf"^(\w+, |\*\*)*{parameter}\b", text, re.MULTILINE), (
+                function,
+                parameter,
+            )
+        example = doctest.DocTestParser().get_doctest(text, {}, function.__name__, None, 0)
+        failed, attempted = runner.run(example)
+        assert attempted and not failed, function
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

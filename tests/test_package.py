@@ -17,11 +17,12 @@ ROOT = Path(__file__).parents[1]
 LAYERS = ["errors", "options", "linear", "quadrature", "representation", "formulations", "model",
           "functions", "evidence", "reductions", "solvers", "exact", "repair", "solving",
           "files", "adapters", "interface", "",
-          "fusion", "verify", "cli", "__main__"]  # fmt: skip
+          "fusion", "cvxpy", "verify", "cli", "__main__"]  # fmt: skip
 # Where each library may be imported.
 HOMES = {
     "picos": ("picosquad.adapters.picos", "picosquad.verify.samples"),
     "mosek": ("picosquad.adapters.fusion", "picosquad.fusion", "picosquad.solvers.mosek"),
+    "cvxpy": ("picosquad.adapters.cvxpy", "picosquad.cvxpy"),
     "sympy": ("picosquad.verify", "picosquad.quadrature.symbolic", "picosquad.quadrature.means"),
 }
 

@@ -132,7 +132,7 @@ X, T, t = picos.SymmetricVariable("X", 2), picos.SymmetricVariable("T", 2), pico
         lambda: t * pq.quantum_entr(X),
         lambda: picos.Problem().set_objective("min", pq.quantum_entr(X)),
         lambda: setattr(picos.Problem(), "maximize", pq.exp(t)),
-        lambda: pq.log(pq.quantum_entr(X)),
+        lambda: pq.exp(pq.quantum_entr(X)),
         lambda: pq.log(t**2),
     ],
 )

@@ -61,11 +61,20 @@ def test_nothing_else_freezes_a_term():
     X.value, x.value = np.eye(2) / 2, 0.5
     f, F = pq.quantum_entr(X), pq.logm(X)
     for freeze in [
-        lambda: np.sum([F, F], axis=0), lambda: np.max([f, f]), lambda: np.exp(f), lambda: np.sum([pq.entr(x), x]),
-        lambda: np.linalg.norm(pq.entr(x)), lambda: np.stack([f, f]), lambda: np.sum(f, dtype=float),
-        lambda: x + [f, f], lambda: x <= np.array([f, f]), lambda: pq.log([f, f]),
-        lambda: pq.tsallis_entr(X, f), lambda: picos.block([[f, 1]]), lambda: f * f,
-    ]:  # fmt: skip
+        lambda: np.sum([F, F], axis=0),
+        lambda: np.max([f, f]),
+        lambda: np.exp(f),
+        lambda: np.sum([pq.entr(x), x]),
+        lambda: np.linalg.norm(pq.entr(x)),
+        lambda: np.stack([f, f]),
+        lambda: np.sum(f, dtype=float),
+        lambda: x - [f, f],
+        lambda: x <= np.array([f, f]),
+        lambda: pq.log([f, f]),
+        lambda: pq.tsallis_entr(X, f),
+        lambda: picos.block([[f, 1]]),
+        lambda: f * f,
+    ]:
         with pytest.raises((TypeError, pq.ModelError)):
             freeze()
     assert np.isclose(f, LN2) and np.array([f], float) == pytest.approx([LN2])
@@ -119,9 +128,14 @@ def test_other_products(random):
     P += [B[:2] * F * B[:, :2] >> T, F[:2, :2] >> -100 * np.eye(2)]
     assert np.trace(B[:2] @ logm(A) @ B[:, :2]).real == optimum(P, T.tr.real + 0 * F.tr)
     for use in [
-        lambda: (np.diag([1, -1, 1]) * F).tr, lambda: B * F >> 0, lambda: (X * pq.logm(2 * X + B)).tr,
-        lambda: B * F + F, lambda: F[0, 1], lambda: F[:2, 1:], lambda: picos.Constant(B) @ F,
-    ]:  # fmt: skip
+        lambda: (np.diag([1, -1, 1]) * F).tr,
+        lambda: B * F >> 0,
+        lambda: (X * pq.logm(2 * X + B)).tr,
+        lambda: B * F + F,
+        lambda: F[0, 1],
+        lambda: F[:2, 1:],
+        lambda: picos.Constant(B) @ F,
+    ]:
         with pytest.raises(ConvexityError):
             use()
 

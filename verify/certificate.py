@@ -53,9 +53,25 @@ class Certificate:
 def certify(model: Any, rounding: float = ROUNDING, time_limit: float | None = None) -> Certificate:
     """Proves the bound below a minimum or above a maximum, or infeasibility, after `pq.solve`.
 
-    The bound holds for all data within the relative `rounding` of the model's. It may take further
-    solves, for `time_limit` seconds: by default the longer of 60 and 20 times what the solver took.
-    The model is left as it is.
+    Parameters
+    ----------
+    model
+        What `pq.solve` last solved. It is left as it is.
+    rounding : number
+        The bound holds for all data that are within this share of the model's.
+    time_limit : seconds, optional
+        For further solves; by default the longer of 60 and 20 times what the solver took.
+
+    Examples
+    --------
+    >>> import picos, picosquad as pq
+    >>> X, P = picos.SymmetricVariable("X", 2), picos.Problem()
+    >>> P += X.tr == 1
+    >>> P.maximize = pq.quantum_entr(X)
+    >>> result = pq.solve(P)
+    >>> from picosquad.verify import certify
+    >>> round(certify(P).bound, 4)
+    0.6931
     """
     rounding = number("rounding", rounding, 0, 1e-3)
     if time_limit is not None:

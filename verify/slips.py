@@ -17,7 +17,14 @@ from .symbolic import commutative
 
 
 def refute_slips() -> Report:
-    """A report of two failed checks, each with an exact counterexample."""
+    """A report of two failed checks, each with an exact counterexample.
+
+    Examples
+    --------
+    >>> from picosquad.verify import refute_slips
+    >>> [check.status for check in refute_slips().checks]
+    ['failed', 'failed']
+    """
     (mean,) = exact_power(Fraction(1, 2), False).blocks
     return Report((error_bound(lambda ratio: ratio), mean_equivalence(mean)))
 

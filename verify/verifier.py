@@ -30,10 +30,23 @@ from .wiring import Statement, prove_wiring
 
 
 def verify(subject: Any) -> Report:
-    """Checks the blocks of a PICOS problem, a Fusion model, a file's model or one expression.
+    """Checks that the blocks of a model represent its functions, and returns a `Report`.
 
-    After `pq.solve` these are the blocks that were solved, and otherwise those that the front
-    end's own solver would get.
+    Parameters
+    ----------
+    subject : a model of any front end, or one PICOS or Fusion expression
+        After `pq.solve` its blocks are those that were solved, and otherwise those that the front
+        end's own solver would get.
+
+    Examples
+    --------
+    >>> import picos, picosquad as pq
+    >>> X, P = picos.SymmetricVariable("X", 2), picos.Problem()
+    >>> P += X.tr == 1
+    >>> P.maximize = pq.quantum_entr(X)
+    >>> from picosquad.verify import verify
+    >>> verify(P).ok
+    True
     """
     frontend = frontend_of(subject)
     try:

@@ -185,7 +185,7 @@ FUNCTIONS = {
 
 
 def alone(draw, P):
-    """Over X of trace τ, a divergence from B is least at a multiple of B. Above α = 1 it stands alone."""
+    """Above α = 1, with X varying. Over a fixed trace it is least at a multiple of B."""
     call, alpha = draw.choice([pq.petz_rel_entr, pq.sandwiched_rel_entr]), order_above(draw)
     B, X, space = draw.positive(draw.trace), draw.space.variable("X"), draw.space
     least, size = -mp.log(trace(exact(B))), 1 / (alpha - 1)

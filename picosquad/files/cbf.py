@@ -43,12 +43,24 @@ class FileModel:
 
 
 def read(path: str | Path, dialect: Dialect | None = None) -> FileModel:
-    """Reads a CBF file, which may be compressed.
+    """Reads a CBF file, which may be compressed, for `pq.solve`.
 
-    One with QICS's cones is read as QICS writes it: rows mean A x − b, and packed matrices go
-    down the upper triangle's columns. Any other is read as the standard says: A x + b, and the
-    lower triangle's columns. `dialect` overrides this; without it, a file that is read as
-    standard but may well be QICS's gives a warning.
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+    dialect : "standard" or "qics", optional
+        In QICS's files rows mean A x − b, and packed matrices go down the upper triangle's columns;
+        the standard has A x + b, and the lower triangle's. By default it is "qics" if the file has
+        QICS's cones, and any other that may well be QICS's gives a warning.
+
+    Examples
+    --------
+    >>> import pathlib, picosquad as pq
+    >>> lines = "VER,3,OBJSENSE,MIN,VAR,1 1,L+ 1,OBJACOORD,1,0 1,OBJBCOORD,2".split(",")
+    >>> length = pathlib.Path("tiny.cbf").write_text("\\n".join(lines))
+    >>> round(pq.solve(pq.read("tiny.cbf")).value, 4)
+    2.0
     """
     if dialect not in (None, "standard", "qics"):
         raise ModelError(f"dialect must be 'standard' or 'qics', not {dialect!r}")

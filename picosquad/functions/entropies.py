@@ -19,24 +19,78 @@ from .base import Builder, Call, Function, Shape, identity_like
 
 
 def quantum_entr(X: Any, **options: Unpack[Keywords]) -> Call:
-    """S(X) = −tr X log X. Concave."""
+    """The von Neumann entropy S(X) = −tr X log X. Concave.
+
+    Parameters
+    ----------
+    X : matrix
+        Hermitian and PSD.
+
+    Examples
+    --------
+    >>> value = pq.quantum_entr(np.eye(2) / 2)
+    >>> np.round(value, 4).tolist()
+    0.6931
+    """
     return Call.of(Entropy("quantum_entr"), X, options=options)
 
 
 def tsallis_entr(X: Any, t: float, **options: Unpack[Keywords]) -> Call:
-    """(tr X^(1−t) − tr X) / t for t in [0, 1], which is S(X) at t = 0. Concave."""
+    """The Tsallis entropy (tr X^(1−t) − tr X) / t, which is S(X) at t = 0. Concave.
+
+    Parameters
+    ----------
+    X : matrix
+        Hermitian and PSD.
+    t : number
+        From 0 to 1.
+
+    Examples
+    --------
+    >>> value = pq.tsallis_entr(np.eye(4) / 4, 0.5)
+    >>> np.round(value, 4).tolist()
+    2.0
+    """
     return Call.of(
         Entropy("tsallis_entr", as_fraction(as_number("t", t, 0, 1))), X, options=options
     )
 
 
 def quantum_rel_entr(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
-    """D(X‖Y) = tr X (log X − log Y), and +inf unless Y's support holds X's. Jointly convex."""
+    """The relative entropy D(X‖Y) = tr X (log X − log Y). Jointly convex.
+
+    It is +inf unless Y's support holds X's.
+
+    Parameters
+    ----------
+    X, Y : matrices
+        Hermitian and PSD, of one order.
+
+    Examples
+    --------
+    >>> value = pq.quantum_rel_entr(np.diag([1, 0]), np.eye(2) / 2)
+    >>> np.round(value, 4).tolist()
+    0.6931
+    """
     return Call.of(RelativeEntropy("quantum_rel_entr"), X, Y, options=options)
 
 
 def tsallis_rel_entr(X: Any, Y: Any, t: float, **options: Unpack[Keywords]) -> Call:
-    """(tr X − tr X^(1−t) Y^t) / t for t in [0, 1], which is D(X‖Y) at t = 0. Jointly convex."""
+    """(tr X − tr X^(1−t) Y^t) / t, which is D(X‖Y) at t = 0. Jointly convex.
+
+    Parameters
+    ----------
+    X, Y : matrices
+        Hermitian and PSD, of one order.
+    t : number
+        From 0 to 1.
+
+    Examples
+    --------
+    >>> value = pq.tsallis_rel_entr(np.diag([1, 0]), np.eye(2) / 4, 0.5)
+    >>> np.round(value, 4).tolist()
+    1.0
+    """
     function = RelativeEntropy("tsallis_rel_entr", as_fraction(as_number("t", t, 0, 1)))
     return Call.of(function, X, Y, options=options)
 
@@ -44,7 +98,23 @@ def tsallis_rel_entr(X: Any, Y: Any, t: float, **options: Unpack[Keywords]) -> C
 def quantum_cond_entr(
     X: Any, dims: int | Sequence[int] = 2, sys: int | Sequence[int] = 0, **options: Unpack[Keywords]
 ) -> Call:
-    """S(X) − S(tr_sys X), for subsystems of dimensions `dims` counted from 0. Concave."""
+    """The conditional entropy S(X) − S(tr_sys X). Concave.
+
+    Parameters
+    ----------
+    X : matrix
+        Hermitian and PSD.
+    dims : integer, or list of integers
+        The dimension of every subsystem, or of each.
+    sys : integer, or list of integers
+        The subsystems that are traced out, counted from 0; −1 is the last.
+
+    Examples
+    --------
+    >>> value = pq.quantum_cond_entr(np.eye(6) / 6, (2, 3), 1)
+    >>> np.round(value, 4).tolist()
+    1.0986
+    """
     return Call.of(ConditionalEntropy(checked_dims(dims), checked_sys(sys)), X, options=options)
 
 

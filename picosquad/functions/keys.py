@@ -26,7 +26,25 @@ LARGEST_PLAIN_MAP = 100_000
 def quantum_key_entr(
     X: Any, kraus: Sequence[Any], pinching: Sequence[Any], **options: Unpack[Keywords]
 ) -> Call:
-    """D(G(X)‖Z(G(X))), where G and Z have the Kraus operators `kraus` and `pinching`. Convex."""
+    """The entropy of a key, D(G(X)‖Z(G(X))). Convex.
+
+    Parameters
+    ----------
+    X : matrix
+        Hermitian and PSD.
+    kraus : list of constant matrices
+        The K in G(X) = Σ K X K*.
+    pinching : list of constant matrices
+        The projectors P in Z(σ) = Σ P σ P.
+
+    Examples
+    --------
+    >>> plus = np.full((2, 2), 0.5)
+    >>> bits = [np.diag([1, 0]), np.diag([0, 1])]
+    >>> value = pq.quantum_key_entr(plus, [np.eye(2)], bits)
+    >>> np.round(value, 4).tolist()
+    0.6931
+    """
     function = KeyEntropy(_operators("kraus", kraus), _operators("pinching", pinching))
     return Call.of(function, X, options=options)
 
@@ -38,7 +56,29 @@ def renyi_key_entr(
     alpha: float,
     **options: Unpack[Keywords],
 ) -> Call:
-    """−log θ / (α − 1), with σ = G(X) and θ = tr Z(σ^(1/α))^α + 1 − tr σ. Convex."""
+    """The Rényi entropy of a key, −log θ / (α − 1). Convex.
+
+    Here σ = G(X) and θ = tr Z(σ^(1/α))^α + 1 − tr σ.
+
+    Parameters
+    ----------
+    X : matrix
+        Hermitian and PSD.
+    kraus : list of constant matrices
+        The K in G(X) = Σ K X K*.
+    pinching : list of constant matrices
+        The projectors P in Z(σ) = Σ P σ P.
+    alpha : number
+        In (1, 2].
+
+    Examples
+    --------
+    >>> plus = np.full((2, 2), 0.5)
+    >>> bits = [np.diag([1, 0]), np.diag([0, 1])]
+    >>> value = pq.renyi_key_entr(plus, [np.eye(2)], bits, 1.5)
+    >>> np.round(value, 4).tolist()
+    0.6931
+    """
     order = checked_order(alpha, 1, "quantum_key_entr")
     function = RenyiKeyEntropy(_operators("kraus", kraus), _operators("pinching", pinching), order)
     return Call.of(function, X, options=options)

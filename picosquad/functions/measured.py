@@ -22,12 +22,40 @@ WORTH_A_WARNING = 1e-7
 
 
 def measured_rel_entr(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
-    """The most relative entropy that the outcomes of one measurement can have. Jointly convex."""
+    """The measured relative entropy, sup over ω ≻ 0 of tr X log ω − tr Yω + tr X. Jointly convex.
+
+    It is the most relative entropy that the outcomes of one measurement can have.
+
+    Parameters
+    ----------
+    X, Y : matrices
+        Hermitian and PSD, of one order.
+
+    Examples
+    --------
+    >>> plus = np.full((2, 2), 0.5)
+    >>> value = pq.measured_rel_entr(plus, np.eye(2) / 2)
+    >>> np.round(value, 4).tolist()
+    0.6931
+    """
     return Call.of(MeasuredEntropy(), X, Y, options=options)
 
 
 def root_fidelity(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
-    """tr (Y^½ X Y^½)^½. Jointly concave."""
+    """The root fidelity tr (Y^½ X Y^½)^½. Jointly concave.
+
+    Parameters
+    ----------
+    X, Y : matrices
+        Hermitian and PSD, of one order.
+
+    Examples
+    --------
+    >>> plus = np.full((2, 2), 0.5)
+    >>> value = pq.root_fidelity(plus, np.diag([1, 0]))
+    >>> np.round(value, 4).tolist()
+    0.7071
+    """
     return Call.of(RootFidelity(), X, Y, options=options)
 
 

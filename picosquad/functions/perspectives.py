@@ -19,35 +19,114 @@ from .operator_monotone import OperatorMonotone
 
 
 def op_rel_entr(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
-    """The matrix −X^½ log(X^−½ Y X^−½) X^½. Jointly convex."""
+    """The operator relative entropy −X^½ log(X^−½ Y X^−½) X^½, a matrix. Jointly convex.
+
+    Parameters
+    ----------
+    X, Y : matrices
+        Hermitian and PSD, of one order.
+
+    Examples
+    --------
+    >>> value = pq.op_rel_entr(np.diag([2, 3]), np.eye(2))
+    >>> np.round(value, 4).tolist()
+    [[1.3863, 0.0], [0.0, 3.2958]]
+    """
     function = Perspective("op_rel_entr", LOG, "D_op({0}‖{1})", convex=True, swapped=True)
     return Call.of(function, X, Y, options=options)
 
 
 def logm(X: Any, **options: Unpack[Keywords]) -> Call:
-    """The matrix logarithm. Concave."""
+    """The matrix logarithm log X. Concave.
+
+    Parameters
+    ----------
+    X : matrix
+        Hermitian and PSD.
+
+    Examples
+    --------
+    >>> value = pq.logm(np.diag([2, 3]))
+    >>> np.round(value, 4).tolist()
+    [[0.6931, 0.0], [0.0, 1.0986]]
+    """
     return Call.of(Logarithm(), X, options=options)
 
 
 def trace_logm(X: Any, C: Any = None, **options: Unpack[Keywords]) -> Call:
-    """tr C log X for a constant C ⪰ 0, by default the identity. Concave."""
+    """The weighted trace of the logarithm, tr C log X. Concave.
+
+    Parameters
+    ----------
+    X : matrix
+        Hermitian and PSD.
+    C : constant matrix, optional
+        A PSD weight; by default the identity.
+
+    Examples
+    --------
+    >>> value = pq.trace_logm(np.diag([2, 3]))
+    >>> np.round(value, 4).tolist()
+    1.7918
+    """
     return Call.of(WeightedTrace("trace_logm", LOG, factor_of(C), "log({0})"), X, options=options)
 
 
 def log_mean(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
-    """The matrix logarithmic mean; for numbers, (x − y) / (log x − log y). Jointly concave."""
+    """The matrix logarithmic mean; for numbers, (x − y) / (log x − log y). Jointly concave.
+
+    Parameters
+    ----------
+    X, Y : matrices
+        Hermitian and PSD, of one order.
+
+    Examples
+    --------
+    >>> value = pq.log_mean(np.diag([2, 1]), np.eye(2))
+    >>> np.round(value, 4).tolist()
+    [[1.4427, 0.0], [0.0, 1.0]]
+    """
     return Call.of(Perspective("log_mean", logarithmic(), "L({0}, {1})"), X, Y, options=options)
 
 
 def agm(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
-    """The matrix arithmetic-geometric mean. Jointly concave."""
+    """The matrix arithmetic-geometric mean. Jointly concave.
+
+    It is the limit of the step from (X, Y) to ((X + Y) / 2, X # Y).
+
+    Parameters
+    ----------
+    X, Y : matrices
+        Hermitian and PSD, of one order.
+
+    Examples
+    --------
+    >>> value = pq.agm(np.diag([2, 1]), np.eye(2))
+    >>> np.round(value, 4).tolist()
+    [[1.4568, 0.0], [0.0, 1.0]]
+    """
     return Call.of(
         Perspective("agm", arithmetic_geometric(), "AGM({0}, {1})"), X, Y, options=options
     )
 
 
 def perspective(g: OperatorMonotone, X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
-    """The matrix Y^½ g(Y^−½ X Y^−½) Y^½. Jointly concave."""
+    """The matrix perspective Y^½ g(Y^−½ X Y^−½) Y^½. Jointly concave.
+
+    Parameters
+    ----------
+    g : OperatorMonotone
+        The function.
+    X, Y : matrices
+        Hermitian and PSD, of one order.
+
+    Examples
+    --------
+    >>> root = pq.OperatorMonotone.power(0.5)
+    >>> value = pq.perspective(root, np.diag([4, 9]), np.eye(2))
+    >>> np.round(value, 4).tolist()
+    [[2.0, 0.0], [0.0, 3.0]]
+    """
     if not isinstance(g, OperatorMonotone):
         raise ModelError(f"g must be an OperatorMonotone, not {type(g).__name__}")
     return Call.of(Perspective("perspective", g._function, "P_g({0}, {1})"), X, Y, options=options)
@@ -85,7 +164,7 @@ class Perspective(Function):
     def value(self, *arguments: Array) -> Array:
         top, bottom = arguments[::-1] if self.swapped else arguments
         matrix = pencil_spectrum(top, bottom).matrix(self.g)
-        return -matrix if self.convex else matrix
+        return 0.0 - matrix if self.convex else matrix
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         top, bottom = arguments[::-1] if self.swapped else arguments

@@ -25,7 +25,23 @@ LARGEST_EXPONENT = sys.float_info.max
 
 
 def matrix_geo_mean(X: Any, Y: Any, t: float = 1 / 2, **options: Unpack[Keywords]) -> Call:
-    """X #_t Y = X^½ (X^−½ Y X^−½)^t X^½. Concave for t in [0, 1], convex in [−1, 0] and [1, 2]."""
+    """The weighted geometric mean X #_t Y = X^½ (X^−½ Y X^−½)^t X^½.
+
+    Jointly concave for t in [0, 1], and convex in [−1, 0] and [1, 2].
+
+    Parameters
+    ----------
+    X, Y : matrices
+        Hermitian and PSD, of one order.
+    t : number
+        From −1 to 2.
+
+    Examples
+    --------
+    >>> value = pq.matrix_geo_mean(np.diag([4, 9]), np.eye(2))
+    >>> np.round(value, 4).tolist()
+    [[2.0, 0.0], [0.0, 3.0]]
+    """
     t = as_number("t", t, -1, 2)
     p, reflected = _exponent(t)
     pattern = f"({{0}}) #_{t:g} ({{1}})"
@@ -36,7 +52,23 @@ def matrix_geo_mean(X: Any, Y: Any, t: float = 1 / 2, **options: Unpack[Keywords
 
 
 def trace_mpower(X: Any, t: float, C: Any = None, **options: Unpack[Keywords]) -> Call:
-    """tr C X^t for a constant C ⪰ 0. Concave for t in [0, 1], and otherwise convex."""
+    """The weighted trace of a power, tr C X^t. Concave for t in [0, 1], and otherwise convex.
+
+    Parameters
+    ----------
+    X : matrix
+        Hermitian and PSD.
+    t : number
+        Any, but from −1 to 2 if there is a weight.
+    C : constant matrix, optional
+        A PSD weight; by default the identity.
+
+    Examples
+    --------
+    >>> value = pq.trace_mpower(np.diag([1, 2]), 3)
+    >>> np.round(value, 4).tolist()
+    9.0
+    """
     t = as_number("t", t, -LARGEST_EXPONENT, LARGEST_EXPONENT)
     if not -1 <= t <= 2:
         if C is not None:
@@ -51,7 +83,25 @@ def trace_mpower(X: Any, t: float, C: Any = None, **options: Unpack[Keywords]) -
 
 
 def lieb_ando(X: Any, Y: Any, K: Any, t: float, **options: Unpack[Keywords]) -> Call:
-    """tr K* X^(1−t) K Y^t. Concave for t in [0, 1], convex in [−1, 0] and [1, 2]."""
+    """The trace tr K* X^(1−t) K Y^t of the theorems of Lieb and Ando.
+
+    Jointly concave for t in [0, 1], and convex in [−1, 0] and [1, 2].
+
+    Parameters
+    ----------
+    X, Y : matrices
+        Hermitian and PSD.
+    K : constant matrix, or None for the identity
+        With as many rows as X, and columns as Y.
+    t : number
+        From −1 to 2.
+
+    Examples
+    --------
+    >>> value = pq.lieb_ando(np.diag([4, 9]), np.eye(2), None, 0.5)
+    >>> np.round(value, 4).tolist()
+    5.0
+    """
     return Call.of(lieb_ando_function(K, t), X, Y, options=options)
 
 

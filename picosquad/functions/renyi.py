@@ -27,14 +27,49 @@ from .powers import lieb_ando
 
 
 def petz_rel_entr(X: Any, Y: Any, alpha: float, **options: Unpack[Keywords]) -> Call:
-    """log tr X^α Y^(1−α) / (α − 1), for α in (0, 1) or (1, 2]."""
+    """Petz's Rényi divergence, log tr X^α Y^(1−α) / (α − 1).
+
+    Jointly convex for α < 1. Above 1 it is convex in Y; if X varies, it can only be minimised by
+    itself or be bounded by a constant.
+
+    Parameters
+    ----------
+    X, Y : matrices
+        Hermitian and PSD, of one order.
+    alpha : number
+        In (0, 1) or (1, 2].
+
+    Examples
+    --------
+    >>> value = pq.petz_rel_entr(np.eye(2) / 2, np.diag([0.8, 0.2]), 2)
+    >>> np.round(value, 4).tolist()
+    0.4463
+    """
     if (order := checked_order(alpha, 0)) == 0:
         raise ModelError("alpha must be above 0")
     return Call.of(Divergence("petz_rel_entr", Petz(1 - order)), X, Y, options=options)
 
 
 def sandwiched_rel_entr(X: Any, Y: Any, alpha: float, **options: Unpack[Keywords]) -> Call:
-    """log tr (Y^γ X Y^γ)^α / (α − 1) with γ = (1 − α) / 2α, for α in [½, 1) or (1, 2]."""
+    """The sandwiched Rényi divergence, log tr (Y^γ X Y^γ)^α / (α − 1) with γ = (1 − α) / 2α.
+
+    Jointly convex for α < 1. Above 1 it is convex in Y; if X varies, it can only be minimised by
+    itself or be bounded by a constant. If both vary and α is not ½, it needs PICOS and QICS.
+
+    Parameters
+    ----------
+    X, Y : matrices
+        Hermitian and PSD, of one order.
+    alpha : number
+        In [½, 1) or (1, 2].
+
+    Examples
+    --------
+    >>> plus = np.full((2, 2), 0.5)
+    >>> value = pq.sandwiched_rel_entr(plus, np.diag([0.8, 0.2]), 0.5)
+    >>> np.round(value, 4).tolist()
+    0.6931
+    """
     trace = Sandwiched(1 - checked_order(alpha, 0.5))
     return Call.of(Divergence("sandwiched_rel_entr", trace), X, Y, options=options)
 

@@ -13,27 +13,87 @@ from .base import ONE, Builder, Call, Function
 
 
 def entr(x: Any, **options: Unpack[Keywords]) -> Call:
-    """−x log x, entry by entry. Concave."""
+    """−x log x, entry by entry. Concave.
+
+    Parameters
+    ----------
+    x : vector or matrix
+        Real and nonnegative.
+
+    Examples
+    --------
+    >>> value = pq.entr([0.5, 0.2])
+    >>> np.round(value, 4).tolist()
+    [0.3466, 0.3219]
+    """
     return Call.of(Entr(), x, options=options)
 
 
 def rel_entr(x: Any, y: Any, **options: Unpack[Keywords]) -> Call:
-    """x log(x / y), entry by entry. Jointly convex."""
+    """x log(x / y), entry by entry. Jointly convex.
+
+    Parameters
+    ----------
+    x, y : vectors or matrices
+        Real and nonnegative, of one shape; either may be a scalar.
+
+    Examples
+    --------
+    >>> value = pq.rel_entr([1, 2], 0.5)
+    >>> np.round(value, 4).tolist()
+    [0.6931, 2.7726]
+    """
     return Call.of(RelEntr(), x, y, options=options)
 
 
 def log(x: Any, **options: Unpack[Keywords]) -> Call:
-    """The natural logarithm, entry by entry. Concave."""
+    """The natural logarithm log x, entry by entry. Concave.
+
+    Parameters
+    ----------
+    x : vector or matrix
+        Real and nonnegative.
+
+    Examples
+    --------
+    >>> value = pq.log([2, 3])
+    >>> np.round(value, 4).tolist()
+    [0.6931, 1.0986]
+    """
     return Call.of(Log(), x, options=options)
 
 
 def exp(x: Any, **options: Unpack[Keywords]) -> Call:
-    """e^x, entry by entry. Convex."""
+    """The exponential e^x, entry by entry. Convex.
+
+    Parameters
+    ----------
+    x : vector or matrix
+        Real.
+
+    Examples
+    --------
+    >>> value = pq.exp([0, 1])
+    >>> np.round(value, 4).tolist()
+    [1.0, 2.7183]
+    """
     return Call.of(Exp(), x, options=options)
 
 
 def log_sum_exp(x: Any, **options: Unpack[Keywords]) -> Call:
-    """log Σ e^x over all the entries. Convex."""
+    """log Σ e^x, over all the entries. Convex.
+
+    Parameters
+    ----------
+    x : vector or matrix
+        Real.
+
+    Examples
+    --------
+    >>> value = pq.log_sum_exp([1, 1])
+    >>> np.round(value, 4).tolist()
+    1.6931
+    """
     return Call.of(LogSumExp(), x, options=options)
 
 

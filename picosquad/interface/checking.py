@@ -55,14 +55,29 @@ class SolutionCheck:
 def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
     """Each function's real error at the last solution, and each Fusion bound's slack.
 
-    A function is `ok` if both are at most tol · max(1, |value|). That is a fact about one point:
-    only `pq.solve` bounds the distance to the optimum, and where it has, its own rules pass.
+    That is a fact about one point. Only `pq.solve` bounds the distance to the optimum, and where
+    it has, its own rules pass.
+
+    Parameters
+    ----------
+    model
+        One that has been solved, and not changed since.
+    tol : number
+        A function is `ok` if its error and its slack are at most tol · max(1, |value|).
+
+    Examples
+    --------
+    >>> import picos, picosquad as pq
+    >>> X, P = picos.SymmetricVariable("X", 2), picos.Problem()
+    >>> P += X.tr == 1
+    >>> P.maximize = pq.quantum_entr(X)
+    >>> solution = P.solve(solver="cvxopt")
+    >>> pq.check(P).ok
+    True
     """
     tol = tolerance(tol)
     if has_changed_since_its_solve(model):
-        raise ModelError(
-            "the model has changed since it was solved, so it has no solution to check; solve it first"
-        )
+        raise ModelError("the model has changed, and has no solution to check; solve it first")
     found: list[tuple[Use, Array | None, Emitted | None]]
     if exact := solve_without_blocks(model):
         uses, x = exact

@@ -86,7 +86,7 @@ def frontend_of(subject: Any) -> Any:
         if module.startswith(("mosek.fusion.", "picosquad.adapters.fusion.")):
             return import_module("..adapters.fusion.frontend", __package__)
     raise ModelError(
-        "expected a PICOS or CVXPY problem, a Fusion model or what pq.read returns, "
+        "expected a PICOS problem, a Fusion model, a CVXPY problem or what pq.read returns, "
         f"not {type(subject).__name__}"
     )
 

@@ -33,12 +33,39 @@ def solve(
     method: str | None = None,
     **options: Any,
 ) -> Result:
-    """Solves a PICOS problem, a Fusion model or a problem from `pq.read` to the tolerance.
+    """Solves a model, until checked bounds on its true optimum are within the tolerance.
 
-    "optimal" means |value − optimum| <= tol · max(1, |value|), or with `rtol`, in place of that,
-    <= rtol · |value|. `solver` is "clarabel", "scs", "cvxopt", "qics" or "mosek"; None picks by
-    size. `bounds` asks for `lower` and `upper`. `time_limit` is in seconds. `reduce=False` turns
-    off the reductions that use the constraints; any other option is a setting of the named solver.
+    "optimal" means |value − optimum| <= tol · max(1, |value|), or with `rtol`, <= rtol · |value|.
+
+    Parameters
+    ----------
+    model : PICOS problem, Fusion model, CVXPY problem, or what `pq.read` returns
+        A PICOS problem's own options stand in for `solver`, `verbose` and `time_limit`.
+    solver : "clarabel", "scs", "cvxopt", "qics" or "mosek", optional
+        For the blocks. By default it is picked by size.
+    tol, rtol : numbers
+        The accuracy. `rtol` takes the place of `tol`.
+    bounds : bool
+        Whether the result has `lower` and `upper`.
+    verbose : bool, optional
+        Whether each step is printed.
+    time_limit : seconds, optional
+        After it the result is the best so far.
+    method : "blocks" or "exact", optional
+        Semidefinite blocks, or QICS's own cones. By default it is the cheaper.
+    **options
+        `reduce=False` turns off the reductions that use the constraints. Any other is a setting
+        of the named solver.
+
+    Examples
+    --------
+    >>> import picos, picosquad as pq
+    >>> X, P = picos.SymmetricVariable("X", 2), picos.Problem()
+    >>> P += X.tr == 1
+    >>> P.maximize = pq.quantum_entr(X)
+    >>> result = pq.solve(P)
+    >>> result.status, round(result.value, 4)
+    ('optimal', 0.6931)
     """
     began = time.monotonic()
     reduce = bool(options.pop("reduce", True))

@@ -30,7 +30,7 @@ class Unset(ModelError, cp.error.ParameterError):  # type: ignore[misc]
 
 
 class Reading:
-    """CVXPY gives the rows b − A x in SCS's cones. Those that tie the copies are solved for them."""
+    """CVXPY gives rows b − A x in SCS's cones. Those that tie the copies are solved for them."""
 
     def __init__(self, problem: Any) -> None:
         _require_supported(problem)
@@ -193,7 +193,7 @@ class Reading:
 
 
 def dense(value: Any) -> Array:
-    return np.asarray(value.toarray() if sp.issparse(value) else value) * 1.0
+    return np.asarray(1.0 * np.asarray(value.toarray() if sp.issparse(value) else value))
 
 
 def _require_supported(problem: Any) -> None:

@@ -57,7 +57,7 @@ class StandIn:
                 self.taken.append(Taken(constraint, list(map(self._copy, constraint.args))))
             else:
                 constraints.append(self._replaced(constraint))
-        # A bound may have cancelled out, or there may be no variable at all; CVXPY needs one of each.
+        # CVXPY states no problem in cones that lacks a variable or a constraint.
         self.spare = cp.Variable()
         self.problem = cp.Problem(objective, [*constraints, *self._links, self.spare == 0])
 
@@ -77,7 +77,8 @@ class StandIn:
             isinstance(node, cp.Problem | cp.perspective) and set(inner.atoms()) & set(ATOMS)
         ) or type(node) in CONES:
             raise ModelError(
-                "picosquad cannot take quantum atoms or cones inside perspective, indicator or partial_optimize"
+                "picosquad cannot take quantum atoms or cones inside perspective, indicator or "
+                "partial_optimize"
             )
         if isinstance(node, cp.Problem):
             for constraint in node.constraints:

@@ -171,7 +171,22 @@ def mapped(X: Any, operator: Sparse, shape: tuple[int, int]) -> Any:
 
 
 def mul(left: Any, right: Any) -> Any:
-    """The matrix product of a constant and an expression, in either order; one may be a scalar."""
+    """The product left · right.
+
+    Parameters
+    ----------
+    left, right : a constant and an expression, in either order
+        Real or complex. Either may be a scalar.
+
+    Examples
+    --------
+    >>> import mosek.fusion, numpy as np, picosquad as pq, picosquad.fusion as pqf
+    >>> M = mosek.fusion.Model()
+    >>> X = pqf.hermitian_variable(M, "X", 4)
+    >>> constraint = pqf.equal(M, X, np.diag([1, 2, 3, 4]))
+    >>> pq.solve(M)[pqf.mul(np.ones((1, 4)), X)].real.round(4).tolist()
+    [[1.0, 2.0, 3.0, 4.0]]
+    """
     if is_expression(left) == is_expression(right):
         raise ModelError("mul takes one constant matrix and one expression")
     factors = [f if is_expression(f) else as_matrix("the constant", f) for f in (left, right)]
@@ -196,7 +211,24 @@ def _scaled(scalar: Any, matrix: Any) -> Any:
 
 
 def inner(C: Any, X: Any) -> Any:
-    """Re tr C* X for a constant C, which is tr C X where both are Hermitian."""
+    """Re tr C* X, which is tr C X where both are Hermitian.
+
+    Parameters
+    ----------
+    C : constant matrix
+        Of the shape of X.
+    X : Fusion expression or ComplexExpression
+        A matrix.
+
+    Examples
+    --------
+    >>> import mosek.fusion, numpy as np, picosquad as pq, picosquad.fusion as pqf
+    >>> M = mosek.fusion.Model()
+    >>> X = pqf.hermitian_variable(M, "X", 4)
+    >>> constraint = pqf.equal(M, X, np.diag([1, 2, 3, 4]))
+    >>> pq.solve(M)[pqf.inner(np.diag([1, 0, 0, 1]), X)].real.round(4).tolist()
+    5.0
+    """
     C, X = (X, C) if is_expression(C) else (C, X)
     weight = as_matrix("C", C)
     require_same_shape(("C", "X"), weight.shape, shape_of(_expression(X)))
@@ -204,19 +236,72 @@ def inner(C: Any, X: Any) -> Any:
 
 
 def trace(X: Any) -> Any:
-    """Re tr X."""
+    """Re tr X.
+
+    Parameters
+    ----------
+    X : Fusion expression or ComplexExpression
+        A matrix.
+
+    Examples
+    --------
+    >>> import mosek.fusion, numpy as np, picosquad as pq, picosquad.fusion as pqf
+    >>> M = mosek.fusion.Model()
+    >>> X = pqf.hermitian_variable(M, "X", 4)
+    >>> constraint = pqf.equal(M, X, np.diag([1, 2, 3, 4]))
+    >>> pq.solve(M)[pqf.trace(X)].real.round(4).tolist()
+    10.0
+    """
     return inner(np.eye(_order(X)), X)
 
 
 def partial_trace(X: Any, dims: int | Sequence[int] = 2, sys: int | Sequence[int] = 0) -> Any:
-    """With the subsystems `sys`, counted from 0, traced out."""
+    """X with the subsystems `sys` traced out.
+
+    Parameters
+    ----------
+    X : Fusion expression or ComplexExpression
+        A matrix.
+    dims : integer, or list of integers
+        The dimension of every subsystem, or of each.
+    sys : integer, or list of integers
+        Subsystems, counted from 0; −1 is the last.
+
+    Examples
+    --------
+    >>> import mosek.fusion, numpy as np, picosquad as pq, picosquad.fusion as pqf
+    >>> M = mosek.fusion.Model()
+    >>> X = pqf.hermitian_variable(M, "X", 4)
+    >>> constraint = pqf.equal(M, X, np.diag([1, 2, 3, 4]))
+    >>> pq.solve(M)[pqf.partial_trace(X, 2, 0)].real.round(4).tolist()
+    [[4.0, 0.0], [0.0, 6.0]]
+    """
     operator = subsystems.partial_trace(*_subsystems(X, dims, sys))
     order = math.isqrt(operator.shape[0])
     return mapped(X, operator, (order, order))
 
 
 def partial_transpose(X: Any, dims: int | Sequence[int] = 2, sys: int | Sequence[int] = 0) -> Any:
-    """With the subsystems `sys`, counted from 0, transposed."""
+    """X with the subsystems `sys` transposed.
+
+    Parameters
+    ----------
+    X : Fusion expression or ComplexExpression
+        A matrix.
+    dims : integer, or list of integers
+        The dimension of every subsystem, or of each.
+    sys : integer, or list of integers
+        Subsystems, counted from 0; −1 is the last.
+
+    Examples
+    --------
+    >>> import mosek.fusion, numpy as np, picosquad as pq, picosquad.fusion as pqf
+    >>> M = mosek.fusion.Model()
+    >>> X = pqf.hermitian_variable(M, "X", 4)
+    >>> constraint = pqf.equal(M, X, np.diag([1, 2, 3, 4]))
+    >>> pq.solve(M)[pqf.trace(pqf.partial_transpose(X, 2, 1))].real.round(4).tolist()
+    10.0
+    """
     return mapped(X, subsystems.partial_transpose(*_subsystems(X, dims, sys)), shape_of(X))
 
 

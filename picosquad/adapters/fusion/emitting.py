@@ -1,6 +1,5 @@
 """Our functions as ordinary constraints of a Fusion model."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec
 
@@ -15,6 +14,7 @@ from ...linear.affine import Affine, Array, largest
 from ...linear.constants import IMAGINARY_ALLOWANCE
 from ...linear.packing import packed, packed_size, unpacked
 from ..emission import assemble, sketch
+from ..manual import document
 from . import complex as matrices
 from .blocks import Layout, add_blocks
 from .complex import ComplexExpression, is_expression, reshaped, shape_of
@@ -34,11 +34,7 @@ def for_fusion(
     def function(M: Any, /, *arguments: Parameters.args, **keywords: Parameters.kwargs) -> Any:
         return apply(M, definition(*arguments, **keywords))
 
-    function.__name__ = function.__qualname__ = definition.__name__
-    function.__module__, function.__doc__ = "picosquad.fusion", definition.__doc__
-    model = inspect.Parameter("M", inspect.Parameter.POSITIONAL_ONLY)
-    parameters = [model, *inspect.signature(definition).parameters.values()]
-    vars(function)["__signature__"] = inspect.Signature(parameters)
+    document(function, definition, for_fusion=True)
     return function
 
 

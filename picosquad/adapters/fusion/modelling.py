@@ -13,7 +13,28 @@ from .registry import registry_of
 
 
 def hermitian_variable(M: Any, name: str, n: int, *, psd: bool = False) -> ComplexExpression:
-    """An n × n Hermitian matrix of n² real variables, PSD if `psd` is true."""
+    """A Hermitian matrix of n² real variables.
+
+    Parameters
+    ----------
+    M : mosek.fusion.Model
+        The model.
+    name : str
+        Of the variable.
+    n : integer
+        Its order.
+    psd : bool
+        Whether it is constrained to be PSD.
+
+    Examples
+    --------
+    >>> import mosek.fusion, numpy as np, picosquad as pq, picosquad.fusion as pqf
+    >>> M = mosek.fusion.Model()
+    >>> X = pqf.hermitian_variable(M, "X", 4)
+    >>> constraint = pqf.equal(M, X, np.diag([1, 2, 3, 4]))
+    >>> pq.solve(M)[X[1, 1]].real.round(4).tolist()
+    [[2.0]]
+    """
     registry, n = registry_of(M), whole_number("n", n, 1)
     if not isinstance(name, str) or M.hasVariable(name):
         raise ModelError(f"name must be a string that no variable of the model has, not {name!r}")
@@ -34,7 +55,27 @@ def from_packed(vector: Any, order: int, is_complex: bool) -> Any:
 
 
 def psd(M: Any, X: Any, name: str | None = None) -> Any:
-    """Constrains X to be Hermitian and PSD. Fusion's own PSD domain would only symmetrise it."""
+    """Constrains X to be Hermitian and PSD. Fusion's own PSD domain would only symmetrise it.
+
+    Parameters
+    ----------
+    M : mosek.fusion.Model
+        The model.
+    X : Fusion expression or ComplexExpression
+        A matrix.
+    name : str, optional
+        Of the constraint.
+
+    Examples
+    --------
+    >>> import mosek.fusion, numpy as np, picosquad as pq, picosquad.fusion as pqf
+    >>> M = mosek.fusion.Model()
+    >>> X = pqf.hermitian_variable(M, "X", 4)
+    >>> constraint = pqf.equal(M, X, np.diag([1, 2, 3, 4]))
+    >>> constraint = pqf.psd(M, X - 2 * np.eye(4))
+    >>> pq.solve(M).status
+    'infeasible'
+    """
     return _require_psd(M, X, _fresh_name(M, name, "psd"))
 
 
@@ -46,7 +87,26 @@ def _require_psd(M: Any, X: Any, name: str) -> Any:
 
 
 def equal(M: Any, X: Any, Y: Any, name: str | None = None) -> Any:
-    """Constrains two matrices, real or complex and either of them constant, to be equal."""
+    """Constrains X = Y.
+
+    Parameters
+    ----------
+    M : mosek.fusion.Model
+        The model.
+    X, Y : matrices
+        Real or complex; either may be a constant.
+    name : str, optional
+        Of the constraint.
+
+    Examples
+    --------
+    >>> import mosek.fusion, numpy as np, picosquad as pq, picosquad.fusion as pqf
+    >>> M = mosek.fusion.Model()
+    >>> X = pqf.hermitian_variable(M, "X", 4)
+    >>> constraint = pqf.equal(M, X, np.diag([1, 2, 3, 4]))
+    >>> pq.solve(M)[pqf.trace(X)].real.round(4).tolist()
+    10.0
+    """
     name, gap = _fresh_name(M, name, "equal"), as_complex("X", X) - as_complex("Y", Y)
     return M.constraint(name, Expr.vstack(gap.real, gap.imag), Domain.equalsTo(0.0))
 

@@ -31,7 +31,7 @@ def split_name(name: str) -> tuple[str, tuple[int, ...]]:
 
 def by_name(names: list[str]) -> dict[str, Array]:
     """The positions of each named object's entries, in the order of their indices."""
-    return _by_name(tuple(names))
+    return {name: places.copy() for name, places in _by_name(tuple(names)).items()}
 
 
 # The blocks have thousands of rows, whose names are the same at each point of a sweep.

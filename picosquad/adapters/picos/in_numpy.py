@@ -24,7 +24,7 @@ _COMPARISONS = np.allclose, np.isclose, np.array_equal
 
 
 def as_array(expression: Any, dtype: Any) -> Any:
-    """It holds the expression, so that `np.sum([f, g])` is f + g; or numbers, if they are asked for."""
+    """One that holds the expression, so that `np.sum([f, g])` is f + g; or numbers, if asked."""
     if dtype not in (None, object) or expression.constant:
         return np.asarray(expression.np, dtype)
     if len(expression) > 1:

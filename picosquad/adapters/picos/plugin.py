@@ -1,7 +1,6 @@
 """Telling PICOS about our expression and constraint. Problems without them never notice."""
 
 import functools
-import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ParamSpec
@@ -16,6 +15,7 @@ from picos.solvers import CVXOPTSolver
 
 from ...errors import ConvexityError, ModelError
 from ...functions.base import Call
+from ..manual import document
 from . import builtin
 from .application import Application
 from .emitting import Emission, Parts
@@ -31,7 +31,6 @@ _HOLDERS: Any = WeightedSum, picos.expressions.MaximumConvex, picos.expressions.
 def for_picos(definition: Callable[Parameters, Call]) -> Callable[Parameters, Any]:
     """The public function: exact on plain data, and an expression on PICOS expressions."""
 
-    @functools.wraps(definition)
     def function(*given: Parameters.args, **keywords: Parameters.kwargs) -> Any:
         call = definition(*given, **keywords)
         if not any(isinstance(argument, Expression) for argument in call.arguments):
@@ -45,8 +44,7 @@ def for_picos(definition: Callable[Parameters, Call]) -> Callable[Parameters, An
                 return picos.Constant(application.string, value)
         return Combination.of(application)
 
-    function.__module__ = "picosquad"
-    function.__signature__ = inspect.signature(definition).replace(return_annotation=Any)  # type: ignore[attr-defined]
+    document(function, definition, for_fusion=False)
     return function
 
 
@@ -118,7 +116,18 @@ class Blocks(Reformulation):  # type: ignore[misc]
 
 
 def register() -> None:
-    """Lets PICOS's own solvers, such as CVXOPT and MOSEK, take PICOS's own entropy functions."""
+    """Lets PICOS's own solvers, such as CVXOPT and MOSEK, take PICOS's own entropy functions.
+
+    Examples
+    --------
+    >>> import picos, picosquad as pq
+    >>> X, P = picos.SymmetricVariable("X", 2), picos.Problem()
+    >>> P += X.tr == 1
+    >>> P.maximize = picos.quantentr(X)
+    >>> pq.register()
+    >>> round(P.solve(solver="cvxopt").value, 4)
+    0.6931
+    """
     Blocks.with_builtin = True
 
 
