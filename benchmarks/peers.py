@@ -16,6 +16,7 @@ from measure import fastest, measure, print_header, print_row
 from problems import joint_data, variational_data
 
 import picosquad as pq
+import picosquad.cvxpy
 
 
 def joint(function, n):
@@ -67,14 +68,14 @@ def with_qics_through_picos(problem, n, tol):
     return found.claimedStatus, found.reportedValue
 
 
-def with_cvxpy(n, solver, order):
+def with_cvxpy(n, order=(3, 3), **options):
     states = [cvxpy.Variable((n, n), symmetric=True) for _ in "AB"]
     constraints = [cvxpy.trace(X) == 1 for X in states]
     for X, (G, b) in zip(states, joint_data(n), strict=True):
         constraints.append(G @ cvxpy.vec(X, order="F") == b)
     objective = cvxpy.Minimize(cvxpy.quantum_rel_entr(*states, quad_approx=order))
     problem = cvxpy.Problem(objective, constraints)
-    problem.solve(solver=solver, **({"eps": 1e-7} if solver == "SCS" else {}))
+    problem.solve(**options)
     return problem.status, problem.value
 
 
@@ -90,9 +91,13 @@ def compare(name, problem, for_qics, n, tol, limit):
     ):
         variants = [(partial(solve, n, tol / f), threads) for f in (1, 100) for threads in (1, 2)]
         runs[label] = fastest(variants, optimum, tol, partial(solve, 3, tol), limit)
+    if problem is joint:
+        script = partial(with_cvxpy, method="picosquad", tol=tol)
+        runs["CVXPY, picosquad"] = measure(partial(script, n), partial(script, 3))
     if problem is joint and n <= 5:
-        for solver in ("CLARABEL", "SCS"):
-            variants = [(partial(with_cvxpy, n, solver, order), 1) for order in ((3, 3), (2, 2))]
+        for solver, options in ("CLARABEL", {}), ("SCS", {"eps": 1e-7}):
+            script = partial(with_cvxpy, n, solver=solver, **options)
+            variants = [(partial(script, order), 1) for order in ((3, 3), (2, 2))]
             runs[f"CVXPY, {solver}"] = fastest(variants, optimum, tol, limit=limit)
     for label, run in runs.items():
         print_row(

@@ -266,6 +266,20 @@ def test_a_changed_model_is_accepted_only_if_the_claim_still_holds(document):
         assert not (accepts(mutant) and is_refuted(mutant, start)), path
 
 
+def test_a_real_matrix_takes_no_complex_weight():
+    one = {"kind": "psd", "size": 1, "rows": [[1, [], []]]}
+    function = {
+        "layout": "matrix",
+        "g": {"name": "log", "parameter": None},
+        "top": one,
+        "bottom": one,
+        "value": one,
+        "weight": {"columns": 1, "entries": [1, 1]},
+    }
+    with pytest.raises(checker.NotACertificate, match="complex weight"):
+        checker.Function(function, "it", 0, 0)
+
+
 def test_a_feasible_model_is_not_infeasible(document):
     assert not accepts(one_sided(document) | {"claim": "infeasible", "bound": None})
 

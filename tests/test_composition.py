@@ -115,6 +115,13 @@ def test_what_the_rules_cannot_show_is_refused(nest, cause, front):
         nest(front.call, front.hermitian("X", 2))
 
 
+def test_an_affine_function_of_a_concave_one_is_concave(front):
+    inner = front.call("trace_mpower", front.call("logm", front.hermitian("X", 2)), 1)
+    front.call("log", inner)
+    with pytest.raises(ConvexityError, match="must therefore be convex"):
+        front.call("exp", inner)
+
+
 def test_fusion_follows_the_maps_between_two_functions():
     front = FusionFront()
     inner = front.call("logm", front.hermitian("X", 4, True))

@@ -124,6 +124,31 @@ def test_bb84_has_the_renyi_entropy_of_its_phase_errors(alpha, front):
     assert verify(front.model).ok
 
 
+@pytest.mark.parametrize("blocks", [[[0], [1, 2], [3]], [[0, 3], [1]], [[3]]], ids=str)
+@pytest.mark.parametrize("digits", [12, 17])
+def test_key_entropy_in_a_turned_basis(blocks, digits, random, is_complex):
+    """G never reaches the last vector, and the projectors may miss some that it does reach."""
+    U, A = reference.unitary(random, 4, is_complex), reference.state(random, 2, is_complex)
+    pinching = [np.round(U[:, block] @ U[:, block].conj().T, digits) for block in blocks]
+    kraus, front = [U[:, :3] @ reference.gaussian(random, (3, 2), is_complex) / 4], PicosFront()
+    front.optimise("min", pq.renyi_key_entr(front.fixed("X", A), kraus, pinching, 1.5))
+    assert_solved(front, reference.renyi_key_entropy(A, kraus, pinching, 1.5))
+
+
+def test_a_bound_that_rounding_would_hide_is_refused():
+    front = PicosFront()
+    front.at_most(pq.petz_rel_entr(front.state("X", 2), 1e15 * np.eye(2), 2), -60)
+    with pytest.raises(pq.ModelError, match="scale Y down"):
+        front.solve()
+
+
+def test_order_zero_takes_the_identity_for_a_singular_constant():
+    front = PicosFront()
+    Y = front.fixed("Y", np.diag([0.25, 0.5]))
+    front.optimise("min", picos.renyientr(picos.Constant(np.diag([1.0, 0])), Y, 0))
+    assert_solved(front, -np.log(0.75))
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", ["measured_rel_entr", "root_fidelity"])
 def test_measured_blocks_at_singular_arguments(name, kind, random):

@@ -183,6 +183,8 @@ def test_differences_of_entropies(random):
 
     found = 3 * S(X) - S(X.partial_trace((0, 2), dims)) - 2 * S(X.partial_trace(1, dims))
     assert 3 * entropy() - entropy(0, 2) - 2 * entropy(1) == optimum(P, found)
+    twice = S(X) - S(X.partial_trace(0, dims))
+    assert 2 * entropy() - 2 * entropy(0) == optimum(P, twice + twice)
     own = picos.quantentr(X) - picos.quantentr(X.partial_trace(2, dims))
     P.maximize = own
     assert pq.solve(P).value == pytest.approx(entropy() - entropy(2))

@@ -7,7 +7,6 @@ from fractions import Fraction
 from typing import Any, Unpack
 
 import numpy as np
-import scipy.linalg
 
 from ..errors import ModelError
 from ..linear.affine import Affine, Array, largest
@@ -173,21 +172,27 @@ class RenyiKeyEntropy(KeyEntropy):
         (X,), kraus, delta = arguments, np.array(self.kraus), float(self.alpha - 1)
         build.require_psd(X)
         used = kraus.any(axis=(0, 2))
-        bases = [V for Z in self.pinching if (V := _range(Z @ np.hstack(self.kraus))).size]
         if not used.any():
             return Affine.of(0.0)
+        whole, t = np.hstack(self.kraus), 1 - 1 / self.alpha
+        bases = [V for Z in self.pinching if (V := _reached(Z, whole)).size]
         isometry, kraus = _narrowed(kraus[:, used])
         sigma = through(kraus, X)
+        gained, missed = (
+            sigma.trace,
+            (np.eye(len(whole)) - sum(self.pinching)) @ np.array(self.kraus),
+        )
+        if largest(missed) > len(whole) * ROUNDING_ALLOWANCE * largest(whole):
+            # W vanishes where no projector reaches.
+            gained -= float(1 / t) * X.inner((adjoint(missed) @ missed).sum(axis=0))
         if bases:
             K = np.hstack(bases)[used]
             K = K if isometry is None else isometry @ K
             is_plain = K.shape[0] == K.shape[1] and not (K - np.eye(len(K))).any()
             W = self._pinched(build, bases, sigma.is_complex or np.iscomplexobj(K))
-            g = deformed_log(1 - 1 / self.alpha)
-            gained = build.cone("quasi", g, W, sigma, None if is_plain else K) - W.trace
-        else:
-            gained = float(self.alpha / (1 - self.alpha)) * sigma.trace
-        return -build.narrow_log(ONE + delta * build.below(gained + sigma.trace), delta)
+            gained += build.cone("quasi", deformed_log(t), W, sigma, None if is_plain else K)
+            gained -= W.trace
+        return -build.narrow_log(ONE + delta * build.below(gained), delta)
 
     def _pinched(self, build: Builder, bases: list[Array], is_complex: bool) -> Affine:
         """W in these bases, side by side."""
@@ -203,12 +208,17 @@ class RenyiKeyEntropy(KeyEntropy):
         return W
 
 
-def _range(matrix: Array) -> Array:
-    """An orthonormal basis: of coordinate vectors if there is one, since those are exact."""
-    used = matrix.any(axis=1)
-    basis = scipy.linalg.orth(matrix[used]) if used.any() else np.zeros((0, 0))
-    rows = np.eye(len(matrix))[:, used]
-    return rows if basis.shape[1] == used.sum() else np.asarray(rows @ basis)
+def _reached(projector: Array, matrix: Array) -> Array:
+    """An orthonormal basis within the projector's range, of what the matrix reaches there.
+
+    Too wide a one would only be slower. Coordinate vectors are kept where they do, being exact.
+    """
+    values, vectors = psd_eigenpairs(projector)
+    basis = vectors[:, values > 0.5]
+    basis = basis[:, (adjoint(basis) @ matrix).any(axis=1)]
+    left, singular, _ = np.linalg.svd(adjoint(basis) @ matrix, full_matrices=False)
+    rank = np.count_nonzero(singular > len(matrix) * EPSILON * largest(matrix))
+    return basis if rank == basis.shape[1] else np.asarray(basis @ left[:, :rank])
 
 
 def _narrowed(kraus: Array) -> tuple[Array | None, Array]:

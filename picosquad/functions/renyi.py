@@ -210,7 +210,7 @@ class Divergence(Function):
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         (X, Y), p = arguments, float(self.trace.p)
-        if X.is_constant and X.value.any():
+        if X.is_constant and X.value.any() and p < 1:
             # The divergence of a state is at most −log u exactly when that from Y / u is at most 0.
             mass, x, V = _as_state(X.value)
             u = build.helper((1, 1), lambda X, Y: np.exp(-self.value(X / mass, Y)))

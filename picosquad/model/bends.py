@@ -10,13 +10,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..errors import ConvexityError
+from ..errors import ConvexityError, ModelError
 from ..linear.affine import Affine, Array, widened
 from ..linear.hermitian import EPSILON
 from .model import Bend, Constraint, Model
 
 # Beyond this δf, τ is no float. No q of finite data is that large either.
 FURTHEST = 700
+# Below minus this, 1 + δτ has lost half of its digits.
+DEEPEST = 18
 
 
 def bent(tau: float, delta: float) -> float:
@@ -84,6 +86,11 @@ def _without(straight: Straight, bend: Bend) -> Straight:
             raise refusal
         own, constant = factors != 0, rows.constant.copy()
         exponent = np.minimum(-bend.delta * constant[own] / factors[own], FURTHEST)
+        if (exponent[(factors[own] < 0) | (constraint.kind == "zero")] < -DEEPEST).any():
+            raise ModelError(
+                f"the bound on {bend.label} is below {-DEEPEST / bend.delta:.3g}, where rounding "
+                "hides it; scale Y down by a factor c, which adds log c to the divergence"
+            )
         constant[own] = -factors[own] * np.expm1(exponent) / bend.delta
         return replace(constraint, expression=replace(rows, constant=constant))
 

@@ -53,9 +53,11 @@ def apply(M: Any, call: Call) -> Any:
     ]
     function.check_shapes(shapes)
     terms = {index: _terms(value) for index, value in enumerate(given) if is_expression(value)}
+    is_affine = function.is_affine
     for index, parts in terms.items():
         for inner in inner_functions(registry, parts, shapes[index], function.takes == "psd"):
             require_composable(function, index, inner)
+            is_affine = False
     statement, inputs, arguments = Statement(), {}, []
     model = statement.model
     for index, (value, shape) in enumerate(zip(given, shapes, strict=True)):
@@ -119,7 +121,7 @@ def apply(M: Any, call: Call) -> Any:
             unnamed,
         )
     )
-    if not function.is_affine and any(
+    if not is_affine and any(
         variables.any() for parts in terms.values() for _, (_, variables, *_) in parts
     ):
         registry.bounds |= dict.fromkeys(own[place].tolist(), registry.placed[-1])

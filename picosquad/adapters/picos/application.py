@@ -54,6 +54,10 @@ class Application:
         return [argument for argument in self.arguments if isinstance(argument, Expression)]
 
     @property
+    def is_affine(self) -> bool:
+        return self.function.is_affine and all(e.convex and e.concave for e in self.expressions)
+
+    @property
     def stands_alone(self) -> bool:
         return self.function.stands_alone([isinstance(a, Expression) for a in self.arguments])
 

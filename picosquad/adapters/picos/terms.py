@@ -28,8 +28,9 @@ class Term:
     @property
     def curvature(self) -> int:
         """1 if it is convex, −1 if concave, and 0 if both."""
-        function = self.application.function
-        return 0 if function.is_affine else 1 if function.convex == (self.weight > 0) else -1
+        if self.application.is_affine:
+            return 0
+        return 1 if self.application.function.convex == (self.weight > 0) else -1
 
     @property
     def is_entropy(self) -> bool:
@@ -62,6 +63,8 @@ def may_pair(terms: tuple[Term, ...]) -> bool:
 
 def paired(terms: tuple[Term, ...]) -> tuple[Term, ...] | None:
     """The same sum with one curvature, by differences S(P) − S(Φ(P)) for channels Φ."""
+    # A term that occurs twice must count twice.
+    terms = tuple(map(replace, terms))
     for side in (-1, 1):
         against = [t for t in terms if t.curvature == -side]
         own = [t for t in terms if t.curvature == side and t.is_entropy]
