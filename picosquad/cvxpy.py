@@ -25,6 +25,8 @@ def _method(problem: Any, solver: str | None = None, **options: Any) -> Any:
         if options.pop(name, False):
             raise _ModelError(f"method='picosquad' does not take {name}=True")
     options = {name: value for name, value in options.items() if name not in _IGNORED}
+    if solver == _cp.SCS and "eps" in options:
+        options |= dict.fromkeys(("eps_abs", "eps_rel"), options.pop("eps"))
     result = _solve(problem, solver.lower() if isinstance(solver, str) else solver, **options)
     problem.solver_stats.extra_stats = result
     if problem.status == _cp.SOLVER_ERROR:

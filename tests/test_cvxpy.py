@@ -192,14 +192,27 @@ def test_statuses():
     assert X.value is None
 
 
+def test_infinite_bounds_and_the_accuracy_of_scs():
+    X, x = hermitian(2, False), cp.Variable(2)
+    bounds = [x >= [1, -np.inf], x <= np.inf, x[1] == 2, cp.trace(X) == 1]
+    problem = cp.Problem(cp.Minimize(cp.sum(x) - cp.von_neumann_entr(X)), bounds)
+    value = problem.solve(method="picosquad", solver=cp.SCS, eps=1e-9)
+    assert value == pytest.approx(3 - np.log(2), abs=1e-6)
+    assert bounds[0].dual_value == pytest.approx([1, 0], abs=1e-5)
+
+
 def test_refusals_name_the_cause():
     X, k, s = hermitian(2, False), cp.Variable(integer=True, name="k"), cp.Variable(nonneg=True)
     S = cp.von_neumann_entr(X)
+    G = cp.Variable((2, 2))
+    support = cp.suppfunc(G, [cp.von_neumann_entr(cp.hermitian_wrap(G)) >= 0.1, cp.trace(G) == 1])
     with pytest.raises(cp.error.DCPError, match="von_neumann_entr"):
         pq.solve(cp.Problem(cp.Minimize(S)))
     for problem, options, cause in [
         (cp.Problem(cp.Maximize(S + k)), {}, "k is an integer"),
         (cp.Problem(cp.Maximize(cp.perspective(S, s))), {}, "perspective"),
+        (cp.Problem(cp.Minimize(cp.transforms.indicator([S >= 0.6]))), {}, "indicator"),
+        (cp.Problem(cp.Minimize(support(X))), {}, "suppfunc"),
         (cp.Problem(cp.Maximize(S)), {"gp": True}, "gp=True"),
         (cp.Problem(cp.Maximize(S)), {"solver": cp.ECOS}, "solver must be"),
         (cp.Problem(cp.Minimize(cp.quantum_rel_entr(X, -np.eye(2)))), {}, "semidefinite"),

@@ -205,6 +205,21 @@ def test_register_opens_them_to_cvxopt(name, random, monkeypatch):
     assert P.solve(solver="cvxopt").reportedValue == pytest.approx(pq.solve(P).value, abs=2e-6)
 
 
+def test_register_mends_their_copies(random, monkeypatch):
+    monkeypatch.setattr(Blocks, "with_builtin", False)
+    pq.register()
+    X, Y = (picos.SymmetricVariable(name, 4) for name in "XY")
+    X.value, Y.value = (reference.state(random, 4) for _ in "XY")
+    for function in [
+        picos.mtxgeomean(X, Y, 0.2).tr,
+        picos.quantkeydist(X, 1),
+        picos.quantcondentr(X, 1),
+        picos.renyientr(X, Y, 0.3),
+        picos.sandquasientr(X, Y, 0.7),
+    ]:
+        assert function.replace_mutables({X: X}).value == pytest.approx(function.value)
+
+
 def test_importing_changes_nothing_for_other_models():
     script = """
 import sys, picos

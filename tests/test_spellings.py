@@ -366,3 +366,37 @@ def test_files_that_are_refused_by_line(tail, cause, tmp_path):
 def test_an_empty_section_of_integers_is_none(tmp_path):
     (path := tmp_path / "p.cbf").write_text(ENTROPY + "\nINT\n0\n")
     assert pq.solve(pq.read(path)).status == "optimal"
+
+
+def test_a_result_evaluates_any_expression():
+    P, X, t = fixed(np.diag([0.25, 1.0]), [3.0])
+    S = pq.quantum_entr(X)
+    P.maximize = S
+    result, X.value, t.value = pq.solve(P), np.eye(2), 0
+    for expression, value in [
+        (S - t**2, LN2 / 2 - 9),
+        (picos.min([S, t]), LN2 / 2),
+        (picos.max([-S, t]), 3),
+        (picos.quantentr(X), LN2 / 2),
+        (picos.mtxgeomean(X, np.eye(2), 0.25).tr - t**2, 0.25**0.75 + 1 - 9),
+        (pq.log(picos.geomean(t // t)), np.log(3)),
+    ]:
+        assert result[expression] == pytest.approx(value, abs=1e-6)
+    assert t.value == 0
+
+
+def test_imaginary_parts_survive_sums_and_traces():
+    P, X, x = fixed(np.eye(2), [1.0, 2.0])
+    for total in (pq.entr(x) + 1j * x).sum, (pq.logm(X) + 1j * X).tr:
+        P.maximize = total
+        with pytest.raises(pq.ModelError, match="real"):
+            pq.solve(P)
+
+
+@pytest.mark.parametrize(
+    "spell", [lambda X, F: 0.3 * (X | F), lambda X, F: (0.3 * X * F).tr, lambda X, F: F | 0.3 * X]
+)
+def test_multiples_of_x_log_x(spell, random):
+    A = reference.state(random, 3, True)
+    P, X = fixed(A)
+    assert -0.3 * reference.entropy(A) == optimum(P, spell(X, pq.logm(X)))

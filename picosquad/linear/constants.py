@@ -137,7 +137,8 @@ def _as_stored(name: str, value: Any) -> Array:
     elif _holds_variables(value):
         # NumPy would freeze each at the value that the last solve left in it.
         raise ModelError(
-            f"{name} is a list with variables in it; make it one expression, as picos.block does"
+            f"{name} is a list with variables in it; make it one expression, as picos.block does, "
+            "with a variable that bounds it in place of any entry that is not affine"
         )
     try:
         array = np.asarray(value)

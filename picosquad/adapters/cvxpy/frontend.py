@@ -11,7 +11,7 @@ from ...linear.affine import Array
 from ..emission import Emitted, assembled
 from ..written import Written, abridged, declared, shortened
 from .reading import Reading, dense
-from .stand_in import ATOMS
+from .stand_in import ATOMS, held_apart
 
 read = Reading
 
@@ -66,6 +66,8 @@ def look_up(values: dict[str, Any], expression: Any) -> Array:
             if stored is None or stored.shape != node.shape:
                 raise KeyError(f"the solution has no variable {node.name()}")
             return cp.Constant(stored)
+        if held_apart(node):
+            raise ModelError(f"a result cannot evaluate {type(node).__name__}; use its .value")
         arguments = list(map(at_solution, node.args))
         if type(node) in ATOMS:
             function = ATOMS[type(node)](*arguments).function

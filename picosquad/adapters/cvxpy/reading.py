@@ -46,6 +46,10 @@ class Reading:
             data["b"],
             data[cp.settings.PARAM_PROB].var_id_to_col,
         )
+        # An inequality with an infinite bound says nothing, as 1 ≥ 0 does.
+        is_void = (b == np.inf) & (np.arange(len(b)) >= data["dims"].zero)
+        is_void[data["dims"].zero + data["dims"].nonneg :] = False
+        A, b = sp.diags_array(1.0 - is_void, format="csr") @ A, np.where(is_void, 1, b)
         if not all(np.isfinite(part).all() for part in (A.data, b, data["c"])):
             raise ModelError("the problem contains NaN or infinity")
         model, self.height = self.statement.model, len(b)

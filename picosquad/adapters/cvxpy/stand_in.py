@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
+from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.constraints import PSD, OpRelEntrConeQuad, RelEntrConeQuad
 
 from ...errors import ModelError
@@ -72,17 +73,12 @@ class StandIn:
         if type(node) in ATOMS:
             self.taken.append(Taken(node, list(map(self._copy, node.args)), cp.Variable()))
             return self.taken[-1].bound
-        inner = node.f if isinstance(node, cp.perspective) else node
-        if (
-            isinstance(node, cp.Problem | cp.perspective) and set(inner.atoms()) & set(ATOMS)
-        ) or type(node) in CONES:
-            raise ModelError(
-                "picosquad cannot take quantum atoms or cones inside perspective, indicator or "
-                "partial_optimize"
-            )
-        if isinstance(node, cp.Problem):
-            for constraint in node.constraints:
-                self._replaced(constraint)
+        if held_apart(node):
+            if _has_ours(node):
+                raise ModelError(
+                    "picosquad cannot take quantum atoms or cones inside perspective, suppfunc, "
+                    "indicator or partial_optimize"
+                )
             return node
         arguments = [self._replaced(each) if hasattr(each, "args") else each for each in node.args]
         is_same = all(new is old for new, old in zip(arguments, node.args, strict=True))
@@ -96,3 +92,19 @@ class StandIn:
         copy = Copy(expression, [cp.Variable(flat.size) for _ in parts])
         self._links += [own == part for own, part in zip(copy.parts, parts, strict=True)]
         return copy
+
+
+def held_apart(node: Any) -> list[Any]:
+    """What a node has in it that cannot be replaced by way of its arguments."""
+    if isinstance(node, cp.perspective):
+        return [node.f]
+    if isinstance(node, SuppFuncAtom):
+        return [node._parent.x, *node._parent.constraints]
+    if isinstance(node, cp.Problem):
+        return [node.objective, *node.constraints]
+    return list(node.args) if isinstance(node, cp.transforms.indicator) else []
+
+
+def _has_ours(node: Any) -> bool:
+    parts = held_apart(node) or getattr(node, "args", ())
+    return type(node) in ATOMS | CONES or any(map(_has_ours, parts))

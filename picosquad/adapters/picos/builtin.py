@@ -1,5 +1,6 @@
 """PICOS's own entropy functions, in terms of ours."""
 
+import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -55,6 +56,8 @@ _TRANSLATIONS: dict[type, Callable[[Any], Any]] = {
 _MODULES = ("quantrelentr", "quantcondentr", "quantkeydist", "oprelentr", "mtxgeomean", "renyientr")
 
 EXPRESSIONS = tuple(_TRANSLATIONS)
+#: The expressions of PICOS that may have functions in them.
+HOLDERS: Any = _expressions.WeightedSum, _expressions.MaximumConvex, _expressions.MinimumConcave
 CONSTRAINTS = tuple(
     kind
     for kind in vars(_constraints).values()
@@ -80,3 +83,15 @@ def translated_constraint(constraint: Any) -> Any:
     relation = Constraint.LE if hasattr(constraint, "upperBound") else Constraint.GE
     function = translated(function)
     return function._compared(bound, relation, function.is_matrix)
+
+
+def with_mutables_replaced(expression: Any, mapping: Any) -> Any:
+    """PICOS's own method forgets the exponent and the subsystems, so its copies are wrong."""
+    kind = type(expression)
+    given = (getattr(expression, f"_{name}") for name in inspect.signature(kind).parameters)
+    return kind(
+        *(
+            a._replace_mutables(mapping) if isinstance(a, _expressions.Expression) else a
+            for a in given
+        )
+    )

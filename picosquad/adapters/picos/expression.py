@@ -25,7 +25,7 @@ from .application import Application
 from .data import real_part
 from .in_numpy import InNumPy
 from .products import Product, as_factor, named, not_kronecker
-from .terms import Term, may_pair, paired
+from .terms import UNPAIRED, Term, may_pair, paired
 
 
 class Combination(InNumPy, Expression):  # type: ignore[misc]
@@ -40,7 +40,10 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         self.affine, self.written, self.terms = affine, written, written
         if {1, -1} <= {term.curvature for term in written}:
             if not may_pair(written):
-                raise ConvexityError(f"{string} adds convex and concave terms, so it is neither")
+                raise ConvexityError(
+                    f"{string} adds convex and concave terms, so by the rules it is neither. "
+                    "A relative entropy is one function: quantum_rel_entr or rel_entr"
+                )
             self.terms = paired(written) or written
         self._sides = {term.curvature for term in self.terms} - {0}
         alone = [term.application for term in written if term.application.stands_alone]
@@ -65,6 +68,10 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
     def renamed(self, string: str) -> "Combination":
         """The same expression, which prints as this."""
         return Combination(self.affine, self.written, string)
+
+    @property
+    def is_mixed(self) -> bool:
+        return len(self._sides) > 1
 
     @property
     def _curvature(self) -> str:
@@ -203,9 +210,7 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
     def _weighted(self, matrix: Array, string: str) -> Any:
         """matrix · self, for a function of entries."""
         if matrix.shape[1] != self.shape[0]:
-            raise ConvexityError(
-                f"the shapes do not fit in {string}: {matrix.shape} and {self.shape}"
-            )
+            raise ModelError(f"the shapes do not fit in {string}; ^ multiplies entry by entry")
         sign, matrix = self._signed(matrix)
         operator = kronecker(matrix, np.eye(self.shape[1]))
         return self._mapped(operator, Constant(matrix) * self.affine, string)._times(sign, string)
@@ -253,6 +258,8 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
 
     def __or__(self, other: Any) -> Any:
         """The inner product with a constant: PSD for a matrix function, and else nonnegative."""
+        if self.is_matrix and isinstance(other, Expression) and not other.constant:
+            return (other * self).tr
         weight = self._broadcast(other)
         if len(self) == 1:
             return self * weight
@@ -267,9 +274,9 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
     def _inner(self, weight: Array, string: str) -> Any:
         sign, weight = self._signed(weight)
         operator = sp.csr_array(weight.conj().reshape(1, -1))
-        return self._mapped(operator, (self.affine | Constant(weight)).real, string)._times(
-            sign, string
-        )
+        affine = self.affine | Constant(weight)
+        real = real_part(affine)
+        return self._mapped(operator, affine if real is None else real, string)._times(sign, string)
 
     def _signed(self, weight: Array) -> tuple[int, Array]:
         """±1, and the weight times that, which keeps the curvature."""
@@ -390,7 +397,8 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
             raise ConvexityError(f"{self.string} is {self._curvature} only in the order of {use}")
         surplus = other - self if is_below else self - other
         if not surplus.concave:
-            raise ConvexityError(f"{surplus.string} must be concave to be bounded from below")
+            hint = UNPAIRED * getattr(surplus, "is_mixed", False)
+            raise ConvexityError(f"{surplus.string} is not concave{hint}")
         if not isinstance(surplus, Combination):
             return surplus >= 0
         if not self.is_matrix and real_part(surplus.affine) is None:

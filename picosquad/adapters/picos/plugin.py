@@ -8,7 +8,7 @@ from typing import Any, ParamSpec
 import numpy as np
 import picos
 from picos.constraints import AffineConstraint, LMIConstraint, LogSumExpConstraint, SOCConstraint
-from picos.expressions import AffineExpression, Expression, LogSumExp, RealVariable, WeightedSum
+from picos.expressions import AffineExpression, Expression, LogSumExp, RealVariable
 from picos.modeling import Objective, footprint
 from picos.reforms import SORTED_REFORMS, Reformulation
 from picos.solvers import CVXOPTSolver
@@ -22,10 +22,9 @@ from .emitting import Emission, Parts
 from .expression import Bound, Combination
 from .in_numpy import as_array
 from .products import Product
+from .terms import UNPAIRED
 
 Parameters = ParamSpec("Parameters")
-# The expressions of PICOS that may have ours in them.
-_HOLDERS: Any = WeightedSum, picos.expressions.MaximumConvex, picos.expressions.MinimumConcave
 
 
 def for_picos(definition: Callable[Parameters, Call]) -> Callable[Parameters, Any]:
@@ -129,6 +128,9 @@ def register() -> None:
     0.6931
     """
     Blocks.with_builtin = True
+    # A solution's `value` is read from a copy of the problem.
+    for kind in builtin.EXPRESSIONS:
+        kind._replace_mutables = builtin.with_mutables_replaced
 
 
 def install() -> None:
@@ -144,7 +146,10 @@ def install() -> None:
         if _is_ours(function) and not (
             function.convex if self.direction == "min" else function.concave
         ):
-            raise ConvexityError(f"it is not convex to {self.direction}imise {function.string}")
+            is_mixed = isinstance(function, Combination) and function.is_mixed
+            raise ConvexityError(
+                f"it is not convex to {self.direction}imise {function.string}" + UNPAIRED * is_mixed
+            )
 
     @functools.wraps(plain_sum)
     def total(lst: Any, axis: Any = None) -> Any:
@@ -155,11 +160,11 @@ def install() -> None:
 
     picos.Objective.__init__ = checked
     picos.sum = picos.expressions.sum = picos.expressions.algebra.sum = total
-    for holder in _HOLDERS:
+    for holder in builtin.HOLDERS:
         holder.__array__ = unfrozen
 
 
 def _is_ours(expression: Any) -> bool:
-    if isinstance(expression, _HOLDERS):
+    if isinstance(expression, builtin.HOLDERS):
         return any(map(_is_ours, expression.expressions))
     return isinstance(expression, Combination | Product)

@@ -14,8 +14,10 @@ from ...functions.entropies import quantum_entr
 from ...linear.affine import Array, largest
 from ...linear.constants import ROUNDING_ALLOWANCE, as_matrix
 from ...linear.hermitian import adjoint
+from ...model.model import Model
 from ..emission import sketch
 from .application import Application, is_affine
+from .data import Columns
 
 
 class Product(Expression):  # type: ignore[misc]
@@ -26,6 +28,8 @@ class Product(Expression):  # type: ignore[misc]
     def __init__(self, left: Any, middle: Any, right: Any, string: str) -> None:
         self.left, self.middle, self.right = left, middle, right
         order = middle.shape[0]
+        if any(isinstance(A, Expression) and A.scalar for A in (left, right)):
+            raise ConvexityError(f"{string} has a factor that varies, so it is not convex")
         if (left is not None and left.shape[1] != order) or (
             right is not None and right.shape[0] != order
         ):
@@ -65,25 +69,18 @@ class Product(Expression):  # type: ignore[misc]
         return self._entropy(factors).renamed(string)
 
     def _entropy(self, factors: list[Any]) -> Any:
-        """tr X (w log X + B) = −w S(X) + tr XB."""
+        """tr cX (w log X + B) = −cw S(X) + tr cXB."""
         (term, *others), (X, *more) = self.middle.terms, factors
         application, rest = term.application, self.middle.affine
         is_log = application.function.name == "logm" and term.operator is None and rest.constant
         own = application.arguments[0]
-        if (
-            others
-            or more
-            or not (
-                is_log and is_affine(X) and is_affine(own) and (X.equals(own) or (-X).equals(own))
-            )
-        ):
+        if others or more or not is_log or (multiple := _multiple(X, own)) is None:
             raise ConvexityError(
                 f"the trace of {self.string} is neither convex nor concave. With a factor that "
                 "varies, only tr(X·logm(X)) is taken; for tr X (log X − log Y) use quantum_rel_entr"
             )
         entropy = Application.of(quantum_entr(own, **vars(application.options.negated())))
-        weight = -term.weight if X.equals(own) else term.weight
-        return weight * type(self.middle).of(entropy) + (X * rest).tr.real
+        return -multiple * term.weight * type(self.middle).of(entropy) + (X * rest).tr.real
 
     def __mul__(self, other: Any) -> Any:
         string = glyphs.clever_mul(self.string, named(other))
@@ -115,7 +112,7 @@ class Product(Expression):  # type: ignore[misc]
         return Product(self.left, -self.middle, self.right, glyphs.clever_neg(self.string))
 
     def _refuse(self, *_: Any, **__: Any) -> Any:
-        raise ConvexityError(f"{self.string} is neither convex nor concave; take its trace")
+        raise ConvexityError(f"{self.string} is neither convex nor concave; take its trace first")
 
     __add__ = __radd__ = __sub__ = __rsub__ = __le__ = __ge__ = __array__ = _refuse
     _lshift_implementation = _rshift_implementation = _replace_mutables = _freeze_mutables = _refuse
@@ -189,3 +186,14 @@ def _joined(first: Any, second: Any) -> Any:
     if first.shape[1] != len(second):
         raise ModelError(f"the shapes do not fit in a product: {first.shape} and {second.shape}")
     return first @ second
+
+
+def _multiple(first: Any, second: Any) -> float | None:
+    """The real number c for which first = c · second, if both are affine and there is one."""
+    if not (is_affine(first) and is_affine(second)):
+        return None
+    columns = Columns(Model(), first.variables | second.variables)
+    a, b = columns.affine(first), columns.affine(second)
+    x = np.random.default_rng(0).standard_normal(columns.model.width)
+    c = float(f"{np.vdot(b.at(x), a.at(x)).real / np.vdot(b.at(x), b.at(x)).real:.15g}")
+    return c if (a - c * b).magnitude <= 1e-14 * a.magnitude else None

@@ -7,7 +7,7 @@ import cvxopt
 import numpy as np
 import picos
 from picos import constraints as kinds
-from picos.expressions import ComplexAffineExpression
+from picos.expressions import ComplexAffineExpression, Expression, MaximumConvex, WeightedSum
 from picos.modeling import solution as statuses
 from picos.reforms.reform_constraint import CONSTRAINT_TO_REFORMS
 
@@ -17,7 +17,7 @@ from ...linear.affine import Affine, Array, stacked
 from ...model.model import Model
 from ...solving.answer import Answer
 from .application import is_affine
-from .builtin import CONSTRAINTS, translated, translated_constraint
+from .builtin import CONSTRAINTS, HOLDERS, translated, translated_constraint
 from .data import Columns, in_name_order, real_part, refuse_integers
 from .expression import Bound, Combination
 
@@ -208,8 +208,8 @@ def in_picos_terms(constraint: Any, dual: Array) -> Any:
 
 def look_up(values: dict[str, Any], expression: Any) -> Array:
     """An expression's value at a stored solution, shaped as its `np` would be."""
-    if not isinstance(expression, Combination | ComplexAffineExpression):
-        raise ModelError(f"a result holds variables and affine expressions, not {expression!r}")
+    if not isinstance(expression, Expression):
+        raise ModelError(f"a result holds variables and expressions, not {expression!r}")
     columns = Columns(Model(), expression.variables)
     x = np.zeros(columns.model.width)
     for variable in columns.variables:
@@ -217,10 +217,20 @@ def look_up(values: dict[str, Any], expression: Any) -> Array:
         if stored is None or len(stored) != variable.dim:
             raise KeyError(f"the solution has no variable {variable.name}")
         x[columns.place(variable)] = stored
-    if not isinstance(expression, Combination):
-        return np.squeeze(columns.affine(expression).at(x))
 
     def at_solution(part: Any) -> Any:
         return picos.Constant(np.reshape(look_up(values, part), part.shape))
 
-    return np.asarray(expression._changed(at_solution).np)
+    if is_affine(expression):
+        return np.squeeze(columns.affine(expression).at(x))
+    if isinstance(expression, HOLDERS):
+        parts = [look_up(values, part) for part in expression.expressions]
+        if isinstance(expression, WeightedSum):
+            return np.asarray(expression.weights.np2d.ravel() @ parts)
+        return np.asarray((max if isinstance(expression, MaximumConvex) else min)(parts))
+    if isinstance(expression := translated(expression), Combination):
+        return np.asarray(expression._changed(at_solution).np)
+    copies = {variable: variable.copy() for variable in columns.variables}
+    for variable, copy in copies.items():
+        copy.internal_value = x[columns.place(variable)]
+    return np.asarray(expression._replace_mutables(copies).np)

@@ -14,6 +14,11 @@ from ...linear.affine import Array, Sparse
 from .application import Application, is_affine
 from .data import Columns
 
+UNPAIRED = (
+    ", as far as the rules show. Entropies of both signs must have equal options, and split into "
+    "differences S(P) − S(Φ(P)) for linear channels Φ: write a constant part as P.tr times it"
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Term:
