@@ -333,7 +333,7 @@ class Function:
         least, most = (top.size,) * 2 if self.layout == "quasi" else (1, MOST_ORDER)
         shape = n, whole(columns, f"the columns of {what}'s weight", least, most)
         self.exact, self.L = (matrix(entries, what, shape, r) for r in (0, rounding))
-        is_real = len(entries) == n * columns
+        is_real = len(entries or ()) == n * columns
         expect(is_real or value_.kind != "psd", f"{what} has a real value and a complex weight")
 
     def squares(self, value: Any) -> tuple[Rule, list[Any]]:

@@ -16,8 +16,8 @@ from .lagrangian import RESIDUAL_ROUNDINGS, Lagrangian, Multipliers, lagrangian,
 from .near_side import Point
 from .room import is_close, lack_of_room
 
-# A slope that is known from a few random directions may be this many times their mean.
-SAMPLED_SLOPES = 4
+# A slope exceeds this many times its root mean square over 24 random directions once in 14,000.
+SAMPLED_SLOPES = 2
 # Symmetries are found to this share of the data. A steeper slope shows that one is false.
 LEVEL = 1e-10
 

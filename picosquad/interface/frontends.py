@@ -98,7 +98,12 @@ def asked_of(subject: Any, question: str, otherwise: Kept, *arguments: Any) -> K
 
 
 def remember(
-    model: Any, statement: Statement, result: Any, found: Answer, tolerance: Tolerance
+    model: Any,
+    revision: object,
+    statement: Statement,
+    result: Any,
+    found: Answer,
+    tolerance: Tolerance,
 ) -> None:
     solve = _Solve(
         statement.uses,
@@ -106,7 +111,7 @@ def remember(
         Outcome.of(result),
         found,
         tolerance,
-        frontend_of(model).revision(model),
+        revision,
     )
     _SOLVED[model] = frontend_of(model).own_solution(model), solve
 
@@ -148,15 +153,11 @@ def solve_without_blocks(subject: Any) -> tuple[list[Use], Array | None] | None:
     return (solve.uses, solve.found.x) if solve and solve.found.has_no_blocks else None
 
 
-def answer_before_a_change(model: Any) -> Answer | None:
+def answer_before_a_change(model: Any, revision: object) -> Answer | None:
     """The last one, if it was optimal and the model has been changed since."""
     solve = _entry(_SOLVED, model)[1]
     is_useful = solve and solve.outcome.status == "optimal"
-    return (
-        solve.found
-        if solve and is_useful and solve.revision != frontend_of(model).revision(model)
-        else None
-    )
+    return solve.found if solve and is_useful and solve.revision != revision else None
 
 
 def note_certified(model: Any, bound: Certified) -> None:

@@ -86,11 +86,12 @@ def solve(
     )
     with nullcontext(say) if verbose else progress() as report, refusing_when_full():
         reading = frontend_of(model).read(model)
+        revision = frontend_of(model).revision(model)
         found = answer(
             reading.statement.model,
             replace(settings, report=report),
             reduce,
-            last=answer_before_a_change(model),
+            last=answer_before_a_change(model, revision),
         )
     values = reading.deliver(found.as_written())
     verdict = found.verdict
@@ -115,7 +116,7 @@ def solve(
         _values=values,
         method="exact" if found.is_exact or method == "exact" else "blocks",
     )
-    remember(model, reading.statement, result, found, settings.tolerance)
+    remember(model, revision, reading.statement, result, found, settings.tolerance)
     if verbose:
         say(
             f"{result.status}: {result.value:.10g}, error at most {result.error:.1g}, {total:.2f} s"

@@ -24,6 +24,8 @@ class Infeasible(Exception):
 class Dropped:
     """Standard normal samples of some directions, whose part in each group is a direction too."""
 
+    COUNT = 24
+
     samples: Array
     groups: Array
 

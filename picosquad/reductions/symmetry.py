@@ -43,7 +43,7 @@ from .algebra import (
     generated_by,
     generic_elements,
 )
-from .probe import SAMPLES, Probe, constant_span
+from .probe import Probe, constant_span
 from .record import Reduction
 
 _DRAWS = 3
@@ -126,7 +126,7 @@ def symmetric_part(model: Model, hull: Hull, probe: Probe, plain: bool = False) 
     reach = largest_by(groups, np.abs(hull.basis @ shift), model.width)[groups]
     # Rounding in the place of a zero would later be read as a thin set.
     origin = hull.origin + move * (np.abs(move) > ROUNDING * reach)
-    samples = probe.random.standard_normal((hull.dimension, SAMPLES))
+    samples = probe.random.standard_normal((hull.dimension, Dropped.COUNT))
     slopes = y.linear[:, : hull.dimension]
     if basis.shape[1]:
         samples -= basis @ LeastSquares(product(slopes, basis)).solve(slopes @ samples)

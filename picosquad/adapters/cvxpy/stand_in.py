@@ -106,5 +106,5 @@ def held_apart(node: Any) -> list[Any]:
 
 
 def _has_ours(node: Any) -> bool:
-    parts = held_apart(node) or getattr(node, "args", ())
+    parts = held_apart(node) or getattr(node, "args", [])
     return type(node) in ATOMS | CONES or any(map(_has_ours, parts))

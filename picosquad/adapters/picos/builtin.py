@@ -55,7 +55,7 @@ _TRANSLATIONS: dict[type, Callable[[Any], Any]] = {
 }
 _MODULES = ("quantrelentr", "quantcondentr", "quantkeydist", "oprelentr", "mtxgeomean", "renyientr")
 
-EXPRESSIONS = tuple(_TRANSLATIONS)
+EXPRESSIONS: tuple[Any, ...] = tuple(_TRANSLATIONS)
 #: The expressions of PICOS that may have functions in them.
 HOLDERS: Any = _expressions.WeightedSum, _expressions.MaximumConvex, _expressions.MinimumConcave
 CONSTRAINTS = tuple(
