@@ -345,6 +345,12 @@ def test_a_file_beyond_the_limits_is_refused(tmp_path, capsys, monkeypatch):
         assert status == 2 and cause in message
 
 
+def test_a_stored_certificate_of_format_2_is_accepted(tmp_path, capsys):
+    stored = STORED.with_name("certificate-2.json").read_bytes()
+    assert json.loads(stored)["format_version"] == 2
+    assert outcome(stored, tmp_path, capsys)[0] == 0
+
+
 def test_a_stored_certificate_is_accepted_by_the_checker_copied_out_alone(tmp_path):
     shutil.copy(checker.__file__, tmp_path)
     (tmp_path / "problem.cbf").write_bytes(ENTROPY.encode())
