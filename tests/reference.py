@@ -1,5 +1,7 @@
 """Data and expected values, by NumPy and SciPy alone."""
 
+from functools import cache
+
 import numpy as np
 import scipy.linalg
 import scipy.optimize
@@ -102,8 +104,10 @@ def measured(X, Y):
     return -scipy.optimize.minimize(loss, start, jac=True, method="BFGS", tol=1e-13).fun
 
 
-def catalogue(random, is_complex):
+@cache
+def catalogue(is_complex):
     """For each case: name, curvature, arguments that may vary, the others, and the value."""
+    random = np.random.default_rng(7)
     A, B, C = (state(random, 3, is_complex) for _ in range(3))
     R, K = state(random, 4, is_complex), gaussian(random, (3, 3), is_complex)
     kraus = [gaussian(random, (4, 3), is_complex) / 2 for _ in range(2)]
@@ -165,4 +169,4 @@ def catalogue(random, is_complex):
 
 
 EXPONENTS = [-1, -0.4, 0, 1 / 3, 1 / 2, 1 / np.pi, 1, 2**0.5, 2]
-CASES = list(catalogue(np.random.default_rng(0), False))
+CASES = list(catalogue(False))

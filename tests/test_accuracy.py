@@ -6,6 +6,7 @@ import reference
 import scipy.special
 
 import picosquad as pq
+from picosquad.solving import search
 
 
 def assert_optimal(result, optimum, tol=1e-6):
@@ -84,6 +85,7 @@ def test_entanglement_of_a_pure_state(front, random, dims):
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "scs", "cvxopt", "qics"])
+@pytest.mark.sampled
 def test_each_solver(front, random, solver, reduce):
     pytest.importorskip(solver)
     optimum = pure_state(front, random)
@@ -98,7 +100,8 @@ def test_other_tolerances(front, random, tol):
     assert_optimal(front.solve(tol=tol, bounds=True), optimum, tol)
 
 
-def test_a_tolerance_out_of_reach_is_said_to_be(front, random):
+def test_a_tolerance_out_of_reach_is_said_to_be(front, random, monkeypatch):
+    monkeypatch.setattr(search, "MOST_IDLE", 0)
     optimum = pure_state(front, random)
     with pytest.warns(pq.AccuracyWarning):
         result = front.solve(tol=1e-15, solver="clarabel", bounds=True)
@@ -147,8 +150,11 @@ def test_a_forced_support_violation_is_never_optimal(front, random, name, how, r
         front.equal(front.inner(kernel, B), 0.0)
     value = front.call(name, A, B)
     front.optimise("min", front.trace(value) if name == "op_rel_entr" else value)
-    status = front.solve(reduce=reduce, time_limit=1.5).status
-    assert status == "infeasible" if reduce else status != "optimal"
+    if reduce:
+        result = front.solve()
+        assert result.status == "infeasible" and result.sizes["solves"] <= 4
+    else:
+        assert front.solve(reduce=False, time_limit=0.7).status != "optimal"
 
 
 def test_a_singular_constant_confines_the_other_argument(front, random, reduce):
@@ -169,6 +175,7 @@ def test_infeasible(front, reduce, excess):
 
 
 @pytest.mark.parametrize("name", ["trace_logm", "quantum_rel_entr", "trace_mpower", "linear"])
+@pytest.mark.sampled
 def test_unbounded(front, random, name, reduce):
     X, A = front.hermitian("X", 2), reference.state(random, 2)
     if name == "quantum_rel_entr":

@@ -62,6 +62,23 @@ def document(request):
     return json.loads(certify(P)._data)
 
 
+@pytest.fixture(scope="module", autouse=True)
+def each_rule_judged_once():
+    """Most mutants have the same rules, whose check takes most of the time."""
+    judge, verdicts = checker.is_above_everywhere, {}
+
+    def remembered(rule, g):
+        numbers = [rule.offset, rule.centre, *sum(rule.nodes, ()), *g(checker.arb(2), 3)]
+        key = tuple(number.str(100, more=True) for number in numbers)
+        if key not in verdicts:
+            verdicts[key] = judge(rule, g)
+        return verdicts[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(checker, "is_above_everywhere", remembered)
+        yield
+
+
 def accepts(document):
     try:
         checker.check(document)

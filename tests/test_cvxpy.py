@@ -87,6 +87,7 @@ def singular(random, is_complex):
 @pytest.mark.parametrize(
     "build", [gibbs, joint, entanglement, conditional, operator_cone, vector_cone, nested, singular]
 )
+@pytest.mark.sampled
 def test_each_atom_and_cone(build, random, is_complex):
     objective, constraints, optimum = build(random, is_complex)
     problem = cp.Problem(objective, constraints)

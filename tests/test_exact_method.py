@@ -37,8 +37,9 @@ def names(form):
 
 
 @pytest.mark.parametrize("case", [c for c in reference.CASES if not c.endswith((" 0.318", " 0.5"))])
-def test_each_function_on_exact_cones(case, front, random, is_complex):
-    convex, varying, others, value = reference.catalogue(random, is_complex)[case]
+@pytest.mark.sampled
+def test_each_function_on_exact_cones(case, front, is_complex):
+    convex, varying, others, value = reference.catalogue(is_complex)[case]
     arguments = [front.fixed(name, array) for name, array in zip("XY", varying, strict=False)]
     optimum = tightest(front, front.call(case.split()[0], *arguments, *others), convex, value)
     has_weight = case.startswith("lieb_ando") and case not in ("lieb_ando 0", "lieb_ando 1")
@@ -80,6 +81,7 @@ OBJECTIVES = {
 
 @pytest.mark.parametrize("form", ["variables", "members"])
 @pytest.mark.parametrize("cone", OBJECTIVES)
+@pytest.mark.sampled
 def test_optimised_as_blocks_do(cone, form, front, random, is_complex, handed, monkeypatch):
     if form == "members":
         monkeypatch.setattr(exact_search, "QUICK_SECONDS", 0)

@@ -118,7 +118,7 @@ def test_solves_leave_nothing_behind(front):
             other.model.dispose()
 
     def allocated():
-        for _ in range(20):
+        for _ in range(8):
             solve_another()
         gc.collect()
         return sys.getallocatedblocks()
@@ -127,4 +127,4 @@ def test_solves_leave_nothing_behind(front):
     allocated()
     before = allocated()
     after = allocated()
-    assert after - before < 1000
+    assert after - before < 400

@@ -71,6 +71,11 @@ def faults(mutant):
     return [check for check in proofs(mutant) if not check.ok]
 
 
+def fails(mutant, is_located=lambda check: True):
+    """Stops at the first failure that is where it should be."""
+    return any(not check.ok and is_located(check) for check in proofs(mutant))
+
+
 def corrupted(expr):
     """Each term with its sign, size, square roots, arguments or adjoints wrong, or left out."""
     other = {"X": "Y", "Y": "X"}
@@ -161,23 +166,22 @@ def rewired(block, k):
 def wiring_mutants(source):
     blocks, value = source.system.blocks, source.system.value
     for mutant in corrupted(value):
-        assert faults(replace(source, system=System(blocks, mutant))), mutant
+        assert fails(replace(source, system=System(blocks, mutant))), mutant
         yield
     for index, block in enumerate(blocks):
         for mutant in rewired(block, source.approximant and source.approximant.k):
             assert prove_block(mutant).ok
-            found = faults(
+            assert fails(
                 replace(
                     source, system=System((*blocks[:index], mutant, *blocks[index + 1 :]), value)
-                )
-            )
-            assert any(
-                block.name in check.block or check.block.startswith(("domain", "value"))
-                for check in found
+                ),
+                lambda c, name=block.name: (
+                    name in c.block or c.block.startswith(("domain", "value"))
+                ),
             ), mutant
             yield
         if not block.name.startswith("domain"):
-            assert faults(
+            assert fails(
                 replace(source, system=System(blocks[:index] + blocks[index + 1 :], value))
             )
             yield
@@ -203,15 +207,15 @@ def number_mutants(source):
         ]
         changes += [{"t": moved(rule.t, 5 * shift), "s": moved(rule.s, -5 * shift)}] * (shift > 0)
         for change in changes:
-            found = faults(replace(source, approximant=replace(r, rule=replace(rule, **change))))
-            assert any(check.kind in ("pade", "bound") for check in found), change
+            mutant = replace(source, approximant=replace(r, rule=replace(rule, **change)))
+            assert fails(mutant, lambda check: check.kind in ("pade", "bound")), change
             yield
     changes = [{"k": r.k + 1}]
     # An exact rule is a bound from either side. Its kind does not tell, as `moved` relabels it.
     if not (isinstance(rule.measure, Atoms) and rule.m == len(rule.measure.nodes)):
         changes.append({"side": "upper" if r.side != "upper" else "lower"})
     for change in changes:
-        assert faults(replace(source, approximant=replace(r, **change))), change
+        assert fails(replace(source, approximant=replace(r, **change))), change
         yield
     for index, lift in enumerate(source.lifts):
         for wrong in (

@@ -1,6 +1,7 @@
 """Whatever the search does, no status is wrong and no bound is false."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -20,11 +21,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")
 
 FAMILIES = ["in_objective", "active_constraint", "unconstrained", "hidden_face", "linear_cone",
             "shares", "empty_level_set", "descending_ray", "slow_growth", "ellipsoid"]  # fmt: skip
-SEEDS = [
-    next(seed for seed in range(start, 2000) if seeded.shape(seed).startswith(family))
-    for start in (0, 500)
-    for family in FAMILIES
-]
+
+
+@cache
+def seeds_from(first):
+    return [
+        next(seed for seed in range(first, 2000) if seeded.shape(seed).startswith(family))
+        for family in FAMILIES
+    ]
 
 
 def with_solver(patch, spoil):
@@ -108,17 +112,19 @@ SABOTAGE = [noise, stops_short, no_duals, false_certificates, rules_below, wrong
             forged_repairs]  # fmt: skip
 
 
+@pytest.mark.parametrize("first", [0, 500])
 @pytest.mark.parametrize("sabotage", SABOTAGE)
-def test_sabotage(monkeypatch, random, sabotage):
+@pytest.mark.sampled
+def test_sabotage(monkeypatch, random, sabotage, first):
     sabotage(monkeypatch, random)
     monkeypatch.setattr(search, "MOST_IDLE", 2)
     solves = 0
-    for seed in SEEDS:
+    for seed in seeds_from(first):
         model = seeded.instance(seed)
         result = pq.solve(model.problem, "clarabel", tol=1e-3, bounds=True, time_limit=0.7)
         assert not seeded.faults(model, result, 1e-3), (seed, model.shape)
         solves += result.sizes["solves"]
-    assert solves >= len(SEEDS)
+    assert solves >= len(FAMILIES)
 
 
 @pytest.mark.parametrize(("side", "falls_short"), [("upper", False), (None, True), ("lower", True)])

@@ -10,6 +10,7 @@ import seeded
 
 import picosquad as pq
 from picosquad.interface.frontends import last_answer
+from picosquad.solving import search
 
 pytestmark = pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")
 
@@ -27,6 +28,7 @@ def assert_optimal(result, optimum, doubt=1e-12):
 
 
 @pytest.mark.parametrize("first", range(0, 120, 20))
+@pytest.mark.sampled
 def test_seeded_models(first):
     solved = 0
     for seed in range(first, first + 20):
@@ -59,6 +61,7 @@ def test_a_wide_spectrum_in_a_turned_basis(front, random, is_complex, least):
 
 @pytest.mark.parametrize("decibels", [0, 35, 60])
 @pytest.mark.parametrize("protocol", list(key_rates.MODELS))
+@pytest.mark.sampled
 def test_lossy_key_rates(protocol, decibels):
     problem, rate = key_rates.MODELS[protocol](decibels)
     result = pq.solve(problem, rtol=1e-3, bounds=True)
@@ -108,7 +111,8 @@ def test_a_bad_rtol_is_refused(rtol):
         pq.solve(intervals(1e-3)[0], rtol=rtol)
 
 
-def test_messages_say_what_fell_short(random):
+def test_messages_say_what_fell_short(random, monkeypatch):
+    monkeypatch.setattr(search, "MOST_IDLE", 0)
     X, P = picos.SymmetricVariable("X", 2), picos.Problem()
     P += X.tr == 1
     P.minimize = pq.quantum_rel_entr(X, reference.state(random, 2))
@@ -191,6 +195,7 @@ def test_a_false_symmetry_fails_its_check():
 
 @pytest.mark.parametrize("tol", [1e-1, 1e-6])
 @pytest.mark.parametrize("shape", ["second order", "matrix", "logarithm"])
+@pytest.mark.sampled
 def test_a_model_that_is_unbounded_along_a_curve_gets_no_bound(shape, tol):
     """It has no ray, and multipliers that are large enough balance it to rounding."""
     x, y, P = picos.RealVariable("x"), picos.RealVariable("y"), picos.Problem()

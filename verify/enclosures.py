@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 import sympy
+from flint import fmpq, fmpz_poly
 from mpmath import iv
 
 Interval = tuple[Fraction, Fraction]
@@ -36,11 +37,10 @@ class Polynomial:
     def __init__(self, poly: Any) -> None:
         self.poly = poly
         self.integers = [int(c) for c in poly.clear_denoms()[1].all_coeffs()]
+        self._exact = fmpz_poly(self.integers[::-1])
 
     def sign(self, point: Fraction) -> int:
-        value, scale = 0, 1
-        for coefficient in self.integers:
-            value, scale = value * point.numerator + coefficient * scale, scale * point.denominator
+        value = self._exact(fmpq(point.numerator, point.denominator))
         return (value > 0) - (value < 0)
 
     def over(self, interval: Any) -> Any:

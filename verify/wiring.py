@@ -210,7 +210,7 @@ class _Wiring:
                     b.name for u, b in self.bounds.items() if weights & self._weights_of(u, bounds)
                 ]
                 text = "The value differs from the stated function by"
-                raise Refuted(text, latex(sympy.factor(residual)), ", ".join(names))
+                raise Refuted(text, latex(sympy.together(residual)), ", ".join(names))
         if self.is_split:
             steps.append(
                 Step(

@@ -47,6 +47,9 @@ def try_to_refute(
         not has_values or violation.x is None or ledger.is_broken_at(frame, violation.x)
     ):
         ledger.lower = math.inf
+    elif violation.spent and clear <= violation.upper < math.inf:
+        # It holds neither a point nor multipliers that pass, whichever solver is asked.
+        ledger.spent.add(frame)
     return violation.x
 
 

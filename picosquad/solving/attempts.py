@@ -158,7 +158,7 @@ class _Attempts:
             if outcome == "infeasible" or search.has_ray or is_stuck:
                 may_refute = may_refute and not self._refute(search)
                 self._fall()
-            if self._is_over():
+            if self._is_over() or (outcome == "infeasible" and search.frame in self.ledger.spent):
                 break
         if search and search.frame not in self.ledger.spent:
             if may_refute:
