@@ -86,7 +86,8 @@ def solve(
     )
     with nullcontext(say) if verbose else progress() as report, refusing_when_full():
         reading = frontend_of(model).read(model)
-        revision = frontend_of(model).revision(model)
+        # Some readings have it at hand.
+        revision = getattr(reading, "revision", None) or frontend_of(model).revision(model)
         found = answer(
             reading.statement.model,
             replace(settings, report=report),

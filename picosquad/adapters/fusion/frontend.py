@@ -21,9 +21,7 @@ read = Reading
 
 
 def revision(M: Any) -> object:
-    """Changes with the model and its parameters."""
-    data = task_data(M)
-    return data.width, data.task.getnumcon(), data.task.getnumacc(), data.fingerprint()
+    return task_data(M).fingerprint()
 
 
 def own_solution(M: Any) -> object:

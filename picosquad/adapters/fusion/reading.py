@@ -79,6 +79,10 @@ class Reading:
             )
         self.arguments = {placed.label: self._place(placed) for placed in self.registry.placed}
 
+    @property
+    def revision(self) -> object:
+        return self.data.fingerprint()
+
     def _require_known(self) -> None:
         known = {f"{placed.label}: variables" for placed in self.registry.placed}
         for name in by_name(self.bounds.names):

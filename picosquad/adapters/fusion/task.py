@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import mosek
@@ -86,10 +87,16 @@ class TaskData:
         return Bounded(rows, *_limits(*self.task.getvarboundslice(0, self.scalars)), names)
 
     def linear_rows(self) -> Bounded:
-        task, count = self.task, self.task.getnumcon()
-        rows = self._rows(count, task.getatrip(), task.getbarablocktriplet()[1:], np.zeros(count))
-        names = [task.getconname(i) for i in range(count)]
-        return Bounded(rows, *_limits(*task.getconboundslice(0, count)), names)
+        scalars, bars, lower, upper = self._linear
+        rows = self._rows(len(lower), scalars, bars, np.zeros(len(lower)))
+        names = [self.task.getconname(i) for i in range(len(lower))]
+        return Bounded(rows, lower, upper, names)
+
+    @cached_property
+    def _linear(self) -> tuple[Any, Any, Array, Array]:
+        task = self.task
+        limits = _limits(*task.getconboundslice(0, task.getnumcon()))
+        return task.getatrip(), task.getbarablocktriplet()[1:], *limits
 
     def affine_rows(self) -> Affine:
         task, count = self.task, self.task.getnumafe()
@@ -139,17 +146,20 @@ class TaskData:
         return float(np.concatenate([linear.lower - values, values - linear.upper, others]).max())
 
     def fingerprint(self) -> bytes:
-        """Of all that can change without changing the model's size."""
+        """Changes with the model and its parameters."""
         task, digest = self.task, hashlib.sha256()
+        scalars, bars, lower, upper = self._linear
         for part in (
+            [self.width, len(lower), task.getnumacc()],
             task.getc(),
             task.getcfix(),
             int(task.getobjsense()),
             *_limits(*task.getvarboundslice(0, self.scalars)),
             _in_order(task.getbarcblocktriplet()[1:]),
-            _in_order(task.getatrip()),
-            _in_order(task.getbarablocktriplet()[1:]),
-            *_limits(*task.getconboundslice(0, task.getnumcon())),
+            _in_order(scalars),
+            _in_order(bars),
+            lower,
+            upper,
             _in_order(task.getafeftrip()),
             _in_order(task.getafebarfblocktriplet()[1:]),
             task.getafegslice(0, task.getnumafe()),
