@@ -219,7 +219,8 @@ class Translation:
 
     def _refusal(self, what: str) -> UnsupportedError:
         return UnsupportedError(
-            f"QICS has no cone for {self.cone.label}, with {what}; leave method out"
+            f"QICS has no cone for {self.cone.label}, with {what}. It needs blocks, which go "
+            "neither with method='exact' nor with a sandwiched divergence of two variables"
         )
 
 

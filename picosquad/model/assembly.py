@@ -106,7 +106,7 @@ class Assembler:
             for name, argument in arguments.items():
                 scaled = 1 / plan.unit_of(name) * argument
                 key = id(cone.arguments[name]), plan.unit_of(name), cone.is_complex
-                if name in fragment.columns and _is_dense(scaled):
+                if name in fragment.columns and _is_dense(cone, scaled):
                     # Every block repeats the argument, so a dense one is written out just once.
                     if key not in copied:
                         copied[key] = slice(width, width + scaled.size)
@@ -140,7 +140,9 @@ def _columns(count: int, first: int) -> Affine:
     return Affine.from_columns((count, 1), identity(count), first)
 
 
-def _is_dense(argument: Affine) -> bool:
+def _is_dense(cone: Cone, argument: Affine) -> bool:
     is_full = argument.linear.nnz > max(6 * argument.size, 1000)
-    # A copy that is much longer than its variables would tie the blocks together all the more.
-    return bool(is_full and 2 * len(argument.columns) > argument.size)
+    # A matrix's copy that is much longer than its variables would tie its blocks together all the
+    # more. A vector's entries have blocks of their own.
+    is_short = cone.layout == "entrywise" or 2 * len(argument.columns) > argument.size
+    return bool(is_full and is_short)
