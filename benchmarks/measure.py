@@ -4,6 +4,7 @@ import gc
 import math
 import multiprocessing
 import resource
+import sys
 import time
 import warnings
 from dataclasses import dataclass
@@ -32,6 +33,8 @@ def measure(call, warm_up=None, threads=1, limit=120.0):
 
     def work():
         warnings.simplefilter("ignore")
+        if numba := sys.modules.get("numba"):
+            numba.set_num_threads(threads)
         with threadpool_limits(threads):
             if warm_up:
                 warm_up()

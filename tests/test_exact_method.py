@@ -185,3 +185,16 @@ def test_a_key_map_into_a_large_space(random):
         assert result.value == pytest.approx(reference.key_entropy(result[X], kraus, pinching))
         assert result.value <= (min(costs) + np.mean(costs)) / 2 + 1e-6
     assert certify(P).bound == pytest.approx(result.value, abs=1e-5)
+
+
+def test_a_small_model_takes_one_of_numbas_threads(front, monkeypatch):
+    import numba
+    import qics
+
+    before, seen, solve = numba.get_num_threads(), [], qics.Solver.solve
+    monkeypatch.setattr(
+        qics.Solver, "solve", lambda self: seen.append(numba.get_num_threads()) or solve(self)
+    )
+    front.optimise("max", front.call("quantum_entr", front.state("X", 2)))
+    assert front.solve(method="exact", reduce=False).status == "optimal"
+    assert set(seen) == {1} and numba.get_num_threads() == before

@@ -1,9 +1,12 @@
 """QICS, which has Hermitian cones. As an SDP solver it gets its symmetric cones alone."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+import numba
 import numpy as np
 import qics
 import scipy.linalg
@@ -15,6 +18,7 @@ from ..linear.packing import unpacking
 from ..linear.program import Program, Rows
 from ..linear.projection import gram_of
 from .base import Outcome, Request, Solution, arranged
+from .threads import blas_threads
 
 _OUTCOMES: dict[str, Outcome] = {
     "pinfeas": "infeasible",
@@ -60,7 +64,7 @@ def run(model: Any, request: Request, without_inverses: bool = False) -> Solutio
         raise ModelError(f"QICS refuses the settings {dict(request.settings)}: {error}") from None
     try:
         # It overflows on its way to giving up, which its status then reports.
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), _as_many_threads_as_blas():
             found = solver.solve()
     except (np.linalg.LinAlgError, ValueError, TypeError, AttributeError) as error:
         return Solution("failed", message=str(error))
@@ -70,6 +74,17 @@ def run(model: Any, request: Request, without_inverses: bool = False) -> Solutio
     message = status if found["exit_status"] == "solved" else f"{status} ({found['exit_status']})"
     x, slack = found["x_opt"].ravel(), found["s_opt"].vec.ravel()
     return Solution(outcome, x, z, found["num_iter"], message, converged, slack=slack)
+
+
+@contextmanager
+def _as_many_threads_as_blas() -> Iterator[None]:
+    """Numba's threads wait for each other at each small product, for long on a busy machine."""
+    before = numba.get_num_threads()
+    numba.set_num_threads(min(before, blas_threads()))
+    try:
+        yield
+    finally:
+        numba.set_num_threads(before)
 
 
 def _has_full_rank(G: Sparse) -> bool:

@@ -30,6 +30,12 @@ def all_threads() -> AbstractContextManager[Any]:
     return limits
 
 
+def blas_threads() -> int:
+    """As many as it may use at present."""
+    pools = _thread_pools().select(user_api="blas").lib_controllers
+    return min((int(pool.num_threads) for pool in pools), default=1)
+
+
 def allowed_threads() -> int:
     """The cores that this process may run on, or fewer by OMP_NUM_THREADS, which Dask sets."""
     cores = (
