@@ -235,7 +235,7 @@ def test_two_variables_need_exact_cones(random, monkeypatch):
     if pytest.importorskip("qics"):
         assert pq.solve(P).method == "exact"
         assert "two variables" in certify(P).reason
-    monkeypatch.setattr("picosquad.solving.methods.find_spec", lambda name: None)
+    monkeypatch.setattr("picosquad.solving.methods.has_qics", lambda: False)
     with pytest.raises(UnsupportedError, match="install QICS"):
         pq.solve(P)
 

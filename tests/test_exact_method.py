@@ -1,7 +1,9 @@
 """`method="exact"`, and the choice between it and blocks."""
 
 import json
+import multiprocessing
 import pickle
+import sys
 
 import numpy as np
 import picos
@@ -145,6 +147,7 @@ def test_the_choice(random):
 
 def test_without_qics(monkeypatch, front, random):
     monkeypatch.setattr(methods, "find_spec", lambda name: None)
+    monkeypatch.setattr(methods, "has_qics", lambda: False)
     front.optimise("max", front.call("quantum_entr", with_observables(front, random, 8, True)))
     assert front.solve().method == "blocks"
     with pytest.raises(pq.ModelError, match=r"picosquad\[qics\]"):
@@ -198,3 +201,30 @@ def test_a_small_model_takes_one_of_numbas_threads(front, monkeypatch):
     front.optimise("max", front.call("quantum_entr", front.state("X", 2)))
     assert front.solve(method="exact", reduce=False).status == "optimal"
     assert set(seen) == {1} and numba.get_num_threads() == before
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_process_does_without_qics(monkeypatch):
+    """Numba would end it."""
+    import numba
+
+    def solved(method):
+        X, P = picos.SymmetricVariable("X", 2), picos.Problem()
+        P += X.tr == 1
+        P.maximize = pq.quantum_entr(X)
+        return pq.solve(P, method=method, reduce=False)
+
+    def in_child():
+        result = solved(None)
+        assert (result.status, result.method) == ("optimal", "blocks")
+        with pytest.raises(pq.ModelError, match="forked"):
+            solved("exact")
+
+    monkeypatch.setattr(methods, "_blocks_seconds", lambda _: 1e9)
+    assert solved(None).method == "exact"
+    if sys.platform != "linux" or numba.threading_layer() != "omp":
+        pytest.skip("only GNU OpenMP is lost in a fork")
+    child = multiprocessing.get_context("fork").Process(target=in_child)
+    child.start()
+    child.join()
+    assert child.exitcode == 0

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..linear.memory import available_bytes
 from ..linear.program import Program, Rows
+from .threads import has_lost_openmp
 
 FIRST_ORDER = "scs"
 
@@ -72,6 +73,10 @@ def _first_order_step(program: Program) -> float:
     return float(1e-9 * eigenvalues + 3e-8 * program.rows.linear.nnz + 1e-5)
 
 
+def has_qics() -> bool:
+    return find_spec("qics") is not None and not has_lost_openmp()
+
+
 def has_mosek() -> bool:
     return find_spec("mosek") is not None and import_module(".mosek", __package__).is_licensed()
 
@@ -91,7 +96,7 @@ def bytes_needed(name: str, program: Program) -> float:
 
 def _interior_point(program: Program) -> list[str]:
     """Those that are installed and fit well into memory, the fastest first."""
-    names = ["clarabel", "cvxopt", *["qics"] * (find_spec("qics") is not None)]
+    names = ["clarabel", "cvxopt", *["qics"] * has_qics()]
     fitting = [name for name in names if bytes_needed(name, program) < available_bytes() / 6]
     return sorted(fitting, key=lambda name: _seconds(name, program))
 

@@ -14,7 +14,7 @@ from ..linear.budget import spend
 from ..linear.memory import refuse_beyond_memory
 from ..linear.program import Program, Rows
 from .base import Request, Solution
-from .choice import bytes_needed, has_mosek, seconds_for
+from .choice import bytes_needed, has_mosek, has_qics, seconds_for
 from .scaling import scaled
 
 SOLVERS = ("clarabel", "scs", "cvxopt", "qics", "mosek")
@@ -23,7 +23,8 @@ DIVERGED = 1e20
 
 
 def is_available(name: Any) -> bool:
-    return name in SOLVERS and find_spec(name) is not None and (name != "mosek" or has_mosek())
+    is_installed = name in SOLVERS and find_spec(name) is not None
+    return is_installed and (name != "mosek" or has_mosek()) and (name != "qics" or has_qics())
 
 
 def require_available(name: Any) -> None:
@@ -33,6 +34,11 @@ def require_available(name: Any) -> None:
         raise ModelError(f"solver {name!r} is not installed; `pip install {name}` adds it")
     if name == "mosek" and not has_mosek():
         raise ModelError("solver 'mosek' has no licence here; leave solver out to use an open one")
+    if name == "qics" and not has_qics():
+        raise ModelError(
+            "QICS cannot run in a process that was forked after Numba started its threads; "
+            "use multiprocessing's 'spawn' or 'forkserver'"
+        )
 
 
 def run(name: str, program: Program, request: Request) -> Solution:

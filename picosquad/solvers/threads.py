@@ -1,8 +1,9 @@
 """How many cores the linear algebra may use."""
 
 import os
+import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
@@ -43,6 +44,23 @@ def allowed_threads() -> int:
     )
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return min(cores, int(asked) or cores) if asked.isdecimal() else cores
+
+
+def has_lost_openmp() -> bool:
+    """Numba ends a process that uses GNU OpenMP after a fork from one that has started it."""
+    return _has_lost_openmp
+
+
+def _note_fork() -> None:
+    global _has_lost_openmp
+    # Until it has started its threads, Numba raises when it is asked about them.
+    with suppress(KeyError, AttributeError, ValueError):
+        _has_lost_openmp = sys.modules["numba"].threading_layer() == "omp"
+
+
+_has_lost_openmp = False
+if sys.platform == "linux":
+    os.register_at_fork(after_in_child=_note_fork)
 
 
 @cache

@@ -15,7 +15,8 @@ from ..model.cone import Cone
 from ..model.plan import without_blocks
 from ..reductions.pipeline import Reduced, for_blocks, unsplit
 from ..solvers.base import Outcome
-from ..solvers.choice import expected_seconds
+from ..solvers.choice import expected_seconds, has_qics
+from ..solvers.dispatch import require_available
 from .answer import Source, Work
 from .exact_search import ExactSearch
 from .offering import Offering
@@ -47,6 +48,8 @@ def checked_method(method: object, solver: str | None) -> Method | None:
         )
     if method == "exact" and find_spec("qics") is None:
         raise ModelError("method='exact' needs QICS; `pip install picosquad[qics]` adds it")
+    if method == "exact":
+        require_available("qics")
     return method
 
 
@@ -55,7 +58,7 @@ def resolved(settings: Settings, cones: Sequence[Cone]) -> Method | None:
     wants_blocks = any(cone.options.pinned or cone.options.form for cone in cones)
     if settings.method == "exact" and wants_blocks:
         raise ModelError("m, k and form choose blocks, so they cannot go with method='exact'")
-    is_blocks = wants_blocks or settings.solver or not cones or find_spec("qics") is None
+    is_blocks = wants_blocks or settings.solver or not cones or not has_qics()
     method = settings.method or ("blocks" if is_blocks else None)
     for cone in cones:
         if cone.layout == "sandwiched" and method == "blocks":
