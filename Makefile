@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
+# Modules are compiled as they are first imported, which is a small share of those installed.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test
 
@@ -7,12 +9,12 @@ demo: .venv/with-mosek
 	$(BIN)/python examples/demo.py
 
 test: .venv/with-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 .venv/with-%: setup.cfg
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	touch $@

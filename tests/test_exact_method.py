@@ -203,6 +203,7 @@ def test_a_small_model_takes_one_of_numbas_threads(front, monkeypatch):
     assert set(seen) == {1} and numba.get_num_threads() == before
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only GNU OpenMP is lost in a fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_process_does_without_qics(monkeypatch):
     """Numba would end it."""
@@ -222,8 +223,8 @@ def test_a_forked_process_does_without_qics(monkeypatch):
 
     monkeypatch.setattr(methods, "_blocks_seconds", lambda _: 1e9)
     assert solved(None).method == "exact"
-    if sys.platform != "linux" or numba.threading_layer() != "omp":
-        pytest.skip("only GNU OpenMP is lost in a fork")
+    # Numba takes TBB instead if MOSEK has loaded that.
+    monkeypatch.setattr(numba, "threading_layer", lambda: "omp")
     child = multiprocessing.get_context("fork").Process(target=in_child)
     child.start()
     child.join()
