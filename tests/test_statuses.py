@@ -185,6 +185,12 @@ def test_a_large_term_hides_no_asymmetry(penalty):
     assert_brackets(pq.solve(P, bounds=True, time_limit=3), optimum)
 
 
+def test_a_point_just_off_a_face_pays_for_the_root_of_its_distance():
+    """This model's only point comes from the search without reductions, 2e-7 off the face."""
+    model = seeded.instance(4188)
+    assert not seeded.faults(model, pq.solve(model.problem, bounds=True))
+
+
 def test_a_false_symmetry_fails_its_check():
     """Two eigenvalues of this model's cost differ by 1e-10 of the third, and decide the optimum."""
     model = seeded.instance(3225)

@@ -13,7 +13,7 @@ from .as_written import AsWritten, Remeasured
 from .far_side import Bound, lower_bound
 from .frame import Frame
 from .lagrangian import Multipliers
-from .near_side import point_at
+from .near_side import Point, point_at
 
 Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
 
@@ -89,8 +89,9 @@ class Ledger:
         point, best = point_at(frame, u), self._best.get(frame, Bound())
         bound = lower_bound(frame, multipliers, point) if multipliers else Bound()
         z = multipliers.z if multipliers else np.zeros(frame.cones.length)
-        # What rounding may have hidden of a violation is worth its multiplier.
-        hidden = frame.cones.norms(z) @ (point.missing * frame.cones.is_first)
+        hidden = _hidden_gain(
+            frame, point, z, bound.value if bound.value > -math.inf else self.lower
+        )
         upper = point.upper + hidden + bound.hull_error if point.is_feasible else math.inf
         if bound.is_asymmetric:
             self.spent.add(frame)
@@ -171,3 +172,14 @@ class Ledger:
         verdict = Verdict("inaccurate", self._outer(value), *self.ends)
         is_near = verdict.error <= tolerance.at(verdict.value) < math.inf
         return replace(verdict, status="optimal") if is_near else verdict
+
+
+def _hidden_gain(frame: Frame, point: Point, z: Array, lower: float) -> float:
+    """What the point may owe to a violation δ that was forgiven as rounding.
+
+    With an interior that is its multiplier M times δ. Without one it can be 2g√δ, and no M is large
+    enough. But M then leaves a gap of g²/M, which tells g.
+    """
+    first_order = float(frame.cones.norms(z) @ (point.missing * frame.cones.is_first))
+    gap = point.upper - lower
+    return first_order + (2 * math.sqrt(first_order * gap) if 0 < gap < math.inf else 0)
