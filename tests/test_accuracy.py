@@ -47,6 +47,7 @@ def test_scaled_argument(front, random, is_complex, reduce):
 
 
 @pytest.mark.parametrize("size", [1e-4, 1, 1e4])
+@pytest.mark.sampled
 def test_variational_formula_for_the_trace(front, random, size, reduce):
     Y, X = size * reference.state(random, 4, True), front.hermitian("X", 4, True)
     front.optimise(
@@ -138,6 +139,7 @@ def test_a_constraint_with_no_interior_is_never_wrongly_optimal(front, random):
 @pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")
 @pytest.mark.parametrize("how", ["constant", "fixed", "zero diagonal", "inner product"])
 @pytest.mark.parametrize("name", ["quantum_rel_entr", "op_rel_entr"])
+@pytest.mark.sampled
 def test_a_forced_support_violation_is_never_optimal(front, random, name, how, reduce):
     U = np.eye(3) if how == "zero diagonal" else reference.unitary(random, 3, True)
     singular, kernel = (U * [0.5, 0.5, 0]) @ U.conj().T, (U * [0, 0, 1]) @ U.conj().T

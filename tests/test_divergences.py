@@ -316,6 +316,7 @@ def test_above_one_any_other_use_is_refused():
         if c.split()[0].endswith(("fidelity", "d_rel_entr")) or "petz" in c or c == "trace_mpower 3"
     ],
 )
+@pytest.mark.sampled
 def test_native_solve(case):
     convex, varying, others, value = reference.catalogue(False)[case]
     front = PicosFront()

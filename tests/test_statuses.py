@@ -135,6 +135,7 @@ def test_an_infimum_that_is_not_attained_is_no_ray(shift):
 
 
 @pytest.mark.parametrize("level", [25, 40, 60])
+@pytest.mark.sampled
 def test_a_feasible_set_far_out(front, level):
     x = front.vector("x", 1)
     front.at_most(front.combined((-1, front.total(front.call("log", x)))), -level)
@@ -167,6 +168,7 @@ def test_a_model_with_no_certificate_gets_no_claim():
 
 
 @pytest.mark.parametrize("name", ["trace_logm", "logm", "trace_mpower"])
+@pytest.mark.sampled
 def test_slow_growth_along_a_singular_direction(front, name):
     X = front.hermitian("X", 2)
     front.at_most(front.inner(np.array([[1.0, 2], [2, 4]]), X), 1)
