@@ -156,7 +156,7 @@ def test_a_forced_support_violation_is_never_optimal(front, random, name, how, r
         result = front.solve()
         assert result.status == "infeasible" and result.sizes["solves"] <= 4
     else:
-        assert front.solve(reduce=False, time_limit=0.7).status != "optimal"
+        assert front.solve(reduce=False, time_limit=1.5).status != "optimal"
 
 
 def test_a_singular_constant_confines_the_other_argument(front, random, reduce):

@@ -239,7 +239,6 @@ def test_no_change_carries_a_false_bound_on_a_divergence(function):
     assert sum(not accepts(mutant) for _, mutant in mutants(true, {"model"})) > 100
 
 
-@pytest.mark.sampled
 def test_no_change_of_the_point_carries_a_false_other_bound(document):
     assert not accepts(past(document, "other", 1e-9))
     sign = 1 if document["claim"] == "minimum" else -1

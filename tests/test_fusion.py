@@ -268,7 +268,6 @@ def test_arguments_are_checked_at_the_parameters_present_values(M, kind):
 @pytest.mark.parametrize("is_solved", [False, True])
 @pytest.mark.parametrize("argument", ["X", "Y"])
 @pytest.mark.parametrize("kind", ["factor", "summand", "constant"])
-@pytest.mark.sampled
 def test_a_corrupt_link_fails(M, kind, argument, is_solved):
     parametrised(M, kind).setValue(2.0)
     task, name = M.getTask(), f"quantum_rel_entr#1: {argument}"

@@ -231,7 +231,6 @@ def number_mutants(source):
 
 @pytest.mark.parametrize("mutants", [entry_mutants, wiring_mutants, number_mutants])
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.sampled
 def test_mutants_fail(kind, mutants, record_property):
     count = sum(1 for _ in mutants(representation(kind)))
     record_property("mutants", count)

@@ -299,8 +299,9 @@ def partial_transpose(X: Any, dims: int | Sequence[int] = 2, sys: int | Sequence
     >>> M = mosek.fusion.Model()
     >>> X = pqf.hermitian_variable(M, "X", 4)
     >>> constraint = pqf.equal(M, X, np.diag([1, 2, 3, 4]))
-    >>> pq.solve(M)[pqf.trace(pqf.partial_transpose(X, 2, 1))].real.round(4).tolist()
-    10.0
+    >>> upper = pqf.mul(np.eye(4, k=1), X)
+    >>> pq.solve(M)[pqf.partial_transpose(upper, 2, 1)[1, 0]].real.round(4).tolist()
+    [[2.0]]
     """
     return mapped(X, subsystems.partial_transpose(*_subsystems(X, dims, sys)), shape_of(X))
 
