@@ -1,6 +1,7 @@
 """Proofs, with SymPy, that the blocks generated for a model are what they claim to be."""
 
-from .certificate import Certificate, certify
+from .certificate import Certificate
+from .certifying.certify import certify
 from .findings import Check
 from .report import Report
 from .slips import refute_slips

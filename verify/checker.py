@@ -6,7 +6,7 @@ Exit status: 0 accepted, 1 refused, 2 not a certificate.
 
 This file stands alone. It needs python-flint, whose balls enclose every number that it computes; a
 comparison of balls is true only if it is true of all their members. The format, and the proof that
-this file follows step by step, are in picosquad's docs/certificates.md.
+this file follows step by step, are in picosquad's docs/certificate-format.md.
 """
 
 import argparse

@@ -95,6 +95,13 @@ class Model:
     bends: list[Bend] = field(default_factory=list)
     #: The variables that functions made for themselves, each with its best value at a point.
     helpers: list[tuple[slice, Callable[[Array], Array]]] = field(default_factory=list)
+    #: Sentences that say where it may differ from what the user wrote, by more than rounding.
+    assumptions: list[str] = field(default_factory=list)
+
+    def assume(self, sentence: str) -> None:
+        """Records an assumption once. The list is replaced, since copies of a model share it."""
+        if sentence not in self.assumptions:
+            self.assumptions = [*self.assumptions, sentence]
 
     def set_objective(self, objective: Affine, maximise: bool) -> None:
         self.objective, self.maximise = (-objective if maximise else objective).real, maximise

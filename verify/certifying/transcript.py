@@ -1,4 +1,4 @@
-"""A model, and a frame's multipliers, as the plain data of docs/certificates.md."""
+"""A model, and a frame's multipliers, as the plain data of docs/certificate-format.md."""
 
 from collections.abc import Iterator
 from functools import cached_property
