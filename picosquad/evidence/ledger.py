@@ -38,6 +38,8 @@ class Verdict:
     value: float
     lower: float
     upper: float
+    #: Sentences that name what the status and the bounds rest on, besides the user's own numbers.
+    assumptions: tuple[str, ...] = ()
 
     @property
     def error(self) -> float:
@@ -156,7 +158,14 @@ class Ledger:
     def is_settled(self, tolerance: Tolerance) -> bool:
         return self.lower == math.inf or self.upper == -math.inf or self.meets(tolerance)
 
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return tuple(self.model.assumptions)
+
     def verdict(self, tolerance: Tolerance) -> Verdict:
+        return replace(self._verdict(tolerance), assumptions=self.assumptions)
+
+    def _verdict(self, tolerance: Tolerance) -> Verdict:
         if self.lower == math.inf:
             return Verdict("infeasible", math.inf, math.inf, math.inf)
         if self.upper == -math.inf:
@@ -169,7 +178,7 @@ class Ledger:
 
     def verdict_on(self, value: float, tolerance: Tolerance) -> Verdict:
         """For a value from elsewhere."""
-        verdict = Verdict("inaccurate", self._outer(value), *self.ends)
+        verdict = Verdict("inaccurate", self._outer(value), *self.ends, self.assumptions)
         is_near = verdict.error <= tolerance.at(verdict.value) < math.inf
         return replace(verdict, status="optimal") if is_near else verdict
 
