@@ -449,7 +449,7 @@ class Model:
         kinds = {(f["layout"], f["weight"] is None) for f in functions}
         self.version = 2 if outer or kinds & {("measured", True), ("matrix", False)} else 1
 
-    def bent(self, row: Ball) -> Ball:
+    def apply_outer(self, row: Ball) -> Ball:
         """sign · objective, given sign times its row. It is NaN where the logarithm is."""
         if not self.outer:
             return row
@@ -458,7 +458,7 @@ class Model:
 
 
 @dataclass
-class Weighing:
+class DualBound:
     """sign · objective >= floor, if each multiplier less its margins is in the dual cone."""
 
     floor: Ball
@@ -466,7 +466,7 @@ class Weighing:
     margins: list[list[Ball]]
 
 
-def weigh(model: Model, proof: Any, sign: int) -> Weighing:
+def dual_bound(model: Model, proof: Any, sign: int) -> DualBound:
     given, cuts, inverse = fields(proof, "the proof", "multipliers cuts inverse")
     blocks, first = model.blocks, len(model.constraints)
     pairs = zip(blocks, items(given, "the multipliers", len(blocks)), strict=True)
@@ -504,7 +504,7 @@ def weigh(model: Model, proof: Any, sign: int) -> Weighing:
         for m in (k + 1, k + 2):
             more = zip(margins[m], reaches[m], weights, strict=False)
             margins[m] = [margin + reach * weight for margin, reach, weight in more]
-    return Weighing(floor, own, [[margin.upper() for margin in each] for each in margins])
+    return DualBound(floor, own, [[margin.upper() for margin in each] for each in margins])
 
 
 def row_weights(
@@ -547,7 +547,7 @@ def row_weights(
     raise Refused("the residual falls on a variable that the rows are not shown to bound")
 
 
-def require_margins(model: Model, found: Weighing) -> None:
+def require_margins(model: Model, found: DualBound) -> None:
     for block, z, margins in zip(model.blocks, found.multipliers, found.margins, strict=True):
         if block.kind != "zero" and not block.holds(z, margins):
             raise Refused(f"a multiplier of {block.what} is not far enough inside its cone")
@@ -602,12 +602,12 @@ def check(document: Any) -> str:
     most = None if other is None else sign * decimal(other, "the other bound")
     model = Model(model, rounding)
     expect(version >= model.version, f"the model needs format_version {model.version}")
-    found = weigh(model, proof, sign)
+    found = dual_bound(model, proof, sign)
     require_margins(model, found)
-    floor = model.bent(found.floor) if sign else found.floor
+    floor = model.apply_outer(found.floor) if sign else found.floor
     if not (floor >= least if sign else floor > 0):
         raise Refused(f"the multipliers prove only {(floor * (sign or 1)).str(17, radius=False)}")
-    if most is not None and not model.bent(sign * value_at(model, point)) <= most:
+    if most is not None and not model.apply_outer(sign * value_at(model, point)) <= most:
         raise Refused("the objective at the point is beyond the other bound")
     order = max((block.size for block in model.blocks if block.is_matrix), default=1)
     more, less = ("at least", "at most")[:: sign or 1]

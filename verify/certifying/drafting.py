@@ -110,13 +110,13 @@ class _Draft:
         proof, point = best
         draft = {
             "claim": "minimum" if sign > 0 else "maximum",
-            "bound": _decimal(self.model.bent(proof.floor).lower(), sign),
+            "bound": _decimal(self.model.apply_outer(proof.floor).lower(), sign),
             "proof": proof.document,
         }
         u = point.u if point.is_feasible and point.upper < value else frame.coordinates(x)
         for document in _while_possible(points(self.transcript, frame, u, inside, aim)):
             with suppress(checker.Refused, checker.NotACertificate), checker.precisely():
-                ceiling = -self.model.bent(sign * checker.value_at(self.model, document))
+                ceiling = -self.model.apply_outer(sign * checker.value_at(self.model, document))
                 return draft | {"other": _decimal(ceiling.lower(), -sign), "point": document}
         return draft
 

@@ -75,7 +75,7 @@ class Prover:
             inverse = inverse or self._inverse(z)
             document = self._document(z, whole, inverse)
             try:
-                found = self._weighed(document)
+                found = self._dual_bound(document)
                 needed = self._needed(found, z)
                 if (needed <= margins + self._depths(z - margins)).all():
                     checker.require_margins(self.model, found)
@@ -87,10 +87,10 @@ class Prover:
             margins = np.maximum(margins, SPARE**count * needed)
         return None
 
-    def _weighed(self, document: dict[str, Any]) -> checker.Weighing:
+    def _dual_bound(self, document: dict[str, Any]) -> checker.DualBound:
         """Each attempt has the checker's whole allowance of work."""
         with checker.precisely():
-            return checker.weigh(self.model, document, self.setting.sign)
+            return checker.dual_bound(self.model, document, self.setting.sign)
 
     def _in_frame(self, margins: Array) -> Array:
         """The margins on the frame's rows. An equality that is two inequalities there has none."""
@@ -123,7 +123,7 @@ class Prover:
         least = self.cones.least(z * self.transcript.packing)
         return np.where(self.cones.is_zero, 0, least * self.cones.identity)
 
-    def _needed(self, found: checker.Weighing, z: Array) -> Array:
+    def _needed(self, found: checker.DualBound, z: Array) -> Array:
         """The checker's margins by row, and what it takes to stand clear of a singular matrix."""
         needed = np.zeros(len(z))
         for (kind, span), margins in zip(
