@@ -1,7 +1,8 @@
 """Matrices that depend affinely on a vector of real variables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -10,6 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .budget import spend
+from .enclosure import Ball, Uncertifiable, is_enclosing
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any
@@ -26,22 +28,38 @@ CHUNK = 2**21
 class Affine:
     """The matrix whose entries, row by row, are `linear @ x + constant`.
 
-    `linear` may be narrower than x: variables made later have no coefficient.
+    `linear` may be narrower than x: variables made later have no coefficient. Inside
+    `enclosing`, every operation keeps a `radius`, and takes a `Ball` wherever it takes a constant.
     """
 
     shape: tuple[int, int]
     linear: Sparse
     constant: Array
+    #: The radius of each coefficient and constant, as in a `Ball`. None is exact.
+    radius: "Affine | None" = None
 
     __array_ufunc__ = None
 
     @classmethod
     def of(cls, value: Any) -> "Affine":
         """A constant; a vector becomes a column."""
+        if isinstance(value, Ball | Fraction):
+            ball = Ball.of(value)
+            mid, radius = cls.of(ball.mid), None if ball.radius is None else cls.of(ball.radius)
+            return cls(mid.shape, mid.linear, mid.constant, radius)
         array = np.asarray(value)
         array = array if array.ndim == 2 else array.reshape(-1, 1)
         rows, columns = array.shape
         return cls((rows, columns), sp.csr_array((array.size, 0)), 1.0 * array.ravel())
+
+    @classmethod
+    def from_balls(cls, shape: tuple[int, int], linear: Ball, constant: Ball) -> "Affine":
+        """Returns the matrix with these coefficients and constants, and their radii."""
+        radius = Affine(shape, sp.csr_array(linear.radii), constant.radii)
+        radius.linear.eliminate_zeros()
+        return cls(
+            shape, sp.csr_array(linear.mid), constant.mid, radius if radius.magnitude else None
+        )
 
     @classmethod
     def from_columns(cls, shape: tuple[int, int], basis: Sparse, first: int) -> "Affine":
@@ -81,14 +99,42 @@ class Affine:
     def value(self) -> Array:
         return self.constant.reshape(self.shape)
 
+    @property
+    def ball(self) -> Ball:
+        """The value of a constant matrix, with its radii."""
+        if self.radius and not self.radius.is_constant:
+            raise Uncertifiable("the variables of an argument cancel, but only to rounding")
+        return Ball(self.value, self.radius and self.radius.value)
+
+    def balls(self, width: int | None = None) -> tuple[Ball, Ball]:
+        """Returns the coefficients, of this many variables, and the constants, with their radii."""
+        width, radius = self.width if width is None else width, self.radius
+        return (
+            Ball(widened(self.linear, width), radius and widened(radius.linear, width)),
+            Ball(self.constant, radius and radius.constant),
+        )
+
+    def within(self, share: float) -> "Affine":
+        """Returns it with radii that let each number move by this share of itself as well."""
+        if not (share and is_enclosing()):
+            return self
+        return Affine.from_balls(self.shape, *(part.within(share) for part in self.balls()))
+
+    def _moved(self, move: Callable[["Affine"], "Affine"]) -> "Affine | None":
+        """Returns the radius after a move of entries, or None where radii are not kept."""
+        return move(self.radius) if self.radius and is_enclosing() else None
+
     def at(self, x: Array) -> Array:
         entries: Array = self.linear @ x[: self.width] + self.constant
         return entries.reshape(self.shape)
 
     def __add__(self, other: "Affine") -> "Affine":
+        width = max(self.width, other.width)
+        if is_enclosing():
+            (A, a), (B, b) = self.balls(width), other.balls(width)
+            return Affine.from_balls(self.shape, A + B, a + b)
         if other.is_constant:
             return Affine(self.shape, self.linear, self.constant + other.constant)
-        width = max(self.width, other.width)
         linear = widened(self.linear, width) + widened(other.linear, width)
         return Affine(self.shape, linear, self.constant + other.constant)
 
@@ -98,27 +144,47 @@ class Affine:
     def __neg__(self) -> "Affine":
         return -1.0 * self
 
-    def __rmul__(self, factor: complex) -> "Affine":
+    def __rmul__(self, factor: complex | Fraction | Ball) -> "Affine":
+        if is_enclosing():
+            scalar = Ball.of(factor).rearranged(lambda number: number.reshape(()))
+            return Affine.from_balls(self.shape, *(part * scalar for part in self.balls()))
+        if isinstance(factor, Fraction | Ball):
+            return Ball.of(factor).mid.item() * self  # type: ignore[no-any-return]
         return Affine(self.shape, factor * self.linear, factor * self.constant)
 
     def mapped(self, operator: Any, shape: tuple[int, int] | None = None) -> "Affine":
         """The image under a matrix that acts on the entries; a column unless `shape` is given."""
+        if is_enclosing():
+            (A, a), operator = self.balls(), Ball.of(operator).rearranged(sp.csr_array)
+            shape = shape or (operator.shape[0], 1)
+            return Affine.from_balls(shape, operator.product(A, product), operator @ a)
+        operator = operator.mid if isinstance(operator, Ball) else operator
         is_csr = isinstance(operator, sp.csr_array)
         linear = product(operator if is_csr else sp.csr_array(operator), self.linear)
         return Affine(shape or (operator.shape[0], 1), linear, operator @ self.constant)
 
     def picked(self, entries: Array, shape: tuple[int, int] | None = None) -> "Affine":
-        return Affine(shape or (len(entries), 1), self.linear[entries], self.constant[entries])
+        radius = self._moved(lambda radius: radius.picked(entries, shape))
+        shape = shape or (len(entries), 1)
+        return Affine(shape, self.linear[entries], self.constant[entries], radius)
 
     def spread(self, places: Array) -> "Affine":
         """A column with these entries where the mask `places` is true, and zeros elsewhere."""
         return self.mapped(identity(len(places))[:, np.flatnonzero(places)])
 
     def reshaped(self, shape: tuple[int, int]) -> "Affine":
-        return Affine(shape, self.linear, self.constant)
+        return Affine(shape, self.linear, self.constant, self._moved(lambda r: r.reshaped(shape)))
 
-    def between(self, left: Array, right: Array) -> "Affine":
+    def between(self, left: Array | Ball, right: Array | Ball) -> "Affine":
         """`left @ self @ right`."""
+        if is_enclosing():
+            height, breadth = left.shape[0], self.shape[1]
+            first = Ball.of(left).rearranged(lambda A: kronecker(A, np.eye(breadth)))
+            second = Ball.of(right).rearranged(lambda B: kronecker(np.eye(height), B.T))
+            return self.mapped(first).mapped(second, (height, right.shape[1]))
+        return self._between(*(A.mid if isinstance(A, Ball) else A for A in (left, right)))
+
+    def _between(self, left: Array, right: Array) -> "Affine":
         if self.is_constant:
             return Affine.of(left @ self.value @ right)
         shape, count = (left.shape[0], right.shape[1]), len(self.columns)
@@ -136,12 +202,15 @@ class Affine:
         linear = _on_columns(np.concatenate(parts).T, self.columns, self.width)
         return Affine(shape, linear, (left @ self.value @ right).ravel())
 
-    def inner(self, weight: Array) -> "Affine":
+    def inner(self, weight: Array | Ball) -> "Affine":
         """Re tr(weight* self)."""
-        return self.mapped(sp.csr_array(weight.conj().reshape(1, -1))).real
+        return self.mapped(Ball.of(weight).conj.rearranged(lambda A: A.reshape(1, -1))).real
 
     def substituted(self, x: "Affine") -> "Affine":
         """With the variables replaced by a column that is affine in others."""
+        if is_enclosing():
+            (A, a), (B, b) = self.balls(x.size), x.balls()
+            return Affine.from_balls(self.shape, A.product(B, product), a + A @ b)
         if not self.linear.nnz:
             return Affine(self.shape, widened(self.linear, x.width), self.constant)
         linear = widened(self.linear, x.size)
@@ -151,6 +220,10 @@ class Affine:
         """Without the coefficients that are rounding beside `scale`."""
         data = self.linear.data
         linear = _pruned(self.linear, np.where(np.abs(data) <= share * scale, 0, data))
+        if is_enclosing():
+            (A, a), dropped = self.balls(), Ball(self.linear - linear)
+            radius = (Ball(0 * linear, A.radii) + Ball(0 * linear, dropped.sizes)).radii
+            return Affine.from_balls(self.shape, Ball(linear, radius), a)
         return Affine(self.shape, linear, self.constant)
 
     @property
@@ -158,7 +231,7 @@ class Affine:
         data = self.linear.data
         is_plain = data.dtype.kind == "f" and data.all()
         linear = self.linear if is_plain else _pruned(self.linear, data.real.copy())
-        return Affine(self.shape, linear, self.constant.real.copy())
+        return Affine(self.shape, linear, self.constant.real.copy(), self._moved(lambda r: r.real))
 
     @property
     def imag(self) -> "Affine":
@@ -168,7 +241,8 @@ class Affine:
     def adjoint(self) -> "Affine":
         transposed = np.arange(self.size).reshape(self.shape).T.ravel()
         shape = (self.shape[1], self.shape[0])
-        return Affine(shape, self.linear[transposed].conj(), self.constant[transposed].conj())
+        turned = self.picked(transposed, shape)
+        return Affine(shape, turned.linear.conj(), turned.constant.conj(), turned.radius)
 
     @property
     def trace(self) -> "Affine":
@@ -194,7 +268,11 @@ def stacked(parts: Sequence[Affine]) -> Affine:
         np.concatenate([m.indices for m in each]),
     )
     shape = len(constant), max(part.width for part in parts)
-    return Affine((len(constant), 1), sp.csr_array((data, indices, starts), shape), constant)
+    radius = None
+    if is_enclosing() and any(part.radius for part in parts):
+        radius = stacked([part.radius or Affine.of(np.zeros(part.size)) for part in parts])
+    linear = sp.csr_array((data, indices, starts), shape)
+    return Affine((len(constant), 1), linear, constant, radius)
 
 
 def product(left: Sparse, right: Sparse) -> Sparse:

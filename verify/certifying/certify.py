@@ -8,13 +8,13 @@ from typing import Any
 
 from picosquad.files.cbf import FileModel
 from picosquad.interface.frontends import Certified, frontend_of, last_answer, note_certified
+from picosquad.linear.enclosure import Uncertifiable
 from picosquad.linear.memory import TooLarge
 from picosquad.options import number
 
 from .. import checker
 from ..certificate import Certificate, checked
 from .drafting import drafted
-from .transcript import Uncertifiable
 
 # Four units in the last place.
 ROUNDING = 2.0**-50

@@ -14,6 +14,7 @@ import numpy as np
 from picosquad.evidence.lagrangian import lagrangian, rounding_at
 from picosquad.evidence.ledger import Tolerance
 from picosquad.evidence.near_side import Point
+from picosquad.linear.enclosure import Uncertifiable
 from picosquad.linear.memory import refuse_beyond_memory
 from picosquad.options import Options
 from picosquad.repair.offers import Repairs
@@ -26,7 +27,7 @@ from .feasible_point import points
 from .guesses import Guess, from_a_search, from_the_solve
 from .proof import Proof, Prover
 from .setting import Setting, for_infeasibility, for_optimum, plain_frame
-from .transcript import Transcript, Uncertifiable
+from .transcript import Transcript
 
 DIGITS = 15
 # As text, as numbers and as balls. FLINT aborts the interpreter if it runs out.

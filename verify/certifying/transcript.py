@@ -11,6 +11,7 @@ from picosquad.evidence.cuts import Cut, Measurement, Squares, Tangents
 from picosquad.evidence.frame import Frame
 from picosquad.evidence.rules import Rule
 from picosquad.linear.affine import Affine, Array, Sparse, identity, stacked, widened
+from picosquad.linear.enclosure import Uncertifiable
 from picosquad.linear.packing import unpacked
 from picosquad.linear.program import Rows, sections
 from picosquad.model.cone import Cone
@@ -19,10 +20,6 @@ from picosquad.quadrature.function import Monotone
 from picosquad.quadrature.means import arithmetic_geometric, logarithmic
 from picosquad.quadrature.measures import Atoms
 from picosquad.reductions.units import in_own_units
-
-
-class Uncertifiable(Exception):
-    """With the reason, in the user's terms."""
 
 
 class Transcript:

@@ -1,0 +1,150 @@
+"""Functions and factors of constant PSD matrices, as balls.
+
+In a solve they come from an eigendecomposition, which reads eigenvalues at the level of rounding as
+0. Inside `enclosing` nothing is read as 0 that may be more, and the radii rest on this argument.
+
+Let V be exactly unitary and V* C V = A, with ‖A − diag(d)‖ <= η. The eigenvalues of A are within η
+of the d_j. Its spectral measure μ at the i-th coordinate has ∫ (λ − d_i)² dμ <= η². So if
+|f(λ) − f(d_i)| <= ρ max(|λ − d_i|, η) at those eigenvalues, the i-th column of f(C) V is within
+√2 ρ η of f(d_i) v_i.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .affine import Array, largest
+from .enclosure import BITS, SMALLEST, UPWARDS, Ball, is_enclosing
+from .hermitian import EPSILON, adjoint, is_diagonal, psd_eigenpairs, real_if_possible
+
+# An eigenvalue below this share of the largest has lost half of its digits to rounding.
+ILL_CONDITIONED = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenpairs:
+    """The eigenvalues of a PSD matrix C that may be positive, with orthonormal columns V."""
+
+    values: Ball
+    basis: Ball
+    #: Orthonormal columns that span the rest, on which C is 0.
+    kernel: Array
+    #: Which pairs of eigenvalues belong to one diagonal block of C.
+    same_block: Array
+
+    @classmethod
+    def of(cls, matrix: Ball) -> "Eigenpairs":
+        if is_enclosing():
+            return _enclosed(matrix)
+        values, vectors = psd_eigenpairs(matrix.mid)
+        kept = values > 0
+        return cls(Ball(values[kept]), Ball(vectors[:, kept]), vectors[:, ~kept], np.ones((1, 1)))
+
+    @property
+    def rank(self) -> int:
+        return self.values.shape[0]
+
+    def on_basis(self, f: Callable[[Ball], Ball]) -> Ball:
+        """Returns f(C) V for a monotone f. With f(x) = √x it is a factor of C."""
+        at_centres = f(Ball(self.values.mid))
+        columns: Ball = self.basis * at_centres
+        if not is_enclosing() or not self.rank:
+            return columns
+        d, eta = self.values.mid, self.values.radii[:, None]
+        changes = (f(self.values)[None] - at_centres[:, None]).sizes
+        distances = np.abs(d - d[:, None]) / UPWARDS - eta
+        shares = np.divide(eta, distances, out=np.ones(changes.shape), where=distances > eta)
+        errors = UPWARDS * np.sqrt(2) * (self.same_block * shares * changes).max(axis=1)
+        return columns + _around_zero(errors, self.basis, self.same_block)
+
+    def matrix(self, f: Callable[[Ball], Ball]) -> Ball:
+        """Returns f(C) for a monotone f, with 0 on the kernel."""
+        return self.on_basis(f) @ self.basis.adjoint
+
+    def factor(self, r: Fraction = Fraction(1)) -> Ball:
+        """Returns L with L L* = C^r."""
+        return self.on_basis(lambda x: x.power(r / 2))
+
+
+def psd_factor(matrix: Ball) -> Ball:
+    """Returns L with L L* = matrix, for the PSD members of the ball."""
+    return Eigenpairs.of(matrix).factor()
+
+
+def nearest_isometry(matrix: Ball) -> Ball:
+    """Returns M (M* M)^−½, whose columns are exactly orthonormal."""
+    return matrix @ Eigenpairs.of(matrix.adjoint @ matrix).matrix(
+        lambda x: x.power(Fraction(-1, 2))
+    )
+
+
+def assumed_of(matrix: Array, name: str) -> str:
+    """Returns what a solve assumes by using this matrix's computed eigenvalues, or nothing."""
+    if is_diagonal(matrix):
+        return ""
+    values = np.sort(psd_eigenpairs(matrix)[0])[np.count_nonzero(~matrix.any(axis=0)) :]
+    blur, rank = (len(matrix) + 4) * EPSILON * largest(values), np.count_nonzero(values)
+    if rank < len(values):
+        return f"{name} has rank {rank}: its eigenvalues below {blur:.0e} are read as 0."
+    if values[0] < ILL_CONDITIONED * values[-1]:
+        return (
+            f"The least eigenvalue of {name} is {values[0]:.2e} as computed, although rounding may "
+            f"move it by {blur:.0e}."
+        )
+    return ""
+
+
+def _enclosed(matrix: Ball) -> Eigenpairs:
+    """Block by block, so that exact zeros stay exact."""
+    is_entry = matrix.sizes != 0
+    is_used, order = is_entry.any(axis=0), len(is_entry)
+    label = connected_components(is_entry, directed=False)[1]
+    d, eta, tilt = np.zeros((3, order))
+    V = np.zeros((order, order), complex if matrix.sizes.imag.any() else float)
+    for block in np.unique(label[is_used]):
+        own = np.flatnonzero(label == block)
+        part = np.ix_(own, own)
+        d[own], V[part], eta[own], tilt[own] = _diagonalised(matrix[part])
+    same_block = label[is_used][:, None] == label[is_used]
+    radius = tilt * (label[:, None] == label) * (1 + 1j if np.iscomplexobj(V) else 1)
+    basis = Ball(V, radius)[:, is_used]
+    return Eigenpairs(Ball(d, eta)[is_used], basis, np.eye(order)[:, ~is_used], same_block)
+
+
+def _diagonalised(block: Ball) -> tuple[Array, Array, float, float]:
+    """Returns d, V, η, and the distance from V to the unitary that the argument above is about."""
+    if block.shape == (1, 1):
+        return block.mid.real[0], np.ones((1, 1)), float(block.radii.real[0, 0]), 0.0
+    d, V = np.linalg.eigh(real_if_possible(block.mid))
+    # For the polar factor U of V, ‖U − V‖ <= ‖V* V − I‖; and then C U − U D is close to C V − V D.
+    tilt = _residual(adjoint(V), V, np.eye(len(V)), np.ones(len(V)))
+    spread = np.abs(block.radii)
+    eta = np.sqrt(spread.sum(axis=0).max() * spread.sum(axis=1).max())
+    eta += _residual(block.mid, V, V, d) + tilt * (block.norm + largest(d))
+    # The search for a certificate does best where no eigenvalue is much less than it may be.
+    raised = np.maximum(d, eta)
+    return raised, V, UPWARDS * float(eta + (raised - d).max()), tilt
+
+
+def _residual(A: Array, B: Array, C: Array, d: Array) -> float:
+    """Returns a bound on the Frobenius norm of A B − C diag(d), which is computed in Arb."""
+    from flint import acb_mat, arb, ctx
+
+    def exact(array: Array) -> Any:
+        return acb_mat(array.astype(complex).tolist())
+
+    with ctx.workprec(BITS):
+        entries = (exact(A) * exact(B) - exact(C) * exact(np.diag(d))).entries()
+        squares = sum((entry.abs_upper() ** 2 for entry in entries), arb(0))
+        return UPWARDS * max(float(squares.upper().sqrt().upper()), SMALLEST)
+
+
+def _around_zero(errors: Array, basis: Ball, same_block: Array) -> Ball:
+    """Returns a ball that holds V E, if E's columns have these lengths and keep to their blocks."""
+    reached = (basis.sizes != 0) @ same_block
+    radius = reached * errors * (1 + 1j if np.iscomplexobj(basis.mid) else 1)
+    return Ball(np.zeros(radius.shape), radius)
