@@ -94,18 +94,21 @@ def test_results_pickle_as_plain_data(front):
     assert b"mosek" not in stored and b"picos." not in stored
 
 
-def test_a_stored_result_of_format_1_opens_whole():
+@pytest.mark.parametrize(("version", "more"), [(1, {}), (2, {"method": "exact"})])
+def test_a_stored_result_of_an_earlier_format_opens_whole(version, more):
     """Pickles hold just this call."""
     public = {
         "status": "optimal", "value": 1.0, "error": 1e-9, "lower": 0.5, "upper": 2.0,
         "solver": "scs", "message": "solved", "sizes": {"rows": 3}, "timings": {"total": 0.1},
+        **more,
     }  # fmt: skip
     stored = {**copy.deepcopy(public), "_values": {"named": {"x": np.ones(2)}}}
-    result = result_module._restored(1, stored)
+    result = result_module._restored(version, stored)
     assert {name: getattr(result, name) for name in public} == public
-    assert list(result["x"]) == [1, 1] and result.method == "blocks"
+    assert list(result["x"]) == [1, 1] and result.method == more.get("method", "blocks")
+    assert result.assumptions == ()
     with pytest.raises(pq.ModelError, match="newer"):
-        result_module._restored(3, stored)
+        result_module._restored(4, stored)
 
 
 def test_solves_leave_nothing_behind(front):

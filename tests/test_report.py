@@ -231,7 +231,7 @@ def test_the_papers_slips_are_refuted():
 def test_json_loads_back(report, tmp_path):
     path = report.save(tmp_path / "report.json")
     stored = json.loads(path.read_text())
-    assert (stored["format_version"], stored["ok"]) == (2, True)
+    assert (stored["format_version"], stored["ok"]) == (3, True)
     assert all({"kind", "block", "status"} <= set(check) for check in stored["checks"])
     assert Report.load(path) == report == pickle.loads(pickle.dumps(report))
 
@@ -244,15 +244,17 @@ def test_a_stored_report_of_format_1_opens_whole(tmp_path):
     assert {check.pop("shape") for check in new["checks"]} == {""}
     for name in ("nodes", "complements", "weights", "centre", "offset", "slope"):
         assert not any(section.pop(name) for section in new["sections"])
-    assert new == old | {"format_version": 2}
+    assert new == old | {"format_version": 3}
     for suffix in FORMATS:
         text = saved(report, suffix, tmp_path)
         assert "The Schur complement is" in text and "A counterexample is" in text
 
 
 def test_a_stored_report_of_format_2_opens_whole(tmp_path):
-    again = saved(Report.load(STORED / "report-2.json"), "json", tmp_path)
-    assert json.loads(again) == json.loads((STORED / "report-2.json").read_text())
+    new = json.loads(saved(Report.load(STORED / "report-2.json"), "json", tmp_path))
+    results = [opening["result"] for opening in new["openings"] if opening["result"]]
+    assert results and all(result.pop("assumptions") == [] for result in results)
+    assert new == json.loads((STORED / "report-2.json").read_text()) | {"format_version": 3}
 
 
 @pytest.mark.parametrize(
@@ -260,7 +262,7 @@ def test_a_stored_report_of_format_2_opens_whole(tmp_path):
     [
         ("", "JSON"),
         ("[]", "not a picosquad report"),
-        ('{"format_version": 3}', "newer"),
+        ('{"format_version": 4}', "newer"),
         ('{"format_version": 1}', "checks"),
     ],
 )

@@ -9,7 +9,7 @@ from picosquad.reductions.record import Reduction
 
 from .findings import Check, Curve, Opening, Section, Step
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def fields_of(stored: dict[str, Any]) -> dict[str, Any]:
@@ -19,6 +19,8 @@ def fields_of(stored: dict[str, Any]) -> dict[str, Any]:
         )
     if stored["format_version"] == 1:
         stored = _from_version_1(stored)
+    if stored["format_version"] == 2:
+        stored = _from_version_2(stored)
     return {
         "checks": tuple(map(_check, stored["checks"])),
         "sections": tuple(map(_section, stored["sections"])),
@@ -33,11 +35,21 @@ def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
     no_rule = {"nodes": (), "complements": (), "weights": ()}
     no_scale = {"centre": None, "offset": None, "slope": None}
     return stored | {
+        "format_version": 2,
         "checks": [check | {"shape": ""} for check in stored["checks"]],
         "sections": [section | no_rule | no_scale for section in stored["sections"]],
         "openings": [],
         "shapes": [],
     }
+
+
+def _from_version_2(stored: dict[str, Any]) -> dict[str, Any]:
+    """That version did not record what a result assumes."""
+    openings = [
+        opening | {"result": opening["result"] and opening["result"] | {"assumptions": ()}}
+        for opening in stored["openings"]
+    ]
+    return stored | {"format_version": 3, "openings": openings}
 
 
 def _check(stored: dict[str, Any]) -> Check:
@@ -69,10 +81,16 @@ def _opening(stored: dict[str, Any]) -> Opening:
     lines = {name: tuple(map(str, model[name])) for name in ("constraints", "variables")}
     return Opening(
         Written(**(model | lines)),
-        result and Outcome(**(result | _numbers(result, "value", "error", "lower", "upper"))),
+        result and _outcome(result),
         certified and Certified(**(certified | {"rounding": float(certified["rounding"])})),
         tuple(map(str, stored["functions"])),
     )
+
+
+def _outcome(stored: dict[str, Any]) -> Outcome:
+    fields: dict[str, Any] = stored | _numbers(stored, "value", "error", "lower", "upper")
+    fields["assumptions"] = tuple(map(str, stored["assumptions"]))
+    return Outcome(**fields)
 
 
 def _numbers(stored: dict[str, Any], *names: str) -> dict[str, Any]:

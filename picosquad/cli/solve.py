@@ -19,6 +19,7 @@ from ..solving.methods import checked_method
 from .common import add_solve_options, check_solve_options, require_writable
 from .jobs import each_finished
 
+# A new field leaves the version as it is, since readers of this one pass over it.
 FORMAT_VERSION = 1
 
 
@@ -37,6 +38,7 @@ class Line:
     dialect: str | None = None
     message: str = ""
     method: str | None = None
+    assumptions: tuple[str, ...] = ()
 
     def as_json(self) -> str:
         """JSON has no infinities, so they are null; the status tells which they were."""
@@ -54,7 +56,8 @@ class Line:
         if self.seconds is not None:
             text += f", {self.solver}" + " on exact cones" * (self.method == "exact")
             text += f", {self.seconds:.2f} s, {self.dialect} dialect"
-        return text + f": {self.message}" * bool(self.message)
+        text += f": {self.message}" * bool(self.message)
+        return text + "".join(f"\n  assumed: {sentence}" for sentence in self.assumptions)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -163,6 +166,7 @@ def solve_file(
         problem.dialect,
         result.message,
         result.method,
+        result.assumptions,
     )
     if not (arguments.report or arguments.certificate):
         return line, warned, None, None

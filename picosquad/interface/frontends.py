@@ -30,16 +30,16 @@ class Outcome:
     error: float | None
     lower: float | None
     upper: float | None
+    assumptions: tuple[str, ...]
 
     @classmethod
     def of(cls, result: Any) -> "Outcome":
         numbers = result.value, result.error, result.lower, result.upper
-        finite = (x if x is not None and math.isfinite(x) else None for x in numbers)
-        return cls(
-            result.status,
-            EXACT if (result.method, result.solver) == ("exact", "qics") else result.solver,
-            *finite,
+        value, error, lower, upper = (
+            x if x is not None and math.isfinite(x) else None for x in numbers
         )
+        solver = EXACT if (result.method, result.solver) == ("exact", "qics") else result.solver
+        return cls(result.status, solver, value, error, lower, upper, result.assumptions)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from ..evidence.ledger import Status
 from ..linear.affine import Array
 from .frontends import frontend_of
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,9 @@ class Result:
     _values: dict[str, Any] = field(repr=False)
     #: "blocks", or "exact" for QICS's own cones. Format 1 did not have it, and had only blocks.
     method: str = "blocks"
+    #: A sentence for each rank, face, reconciled equality or approximated atom that the status and
+    #: the bounds rest on. Formats 1 and 2 did not record them.
+    assumptions: tuple[str, ...] = ()
 
     def __getitem__(self, variable: Any) -> Array:
         """The value of a variable, of an affine expression, or of the variable with this name."""

@@ -116,12 +116,15 @@ def solve(
         },
         _values=values,
         method="exact" if found.is_exact or method == "exact" else "blocks",
+        assumptions=verdict.assumptions,
     )
     remember(model, revision, reading.statement, result, found, settings.tolerance)
     if verbose:
         say(
             f"{result.status}: {result.value:.10g}, error at most {result.error:.1g}, {total:.2f} s"
         )
+        for sentence in result.assumptions:
+            say(f"assumed: {sentence}")
     if result.status in ("inaccurate", "failed"):
         warnings.warn(f"the solve is {result.status}: {result.message}", AccuracyWarning, 2)
     return result

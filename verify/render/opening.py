@@ -7,9 +7,10 @@ from picosquad.interface.frontends import EXACT, Certified, Outcome
 
 from .. import notation
 from ..findings import Opening, Step
-from .elements import Element, Heading, Listing, Paragraph
+from .elements import Element, Heading, Items, Listing, Paragraph
 
 NOT_CERTIFIED = "No bound has been certified; certify(model) before verify adds one."
+ASSUMES = "The result rests on these assumptions:"
 NO_BLOCKS = (
     " That solve used no blocks, so the blocks here are those that the front end's own solver "
     "would get."
@@ -37,6 +38,8 @@ def elements(opening: Opening, number: int | None) -> list[Element]:
     if is_model:
         result = result_line(opening.result) if opening.result else NOT_SOLVED
         found.append(Paragraph([Step(result)], "Result."))
+        if opening.result and opening.result.assumptions:
+            found += [Paragraph([Step(ASSUMES)]), Items(opening.result.assumptions)]
         bound = certified_line(opening.certified)
         if opening.certified:
             bound += f" The certificate's SHA-256 is {opening.certified.digest}."

@@ -62,6 +62,8 @@ class Outline:
         for opening in self.openings:
             if opening.model.sense != "expression":
                 lines += [result_line(opening.result)] if opening.result else []
+                assumed = opening.result.assumptions if opening.result else ()
+                lines += [f"The result assumes: {sentence}" for sentence in assumed]
                 lines.append(certified_line(opening.certified))
         return "\n".join(lines)
 
