@@ -1,14 +1,18 @@
 """A certificate that the checker has accepted, or the reason why there is none."""
 
 import math
-from dataclasses import dataclass, field
+import os
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from picosquad.errors import ModelError
 from picosquad.files.whole import write_whole
+from picosquad.interface.frontends import frontend_of
+from picosquad.linear.enclosure import Uncertifiable
 
-from . import checker
+from . import checker, comparison
 
 
 @dataclass(frozen=True)
@@ -20,12 +24,42 @@ class Certificate:
     bound: float = math.nan
     #: On the other side, where a feasible point is proved too.
     other: float | None = None
+    #: Why it is not `ok`; or, if it is, why the bound is loose. It may be empty then.
     reason: str = ""
     _theorem: str = field(default="", repr=False)
     _data: bytes = field(default=b"", repr=False)
 
     def __str__(self) -> str:
-        return self._theorem if self.ok else f"Not certified: {self.reason}."
+        if not self.ok:
+            return f"Not certified: {self.reason}."
+        return f"{self._theorem}\nNote: {self.reason}." if self.reason else self._theorem
+
+    @staticmethod
+    def load(path: str | Path, model: Any = None) -> "Certificate":
+        """Checks a saved certificate. A refused or malformed one has `ok` false, and a `reason`.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file. If it cannot be read, that is a `ModelError`.
+        model : optional
+            A model of any front end, which need not be solved. Then `ok` also says that the bound
+            is about this model, and `other` is None unless that is too.
+        """
+        if not isinstance(path, str | os.PathLike):
+            raise ModelError(f"path must name a file, not be a {type(path).__name__}")
+        if model is not None:
+            frontend_of(model)
+        try:
+            data = checker.contents(os.fspath(path))
+        except (OSError, ValueError) as error:
+            raise ModelError(f"the certificate cannot be read: {error}") from None
+        try:
+            return checked(data, maximise=False) if model is None else _tied(data, model)
+        except checker.NotACertificate as error:
+            return Certificate(False, reason=f"the file is not a certificate: {error}")
+        except checker.Refused as error:
+            return Certificate(False, reason=f"the checker refuses it: {error}")
 
     def save(self, path: str | Path) -> Path:
         """Writes the JSON file that `picosquad check` reads."""
@@ -42,7 +76,8 @@ def checked(data: bytes, maximise: bool) -> Certificate:
     """
     document = checker.parsed(data)
     theorem, bound, other = checker.check(document), document["bound"], document["other"]
-    down = math.inf if maximise else -math.inf
+    is_maximum = maximise if bound is None else document["claim"] == "maximum"
+    down = math.inf if is_maximum else -math.inf
     return Certificate(
         True,
         -down if bound is None else _towards(down, bound),
@@ -53,7 +88,23 @@ def checked(data: bytes, maximise: bool) -> Certificate:
     )
 
 
+def _tied(data: bytes, subject: Any) -> Certificate:
+    """Returns the checked certificate if it is about the user's model, and else the reason."""
+    try:
+        model, maximise = comparison.read_again(subject)
+    except Uncertifiable as error:
+        return Certificate(False, reason=f"no certificate can be about this model: {error}")
+    certificate, document = checked(data, maximise), checker.parsed(data)
+    if fault := comparison.difference(document, model, maximise):
+        return Certificate(False, reason=f"the certificate is not about this model: {fault}")
+    theorem = f"{certificate._theorem}\nThe bound is about the model that was given."
+    if certificate.other is None or comparison.covers_other(document, model):
+        return replace(certificate, _theorem=theorem)
+    return replace(certificate, other=None, _theorem=f"{theorem} {comparison.ONLY_THE_BOUND}")
+
+
 def _towards(end: float, decimal: str) -> float:
+    """Returns the float that is nearest to the decimal on the side of `end`."""
     nearest = float(decimal)
     is_safe = (
         Decimal(nearest) <= Decimal(decimal) if end < 0 else Decimal(nearest) >= Decimal(decimal)

@@ -923,20 +923,21 @@ def require_digest(document: Any, problem: str) -> None:
 
 def failure(error: Exception) -> int:
     """Prints why a file was not accepted, and returns the exit status."""
-    verdict, status = ("Refused", 1) if isinstance(error, Refused) else ("Not a certificate", 2)
-    print(f"{verdict}: {ascii(str(error))[1:-1]}", file=sys.stderr)
-    return status
+    verdicts: dict[type, str] = {Refused: "Refused", NotACertificate: "Not a certificate"}
+    verdict = verdicts.get(type(error), "Cannot read a file")
+    printable = re.sub(r"[^ -~]", lambda match: ascii(match[0])[1:-1], str(error))
+    print(f"{verdict}: {printable}", file=sys.stderr)
+    return 1 if isinstance(error, Refused) else 2
 
 
-def run(path: str, problem: str | None, compare: Callable[[Any, str], str] | None = None) -> int:
+def run(path: str, problem: str | None) -> int:
     """Prints the theorem of the certificate at `path`, and returns the exit status."""
     try:
         document = parsed(contents(path))
         theorem = check(document)
         if problem is not None:
             require_digest(document, problem)
-            reading = compare(document, problem) if compare else "The models were not compared."
-            theorem += f"\nIt names that problem file by its SHA-256. {reading}"
+            theorem += "\nIt names that problem file by its SHA-256. The models were not compared."
     except (OSError, NotACertificate, Refused) as error:
         return failure(error)
     print(f"{theorem}\nAccepted.")
