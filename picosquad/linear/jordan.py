@@ -199,7 +199,8 @@ class Cones:
     def _congruence(self, p: Array) -> Sparse:
         total = sp.csr_array((self.length, self.length))
         for group, each in self._each(p):
-            blocks = group.congruent(each, np.eye(each.shape[1])[None])
+            count, length = each.shape
+            blocks = group.congruent(each, np.tile(np.eye(length), (count, 1, 1)))
             rows, columns = np.broadcast_arrays(group.places[:, :, None], group.places[:, None, :])
             total += sp.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())), total.shape)
         return total

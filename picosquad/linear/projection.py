@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from .affine import Array, Sparse, identity, product
 from .budget import spend
@@ -30,7 +30,7 @@ class LeastSquares:
         self.inverse: Callable[[Array], Array]
         if sp.issparse(gram) and gram.nnz < 0.05 * width**2:
             spend(entries=10 * gram.nnz)
-            self.inverse = splu((gram + shift * identity(width)).tocsc()).solve
+            self.inverse = sparse_lu(gram + shift * identity(width)).solve
         else:
             _require_dense(width, width**3 / 3)
             gram = gram.toarray() if sp.issparse(gram) else gram.copy()
@@ -60,6 +60,21 @@ class LeastSquares:
         """On to the span of the columns."""
         projection: Array = self.matrix @ self.solve(vectors)
         return projection
+
+
+def sparse_lu(matrix: Sparse) -> SuperLU:
+    """Factorises a square matrix. Raises LinAlgError, as NumPy would, if it is singular."""
+    try:
+        return splu(finite(matrix.tocsc()))
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from error
+
+
+def finite(matrix: Sparse) -> Sparse:
+    """Returns the sparse or dense matrix. Raises LinAlgError if an entry is not finite."""
+    if not np.isfinite(matrix.data if sp.issparse(matrix) else matrix).all():
+        raise np.linalg.LinAlgError("a matrix has entries that are not finite")
+    return matrix
 
 
 def gram_of(matrix: Sparse) -> Sparse:

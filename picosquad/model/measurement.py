@@ -14,6 +14,7 @@ from ..linear.budget import spend
 from ..linear.hermitian import adjoint, psd_eigenpairs, real_if_possible
 from ..linear.jordan import matrices, vectors
 from ..linear.packing import unpacking
+from ..linear.projection import finite
 from .spectral import Spectrum
 
 # A singular X has no best ω, so it gets these shares of Y in turn. The last is rounding.
@@ -96,13 +97,13 @@ class Bending:
         hessian = (basis.conj().T @ (form @ basis.toarray())).real
         self.scale = hessian.diagonal() ** -0.5
         hessian = self.scale[:, None] * hessian * self.scale + 1e-13 * np.eye(len(hessian))
-        self.factor = np.linalg.cholesky(hessian)
+        self.factor = np.linalg.cholesky(finite(hessian))
 
     def whitened(self, changes: Array) -> Array:
         """Columns whose Gram matrix is that of these matrices under the inverse Hessian."""
         packed = (vectors(changes, self.is_complex) * self.scale).T
-        return np.asarray(scipy.linalg.solve_triangular(self.factor, packed, lower=True))
+        return np.asarray(scipy.linalg.solve_triangular(self.factor, finite(packed), lower=True))
 
     def solved(self, change: Array) -> Array:
-        packed = scipy.linalg.solve_triangular(self.factor.T, self.whitened(change))
+        packed = scipy.linalg.solve_triangular(self.factor.T, finite(self.whitened(change)))
         return matrices(packed * self.scale, len(change), self.is_complex)

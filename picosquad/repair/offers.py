@@ -32,8 +32,10 @@ LONGEST_STEP = 30
 # A multiplier is large if it is this share of the largest.
 LARGE_SHARE = 1e-4
 RESUMING_STEPS = 12
-# Numbers that a lost solver returns may overflow, or defeat a factorisation.
-LOST = np.linalg.LinAlgError, ValueError, RuntimeError, MemoryError, OutOfTime
+# A factorisation that met a singular matrix or numbers that are not finite, or a float's overflow.
+NUMERICAL_FAILURE = np.linalg.LinAlgError, OverflowError
+# A repair is optional, so it is also given up when there is no memory or time for it.
+GIVING_UP = *NUMERICAL_FAILURE, MemoryError, TooLarge, OutOfTime
 
 
 class Repairs:
@@ -53,7 +55,7 @@ class Repairs:
         self, u: Array, given: Callable[[], Multipliers], cuts_at: CutsAt, aim: float
     ) -> Iterator[tuple[Point, Multipliers]]:
         """Each is dearer than the last, or needed less often."""
-        with suppress(*LOST):
+        with suppress(*GIVING_UP):
             multipliers, point = given(), None
             is_late = time.monotonic() > self.deadline
             if is_late or not (self.is_free and self.frame.hull.dimension):
@@ -82,7 +84,7 @@ class Repairs:
         self, u: Array, z: Array, cuts_at: CutsAt, aim: float
     ) -> Iterator[tuple[Point, Multipliers]]:
         """From the answer to a model that is nearly the same."""
-        with suppress(*LOST):
+        with suppress(*GIVING_UP):
             point = stepped_in(self._followers, u, (), 2)
             if not point.is_feasible:
                 inside = self.inside(u)

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from ..linear.affine import Array, Sparse
 from ..linear.budget import spend
+from ..linear.projection import finite, sparse_lu
 
 # Up to this many operations B itself is factorised, which keeps twice the digits of B* B.
 CHEAP = 5e7
@@ -61,7 +61,8 @@ class Weighted:
         self.scale = _reciprocal(np.linalg.norm(B, axis=0))
         # Heavy rows first keep the light ones accurate.
         order = np.argsort(-np.abs(B * self.scale).max(axis=1, initial=0))
-        Q, R, pivots = scipy.linalg.qr((B * self.scale)[order], mode="economic", pivoting=True)
+        scaled = finite((B * self.scale)[order])
+        Q, R, pivots = scipy.linalg.qr(scaled, mode="economic", pivoting=True)
         rank = np.count_nonzero(np.abs(R.diagonal()) > LEAST_SINGULAR_VALUE)
         self.Q = Q[np.argsort(order)[: len(self.first)], :rank]
         self.R, self.kept = R[:rank, :rank], pivots[:rank]
@@ -79,7 +80,7 @@ class Weighted:
         # Dense rows would fill B* B. The small diagonal keeps this system as well posed as B.
         self.small = small = np.sqrt(LEAST_SQUARED)
         system = [[-small * sp.eye_array(height), B], [B.T, small**2 * sp.eye_array(width)]]
-        self.lu = splu(sp.block_array(system, format="csc"))
+        self.lu = sparse_lu(sp.block_array(system, format="csc"))
 
     def spread(self, residual: Array) -> tuple[Array, Array]:
         """δ with B* B δ = residual, and the first block's part of B δ."""

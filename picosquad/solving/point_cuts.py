@@ -11,6 +11,7 @@ from ..evidence.frame import Frame, Piece
 from ..evidence.near_side import Point
 from ..evidence.rules import Rule
 from ..linear.affine import Array, largest
+from ..linear.projection import finite
 from ..model.spectral import Spectrum
 from ..quadrature.approximant import Approximant
 from ..quadrature.function import Monotone
@@ -51,7 +52,7 @@ class PointCuts:
             return Plane(positive(top), positive(bottom))
         if cone.layout == "measured":
             return measuring(top, bottom)
-        spectrum = cone.spectrum(top, bottom)
+        spectrum, price = cone.spectrum(finite(top), finite(bottom)), finite(price)
         order = max(cone.top.order, cone.bottom.order)
         if cone.g.degree is not None and order <= self.largest_unfitted:
             return touching(piece, rows, _sampled(cone.g, *_span(spectrum)))
@@ -80,7 +81,7 @@ def _span(spectrum: Spectrum) -> tuple[int, int, int]:
     top, bottom = (
         np.maximum(a, 1e-16 * (largest(a) or 1)) for a in (spectrum.top, spectrum.bottom)
     )
-    ratios = np.log(top / bottom) / 3
+    ratios = finite(np.log(top / bottom) / 3)
     typical = np.log((spectrum.weight @ top or 1) / (spectrum.weight @ bottom or 1)) / 3
     return 3 * int(np.floor(ratios.min())), 3 * round(typical), 3 * int(np.ceil(ratios.max()))
 
