@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import picos
 import pytest
+from documents import changed, places, with_radii
 from problems import ENTROPY, ENTROPY_OPTIMUM
 from scipy.optimize import minimize
 
@@ -87,21 +88,6 @@ def accepts(document):
     return True
 
 
-def places(value, path=()):
-    yield path, value
-    if isinstance(value, dict | list):
-        for key, each in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from places(each, (*path, key))
-
-
-def changed(document, path, new):
-    result = part = copy.deepcopy(document)
-    for key in path[:-1]:
-        part = part[key]
-    part[path[-1]] = new
-    return result
-
-
 def changes_of(value):
     if isinstance(value, float):
         return [-value, 0.0, value + 1e-3, value * (1 - 1e-3), 3 * value + 1]
@@ -119,7 +105,7 @@ def mutants(document, parts):
     """Each change of each field; of the entries of one list, a seeded few."""
     fields, draw = {}, random.Random(1)
     for path, value in places(document):
-        if path and path[0] in parts:
+        if path and path[0] in parts and "names" not in path:
             field = tuple(key if isinstance(key, str) else None for key in path)
             fields.setdefault(field, []).append((path, value))
     for found in fields.values():
@@ -281,6 +267,39 @@ def test_a_changed_model_is_accepted_only_if_the_claim_still_holds(document):
     parts = {"model", "claim", "bound", "format", "format_version"}
     for path, mutant in mutants(one_sided(document), parts):
         assert not (accepts(mutant) and is_refuted(mutant, start)), path
+
+
+def corners(document):
+    """Two opposite models within the radii, in which each number has moved by all of its own."""
+    for sign in (1, -1):
+        draw, result = random.Random(3), copy.deepcopy(document)
+
+        def moved(values, radii, sign=sign, draw=draw):
+            return [v + draw.choice([sign, -sign]) * r for v, r in zip(values, radii, strict=True)]
+
+        for _, part in list(places(result["model"])):
+            if isinstance(part, dict) and "entries" in part and "radii" in part:
+                part["entries"] = moved(part["entries"], part["radii"])
+            elif isinstance(part, dict) and "radii" in part:
+                for row, (first, rest) in zip(part["rows"], part["radii"], strict=True):
+                    row[0], *row[2] = moved([row[0], *row[2]], [first, *rest])
+        yield result
+
+
+def test_changed_radii_are_accepted_only_if_the_claim_holds_within_them(document):
+    start, narrow = document["point"]["x"], with_radii(one_sided(document), 1e-30)
+    assert accepts(narrow)
+    widened = 0
+    for path, mutant in mutants(narrow, {"model"}):
+        if "radii" in path:
+            radii = [value for at, value in places(mutant["model"]) if "radii" in at]
+            is_wide = any(isinstance(value, float) and value > 1e-6 for value in radii)
+            widened += is_wide
+            if accepts(mutant) and is_wide:
+                assert not any(is_refuted(each, start) for each in corners(mutant)), path
+    assert widened > 10
+    shifted = changed(narrow, ("model", "objective", "radii", 0, 0), 1e-3)
+    assert any(is_refuted(each, start) for each in corners(shifted))
 
 
 def test_a_real_matrix_takes_no_complex_weight():

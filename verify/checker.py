@@ -831,9 +831,11 @@ def check(document: Any) -> str:
     if claim == "infeasible":
         if not dual.floor > 0:
             raise Refused("the multipliers do not prove that the model is infeasible")
-    elif not model.apply_outer(dual.floor) >= least:
-        proved = sign * model.apply_outer(dual.floor)
-        raise Refused(f"the multipliers prove only {proved.str(17, radius=False)}")
+    else:
+        # The outer function rises, so it is least at the lower end of the floor's ball.
+        proved = model.apply_outer(dual.floor.lower())
+        if not proved >= least:
+            raise Refused(f"the multipliers prove only {(sign * proved).str(17, radius=False)}")
     lines = [*description(model, document), bound_sentence(model, claim, bound, rounding)]
     if point is not None:
         primal = primal_bound(model, point)
