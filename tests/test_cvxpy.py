@@ -203,7 +203,7 @@ def test_infinite_bounds_and_the_accuracy_of_scs():
 
 
 def test_refusals_name_the_cause():
-    X, k, s = hermitian(2, False), cp.Variable(integer=True, name="k"), cp.Variable(nonneg=True)
+    X, k = hermitian(2, False), cp.Variable(integer=True, name="k")
     S = cp.von_neumann_entr(X)
     G = cp.Variable((2, 2))
     support = cp.suppfunc(G, [cp.von_neumann_entr(cp.hermitian_wrap(G)) >= 0.1, cp.trace(G) == 1])
@@ -211,8 +211,6 @@ def test_refusals_name_the_cause():
         pq.solve(cp.Problem(cp.Minimize(S)))
     for problem, options, cause in [
         (cp.Problem(cp.Maximize(S + k)), {}, "k is an integer"),
-        (cp.Problem(cp.Maximize(cp.perspective(S, s))), {}, "perspective"),
-        (cp.Problem(cp.Minimize(cp.transforms.indicator([S >= 0.6]))), {}, "indicator"),
         (cp.Problem(cp.Minimize(support(X))), {}, "suppfunc"),
         (cp.Problem(cp.Maximize(S)), {"gp": True}, "gp=True"),
         (cp.Problem(cp.Maximize(S)), {"solver": cp.ECOS}, "solver must be"),

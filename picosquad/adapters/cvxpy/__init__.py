@@ -1,1 +1,1 @@
-"""CVXPY problems. CVXPY canonicalises all but its quantum atoms and cones."""
+"""CVXPY problems, translated from their expression trees so that no number is altered."""

@@ -10,15 +10,16 @@ from ...errors import ModelError
 from ...linear.affine import Array
 from ..emission import Emitted, assembled
 from ..written import Written, abridged, declared, shortened
-from .reading import Reading, dense
-from .stand_in import ATOMS, held_apart
+from .reading import Reading
+from .translation import ENTROPIES
+from .tree import dense, kind_of, value_of, walk
 
 read = Reading
 
 
 def revision(problem: Any) -> object:
     """Only its parameters can change."""
-    values = (parameter.value for parameter in problem.parameters())
+    values = (value_of(node) for node in walk([problem]) if kind_of(node) == "Parameter")
     return [None if value is None else dense(value).tobytes() for value in values]
 
 
@@ -66,11 +67,11 @@ def look_up(values: dict[str, Any], expression: Any) -> Array:
             if stored is None or stored.shape != node.shape:
                 raise KeyError(f"the solution has no variable {node.name()}")
             return cp.Constant(stored)
-        if held_apart(node):
+        if kind_of(node) in ("perspective", "SuppFuncAtom", "PartialProblem", "indicator"):
             raise ModelError(f"a result cannot evaluate {type(node).__name__}; use its .value")
         arguments = list(map(at_solution, node.args))
-        if type(node) in ATOMS:
-            function = ATOMS[type(node)](*arguments).function
+        if kind_of(node) in ENTROPIES:
+            function = ENTROPIES[kind_of(node)]
             return cp.Constant(function.value_near([dense(a.value) for a in arguments]).item())
         return node.copy(arguments) if arguments else node
 

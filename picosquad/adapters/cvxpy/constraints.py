@@ -1,0 +1,168 @@
+"""CVXPY's constraints. Each is stated in a scope, and returns the way back to its dual values."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...functions import perspectives
+from ...linear.affine import Affine, Array, stacked
+from .arrays import broadcast, fibres, matrices, places
+from .conic import Requirement, Scope
+from .powers import below_mean, exactly
+
+#: Takes the model's point and duals to a value for each of the constraint's dual variables.
+Duals = Callable[[Array, dict[int, Array]], list[Array] | None]
+
+
+class Expressions(Protocol):
+    def expression(self, node: Any) -> Affine: ...
+    def real(self, node: Any) -> Affine: ...
+    def constant(self, node: Any) -> Affine: ...
+    def hermitian(self, node: Any) -> Affine: ...
+
+
+def _no_duals(x: Array, duals: dict[int, Array]) -> None:
+    return None
+
+
+def _duals_from(
+    requirements: list[Requirement], arrange: Callable[..., list[Array] | None]
+) -> Duals:
+    def values(x: Array, duals: dict[int, Array]) -> list[Array] | None:
+        found = [each.dual(duals) for each in requirements]
+        return None if any(each is None for each in found) else arrange(x, *found)
+
+    return values
+
+
+def _plain(requirement: Requirement) -> Duals:
+    return _duals_from([requirement], lambda _, dual: [dual])
+
+
+def _equality(scope: Scope, read: Expressions, node: Any) -> Duals:
+    lhs, rhs = (broadcast(read.expression(a), a.shape, node.shape) for a in node.args)
+    return _plain(scope.require("zero", rhs - lhs))
+
+
+def _inequality(scope: Scope, read: Expressions, node: Any) -> Duals:
+    lhs, rhs = (broadcast(read.real(a), a.shape, node.shape) for a in node.args)
+    is_void = (lhs.constant == -np.inf) | (rhs.constant == np.inf)
+    if not is_void.any():
+        return _plain(scope.nonneg(rhs - lhs))
+    kept = np.flatnonzero(~is_void)
+
+    def arrange(_: Array, dual: Array) -> list[Array]:
+        return [np.bincount(kept, dual.ravel(), node.size).astype(float)]
+
+    return _duals_from([scope.nonneg(rhs.picked(kept) - lhs.picked(kept))], arrange)
+
+
+def _psd(scope: Scope, read: Expressions, node: Any) -> Duals:
+    """CVXPY defines it as a constraint on the Hermitian part."""
+    each = matrices(read.expression(node.args[0]), node.args[0].shape)
+    parts = [scope.require("psd", 0.5 * (matrix + matrix.adjoint)) for matrix in each]
+    return _duals_from(parts, lambda _, *duals: [np.array(duals)])
+
+
+def _soc(scope: Scope, read: Expressions, node: Any) -> Duals:
+    t, X = node.args
+    groups = fibres(X.shape, node.axis)
+    entries = read.expression(X).picked(groups.ravel())
+
+    def arrange(_: Array, dual: Array) -> list[Array]:
+        rest, length = dual[:, 1:], groups.shape[1]
+        rest = rest[:, :length] + 1j * rest[:, length:] if entries.is_complex else rest
+        # CVXPY gives the dual of one vector as a column.
+        shaped = rest.ravel()[np.argsort(groups.ravel())].reshape(X.shape + (1,) * (X.ndim == 1))
+        return [dual[:, 0], shaped]
+
+    return _duals_from([scope.norms(read.real(t), entries)], arrange)
+
+
+def _exponential(scope: Scope, read: Expressions, node: Any) -> Duals:
+    """y e^(x / y) <= z is y log(y / z) <= −x."""
+    x, y, z = map(read.real, node.args)
+    limit = scope.variable(x.size)
+    scope.rel_entr(y, z, limit)
+
+    def arrange(point: Array, dual: Array) -> list[Array] | None:
+        ratio = y.at(point) / z.at(point)
+        return _along(dual, [-1.0, -np.log(ratio) - 1, ratio])
+
+    return _duals_from([scope.nonneg(-x - limit)], arrange)
+
+
+def _along(multiplier: Array, gradient: list[Any]) -> list[Array] | None:
+    """A cone's dual is the multiplier of its function times the gradient, if there is one."""
+    duals = [np.where(multiplier == 0, 0, multiplier * part) for part in gradient]
+    return duals if np.isfinite(duals).all() else None
+
+
+def _power_cones(
+    scope: Scope, W: Affine, table: Array, alpha: Array, z: Affine, is_pair: bool
+) -> Duals:
+    """Requires Π W^alpha >= |z| for each column of `table`, which numbers entries of W."""
+    distinct, labels = np.unique(alpha, axis=1, return_inverse=True)
+    means, order = [], np.argsort(labels.ravel(), kind="stable")
+    for label, column in enumerate(distinct.T):
+        weights = list(map(exactly, column))
+        weights = [weights[0], 1 - weights[0]] if is_pair else weights
+        total, factors = sum(weights), W.picked(table[:, labels.ravel() == label].ravel())
+        if float(abs(total - 1)) > len(weights) * 2.0**-52:
+            scope.assume(f"The exponents of {scope.name()} are scaled to add up to 1.")
+        means.append(below_mean(scope, factors, [weight / total for weight in weights]))
+    mean = stacked(means).picked(np.argsort(order))
+
+    def arrange(point: Array, dual: Array) -> list[Array] | None:
+        (above, below), values = dual.reshape(2, -1), W.at(point).ravel()[table]
+        parts = _along(above + below, list(alpha * np.prod(values**alpha, axis=0) / values))
+        return parts and [np.ravel(parts)[np.argsort(table.ravel())], below - above]
+
+    return _duals_from([scope.nonneg(stacked([mean - z, mean + z]))], arrange)
+
+
+def _power_3d(scope: Scope, read: Expressions, node: Any) -> Duals:
+    x, y, z = map(read.real, node.args)
+    alpha = read.constant(node.alpha).constant
+    table, alphas = places((2, x.size)), np.array([alpha, 1 - alpha])
+    duals = _power_cones(scope, stacked([x, y]), table, alphas, z, True)
+
+    def values(point: Array, found: dict[int, Array]) -> list[Array] | None:
+        parts = duals(point, found)
+        return parts and [*np.split(parts[0], 2), parts[1]]
+
+    return values
+
+
+def _power_nd(scope: Scope, read: Expressions, node: Any) -> Duals:
+    W, z = map(read.real, node.args)
+    table = fibres(node.args[0].shape, node.axis).T
+    return _power_cones(scope, W, table, read.constant(node.alpha).constant[table], z, False)
+
+
+def _rel_entr(scope: Scope, read: Expressions, node: Any) -> Duals:
+    scope.rel_entr(*map(read.real, node.args))
+    return _no_duals
+
+
+def _op_rel_entr(scope: Scope, read: Expressions, node: Any) -> Duals:
+    X, Y, T = map(read.hermitian, node.args)
+    scope.bound(perspectives.op_rel_entr(None, None).function, [X, Y], T)
+    return _no_duals
+
+
+CONSTRAINTS: dict[str, Callable[[Scope, Expressions, Any], Duals]] = {
+    "Equality": _equality,
+    "Inequality": _inequality,
+    "Zero": lambda scope, read, node: _plain(scope.require("zero", -read.expression(node.expr))),
+    "NonNeg": lambda scope, read, node: _plain(scope.nonneg(read.real(node.expr))),
+    "NonPos": lambda scope, read, node: _plain(scope.nonneg(-read.real(node.expr))),
+    "PSD": _psd,
+    "SOC": _soc,
+    "ExpCone": _exponential,
+    "PowCone3D": _power_3d,
+    "PowConeND": _power_nd,
+    "RelEntrConeQuad": _rel_entr,
+    "OpRelEntrConeQuad": _op_rel_entr,
+}
