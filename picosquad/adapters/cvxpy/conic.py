@@ -11,13 +11,13 @@ import numpy as np
 from ...errors import ModelError
 from ...functions.base import Function
 from ...functions.scalar import Entr, Log, RelEntr
+from ...functions.scalar_mean import Mean
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, stacked
 from ...linear.enclosure import is_enclosing
 from ...model.model import ConstraintKind
 from .arrays import beside, diagonal_matrix, repeated
 from .constants import times
-from .means import Mean
 from .variables import symmetric_basis
 
 # Up to this many of one kind keep their own names. More are joined, which is much faster.

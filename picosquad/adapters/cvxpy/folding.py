@@ -131,12 +131,12 @@ def _log_sum_exp(node: Any, x: Ball) -> Ball:
     groups = fibres(x.shape, node.axis)
     rows = flat(x)[groups]
     top = rows.mid.max(axis=1)
-    return _sums((rows - top[:, None]).exp(), fibres(groups.shape, 1)).log() + top
+    return Ball(top) + _sums((rows - top[:, None]).exp(), fibres(groups.shape, 1)).log()
 
 
 def _logistic(_: Any, x: Ball) -> Ball:
     top = np.maximum(x.mid, 0)
-    return (Ball(-top).expm1() + (x - top).exp()).log1p() + top
+    return Ball.of(Ball(top) + (Ball(-top).expm1() + (x - top).exp()).log1p())
 
 
 def _rel_entr(_: Any, x: Ball, y: Ball) -> Ball:

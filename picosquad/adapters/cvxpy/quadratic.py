@@ -24,7 +24,7 @@ def quad_form(scope: Scope, x: Affine, P: Ball) -> Affine:
     size = _power_of_two(largest(P.mid.data)) ** 2
     image, t = _root_times(scope, P * (1 / size), x), scope.variable(1)
     scope.squares(image, t, scope.ones(1))
-    return size * t
+    return float(size) * t
 
 
 def _power_of_two(square: Any) -> Any:

@@ -5,10 +5,10 @@ import scipy.sparse as sp
 
 from ...errors import ModelError
 from ...functions.scalar import Entr, Log, RelEntr
+from ...functions.scalar_mean import Mean
 from ...linear.affine import Affine, stacked, widened
 from ...linear.enclosure import is_enclosing
 from .conic import Bound, Conic, Requirement, Scope
-from .means import Mean
 
 #: An expression of the set's variables, and the multiplier whose product with it is nonnegative.
 Pair = tuple[Affine, Affine]

@@ -14,6 +14,7 @@ from ...functions import entropies
 from ...functions.base import Function
 from ...linear.affine import Affine, largest, stacked
 from ...linear.constants import ROUNDING_ALLOWANCE
+from ...linear.enclosure import is_enclosing
 from . import atoms
 from .affine_atoms import LINEAR, PRODUCTS, WRAPS, product, runs_of
 from .arrays import as_matrix, matrices, zeros
@@ -24,6 +25,7 @@ from .folding import folded
 from .matrix_atoms import HERMITIAN_ARGUMENTS
 from .names import Names
 from .quadratic import quad_form
+from .scalars import scalar_sum
 from .support import support
 from .symmetry import is_hermitian, is_hermitian_where, is_undeclared
 from .tree import NotDCP, dense, kind_of, value_of, walk
@@ -110,9 +112,13 @@ class Translator:
             if node.is_constant() and kind not in _HOLDERS:
                 entries = self.scope(node).constant(self.constant(node))
             else:
-                entries = self._atom(node, kind)
+                entries = self._short_cut(node) or self._atom(node, kind)
             self._expressions[id(node)] = entries
         return self._expressions[id(node)]
+
+    def _short_cut(self, node: Any) -> Affine | None:
+        is_plain = node.size == 1 and self._unit is None and not is_enclosing()
+        return scalar_sum(node, self.variables) if is_plain else None
 
     def real(self, node: Any) -> Affine:
         """CVXPY also takes some products for real whose factors have small real parts."""
