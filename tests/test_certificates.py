@@ -119,7 +119,7 @@ def test_pinned_rules_are_ignored_and_the_float_is_safe(tmp_path):
     stored = json.loads(certificate.save(tmp_path / "c.json").read_text())
     assert Fraction(certificate.bound) >= Fraction(stored["bound"])
     assert Fraction(certificate.other) <= Fraction(stored["other"])
-    assert stored["format_version"] == 1 and (np.array(X.value) == before).all()
+    assert stored["format_version"] == 3 and (np.array(X.value) == before).all()
     assert verify(P).openings[0].certified.bound == stored["bound"]
 
 

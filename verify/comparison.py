@@ -5,16 +5,14 @@ that was read again if that has the same structure and sense, and each of its ba
 the file's. Names and labels play no part.
 """
 
+import math
 from collections.abc import Iterator
-from dataclasses import astuple
 from fractions import Fraction
 from typing import Any
 
-from picosquad.interface.frontends import frontend_of
-from picosquad.model.bends import straightened
-
 from . import checker
-from .certifying.transcript import Transcript
+from .certifying.drafting import require_bounded
+from .certifying.statement import Stated
 
 #: A number and its radius.
 Enclosure = tuple[float, float | Fraction]
@@ -27,9 +25,9 @@ ONLY_THE_BOUND = (
 
 def read_again(subject: Any) -> tuple[Any, bool]:
     """Returns the `model` field for the user's exact numbers, and whether it is maximised."""
-    straight = straightened(frontend_of(subject).read(subject).statement.model)
-    outer = {"outer": list(astuple(straight.outer))} if straight.outer else {}
-    return Transcript(straight.model).document() | outer, straight.model.maximise
+    stated = Stated.of(subject, 0.0)
+    require_bounded(stated.straight.model, 0.0, math.inf)
+    return stated.document(), stated.straight.model.maximise
 
 
 def difference(document: Any, model: Any, maximise: bool) -> str | None:

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from ..evidence.ledger import Status
 from ..functions.base import Use
 from ..functions.statements import Statement
-from ..linear.affine import Array
+from ..linear.affine import Affine, Array
 from ..linear.program import Program
 from ..model.assembly import Assembler, Assembly
 from ..model.bends import straightened
@@ -92,6 +92,8 @@ class Reading(Protocol):
     """A user's model, read once for one solve."""
 
     statement: Statement
+    #: Each of the user's variables by name, in terms of the model's.
+    variables: dict[str, Affine]
 
     def deliver(self, answer: Answer) -> dict[str, Any]:
         """Leaves the answer in the user's model, and returns its variables as plain data."""

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..files.cbf import FileModel
+from ..linear.enclosure import is_enclosing
 from ..solving.answer import Answer
 from .emission import Emitted, assembled
 from .written import Written, abridged, declared
@@ -12,13 +13,13 @@ _RELATIONS = {"zero": "= 0", "nonneg": "≥ 0", "soc": "is in a quadratic cone",
 
 class Reading:
     def __init__(self, problem: FileModel) -> None:
-        self.problem = problem
-        self.statement = problem._statement
+        stated = problem._read_again() if is_enclosing() else problem
+        self.statement, self.variables = stated._statement, stated._variables
 
     def deliver(self, answer: Answer) -> dict[str, Any]:
         if answer.x is None:
             return {}
-        named = {name: matrix.at(answer.x) for name, matrix in self.problem._variables.items()}
+        named = {name: matrix.at(answer.x) for name, matrix in self.variables.items()}
         return {"named": named | {"x": named["x"].ravel()}}
 
 

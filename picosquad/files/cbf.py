@@ -4,7 +4,7 @@ import hashlib
 import math
 import re
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,8 +15,8 @@ from ..errors import ModelError
 from ..functions import entropies, keys, perspectives, powers, scalar
 from ..functions.base import Call
 from ..functions.statements import Statement
-from ..linear.affine import Affine, Array
-from ..linear.packing import lower_triangle, packed_size, unpacked, upper_triangle
+from ..linear.affine import Affine, Array, stacked
+from ..linear.packing import from_triangle, lower_triangle, packed_size, unpacked, upper_triangle
 from .cbf_syntax import MAX_ORDER, ConeLine, Document, parse
 
 Dialect = Literal["standard", "qics"]
@@ -38,8 +38,14 @@ class FileModel:
     dialect: Dialect
     _statement: Statement = field(repr=False)
     _variables: dict[str, Affine] = field(repr=False)
+    _document: Document = field(repr=False)
     #: The SHA-256 of the file when it was read, unless it was a pipe.
     _digest: str | None = field(default=None, repr=False)
+
+    def _read_again(self) -> "FileModel":
+        """Returns the problem stated afresh from the file's numbers, as a certificate needs."""
+        reader = _Reader(self._document, self.dialect)
+        return replace(self, _statement=reader.statement, _variables=reader.variables)
 
 
 def read(path: str | Path, dialect: Dialect | None = None) -> FileModel:
@@ -77,7 +83,9 @@ def read(path: str | Path, dialect: Dialect | None = None) -> FileModel:
             'dialect="standard" silences this warning.',
             stacklevel=2,
         )
-    return FileModel(Path(path), chosen, reader.statement, reader.variables, _digest(Path(path)))
+    return FileModel(
+        Path(path), chosen, reader.statement, reader.variables, document, _digest(Path(path))
+    )
 
 
 def _digest(path: Path) -> str | None:
@@ -127,14 +135,11 @@ class _Reader:
             self.variables[f"X{index}"] = matrix
             model.require("psd", matrix, f"PSDVAR {index}")
         self.firsts = np.array(firsts, int)
-        objective = self._rows(1, "OBJACOORD", "OBJFCOORD", np.array([document.offset]))
+        objective = self._rows(1, "OBJACOORD", "OBJFCOORD", Affine.of(document.offset))
         model.set_objective(objective, document.maximise)
-        constants = np.zeros(document.count("CON"))
-        if given := document.coordinates.get("BCOORD"):
-            np.add.at(
-                constants, given.indices[:, 0], given.values * (-1 if dialect == "qics" else 1)
-            )
-        rows = self._rows(len(constants), "ACOORD", "FCOORD", constants)
+        (b, values), count = self._entries("BCOORD", 1), document.count("CON")
+        constants = _added_up(count, b[:, 0], Affine.of(-values if dialect == "qics" else values))
+        rows = self._rows(count, "ACOORD", "FCOORD", constants)
         self._lmis()
         for section, members in (("VAR", self.variables["x"]), ("CON", rows)):
             start = 0
@@ -149,30 +154,34 @@ class _Reader:
         given = self.document.coordinates.get(section)
         return (given.indices, given.values) if given else (np.zeros((0, width), int), np.zeros(0))
 
-    def _rows(self, count: int, scalars: str, matrices: str, constants: Array) -> Affine:
+    def _rows(self, count: int, scalars: str, matrices: str, constants: Affine) -> Affine:
         has_row = int(scalars == "ACOORD")
         a, a_values = self._entries(scalars, 1 + has_row)
         f, f_values = self._entries(matrices, 3 + has_row)
+        rows = _added_up(count, a[:, 0] * has_row, self._terms(a[:, -1], a_values)) + constants
+        if not len(f):
+            return rows
         place, scale = _packed_place(f[:, -2], f[:, -1])
-        row = np.concatenate([a[:, 0], f[:, 0]]) * has_row
-        column = np.concatenate([a[:, -1], self.firsts[f[:, -3]] + place])
-        values = np.concatenate([a_values, scale * f_values])
-        linear = sp.csr_array((values, (row, column)), (count, self.statement.model.width))
-        return Affine((count, 1), linear, constants)
+        terms = self._terms(self.firsts[f[:, -3]] + place, f_values)
+        scaled = terms.mapped(sp.diags_array(scale, format="csr"))
+        return rows + _added_up(count, f[:, 0] * has_row, scaled)
+
+    def _terms(self, columns: Array, values: Array) -> Affine:
+        """Returns a column with one term in each row."""
+        count, width = len(values), self.statement.model.width
+        linear = sp.csr_array((values, columns, np.arange(count + 1)), (count, width))
+        return Affine((count, 1), linear, np.zeros(count))
 
     def _lmis(self) -> None:
         orders, model = self.document.orders["PSDCON"], self.statement.model
         starts = np.cumsum([0, *(packed_size(order, False) for order in orders)])
         (h, h_values), (d, d_values) = self._entries("HCOORD", 4), self._entries("DCOORD", 3)
-        place, scale = _packed_place(h[:, 2], h[:, 3])
-        shape = (starts[-1], model.width)
-        linear = sp.csr_array((scale * h_values, (starts[h[:, 0]] + place, h[:, 1])), shape)
-        place, scale = _packed_place(d[:, 1], d[:, 2])
-        constants = np.bincount(starts[d[:, 0]] + place, scale * d_values, starts[-1])
-        rows = Affine((len(constants), 1), linear, 1.0 * constants)
+        terms = stacked([self._terms(h[:, 1], h_values), Affine.of(d_values)])
+        matrix, i, j = np.vstack([h[:, [0, 2, 3]], d]).T
+        entries = _added_up(starts[-1], starts[matrix] + _packed_place(i, j)[0], terms)
         for index, order in enumerate(orders):
-            part = rows.picked(np.arange(starts[index], starts[index + 1]))
-            model.require("psd", unpacked(part, order, False), f"PSDCON {index}")
+            places = starts[index] + _packed_place(*np.indices((order, order)).reshape(2, -1))[0]
+            model.require("psd", entries.picked(places, (order, order)), f"PSDCON {index}")
 
     def _cone(self, cone: ConeLine, members: Affine) -> None:
         statement, model, size = self.statement, self.statement.model, cone.size
@@ -212,10 +221,11 @@ class _Reader:
         if order > MAX_ORDER:
             raise ModelError(f"the order {order} is above the limit of {MAX_ORDER:,}")
         is_lower = self.dialect == "standard" and cone.name == "SVECPSD"
-        layout = (lower_triangle if is_lower else upper_triangle)(order, is_complex).T.tocsr()
+        layout = (lower_triangle if is_lower else upper_triangle)(order, is_complex)
         parts = [members.picked(np.arange(i, i + 1)) for i in range(scalars)] + [
-            unpacked(
-                members.picked(scalars + i * length + np.arange(length)).mapped(layout),
+            from_triangle(
+                members.picked(scalars + i * length + np.arange(length)),
+                layout,
                 order,
                 is_complex,
             )
@@ -258,6 +268,12 @@ class _Reader:
     def _apply(self, call: Call, cone: ConeLine, *arguments: Affine) -> Affine:
         names = tuple(f"{parameter} of line {cone.line}" for parameter in call.function.parameters)
         return self.statement.apply(call.function, *arguments, names=names)
+
+
+def _added_up(count: int, rows: Array, terms: Affine) -> Affine:
+    """Returns a column of this length, with each term added to its row."""
+    entries = np.ones(len(rows)), (rows, np.arange(len(rows)))
+    return terms.mapped(sp.csr_array(entries, (count, len(rows))))
 
 
 def _looked_up(table: list[Any], entry: int, section: str) -> Any:

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -14,14 +15,17 @@ from ..linear.constants import (
     ROUNDING_ALLOWANCE,
     as_array,
     as_psd,
+    as_psd_ball,
     real_up_to_rounding,
     require_square,
 )
-from ..linear.hermitian import adjoint, negativity
+from ..linear.enclosure import Ball, Uncertifiable, data_rounding, is_enclosing
+from ..linear.hermitian import EPSILON, adjoint, negativity, psd_eigenpairs, recomposed
+from ..linear.matrix_functions import Eigenpairs, assumed_of
 from ..model.cone import Cone
 from ..model.model import Bend, ConstraintKind, Model
 from ..options import Keywords, Options
-from ..quadrature.function import LOG, Monotone
+from ..quadrature.function import LOG, Monotone, simplified
 from ..representation.blocks import System
 from ..representation.description import Layout
 
@@ -52,6 +56,10 @@ class Function(ABC):
     @abstractmethod
     def bound(self, build: "Builder", *arguments: Affine) -> Affine:
         """An expression that is at least the value if convex, at most if concave, and can be it."""
+
+    def enclosure(self, *arguments: Ball) -> Ball:
+        """Returns a ball that holds the value at all these constant arguments."""
+        raise Uncertifiable(f"{self.name} has no formula in balls")
 
     def check(self, shapes: Sequence[Shape]) -> None:
         """Refuses shapes that do not fit each other or the function's constants."""
@@ -95,6 +103,15 @@ class Function(ABC):
         if array.min() < -ROUNDING_ALLOWANCE * largest(array):
             raise ModelError(f"{parameter} must be nonnegative, but has {array.min():.3g}")
         return np.maximum(array, 0)
+
+    def constant_ball(self, parameter: str, value: Any) -> Ball:
+        """Returns a ball at the checked constant argument that holds it as it was given, too."""
+        if isinstance(value, Ball):
+            checked = self.constant_ball(parameter, value.mid)
+            return Ball.around(checked.mid, Ball(checked.mid, checked.radii + value.radii))
+        if self.takes == "psd":
+            return as_psd_ball(parameter, value)
+        return Ball.around(self.constant(parameter, value), Ball(as_array(parameter, value).real))
 
     def check_shapes(self, shapes: Sequence[Shape]) -> None:
         if self.takes == "psd":
@@ -183,7 +200,35 @@ class Use:
         return f"{self.tag or self.function.name}({', '.join(self.names)})"
 
     def place(self, model: Model) -> Affine:
-        return self.function.bound(Builder(model, self), *self.arguments)
+        """Adds its cones to the model, and returns the expression that stands for its value."""
+        build = self._builder(model)
+        return self.function.bound(build, *build.arguments)
+
+    def evaluated(self, model: Model) -> Affine | None:
+        """Returns its value at arguments that are all constants, or None if that is infinite."""
+        build, exact = self._builder(model), self.value_at(np.zeros(model.width))
+        if not np.isfinite(exact).all():
+            return None
+        if self.function.takes == "psd":
+            for argument, name in zip(self.arguments, self.names, strict=True):
+                model.assume_in_a_solve(assumed_of(argument.value, build.in_words(name)))
+        if not is_enclosing():
+            return Affine.of(exact)
+        try:
+            value = self.function.enclosure(*(argument.ball for argument in build.arguments))
+        except Uncertifiable as error:
+            raise Uncertifiable(
+                f"{self.label} is a function of constants, and {error}; put its value in the "
+                "model as a plain number"
+            ) from None
+        return Affine.of(value).reshaped(exact.shape)
+
+    def _builder(self, model: Model) -> "Builder":
+        build = Builder(model, self, tuple(a.within(data_rounding()) for a in self.arguments))
+        for argument, name in zip(self.arguments, self.names, strict=True):
+            if argument.is_constant and argument.radius:
+                build.note_cleaning(argument.ball, name)
+        return build
 
     def value_at(self, x: Array) -> Array:
         return self.function.value_near([argument.at(x) for argument in self.arguments])
@@ -191,13 +236,25 @@ class Use:
 
 @dataclass(frozen=True)
 class Builder:
+    """What a function's `bound` builds with. For a certificate it keeps every radius."""
+
     model: Model
     use: Use
+    #: The use's arguments, widened by the rounding of the data.
+    arguments: tuple[Affine, ...]
 
     def cone(
-        self, layout: Layout, g: Monotone, top: Affine, bottom: Affine, weight: Array | None = None
+        self,
+        layout: Layout,
+        g: Monotone,
+        top: Affine,
+        bottom: Affine,
+        weight: Array | Ball | None = None,
     ) -> Affine:
         """Stands for the perspective of g at (top, bottom), which is concave."""
+        g = (g.as_given or g) if is_enclosing() else simplified(g)
+        names = self.name_of(top), self.name_of(bottom)
+        top, bottom = (self._in_domain(a, layout == "entrywise") for a in (top, bottom))
         if g.degree == 1 and layout != "entrywise":
             return self._linear(layout, g, top, bottom, weight)
         use = self.use
@@ -205,31 +262,65 @@ class Builder:
         if options.spectrum:
             inner = use.function.inner_spectrum(*options.spectrum, use.arguments[0].size)
             options = replace(options, spectrum=inner)
-        names = self._name(top), self._name(bottom)
+        top, bottom = self._as_given(top), self._as_given(bottom)
         if layout != "entrywise":
+            L, radius = (weight.mid, weight.radius) if isinstance(weight, Ball) else (weight, None)
             return self.model.value_of(
-                Cone(layout, g, top, bottom, weight, options, use.label, *names)
+                Cone(layout, g, top, bottom, L, options, use.label, *names, weight_radius=radius)
             )
         shape = max(top.shape, bottom.shape, key=math.prod)
         top, bottom = (a.picked(np.arange(math.prod(shape)) % a.size) for a in (top, bottom))
         cone = Cone(layout, g, top, bottom, None, options, use.label, *names)
         return self.model.value_of(cone).reshaped(shape)
 
-    def _linear(self, layout: Layout, g: Monotone, Y: Affine, X: Affine, L: Array | None) -> Affine:
+    def _in_domain(self, argument: Affine, is_vector: bool) -> Affine:
+        """Returns the argument. A constant outside the domain becomes a constraint that fails."""
+        name = f"{self.name_of(argument)} is in the domain"
+        if is_vector or argument.size == 1:
+            is_outside = (abs(argument.linear).sum(axis=1) == 0) & (argument.constant.real < 0)
+            if not is_outside.any():
+                return argument
+            self.require("nonneg", argument.picked(np.flatnonzero(is_outside)).real, name)
+            return argument - Affine.of((argument.constant * is_outside).reshape(argument.shape))
+        if not (argument.is_constant and negativity(argument.value)):
+            return argument
+        self.require("psd", argument, name)
+        return Affine.of(recomposed(*psd_eigenpairs(argument.value)))
+
+    def _linear(
+        self, layout: Layout, g: Monotone, Y: Affine, X: Affine, weight: Array | Ball | None
+    ) -> Affine:
         """For g(y) = g(0) + y, the perspective is g(0) X + Y."""
         self.require_psd(Y, X)
-        if L is not None:
-            Y = Y.between(L, adjoint(L)) if layout == "quasi" else Y.between(adjoint(L), L)
-            X = X.between(adjoint(L), L)
+        if weight is not None:
+            L = Ball.given(weight)
+            Y = Y.between(L, L.adjoint) if layout == "quasi" else Y.between(L.adjoint, L)
+            X = X.between(L.adjoint, L)
         return g.at_zero * X + Y if layout == "matrix" else g.at_zero * X.trace + Y.trace
 
-    def narrow_log(self, top: Affine, spread: float) -> Affine:
+    def eigenpairs(self, matrix: Ball, name: str) -> Eigenpairs:
+        """Returns those of a constant PSD matrix, and names what a solve assumes by using them."""
+        self.model.assume_in_a_solve(assumed_of(matrix.mid, self.in_words(name)))
+        return Eigenpairs.of(matrix)
+
+    def note_cleaning(self, constant: Ball, name: str) -> None:
+        """Names a constant that was moved into the domain by more than rounding."""
+        moved = largest(constant.radii)
+        if moved > 4 * len(constant.mid) * EPSILON * largest(constant.mid):
+            self.model.assume_in_a_solve(
+                f"{self.in_words(name)} is moved by {moved:.0e}, to bring it into the domain."
+            )
+
+    def in_words(self, name: str) -> str:
+        return f"The constant {name} in {self.use.label}"
+
+    def narrow_log(self, top: Affine, spread: Fraction) -> Affine:
         """log(top) / δ, for a number that is within about δ = `spread` of 1."""
-        value = self.cone("entrywise", LOG, top, ONE)
-        self.model.cones[-1] = replace(self.model.cones[-1], share=1 / spread, spread=spread)
+        value, cones = self.cone("entrywise", LOG, top, ONE), self.model.cones
+        cones[-1] = replace(cones[-1], share=float(1 / spread), spread=float(spread))
         return 1 / spread * value
 
-    def bent(self, q: Affine, delta: float) -> Affine:
+    def bent(self, q: Affine, delta: Fraction) -> Affine:
         """log(1 + δq) / δ for a convex q. The model must use it as `model.bends` allows."""
         model, f = self.model, self.model.variable(1)
         origin = self.require("nonneg", f - q, "excess")
@@ -265,10 +356,17 @@ class Builder:
     def require_psd(self, *arguments: Affine) -> None:
         for argument in arguments:
             if not argument.is_constant:
-                self.model.require("psd", argument, f"{self._name(argument)} is PSD")
+                self.model.require(
+                    "psd", self._as_given(argument), f"{self.name_of(argument)} is PSD"
+                )
 
-    def _name(self, argument: Affine) -> str:
-        for known, name in zip(self.use.arguments, self.use.names, strict=True):
+    def _as_given(self, argument: Affine) -> Affine:
+        """Returns an untouched argument without its widening, which the checker adds itself."""
+        pairs = zip(self.arguments, self.use.arguments, strict=True)
+        return next((given for widened, given in pairs if argument is widened), argument)
+
+    def name_of(self, argument: Affine) -> str:
+        for known, name in zip(self.arguments, self.use.names, strict=True):
             if argument is known:
                 return name
         return "I" if argument.is_constant else f"a linear map of {', '.join(self.use.names)}"

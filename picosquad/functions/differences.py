@@ -1,5 +1,6 @@
 """S(P) − S(Q) as one function of P, which is concave if a channel takes P to Q."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,14 +8,19 @@ import numpy as np
 
 from ..linear import channels
 from ..linear.affine import Affine, Array, largest
+from ..linear.enclosure import Ball, is_enclosing
 from ..linear.hermitian import adjoint
-from ..linear.subsystems import partial_trace
+from ..linear.matrix_functions import nearest_isometry
+from ..linear.subsystems import partial_trace, subsystems
+from ..model.model import Model
 from ..quadrature.function import LOG
 from .base import Builder, Function
 from .entropies import ConditionalEntropy, Entropy
 from .keys import KeyEntropy, through
 
 SAMPLES = 3
+# For a and b in [0, 1e100], |a log a − b log b| <= 333 |a − b| + e^−100.
+ENTROPY_SLOPE, ENTROPY_OFFSET = 333, 1e-43
 
 
 def entropy_difference(P: Affine, Q: Affine) -> Function | None:
@@ -28,14 +34,47 @@ def entropy_difference(P: Affine, Q: Affine) -> Function | None:
     before, after = samples(SAMPLES)
     if largest(np.einsum("sii", before) - np.einsum("sii", after)) > 1e-9 * largest(before):
         return None
-    if subsystems := channels.traced_subsystems(before, after):
-        return ConditionalEntropy(*subsystems)
+    if traced := channels.traced_subsystems(before, after):
+        return ConditionalEntropy(*traced)
     if projectors := channels.pinching(before, after):
         return KeyEntropy((np.eye(P.order),), tuple(projectors))
     if P.order * Q.order > channels.LARGEST_CHOI:
         return None
     kraus = channels.kraus_operators(*samples(2 * P.size + SAMPLES))
     return None if kraus is None else EntropyLoss(kraus)
+
+
+def misfit(model: Model, function: Function, P: Affine, Q: Affine, label: str) -> Affine:
+    """Returns 0, with radii that hold S(Φ(P)) − S(Q), for the Φ of `entropy_difference`.
+
+    The eigenvalues of Φ(P) and Q differ by at most Σ |Φ(P) − Q| in all, by Lidskii's theorem.
+    """
+    if isinstance(function, EntropyLoss):
+        model.assume_in_a_solve(
+            f"In {label}, the channel Φ was found numerically. It fits to {channels.FIT:.0e}."
+        )
+    if not is_enclosing():
+        return Affine.of(0.0)
+    gap = _image(function, P) - Q
+    if not (gap.magnitude or gap.radius):
+        return Affine.of(0.0)
+    model.bounded += (P.trace + Q.trace,)
+    model.require("psd", Q, f"the domain of {label}")
+    linear, constant = (part.sizes for part in gap.balls())
+    sizes = Affine(gap.shape, linear.real + linear.imag, constant.real + constant.imag)
+    total = sizes.inner(np.ones(gap.shape)) + Affine.of(Q.order * ENTROPY_OFFSET)
+    return Ball(np.zeros(()), np.asarray(1.0 * ENTROPY_SLOPE)) * total
+
+
+def _image(function: Function, P: Affine) -> Affine:
+    """Returns Φ(P)."""
+    if isinstance(function, ConditionalEntropy):
+        trace = partial_trace(*subsystems(P.order, function.dims, function.sys))
+        return P.mapped(trace, (math.isqrt(trace.shape[0]),) * 2)
+    if isinstance(function, KeyEntropy):
+        return through(list(map(Ball, function.pinching)), P)
+    assert isinstance(function, EntropyLoss)
+    return through(function.dilation()[1], P)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +95,15 @@ class EntropyLoss(Function):
         (X,), entropy = arguments, Entropy(self.name).value
         return entropy(X) - entropy((self.kraus @ X @ adjoint(self.kraus)).sum(axis=0))
 
+    def dilation(self) -> tuple[Ball, list[Ball]]:
+        """Returns the isometry V of all the operators, and its parts. A certificate's is exact."""
+        V, order = Ball(np.vstack(list(self.kraus))), self.kraus.shape[1]
+        V = nearest_isometry(V) if is_enclosing() else V
+        return V, [V[first : first + order] for first in range(0, V.shape[0], order)]
+
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         (X,), (count, order, _) = arguments, self.kraus.shape
-        # It is −D(V X V* ‖ I ⊗ Φ(X)), for the isometry V of all the operators.
-        copies = partial_trace((count, order), (0,)).T
-        top = through(self.kraus, X).mapped(copies, (count * order,) * 2)
-        return build.cone("quasi", LOG, top, X, adjoint(np.vstack(list(self.kraus))))
+        # It is −D(V X V* ‖ I ⊗ Φ(X)).
+        (V, kraus), copies = self.dilation(), partial_trace((count, order), (0,)).T
+        top = through(kraus, X).mapped(copies, (count * order,) * 2)
+        return build.cone("quasi", LOG, top, X, V.adjoint)

@@ -9,8 +9,10 @@ from typing import Any, Unpack
 import numpy as np
 
 from ..linear.affine import Affine, Array
-from ..linear.constants import as_number
+from ..linear.constants import as_exponent
+from ..linear.enclosure import Ball
 from ..linear.hermitian import psd_eigenpairs
+from ..linear.matrix_functions import Eigenpairs
 from ..linear.subsystems import checked_dims, checked_sys, partial_trace, subsystems
 from ..model.spectral import quasi_spectrum
 from ..options import Keywords
@@ -51,9 +53,7 @@ def tsallis_entr(X: Any, t: float, **options: Unpack[Keywords]) -> Call:
     >>> np.round(value, 4).tolist()
     2.0
     """
-    return Call.of(
-        Entropy("tsallis_entr", as_fraction(as_number("t", t, 0, 1))), X, options=options
-    )
+    return Call.of(Entropy("tsallis_entr", as_exponent("t", t, 0, 1)), X, options=options)
 
 
 def quantum_rel_entr(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
@@ -91,7 +91,7 @@ def tsallis_rel_entr(X: Any, Y: Any, t: float, **options: Unpack[Keywords]) -> C
     >>> np.round(value, 4).tolist()
     1.0
     """
-    function = RelativeEntropy("tsallis_rel_entr", as_fraction(as_number("t", t, 0, 1)))
+    function = RelativeEntropy("tsallis_rel_entr", as_exponent("t", t, 0, 1))
     return Call.of(function, X, Y, options=options)
 
 
@@ -129,12 +129,18 @@ class Entropy(Function):
         return self.t == 1
 
     def notation(self, names: Sequence[str]) -> str:
-        return f"S{f'_{self.t}' if self.t else ''}({names[0]})"
+        return f"S{_subscript(self.t)}({names[0]})"
 
     def value(self, *arguments: Array) -> float:
         eigenvalues = psd_eigenpairs(*arguments)[0]
         terms = deformed_log(self.t).perspective(np.ones(len(eigenvalues)), eigenvalues)
         return float(terms.sum())
+
+    def enclosure(self, *arguments: Ball) -> Ball:
+        (X,) = arguments
+        if self.t == 1:
+            return X.shape[0] - X.rearranged(np.diagonal).sum()
+        return Eigenpairs.of(X).values.entropy(self.t).sum()
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         (X,) = arguments
@@ -154,11 +160,19 @@ class RelativeEntropy(Function):
         return self.t == 1
 
     def notation(self, names: Sequence[str]) -> str:
-        return f"D{f'_{self.t}' if self.t else ''}({names[0]}‖{names[1]})"
+        return f"D{_subscript(self.t)}({names[0]}‖{names[1]})"
 
     def value(self, *arguments: Array) -> float:
         X, Y = arguments
         return 0.0 - quasi_spectrum(Y, X).total(deformed_log(self.t))
+
+    def enclosure(self, *arguments: Ball) -> Ball:
+        X, Y = arguments
+        if self.t == 1:
+            return (X - Y).rearranged(np.diagonal).sum()
+        weight = Eigenpairs.of(X).matrix(lambda x: x.power(1 - self.t))
+        cross = Eigenpairs.of(Y).trace_with(weight, deformed_log(self.t).enclosure)
+        return -cross - Entropy(self.name, self.t).enclosure(X)
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         X, Y = arguments
@@ -188,8 +202,18 @@ class ConditionalEntropy(Function):
         entropy = Entropy(self.name).value
         return entropy(X) - entropy(reduced.reshape(round(len(reduced) ** 0.5), -1))
 
+    def enclosure(self, *arguments: Ball) -> Ball:
+        (X,), entropy = arguments, Entropy(self.name).enclosure
+        trace = partial_trace(*subsystems(X.shape[0], self.dims, self.sys))
+        reduced = Affine.of(X).mapped(trace, (math.isqrt(trace.shape[0]),) * 2)
+        return entropy(X) - entropy(reduced.ball)
+
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         (X,) = arguments
         # It is −D(X ‖ I ⊗ tr_sys X).
         trace = partial_trace(*subsystems(X.order, self.dims, self.sys))
         return build.cone("quasi", LOG, X.mapped(trace.T @ trace, X.shape), X)
+
+
+def _subscript(t: Fraction) -> str:
+    return f"_{as_fraction(float(t))}" if t else ""

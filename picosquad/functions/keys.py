@@ -11,7 +11,9 @@ import numpy as np
 from ..errors import ModelError
 from ..linear.affine import Affine, Array, largest
 from ..linear.constants import ROUNDING_ALLOWANCE, as_matrix, require_square
+from ..linear.enclosure import Ball, is_enclosing, joined
 from ..linear.hermitian import EPSILON, adjoint, psd_eigenpairs, recomposed
+from ..linear.matrix_functions import Eigenpairs, nearest_isometry
 from ..options import Keywords
 from ..quadrature.function import LOG, deformed_log
 from .base import ONE, Builder, Call, Function, Shape
@@ -20,6 +22,8 @@ from .renyi import checked_order
 
 # Up to this many coefficients G(X) is written out, which rounds each of them on its own.
 LARGEST_PLAIN_MAP = 100_000
+# Up to this condition of K* K, a certificate too narrows G(X) to the range of its operators K.
+WELL_CONDITIONED = 1e4
 
 
 def quantum_key_entr(
@@ -119,12 +123,12 @@ class KeyEntropy(Function):
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         (X,) = arguments
         build.require_psd(X)
-        kraus = np.array(self.kraus)
-        pinched = np.array([Z @ K for Z in self.pinching for K in kraus])
-        used = np.asarray(kraus.any(axis=(0, 2)) | pinched.any(axis=(0, 2)))
+        kraus = [Ball.given(K) for K in self.kraus]
+        pinched = [Ball.given(Z) @ K for Z in self.pinching for K in kraus]
+        used = _used_rows(kraus + pinched)
         used[0] |= not used.any()
-        isometry, kraus = _narrowed(kraus[:, used])
-        top, bottom = through(pinched[:, used], X), through(kraus, X)
+        isometry, kraus = _narrowed([K[used] for K in kraus])
+        top, bottom = through([K[used] for K in pinched], X), through(kraus, X)
         return -build.cone("quasi", LOG, top, bottom, isometry)
 
 
@@ -169,30 +173,52 @@ class RenyiKeyEntropy(KeyEntropy):
         return float(np.exp(float(self.alpha - 1) * self.value(*arguments)))
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
-        (X,), kraus, delta = arguments, np.array(self.kraus), float(self.alpha - 1)
+        (X,), delta, t = arguments, self.alpha - 1, 1 - 1 / self.alpha
         build.require_psd(X)
-        used = kraus.any(axis=(0, 2))
-        if not used.any():
+        given = [Ball.given(K) for K in self.kraus]
+        if not (used := _used_rows(given)).any():
             return Affine.of(0.0)
-        whole, t = np.hstack(self.kraus), 1 - 1 / self.alpha
-        bases = [V for Z in self.pinching if (V := _reached(Z, whole)).size]
-        isometry, kraus = _narrowed(kraus[:, used])
-        sigma = through(kraus, X)
-        gained, missed = (
-            sigma.trace,
-            (np.eye(len(whole)) - sum(self.pinching)) @ np.array(self.kraus),
-        )
-        if largest(missed) > len(whole) * ROUNDING_ALLOWANCE * largest(whole):
+        isometry, kraus = _narrowed([K[used] for K in given])
+        sigma, (ranges, misfit) = through(kraus, X), self._ranges(build)
+        # A misfit c of the pinching, as a map, changes θ by at most 3c tr σ.
+        gained = (1 + Ball(np.zeros(()), np.asarray(3 * misfit)) / delta) * sigma.trace
+        if (spanned := joined(np.hstack, ranges)).shape[1] < len(used):
             # W vanishes where no projector reaches.
-            gained -= float(1 / t) * X.inner((adjoint(missed) @ missed).sum(axis=0))
-        if bases:
-            K = np.hstack(bases)[used]
+            for K in given:
+                missed = K - spanned @ (spanned.adjoint @ K)
+                gained -= 1 / t * X.inner(missed.adjoint @ missed)
+        whole = joined(np.hstack, given)
+        if bases := [V for basis in ranges if (V := _reached(basis, whole)).mid.size]:
+            K = joined(np.hstack, bases)[used]
             K = K if isometry is None else isometry @ K
-            is_plain = K.shape[0] == K.shape[1] and not (K - np.eye(len(K))).any()
-            W = self._pinched(build, bases, sigma.is_complex or np.iscomplexobj(K))
+            is_plain = K.shape[0] == K.shape[1] and not (K - np.eye(K.shape[0])).sizes.any()
+            is_complex = sigma.is_complex or np.iscomplexobj(K.mid)
+            W = self._pinched(build, [V.mid for V in bases], is_complex)
             gained += build.cone("quasi", deformed_log(t), W, sigma, None if is_plain else K)
             gained -= W.trace
         return -build.narrow_log(ONE + delta * build.below(gained), delta)
+
+    def _ranges(self, build: Builder) -> tuple[list[Ball], float]:
+        """Returns orthonormal bases of the projectors' ranges, and a bound on the misfit.
+
+        The misfit is the norm of the difference between Z and the pinching on those ranges.
+        """
+        pairs = map(psd_eigenpairs, self.pinching)
+        ranges = [Ball(vectors[:, values > 0.5]) for values, vectors in pairs]
+        spanned = joined(np.hstack, ranges)
+        if is_enclosing() and (spanned.adjoint @ spanned - np.eye(spanned.shape[1])).sizes.any():
+            spanned, ends = nearest_isometry(spanned), np.cumsum([V.shape[1] for V in ranges])
+            ranges = [
+                spanned[:, end - V.shape[1] : end] for V, end in zip(ranges, ends, strict=True)
+            ]
+        gaps = [(V @ V.adjoint - Z).norm for V, Z in zip(ranges, self.pinching, strict=True)]
+        misfit = sum(gap * (2 + gap) for gap in gaps)
+        if misfit > 100 * spanned.shape[0] * EPSILON:
+            build.model.assume_in_a_solve(
+                f"The pinching in {build.use.label} is moved by {max(gaps):.0e}, to make it one of "
+                "orthogonal projectors."
+            )
+        return ranges, misfit
 
     def _pinched(self, build: Builder, bases: list[Array], is_complex: bool) -> Affine:
         """W in these bases, side by side."""
@@ -208,31 +234,43 @@ class RenyiKeyEntropy(KeyEntropy):
         return W
 
 
-def _reached(projector: Array, matrix: Array) -> Array:
-    """An orthonormal basis within the projector's range, of what the matrix reaches there.
+def _used_rows(operators: list[Ball]) -> Array:
+    return np.asarray(joined(np.hstack, operators).sizes.any(axis=1))
 
-    Too wide a one would only be slower. Coordinate vectors are kept where they do, being exact.
+
+def _reached(basis: Ball, matrix: Ball) -> Ball:
+    """Returns orthonormal columns within the basis's span, for what the matrix reaches there.
+
+    Too many would only be slower, so a certificate leaves out just those that are exactly missed.
     """
-    values, vectors = psd_eigenpairs(projector)
-    basis = vectors[:, values > 0.5]
-    basis = basis[:, (adjoint(basis) @ matrix).any(axis=1)]
-    left, singular, _ = np.linalg.svd(adjoint(basis) @ matrix, full_matrices=False)
-    rank = np.count_nonzero(singular > len(matrix) * EPSILON * largest(matrix))
-    return basis if rank == basis.shape[1] else np.asarray(basis @ left[:, :rank])
+    basis = basis[:, (basis.adjoint @ matrix).sizes.any(axis=1)]
+    if is_enclosing():
+        return basis
+    left, singular, _ = np.linalg.svd((basis.adjoint @ matrix).mid, full_matrices=False)
+    rank = np.count_nonzero(singular > matrix.shape[0] * EPSILON * largest(matrix.mid))
+    return basis if rank == basis.shape[1] else basis @ left[:, :rank]
 
 
-def _narrowed(kraus: Array) -> tuple[Array | None, Array]:
-    """Q* and the R with K = Q R, where G(X) is large and spans few of its dimensions."""
-    count, height, order = kraus.shape
-    if count * order >= height or max(map(np.count_nonzero, kraus)) ** 2 <= LARGEST_PLAIN_MAP:
+def _narrowed(kraus: list[Ball]) -> tuple[Ball | None, list[Ball]]:
+    """Returns Q* and each R, with K = Q R and Q* Q = I, if G(X) is large but of low rank."""
+    whole, order = joined(np.hstack, kraus), kraus[0].shape[1]
+    is_small = max(np.count_nonzero(K.mid) for K in kraus) ** 2 <= LARGEST_PLAIN_MAP
+    if whole.shape[1] >= whole.shape[0] or is_small:
         return None, kraus
-    Q, R = np.linalg.qr(np.hstack(list(kraus)))
-    R[np.abs(R) <= 4 * EPSILON * np.abs(R).max(axis=0)] = 0
-    return adjoint(Q), np.array(np.hsplit(R, count))
+    if is_enclosing():
+        gram = Eigenpairs.of(whole.adjoint @ whole)
+        if gram.values.mid.max() > WELL_CONDITIONED * gram.values.mid.min():
+            return None, kraus
+        Q, R = whole @ gram.factor(Fraction(-1)), gram.factor().adjoint
+    else:
+        Q, R = map(Ball, np.linalg.qr(whole.mid))
+        R.mid[np.abs(R.mid) <= 4 * EPSILON * np.abs(R.mid).max(axis=0)] = 0
+    return Q.adjoint, [R[:, first : first + order] for first in range(0, R.shape[1], order)]
 
 
-def through(operators: Array, X: Affine) -> Affine:
-    first, *others = (X.between(K, adjoint(K)) for K in operators)
+def through(operators: Sequence[Ball], X: Affine) -> Affine:
+    """Returns Σ K X K*."""
+    first, *others = (X.between(K, K.adjoint) for K in operators)
     return sum(others, first)
 
 

@@ -10,7 +10,9 @@ import numpy as np
 from ..errors import AccuracyWarning
 from ..formulations.measured import FIDELITY
 from ..linear.affine import Affine, Array
+from ..linear.enclosure import Ball
 from ..linear.hermitian import adjoint, square_root_factor
+from ..linear.matrix_functions import Eigenpairs, psd_factor
 from ..linear.packing import general_basis
 from ..model.measurement import measured_spectrum
 from ..options import Keywords
@@ -96,14 +98,18 @@ class RootFidelity(Function):
         A, B = map(square_root_factor, arguments)
         return float(np.linalg.svd(adjoint(A) @ B, compute_uv=False).sum())
 
+    def enclosure(self, *arguments: Ball) -> Ball:
+        L = psd_factor(arguments[0])
+        return Eigenpairs.of(L.adjoint @ arguments[1] @ L).values.power(HALF).sum()
+
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         X, Y = sorted(arguments, key=lambda argument: not argument.is_constant)
         if X.is_constant:
-            L = square_root_factor(X.value)
+            L = build.eigenpairs(X.ball, build.name_of(X)).factor()
             build.require_psd(Y)
-            if not L.size:
+            if not L.mid.size:
                 return Affine.of(0.0)
-            seen = Y.between(adjoint(L), L)
+            seen = Y.between(L.adjoint, L)
             return build.cone("trace", power(HALF), seen, identity_like(seen))
         n, is_complex = X.order, X.is_complex or Y.is_complex
 

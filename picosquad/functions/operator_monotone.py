@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..linear.affine import Array
-from ..linear.constants import as_array
+from ..linear.constants import as_array, as_exponent
 from ..options import MAX_NODES, Side, number, whole_number
 from ..quadrature import error_bounds
 from ..quadrature.approximant import ends_for, gaussian
@@ -47,7 +47,8 @@ class OperatorMonotone:
             raise ModelError(
                 f"x^p is operator monotone and not constant only for 0 < p <= 1, not {p}"
             )
-        return cls(power(as_fraction(float(p))))
+        simple, given = power(as_fraction(float(p))), power(as_exponent("p", p, 0, 1))
+        return cls(simple if simple is given else replace(simple, as_given=given))
 
     @classmethod
     def log_mean(cls) -> "OperatorMonotone":

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
 
 from ..errors import ModelError
 from ..linear.affine import Affine, Array
-from ..linear.constants import as_psd
+from ..linear.constants import as_psd_ball
+from ..linear.enclosure import Ball, Uncertifiable
 from ..linear.hermitian import square_root_factor
+from ..linear.matrix_functions import Eigenpairs
 from ..model.spectral import pencil_spectrum
 from ..options import Keywords
 from ..quadrature.function import LOG, Monotone
@@ -69,7 +73,9 @@ def trace_logm(X: Any, C: Any = None, **options: Unpack[Keywords]) -> Call:
     >>> np.round(value, 4).tolist()
     1.7918
     """
-    return Call.of(WeightedTrace("trace_logm", LOG, factor_of(C), "log({0})"), X, options=options)
+    return Call.of(
+        WeightedTrace("trace_logm", LOG, checked_weight(C), "log({0})"), X, options=options
+    )
 
 
 def log_mean(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
@@ -166,6 +172,16 @@ class Perspective(Function):
         matrix = pencil_spectrum(top, bottom).matrix(self.g)
         return 0.0 - matrix if self.convex else matrix
 
+    def enclosure(self, *arguments: Ball) -> Ball:
+        top, bottom = arguments[::-1] if self.swapped else arguments
+        pairs = _definite(bottom)
+        root, inverse = pairs.factor(), pairs.factor(Fraction(-1))
+        inner = _definite(inverse.adjoint @ top @ inverse).matrix(
+            (self.g.as_given or self.g).enclosure
+        )
+        matrix = root @ inner @ root.adjoint
+        return -matrix if self.convex else matrix
+
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         top, bottom = arguments[::-1] if self.swapped else arguments
         matrix = build.cone("matrix", self.g, top, bottom)
@@ -186,6 +202,9 @@ class Logarithm(Function):
         (X,) = arguments
         return pencil_spectrum(X, np.eye(len(X))).matrix(LOG)
 
+    def enclosure(self, *arguments: Ball) -> Ball:
+        return _definite(*arguments).matrix(Ball.log)
+
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         (X,) = arguments
         return build.cone("matrix", LOG, X, identity_like(X))
@@ -193,11 +212,11 @@ class Logarithm(Function):
 
 @dataclass(frozen=True, eq=False)
 class WeightedTrace(Function):
-    """tr L* P_g(X, I) L, or of P_g(I, X) if `swapped`; with a minus sign if `convex`."""
+    """tr C P_g(X, I), or of P_g(I, X) if `swapped`; with a minus sign if `convex`."""
 
     name: str
     g: Monotone
-    L: Array | None
+    C: Ball | None
     #: The matrix function, with {0} for the argument.
     pattern: str
     convex: bool = False
@@ -211,7 +230,7 @@ class WeightedTrace(Function):
     def trends(self) -> tuple[int, ...]:  # type: ignore[override]
         if self.swapped and self.convex:
             # x^t with t > 1 rises, but not in the Löwner order, so only its plain trace does.
-            return (int(self.L is None),)
+            return (int(self.C is None),)
         return (perspective_trends(self.g, self.convex)[self.swapped],)
 
     @property
@@ -219,20 +238,36 @@ class WeightedTrace(Function):
         return self.convex
 
     def check(self, shapes: Sequence[Shape]) -> None:
-        if self.L is not None and len(self.L) != shapes[0][0]:
-            raise ModelError(f"the shapes differ: C has order {len(self.L)} and X {shapes[0][0]}")
+        if self.C is not None and (order := self.C.shape[0]) != shapes[0][0]:
+            raise ModelError(f"the shapes differ: C has order {order} and X {shapes[0][0]}")
+
+    @cached_property
+    def L(self) -> Array | None:
+        """A factor of C."""
+        return None if self.C is None else square_root_factor(self.C.mid)
 
     def notation(self, names: Sequence[str]) -> str:
-        return f"tr({'' if self.L is None else 'C·'}{self.pattern.format(*names)})"
+        return f"tr({'' if self.C is None else 'C·'}{self.pattern.format(*names)})"
 
     def value(self, *arguments: Array) -> float:
         pair = arguments[0], np.eye(len(arguments[0]))
         total = pencil_spectrum(pair[self.swapped], pair[not self.swapped], self.L).total(self.g)
         return -total if self.convex else total
 
+    def enclosure(self, *arguments: Ball) -> Ball:
+        (X,), g = arguments, self.g
+        C = Ball(np.eye(X.shape[0])) if self.C is None else Ball.given(self.C)
+        if g.degree is None or g.is_log:
+            return Eigenpairs.of(X).trace_with(C, g.enclosure)
+        t = 1 - g.degree if self.swapped else g.degree
+        return Eigenpairs.of(X).trace_with(C, lambda x: x.power(t))
+
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
-        pair = arguments[0], identity_like(*arguments)
-        total = build.cone("trace", self.g, pair[self.swapped], pair[not self.swapped], self.L)
+        pair, L = (arguments[0], identity_like(*arguments)), None
+        if self.C is not None:
+            build.note_cleaning(self.C, "C")
+            L = build.eigenpairs(Ball.given(self.C), "C").factor()
+        total = build.cone("trace", self.g, pair[self.swapped], pair[not self.swapped], L)
         return -total if self.convex else total
 
 
@@ -242,5 +277,12 @@ def perspective_trends(g: Monotone, is_negated: bool) -> tuple[int, int]:
     return sign, sign * (g.at_zero >= 0)
 
 
-def factor_of(C: Any) -> Array | None:
-    return None if C is None else square_root_factor(as_psd("C", C))
+def _definite(matrix: Ball) -> Eigenpairs:
+    pairs = Eigenpairs.of(matrix)
+    if pairs.kernel.size:
+        raise Uncertifiable("one of them is singular")
+    return pairs
+
+
+def checked_weight(C: Any) -> Ball | None:
+    return None if C is None else as_psd_ball("C", C)

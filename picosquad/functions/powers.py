@@ -13,18 +13,22 @@ import numpy as np
 
 from ..errors import ConvexityError, ModelError
 from ..linear.affine import Affine, Array
-from ..linear.constants import as_matrix, as_number
+from ..linear.constants import as_exponent, as_matrix
+from ..linear.enclosure import Ball
 from ..linear.hermitian import adjoint, psd_eigenpairs, recomposed
+from ..linear.matrix_functions import Eigenpairs
 from ..model.spectral import quasi_spectrum
 from ..options import Keywords
-from ..quadrature.function import as_fraction, power
+from ..quadrature.function import power
 from .base import Builder, Call, Function, Shape, identity_like
-from .perspectives import Perspective, WeightedTrace, factor_of, perspective_trends
+from .perspectives import Perspective, WeightedTrace, checked_weight, perspective_trends
 
 LARGEST_EXPONENT = sys.float_info.max
 
 
-def matrix_geo_mean(X: Any, Y: Any, t: float = 1 / 2, **options: Unpack[Keywords]) -> Call:
+def matrix_geo_mean(
+    X: Any, Y: Any, t: float | Fraction = 1 / 2, **options: Unpack[Keywords]
+) -> Call:
     """The weighted geometric mean X #_t Y = X^½ (X^−½ Y X^−½)^t X^½.
 
     Jointly concave for t in [0, 1], and convex in [−1, 0] and [1, 2].
@@ -42,9 +46,9 @@ def matrix_geo_mean(X: Any, Y: Any, t: float = 1 / 2, **options: Unpack[Keywords
     >>> np.round(value, 4).tolist()
     [[2.0, 0.0], [0.0, 3.0]]
     """
-    t = as_number("t", t, -1, 2)
-    p, reflected = _exponent(t)
-    pattern = f"({{0}}) #_{t:g} ({{1}})"
+    exact = as_exponent("t", t, -1, 2)
+    p, reflected = _exponent(exact)
+    pattern = f"({{0}}) #_{float(exact):g} ({{1}})"
     function = Perspective(
         "matrix_geo_mean", power(p), pattern, convex=p < 0, swapped=not reflected
     )
@@ -69,20 +73,21 @@ def trace_mpower(X: Any, t: float, C: Any = None, **options: Unpack[Keywords]) -
     >>> np.round(value, 4).tolist()
     9.0
     """
-    t = as_number("t", t, -LARGEST_EXPONENT, LARGEST_EXPONENT)
-    if not -1 <= t <= 2:
+    exact = as_exponent("t", t, -LARGEST_EXPONENT, LARGEST_EXPONENT)
+    t = float(exact)
+    if not -1 <= exact <= 2:
         if C is not None:
             raise ConvexityError(
                 f"with a weight C, t must be from -1 to 2: tr C X^{t:g} is not convex for every C"
             )
-        return Call.of(HighPower(as_fraction(t)), X, options=options)
-    p, reflected = _exponent(t)
+        return Call.of(HighPower(exact), X, options=options)
+    p, reflected = _exponent(exact)
     pattern = f"({{0}})^{t:g}"
-    function = WeightedTrace("trace_mpower", power(p), factor_of(C), pattern, p < 0, reflected)
+    function = WeightedTrace("trace_mpower", power(p), checked_weight(C), pattern, p < 0, reflected)
     return Call.of(function, X, options=options)
 
 
-def lieb_ando(X: Any, Y: Any, K: Any, t: float, **options: Unpack[Keywords]) -> Call:
+def lieb_ando(X: Any, Y: Any, K: Any, t: float | Fraction, **options: Unpack[Keywords]) -> Call:
     """The trace tr K* X^(1−t) K Y^t of the theorems of Lieb and Ando.
 
     Jointly concave for t in [0, 1], and convex in [−1, 0] and [1, 2].
@@ -105,14 +110,14 @@ def lieb_ando(X: Any, Y: Any, K: Any, t: float, **options: Unpack[Keywords]) -> 
     return Call.of(lieb_ando_function(K, t), X, Y, options=options)
 
 
-def lieb_ando_function(K: Any, t: float) -> "LiebAndo":
+def lieb_ando_function(K: Any, t: float | Fraction) -> "LiebAndo":
     p, reflected = _exponent(t)
     return LiebAndo(None if K is None else as_matrix("K", K), p, reflected, p < 0)
 
 
-def _exponent(t: float) -> tuple[Fraction, bool]:
+def _exponent(t: float | Fraction) -> tuple[Fraction, bool]:
     """p, and whether it is 1 − t rather than t."""
-    exact = as_fraction(as_number("t", t, -1, 2))
+    exact = as_exponent("t", t, -1, 2)
     return (1 - exact, True) if exact > 1 or exact == 0 else (exact, False)
 
 
@@ -153,6 +158,16 @@ class LiebAndo(Function):
         total = quasi_spectrum(*self._oriented(*arguments)).total(power(self.p))
         return -total if self.convex else total
 
+    def enclosure(self, *arguments: Ball) -> Ball:
+        top, bottom, given = self._oriented(*arguments)
+        if self.p == 1:
+            weight = Ball(np.eye(bottom.shape[0]))
+        else:
+            weight = Eigenpairs.of(bottom).matrix(lambda x: x.power(1 - self.p))
+        if given is not None:
+            weight = Ball.given(given).adjoint @ weight @ Ball.given(given)
+        return Eigenpairs.of(top).trace_with(weight, lambda y: y.power(self.p))
+
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         top, bottom, K = self._oriented(*arguments)
         total = build.cone("quasi", power(self.p), top, bottom, K)
@@ -186,6 +201,9 @@ class HighPower(Function):
 
     def value(self, *arguments: Array) -> float:
         return float(self._powers(psd_eigenpairs(*arguments)[0], 0).sum())
+
+    def enclosure(self, *arguments: Ball) -> Ball:
+        return Eigenpairs.of(*arguments).values.power(self.t).sum()
 
     def gain(self, *arguments: Array) -> float:
         return float(abs(self.t) * self._powers(psd_eigenpairs(*arguments)[0], -1).sum())

@@ -15,8 +15,10 @@ import numpy as np
 
 from ..errors import ModelError
 from ..linear.affine import Affine, Array
-from ..linear.constants import as_number
+from ..linear.constants import as_exponent
+from ..linear.enclosure import Ball, joined
 from ..linear.hermitian import adjoint, psd_eigenpairs
+from ..linear.matrix_functions import Eigenpairs
 from ..model.sandwich import sandwiched_spectrum
 from ..model.spectral import Spectrum, quasi_spectrum
 from ..options import Keywords, Options
@@ -76,21 +78,21 @@ def sandwiched_rel_entr(X: Any, Y: Any, alpha: float, **options: Unpack[Keywords
 
 def scaled_divergence(name: str, kind: "type[Trace]", X: Any, Y: Any, alpha: float, u: Any) -> Call:
     """As PICOS has them, for α < 1. A `u` of None is 1."""
-    trace = kind(1 - as_fraction(float(alpha)))
+    trace = kind(1 - Fraction(alpha))
     if u is None:
         return Call(Divergence(name, trace), (X, Y), Options())
     return Call(ScaledDivergence(name, trace), (X, Y, u), Options())
 
 
 def sandwiched_trace(X: Any, Y: Any, alpha: float) -> Call:
-    if (p := 1 - as_fraction(float(alpha))) == 0:
+    if (p := 1 - Fraction(alpha)) == 0:
         return lieb_ando(X, Y, None, 0)
     return Call(SandwichedTrace(Sandwiched(p), p < 0), (X, Y), Options())
 
 
 def checked_order(alpha: Any, least: float, limit: str = "quantum_rel_entr") -> Fraction:
-    order = as_fraction(as_number("alpha", alpha, least, 2))
-    if order == 1:
+    order = as_exponent("alpha", alpha, least, 2)
+    if as_fraction(float(order)) == 1:
         raise ModelError(f"alpha must not be 1; the limit there is {limit}")
     return order
 
@@ -110,15 +112,15 @@ class Trace(ABC):
         """(Q(X, Y) − tr X) / p."""
 
     @abstractmethod
-    def scaled_excess(self, build: Builder, x: Array, V: Array, Y: Affine, u: Affine) -> Affine:
-        """u (Q(X, Y / u) − 1) / p, for the state X with these positive eigenvalues and vectors."""
+    def scaled_excess(self, build: Builder, X: Eigenpairs, Y: Affine, u: Affine) -> Affine:
+        """u (Q(X, Y / u) − 1) / p, for a constant X of trace 1."""
+
+    @abstractmethod
+    def enclosure(self, X: Ball, Y: Ball) -> Ball:
+        """Returns a ball that holds Q at these constants."""
 
     def value(self, X: Array, Y: Array) -> float:
         return abs(self.spectrum(X, Y).total(power(self.p)))
-
-    def _entropy(self, x: Array) -> float:
-        """(Σ x^α − 1) / p."""
-        return float(x @ deformed_log(self.p).evaluate(1 / x))
 
 
 class Petz(Trace):
@@ -128,10 +130,14 @@ class Petz(Trace):
     def excess(self, build: Builder, X: Affine, Y: Affine) -> Affine:
         return build.cone("quasi", deformed_log(self.p), Y, X)
 
-    def scaled_excess(self, build: Builder, x: Array, V: Array, Y: Affine, u: Affine) -> Affine:
-        weight = V * x ** (float(1 - self.p) / 2)
-        of_Y = build.cone("trace", deformed_log(self.p), Y, _times(u, np.eye(Y.order)), weight)
-        return of_Y + self._entropy(x) * u
+    def scaled_excess(self, build: Builder, X: Eigenpairs, Y: Affine, u: Affine) -> Affine:
+        uI, weight = _times(u, np.eye(Y.order)), X.factor(1 - self.p)
+        of_Y = build.cone("trace", deformed_log(self.p), Y, uI, weight)
+        return of_Y + X.values.entropy(self.p).sum() * u
+
+    def enclosure(self, X: Ball, Y: Ball) -> Ball:
+        weight = Eigenpairs.of(X).matrix(lambda x: x.power(1 - self.p))
+        return Eigenpairs.of(Y).trace_with(weight, lambda y: y.power(self.p))
 
 
 class Sandwiched(Trace):
@@ -142,17 +148,16 @@ class Sandwiched(Trace):
         if self.p == HALF:
             return 2 * (RootFidelity().bound(build, X, Y) - X.trace)
         if Y.is_constant:
-            return self._with_constant(build, X, Y.value)
+            return self._with_constant(build, X, build.eigenpairs(Y.ball, build.name_of(Y)))
         if not (X.is_constant and X.value.any()):
             return build.cone("sandwiched", deformed_log(self.p), Y, X)
-        mass, x, V = _as_state(X.value)
-        return mass * self.scaled_excess(build, x, V, 1 / mass * Y, ONE)
+        mass, state = _as_state(build, X)
+        return mass * self.scaled_excess(build, state, mass.power(-1) * Y, ONE)
 
-    def _with_constant(self, build: Builder, X: Affine, Y: Array) -> Affine:
+    def _with_constant(self, build: Builder, X: Affine, Y: Eigenpairs) -> Affine:
         """(tr M^α − tr M) / p + (tr M − tr X) / p, for M = Y^γ X Y^γ."""
-        p, (y, V) = float(self.p), psd_eigenpairs(Y)
-        s, kernel, V, y = p / (1 - p), V[:, y == 0], V[:, y > 0], y[y > 0]
-        total = X.inner((V * np.expm1(s * np.log(y)) / p) @ adjoint(V))
+        p, s, kernel = self.p, self.p / (1 - self.p), Y.kernel
+        total = X.inner(Y.matrix(lambda y: y.deformed_log(s) / (1 - p)))
         if kernel.size:
             build.require_psd(X)
             if p > 0:
@@ -160,20 +165,24 @@ class Sandwiched(Trace):
             else:
                 outside = X.between(np.eye(X.order), kernel)
                 build.model.require("zero", outside, f"the support condition of {build.use.label}")
-        if not y.size:
+        if not Y.rank:
             return total
-        M = X.between(adjoint(V * y ** (s / 2)), V * y ** (s / 2))
-        return total + build.cone("trace", deformed_log(self.p), identity_like(M), M)
+        M = X.between((root := Y.factor(s)).adjoint, root)
+        return total + build.cone("trace", deformed_log(p), identity_like(M), M)
 
-    def scaled_excess(self, build: Builder, x: Array, V: Array, Y: Affine, u: Affine) -> Affine:
+    def scaled_excess(self, build: Builder, X: Eigenpairs, Y: Affine, u: Affine) -> Affine:
         """With X = L L* and s = p / α, Q is tr S^α for S = L* Y^s L = L* L + s H."""
-        s, L, uI = self.p / (1 - self.p), V * np.sqrt(x), _times(u, np.eye(Y.order))
-        layout: Any = "trace" if len(x) == 1 else "matrix"
-        H = build.cone(layout, deformed_log(s), Y, uI, L)
-        H = H if s == 1 else build.below(H, is_matrix=len(x) > 1)
-        S = _times(u, np.diag(x)) + float(s) * H
-        entropy = build.cone("trace", deformed_log(self.p), _times(u, np.eye(len(x))), S)
-        return entropy + float(1 / (1 - self.p)) * H.trace
+        s, uI = self.p / (1 - self.p), _times(u, np.eye(Y.order))
+        H = build.cone("trace" if X.rank == 1 else "matrix", deformed_log(s), Y, uI, X.factor())
+        H = H if s == 1 else build.below(H, is_matrix=X.rank > 1)
+        S = _times(u, X.diagonalised) + s * H
+        entropy = build.cone("trace", deformed_log(self.p), _times(u, np.eye(X.rank)), S)
+        return entropy + 1 / (1 - self.p) * H.trace
+
+    def enclosure(self, X: Ball, Y: Ball) -> Ball:
+        # A finite Q has no weight of X on the kernel of Y, unless p > 0, where that counts as 0.
+        root = Eigenpairs.of(Y).factor(self.p / (1 - self.p))
+        return Eigenpairs.of(root.adjoint @ X @ root).values.power(1 - self.p).sum()
 
 
 @dataclass(frozen=True)
@@ -208,14 +217,18 @@ class Divergence(Function):
     def gain(self, *arguments: Array) -> float:
         return float(np.exp(max(self.value(*arguments), 0)))
 
+    def enclosure(self, *arguments: Ball) -> Ball:
+        return self.trace.enclosure(*arguments).log() / -self.trace.p
+
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
-        (X, Y), p = arguments, float(self.trace.p)
+        (X, Y), p = arguments, self.trace.p
         if X.is_constant and X.value.any() and p < 1:
             # The divergence of a state is at most −log u exactly when that from Y / u is at most 0.
-            mass, x, V = _as_state(X.value)
-            u = build.helper((1, 1), lambda X, Y: np.exp(-self.value(X / mass, Y)))
-            build.require("nonneg", self.trace.scaled_excess(build, x, V, Y, u), "excess")
-            return Affine.of((p - 1) / p * math.log(mass)) - build.cone("entrywise", LOG, u, ONE)
+            mass, state = _as_state(build, X)
+            u = build.helper((1, 1), lambda X, Y: np.exp(-self.value(X / mass.mid, Y)))
+            build.require("nonneg", self.trace.scaled_excess(build, state, Y, u), "excess")
+            of_mass = Affine.of((p - 1) / p * _log_of_trace(X.ball))
+            return of_mass - build.cone("entrywise", LOG, u, ONE)
         excess = self.trace.excess(build, X, Y)
         if p < 0:
             return build.bent(1 / p * (ONE - X.trace) - excess, -p)
@@ -236,7 +249,7 @@ class SandwichedTrace(Function):
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         X, Y = arguments
-        return X.trace + float(self.trace.p) * self.trace.excess(build, X, Y)
+        return X.trace + self.trace.p * self.trace.excess(build, X, Y)
 
 
 @dataclass(frozen=True)
@@ -256,16 +269,25 @@ class ScaledDivergence(Function):
         return float(LOG.perspective(Q, u)[0]) / float(-self.trace.p)
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
-        (X, Y, u), p = arguments, float(self.trace.p)
+        (X, Y, u), p = arguments, self.trace.p
         Q = X.trace + p * build.below(self.trace.excess(build, X, Y))
         return -1 / p * build.cone("entrywise", LOG, Q, u)
 
 
-def _as_state(X: Array) -> tuple[float, Array, Array]:
-    """Its trace; and the positive eigenvalues of X over that, with their vectors."""
-    x, V = psd_eigenpairs(X)
-    return math.fsum(X.diagonal().real), x[x > 0] / x.sum(), V[:, x > 0]
+def _as_state(build: Builder, X: Affine) -> tuple[Ball, Eigenpairs]:
+    """Returns the trace of a constant, and the eigenpairs of the constant over that trace."""
+    mass = X.ball.rearranged(np.diagonal).sum()
+    return mass, build.eigenpairs(X.ball / mass, build.name_of(X))
 
 
-def _times(number: Affine, matrix: Array) -> Affine:
-    return number.mapped(matrix.reshape(-1, 1), (len(matrix), len(matrix)))
+def _log_of_trace(X: Ball) -> Ball:
+    """Returns log tr X. Near 0 it keeps its digits, since it will be divided by α − 1."""
+    diagonal = X.rearranged(np.diagonal)
+    if 0.5 < diagonal.sum().mid < 2:
+        return joined(np.hstack, [diagonal, Ball.of(-1)]).sum().log1p()
+    return diagonal.sum().log()
+
+
+def _times(number: Affine, matrix: Array | Ball) -> Affine:
+    column = Ball.of(matrix).rearranged(lambda A: A.reshape(-1, 1))
+    return number.mapped(column, (matrix.shape[0],) * 2)

@@ -1,12 +1,14 @@
 """Entry-by-entry functions, which need only second-order cones (Section 2)."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, Unpack
 
 import numpy as np
 import scipy.special
 
 from ..linear.affine import Affine, Array
+from ..linear.enclosure import Ball
 from ..options import Keywords
 from ..quadrature.function import LOG
 from .base import ONE, Builder, Call, Function
@@ -108,6 +110,9 @@ class Entr(Function):
     def value(self, *arguments: Array) -> Any:
         return scipy.special.entr(*arguments)
 
+    def enclosure(self, *arguments: Ball) -> Ball:
+        return arguments[0].entropy(Fraction(0))
+
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         return build.cone("entrywise", LOG, ONE, arguments[0])
 
@@ -123,6 +128,11 @@ class RelEntr(Function):
 
     def value(self, *arguments: Array) -> Any:
         return scipy.special.rel_entr(*arguments)
+
+    def enclosure(self, *arguments: Ball) -> Ball:
+        x, y = arguments
+        # Where x is exactly 0, y may be too.
+        return -x.entropy(Fraction(0)) - x * (y + Ball.of(x.sizes == 0)).log()
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         x, y = arguments
@@ -142,6 +152,9 @@ class Log(Function):
         with np.errstate(divide="ignore"):
             return np.log(*arguments)
 
+    def enclosure(self, *arguments: Ball) -> Ball:
+        return arguments[0].log()
+
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         return build.cone("entrywise", LOG, arguments[0], ONE)
 
@@ -159,6 +172,9 @@ class Exp(Function):
     def value(self, *arguments: Array) -> Any:
         with np.errstate(over="ignore"):
             return np.exp(*arguments)
+
+    def enclosure(self, *arguments: Ball) -> Ball:
+        return arguments[0].exp()
 
     def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float]:
         return self.value(np.array(low)), self.value(np.array(high))
@@ -183,6 +199,10 @@ class LogSumExp(Function):
 
     def value(self, *arguments: Array) -> float:
         return float(scipy.special.logsumexp(*arguments))
+
+    def enclosure(self, *arguments: Ball) -> Ball:
+        x, shift = arguments[0], float(arguments[0].mid.max())
+        return (x - shift).exp().sum().log() + shift
 
     def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float]:
         return float(np.exp(low - high)) / size, 1.0

@@ -1,19 +1,22 @@
 """Statements that several front ends make about a model."""
 
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..errors import ModelError
 from ..linear.affine import Affine, largest, stacked
 from ..linear.constants import ROUNDING_ALLOWANCE
+from ..linear.enclosure import Ball
 from ..linear.packing import packed
 from ..model.model import Model
 from ..options import Options
 from .base import Function, Use
 from .powers import matrix_geo_mean
 from .scalar import RelEntr
+
+HERMITIAN_TO_ROUNDING = 1e-13
 
 
 @dataclass(eq=False)
@@ -37,9 +40,11 @@ class Statement:
 
     def rotated_cone(self, rows: Affine, name: str) -> int:
         """2 x₁ x₂ >= |x₃...|² with x₁, x₂ >= 0."""
-        turn = np.sqrt(0.5) * np.array([[1, 1], [1, -1]])
-        operator = sp.block_diag([turn, sp.eye_array(rows.size - 2)], format="csr")
-        return self.model.require("soc", rows.mapped(operator, (1, rows.size)), name)
+        turn = Ball.of(0.5).power(Fraction(1, 2)) * np.array([[1, 1], [1, -1]])
+        cone = stacked(
+            [rows.picked(np.arange(2)).mapped(turn), rows.picked(np.arange(2, rows.size))]
+        )
+        return self.model.require("soc", cone.reshaped((1, rows.size)), name)
 
     def exponential_cone(self, rows: Affine, name: str) -> int:
         """x₁ >= x₂ exp(x₃ / x₂), for each row (x₁, x₂, x₃)."""
@@ -47,7 +52,7 @@ class Statement:
         entropy = self.apply(RelEntr(), second, first, names=(f"{name}[1]", f"{name}[0]"))
         return self.model.require("nonneg", -entropy - third, name)
 
-    def power_cone(self, rows: Affine, t: float, name: str) -> None:
+    def power_cone(self, rows: Affine, t: float | Fraction, name: str) -> None:
         """x₁^(1−t) x₂^t >= |x₃...|."""
         mean = matrix_geo_mean(None, None, t).function
         bound = self.apply(mean, rows.picked(np.array([0])), rows.picked(np.array([1])))
@@ -62,8 +67,12 @@ class Statement:
         if largest(skew.linear.data) > ROUNDING_ALLOWANCE * largest(matrix.linear.data):
             parts = (-1j * skew).without_rounding(largest(matrix.linear.data))
             rows = packed(parts, True)
-            nonzero = (np.diff(rows.linear.indptr) > 0) | (rows.constant != 0)
+            nonzero = (abs(rows.linear).sum(axis=1) > 0) | (rows.constant != 0)
             self.model.require("zero", rows.picked(np.flatnonzero(nonzero)), f"{name} is Hermitian")
         elif largest(skew.constant) > 100 * ROUNDING_ALLOWANCE * matrix.magnitude:
             raise ModelError(f"{name} is not Hermitian, whatever its variables are")
+        elif skew.magnitude > HERMITIAN_TO_ROUNDING * matrix.magnitude:
+            self.model.assume_in_a_solve(
+                f"{name} is moved by {skew.magnitude / 2:.0e}, to make it Hermitian."
+            )
         return part

@@ -97,6 +97,17 @@ def asked_of(subject: Any, question: str, otherwise: Kept, *arguments: Any) -> K
     return function(subject, *arguments) if function else otherwise
 
 
+def name_of(model: Any, variable: Any) -> str:
+    """Returns the name of one of the model's variables. PICOS's and CVXPY's know their own."""
+    name = asked_of(model, "name_of", getattr(variable, "name", None), variable)
+    name = name() if callable(name) else name
+    if not (name and isinstance(name, str)):
+        raise ModelError(
+            f"expected a variable with a name, or a name, not {type(variable).__name__}"
+        )
+    return name
+
+
 def remember(
     model: Any,
     revision: object,

@@ -122,7 +122,8 @@ class Affine:
 
     def _moved(self, move: Callable[["Affine"], "Affine"]) -> "Affine | None":
         """Returns the radius after a move of entries, or None where radii are not kept."""
-        return move(self.radius) if self.radius and is_enclosing() else None
+        moved = move(self.radius) if self.radius and is_enclosing() else None
+        return moved if moved and moved.magnitude else None
 
     def at(self, x: Array) -> Array:
         entries: Array = self.linear @ x[: self.width] + self.constant

@@ -1,7 +1,8 @@
 """Constants as users hold them, checked and turned into arrays."""
 
 import math
-from numbers import Real
+from fractions import Fraction
+from numbers import Rational, Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import scipy.sparse as sp
 from ..errors import ModelError
 from ..options import number
 from .affine import Array, largest
+from .enclosure import Ball, enclosing
 from .hermitian import EPSILON, adjoint, eigenpairs, real_if_possible, recomposed
 
 # How far, beside its largest entry, a double-precision matrix may be from Hermitian or PSD.
@@ -44,6 +46,16 @@ def as_number(name: str, value: Any, least: float, most: float) -> float:
     return number(name, value, least, most)
 
 
+def as_exponent(name: str, value: Any, least: float, most: float) -> Fraction:
+    """Returns exactly the number that was given: a fraction itself, or the value of a float."""
+    checked = as_number(name, value, least, most)
+    return (
+        Fraction(int(value.numerator), int(value.denominator))
+        if isinstance(value, Rational)
+        else Fraction(checked)
+    )
+
+
 def as_matrix(name: str, value: Any) -> Array:
     array = as_array(name, value)
     if array.ndim > 2:
@@ -71,6 +83,14 @@ def as_psd(name: str, value: Any) -> Array:
     if values.min() < 0 or (values.min() == 0 and precision > EPSILON):
         return recomposed(np.maximum(values, 0), vectors)
     return matrix
+
+
+def as_psd_ball(name: str, value: Any) -> Ball:
+    """Returns a ball at `as_psd` of the matrix that holds its Hermitian part as it was given."""
+    matrix = as_psd(name, value)
+    with enclosing(0):
+        given = Ball(as_matrix(name, value))
+        return Ball.around(matrix, (given + given.adjoint) * 0.5)
 
 
 def require_same_shape(names: tuple[str, str], *shapes: tuple[int, int]) -> None:

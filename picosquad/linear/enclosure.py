@@ -11,12 +11,14 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from fractions import Fraction
+from numbers import Number
 from operator import matmul, mul
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 import scipy.special
+from numpy.typing import NDArray
 
 #: The largest relative error of one operation on floats.
 UNIT_ROUNDOFF = 2.0**-53
@@ -75,6 +77,13 @@ class Ball:
     def given(cls, value: Any) -> "Ball":
         """Returns a ball around the user's own numbers, widened by the rounding of the data."""
         return cls.of(value).within(data_rounding())
+
+    @classmethod
+    def around(cls, mid: Any, other: "Ball") -> "Ball":
+        """Returns the ball at this midpoint that holds another, whether or not radii are kept."""
+        with enclosing(0):
+            radius = (other - mid).sizes
+        return cls(mid, UPWARDS * radius if radius.any() else None)
 
     def within(self, share: float) -> "Ball":
         """Returns the ball in which each number may move by this share of itself as well."""
@@ -144,13 +153,15 @@ class Ball:
     def __rsub__(self, other: Any) -> "Ball":
         return Ball.of(other) - self
 
-    def __mul__(self, other: Any) -> Any:
+    def __mul__(self, other: "Ball | NDArray[Any] | Fraction | complex") -> "Ball":
         """The product entry by entry."""
-        return NotImplemented if hasattr(other, "linear") else self.product(other, mul)
+        if not isinstance(other, Ball | np.ndarray | Number):
+            return NotImplemented
+        return self.product(other, mul)
 
     __rmul__ = __mul__
 
-    def __truediv__(self, other: Any) -> Any:
+    def __truediv__(self, other: Any) -> "Ball":
         """The quotient by a fraction, or by positive numbers."""
         if isinstance(other, Fraction):
             return self * (1 / other)
@@ -194,8 +205,8 @@ class Ball:
     def power(self, r: Fraction | int) -> "Ball":
         """Returns x^r for the nonnegative members x."""
         r = Fraction(r)
-        if r == 1:
-            return self
+        if r in (0, 1):
+            return self if r else Ball(np.ones(self.shape))
         return self._image(
             lambda x: x ** float(r), lambda x: 0 * x if x == 0 and r > 0 else x ** _exactly(r)
         )

@@ -48,6 +48,14 @@ class Eigenpairs:
     def rank(self) -> int:
         return self.values.shape[0]
 
+    @property
+    def diagonalised(self) -> Ball:
+        """V* C V."""
+        return Ball(np.diag(self.values.mid), self._each_part(self.same_block * self.values.radii))
+
+    def _each_part(self, radius: Array) -> Array:
+        return radius * (1 + 1j) if np.iscomplexobj(self.basis.mid) else radius
+
     def on_basis(self, f: Callable[[Ball], Ball]) -> Ball:
         """Returns f(C) V for a monotone f. With f(x) = √x it is a factor of C."""
         at_centres = f(Ball(self.values.mid))
@@ -59,11 +67,18 @@ class Eigenpairs:
         distances = np.abs(d - d[:, None]) / UPWARDS - eta
         shares = np.divide(eta, distances, out=np.ones(changes.shape), where=distances > eta)
         errors = UPWARDS * np.sqrt(2) * (self.same_block * shares * changes).max(axis=1)
-        return columns + _around_zero(errors, self.basis, self.same_block)
+        radius = self._each_part((self.basis.sizes != 0) @ self.same_block * errors)
+        return columns + Ball(np.zeros(radius.shape), radius)
 
     def matrix(self, f: Callable[[Ball], Ball]) -> Ball:
         """Returns f(C) for a monotone f, with 0 on the kernel."""
         return self.on_basis(f) @ self.basis.adjoint
+
+    def trace_with(self, A: Ball, f: Callable[[Ball], Ball]) -> Ball:
+        """Returns tr A f(C), for a monotone f and a Hermitian A."""
+        total: Ball = (A.conj * self.matrix(f)).sum()
+        on_kernel = (A @ self.kernel * self.kernel).sum()
+        return total + on_kernel * f(Ball.of(0.0)) if on_kernel.sizes else total
 
     def factor(self, r: Fraction = Fraction(1)) -> Ball:
         """Returns L with L L* = C^r."""
@@ -92,8 +107,8 @@ def assumed_of(matrix: Array, name: str) -> str:
         return f"{name} has rank {rank}: its eigenvalues below {blur:.0e} are read as 0."
     if values[0] < ILL_CONDITIONED * values[-1]:
         return (
-            f"The least eigenvalue of {name} is {values[0]:.2e} as computed, although rounding may "
-            f"move it by {blur:.0e}."
+            f"{name} has the least eigenvalue {values[0]:.2e}, as computed, although rounding may "
+            f"have moved that by {blur:.0e}."
         )
     return ""
 
@@ -141,10 +156,3 @@ def _residual(A: Array, B: Array, C: Array, d: Array) -> float:
         entries = (exact(A) * exact(B) - exact(C) * exact(np.diag(d))).entries()
         squares = sum((entry.abs_upper() ** 2 for entry in entries), arb(0))
         return UPWARDS * max(float(squares.upper().sqrt().upper()), SMALLEST)
-
-
-def _around_zero(errors: Array, basis: Ball, same_block: Array) -> Ball:
-    """Returns a ball that holds V E, if E's columns have these lengths and keep to their blocks."""
-    reached = (basis.sizes != 0) @ same_block
-    radius = reached * errors * (1 + 1j if np.iscomplexobj(basis.mid) else 1)
-    return Ball(np.zeros(radius.shape), radius)

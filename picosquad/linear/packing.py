@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .affine import Affine, Array, Sparse, identity
+from .enclosure import UNIT_ROUNDOFF, Ball
 
 # H is PSD exactly when this real matrix of its parts is. The verifier proves it from this table.
 REAL_EMBEDDING = (
@@ -66,6 +67,17 @@ def packed(matrix: Affine, is_complex: bool) -> Affine:
 
 def unpacked(vector: Affine, order: int, is_complex: bool) -> Affine:
     return vector.mapped(unpacking(order, is_complex), (order, order))
+
+
+def from_triangle(vector: Affine, triangle: Sparse, order: int, is_complex: bool = False) -> Affine:
+    """Returns the matrix of a user's vector, which has √2 times each entry off the diagonal.
+
+    `triangle` is `lower_triangle` or `upper_triangle` of that order.
+    """
+    operator = unpacking(order, is_complex) @ triangle.T.tocsr().sign()
+    radius = Ball(operator).sizes
+    radius.data *= UNIT_ROUNDOFF * (radius.data != 1)
+    return vector.mapped(Ball(operator, radius), (order, order))
 
 
 @lru_cache(maxsize=256)

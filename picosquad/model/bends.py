@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import ConvexityError, ModelError
 from ..linear.affine import Affine, Array, widened
+from ..linear.enclosure import Ball, data_rounding, is_enclosing
 from ..linear.hermitian import EPSILON
 from .model import Bend, Constraint, Model
 
@@ -32,6 +33,8 @@ class Outer:
     delta: float
     scale: float
     shift: float
+    #: Of those three numbers, in a model that was read for a certificate.
+    radii: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     def at(self, tau: float, side: int = 0) -> float:
         """Rounded up or down, by the sign of `side`."""
@@ -67,7 +70,7 @@ def straightened(model: Model) -> Straight:
 
 
 def _without(straight: Straight, bend: Bend) -> Straight:
-    model, outer = straight.model, straight.outer
+    model, outer, delta = straight.model, straight.outer, float(bend.delta)
     refusal = ConvexityError(f"{bend.label} {ONLY_ALONE}")
     # A Fusion model holds it in a variable of its own, which is at least f.
     links = {c: above for c in model.constraints if (above := _above(c, bend.column)) is not None}
@@ -77,22 +80,29 @@ def _without(straight: Straight, bend: Bend) -> Straight:
         return bool(np.isin(expression.columns, columns).any())
 
     def changed(constraint: Constraint) -> Constraint:
-        rows = constraint.expression
+        rows = constraint.expression.within(data_rounding())
         if constraint.origin == bend.origin or constraint in links or not holds_it(rows):
             return constraint
         factors = widened(rows.linear, model.width)[:, columns].sum(axis=1)
         counts = (rows.linear != 0).sum(axis=1)
         if constraint.kind not in ("zero", "nonneg") or (counts[factors != 0] > 1).any():
             raise refusal
-        own, constant = factors != 0, rows.constant.copy()
-        exponent = np.minimum(-bend.delta * constant[own] / factors[own], FURTHEST)
-        if (exponent[(factors[own] < 0) | (constraint.kind == "zero")] < -DEEPEST).any():
+        own = factors != 0
+        # The row a f + c becomes a τ − a (e^(−δc/a) − 1) / δ.
+        entries = rows.picked(np.flatnonzero(own))
+        linear, c = entries.balls()
+        a = linear @ np.ones(entries.width)
+        exponent = -bend.delta * (c * np.sign(a.mid)) / (a * np.sign(a.mid))
+        if (exponent.mid[(a.mid < 0) | (constraint.kind == "zero")] < -DEEPEST).any():
             raise ModelError(
-                f"the bound on {bend.label} is below {-DEEPEST / bend.delta:.3g}, where rounding "
+                f"the bound on {bend.label} is below {-DEEPEST / delta:.3g}, where rounding "
                 "hides it; scale Y down by a factor c, which adds log c to the divergence"
             )
-        constant[own] = -factors[own] * np.expm1(exponent) / bend.delta
-        return replace(constraint, expression=replace(rows, constant=constant))
+        if not is_enclosing():
+            exponent = Ball(np.minimum(exponent.mid, FURTHEST))
+        new = Affine.from_balls(entries.shape, linear, -a * exponent.expm1() / bend.delta)
+        whole = new.spread(own) + rows.picked(np.flatnonzero(~own)).spread(~own)
+        return replace(constraint, expression=whole.reshaped(rows.shape))
 
     if any(holds_it(argument) for cone in model.cones for argument in (cone.top, cone.bottom)):
         raise refusal
@@ -101,9 +111,11 @@ def _without(straight: Straight, bend: Bend) -> Straight:
         scale = float(objective.linear.sum())
         if len(objective.columns) > 1 or scale < 0:
             raise refusal
-        outer = Outer(bend.delta, scale, float(objective.constant[0]))
+        numbers = Ball.of(bend.delta), *objective.within(data_rounding()).balls()
+        radii = tuple(float(each.radii.sum()) for each in numbers)
+        outer = Outer(delta, scale, float(objective.constant[0]), radii)
         model.objective = model.variables_at(objective.columns)
-    return Straight(model, outer, straight.columns | dict.fromkeys(columns, bend.delta))
+    return Straight(model, outer, straight.columns | dict.fromkeys(columns, delta))
 
 
 ONLY_ALONE = (

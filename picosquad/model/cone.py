@@ -36,6 +36,8 @@ class Cone:
     first: int = 0
     #: Below 1 for the logarithm of 1 + δq with q of size 1, where it is δ.
     spread: float = 1.0
+    #: The radius of each entry of the weight, in a model that was read for a certificate.
+    weight_radius: Array | None = None
 
     @property
     def arguments(self) -> dict[str, Affine]:

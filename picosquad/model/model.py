@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
 
 from ..linear.affine import Affine, Array, identity, largest, stacked
 from ..linear.budget import spend
+from ..linear.enclosure import is_enclosing
 from ..linear.packing import general_basis, pack, packed, packed_size, unpack, unpacked, unpacking
 from ..linear.program import Rows
 from .cone import Cone
@@ -76,7 +78,7 @@ class Bend:
     #: The variable f.
     column: int
     origin: int
-    delta: float
+    delta: Fraction
     label: str
 
 
@@ -97,11 +99,22 @@ class Model:
     helpers: list[tuple[slice, Callable[[Array], Array]]] = field(default_factory=list)
     #: Sentences that say where it may differ from what the user wrote, by more than rounding.
     assumptions: list[str] = field(default_factory=list)
+    #: In a model that was read for a certificate: what a solve assumes, and radii cover here.
+    enclosed: tuple[str, ...] = ()
+    #: Expressions that the linear constraints must keep below 1e100 for the radii to hold.
+    bounded: tuple[Affine, ...] = ()
 
     def assume(self, sentence: str) -> None:
         """Records an assumption once. The list is replaced, since copies of a model share it."""
         if sentence not in self.assumptions:
             self.assumptions = [*self.assumptions, sentence]
+
+    def assume_in_a_solve(self, sentence: str) -> None:
+        """Records an assumption, if there is one, that a certificate's radii make needless."""
+        if sentence and is_enclosing():
+            self.enclosed += (sentence,)
+        elif sentence:
+            self.assume(sentence)
 
     def set_objective(self, objective: Affine, maximise: bool) -> None:
         self.objective, self.maximise = (-objective if maximise else objective).real, maximise

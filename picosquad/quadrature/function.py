@@ -9,11 +9,14 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from ..linear.affine import Array
+from ..linear.enclosure import Ball, Uncertifiable
 from .measures import LEBESGUE, Atoms, Jacobi, Measure
 
 # Exponents up to this denominator are represented exactly, by geometric means.
 LARGEST_DENOMINATOR = 1024
 HALF = Fraction(1, 2)
+# What rounding α to a float can do to the exponents 1 − α and 1/α − 1.
+EXPONENT_ROUNDING = 1e-15
 
 # (c, p) stands for c x^p.
 Powers = tuple[tuple[Fraction, Fraction], ...]
@@ -59,6 +62,8 @@ class Monotone:
     formula: Callable[..., object] | None = None
     #: `rises_with`, where there is no degree to tell it by.
     known_to_rise_with: str = ""
+    #: The same power at the exponent that was given, where that was read as a simple fraction.
+    as_given: "Monotone | None" = None
 
     @cached_property
     def at_one(self) -> float:
@@ -88,6 +93,14 @@ class Monotone:
         inverse, mass = 1 / (grid.s + grid.t * x[..., None]), self.slope * grid.mass
         height = self.at_one + (x - 1) * (inverse @ mass)
         return height, inverse**2 @ mass, inverse**3 @ (2 * grid.t * mass)
+
+    def enclosure(self, x: Ball) -> Ball:
+        """Returns a ball that holds g at the members of x, if g is a logarithm or a power."""
+        if (p := self.degree) is None:
+            raise Uncertifiable(f"{self.name} of a constant cannot be enclosed")
+        if self.at_one == 0:
+            return x.deformed_log(p)
+        return x.power(p) if p > 0 else -x.power(p)
 
     def perspective(self, top: Array, bottom: Array) -> Array:
         """bottom · g(top / bottom), continued to the boundary."""
@@ -120,6 +133,16 @@ def deformed_log(p: Fraction) -> Monotone:
     name = f"(x^({float(p):g}) - 1)/{float(p):g}"
     evaluate, at_zero = partial(_deformed_log, float(p)), -1 / float(p) if p > 0 else -math.inf
     return Monotone(name, evaluate, 1.0, _power_measure(p), at_zero, float(p == 1), p)
+
+
+def simplified(g: Monotone) -> Monotone:
+    """Returns g with a simple fraction, such as 1/10, for an exponent that is one to rounding."""
+    if g.degree is None:
+        return g
+    simple = g.degree.limit_denominator(LARGEST_DENOMINATOR)
+    if simple in (0, g.degree) or abs(simple - g.degree) > EXPONENT_ROUNDING:
+        return g
+    return deformed_log(simple) if g.at_one == 0 else power(simple)
 
 
 def as_fraction(value: float) -> Fraction:

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import astuple, replace
 from decimal import ROUND_FLOOR, Context, Decimal
 from itertools import chain
 from typing import Any
@@ -14,70 +13,51 @@ import numpy as np
 from picosquad.evidence.lagrangian import lagrangian, rounding_at
 from picosquad.evidence.ledger import Tolerance
 from picosquad.evidence.near_side import Point
-from picosquad.linear.enclosure import Uncertifiable
-from picosquad.linear.memory import refuse_beyond_memory
-from picosquad.options import Options
-from picosquad.repair.offers import Repairs
-from picosquad.solvers.threads import single_threaded
-from picosquad.solving.answer import Answer
+from picosquad.linear.enclosure import Uncertifiable, enclosing
+from picosquad.model.bends import Straight
+from picosquad.model.model import Model
+from picosquad.repair.offers import GIVING_UP, Repairs
+from picosquad.solving.attempts import answer
 from picosquad.solving.settings import Settings
 
 from .. import checker
 from .feasible_point import points
-from .guesses import Guess, from_a_search, from_the_solve
+from .guesses import Guess, from_a_search, from_a_start
 from .proof import Proof, Prover
 from .setting import Setting, for_infeasibility, for_optimum, plain_frame
-from .transcript import Transcript
+from .starts import Start, from_answer
+from .statement import Stated
 
 DIGITS = 15
-# As text, as numbers and as balls. FLINT aborts the interpreter if it runs out.
-BYTES_A_COEFFICIENT = 900
-# What the numbers of a guess that has gone astray may raise.
-LOST = np.linalg.LinAlgError, ValueError, RuntimeError, MemoryError
+# The radii of an entropy difference hold up to this trace.
+LARGEST_TRACE = 1e100
 
 
-def drafted(
-    found: Answer, tolerance: Tolerance, rounding: float, deadline: float
-) -> dict[str, Any]:
-    status = found.verdict.status
-    if status in ("unbounded", "failed"):
-        raise Uncertifiable(f'the solve ended "{status}", so there is no bound to prove')
-    # The claim is about the functions themselves, whatever rules the user has pinned.
-    cones = [replace(cone, options=Options()) for cone in found.model.cones]
-    transcript = Transcript(replace(found.model, cones=cones))
-    refuse_beyond_memory(
-        BYTES_A_COEFFICIENT * transcript.linear.nnz,
-        f"the certificate has {transcript.linear.nnz:,} coefficients",
-        "Allow the process more memory",
-    )
-    settings = Settings(tolerance, deadline=deadline, method=None if found.is_exact else "blocks")
-    outer = found.straight and found.straight.outer
-    document: dict[str, Any] = {
-        "format": checker.FORMAT,
-        "format_version": None,
-        "claim": "infeasible",
-        "bound": None,
-        "other": None,
-        "rounding": rounding,
-        "problem": None,
-        "model": transcript.document() | ({"outer": list(astuple(outer))} if outer else {}),
-        "proof": None,
-        "point": None,
-    }
-    with single_threaded(), np.errstate(all="ignore"), checker.precisely():
-        model = checker.Model(document["model"], rounding)
-        # The least that holds it, so that checkers which are already out there can read it.
-        document["format_version"] = model.version
-        draft = _Draft(transcript, model, settings)
-        return document | (draft.infeasible() if status == "infeasible" else draft.optimum(found))
+class Draft:
+    """The search for a certificate of one model. Its methods return whole documents."""
 
+    def __init__(self, stated: Stated, rounding: float, settings: Settings) -> None:
+        self.transcript, self.settings = stated.transcript, settings
+        self.setting = for_optimum(self.transcript, plain_frame(self.transcript.rescaled.model))
+        self.fault, document = "", stated.document()
+        with checker.precisely():
+            self.model = checker.Model(document, rounding)
+        self.document: dict[str, Any] = {
+            "format": checker.FORMAT,
+            "format_version": self.model.version,
+            "claim": "infeasible",
+            "bound": None,
+            "other": None,
+            "rounding": rounding,
+            "problem": None,
+            "model": document,
+            "proof": None,
+            "point": None,
+        }
+        #: The best bound that the guesses promised in floats, which allows for no radius.
+        self.promised = -math.inf
 
-class _Draft:
-    def __init__(self, transcript: Transcript, model: checker.Model, settings: Settings) -> None:
-        self.transcript, self.model, self.settings = transcript, model, settings
-        self.setting = for_optimum(transcript, plain_frame(transcript.rescaled.model))
-        self.fault = ""
-
+    @checker.precisely()
     def infeasible(self) -> dict[str, Any]:
         for with_functions in (False, True)[: 1 + bool(self.setting.frame.on_values.any())]:
             setting = for_infeasibility(self.setting, with_functions)
@@ -85,36 +65,33 @@ class _Draft:
             guesses = from_a_search(setting.frame, self.settings)
             best = self._best(setting, repairs, guesses, math.ulp(0), least=0)
             if best and best[0].floor > 0:
-                return {"proof": best[0].document}
+                return self.document | {"proof": best[0].document}
         raise Uncertifiable(
             "no proof was found that the model stays infeasible when its data are rounded"
         )
 
-    def optimum(self, found: Answer) -> dict[str, Any]:
-        frame, sign, source = self.setting.frame, self.setting.sign, found.source
-        assert found.x is not None
-        x, value, lower = self.transcript.as_rescaled(found.x), *found.own_ends
-        inside = source.reduction.interior if source and not source.maps else None
-        inside = None if inside is None else inside[: frame.model.width]
-        aim = self.settings.tolerance.at(value)
+    @checker.precisely()
+    def optimum(self, start: Start) -> dict[str, Any]:
+        frame, sign, x, value = self.setting.frame, self.setting.sign, start.x, start.value
+        aim, inside = self.settings.tolerance.at(np.nan_to_num(value)), start.interior
         repairs = Repairs(frame, inside, self.settings.deadline)
         guesses = chain(
-            _while_possible(from_the_solve(repairs, x, inside, source, aim)),
+            _while_possible(from_a_start(repairs, start, aim)),
             from_a_search(frame, self.settings),
         )
         # An inaccurate solve has set the bound that there is to prove.
-        target = min(value - 2 * aim, lower) if lower > -math.inf else value
+        target = min(value - 2 * aim, start.lower if start.lower > -math.inf else value)
         best = self._best(self.setting, repairs, guesses, target)
         if best is None:
             late = "the time limit was reached, and " * (not self.settings.in_time)
             raise Uncertifiable(late + self.fault)
         proof, point = best
-        draft = {
+        draft = self.document | {
             "claim": "minimum" if sign > 0 else "maximum",
             "bound": _decimal(self.model.apply_outer(proof.floor).lower(), sign),
             "proof": proof.document,
         }
-        u = point.u if point.is_feasible and point.upper < value else frame.coordinates(x)
+        u = point.u if point.is_feasible and not point.upper >= value else frame.coordinates(x)
         for document in _while_possible(points(self.transcript, frame, u, inside, aim)):
             with suppress(checker.Refused, checker.NotACertificate), checker.precisely():
                 ceiling = -self.model.apply_outer(sign * checker.value_at(self.model, document))
@@ -131,7 +108,7 @@ class _Draft:
     ) -> tuple[Proof, Point] | None:
         """Proofs are dear, so guesses short of the target wait until no better one has come."""
         prover, frame = Prover(self.transcript, self.model, setting, repairs), setting.frame
-        loss = self.settings.tolerance.at(target) / 4
+        loss = self.settings.tolerance.at(np.nan_to_num(target)) / 4
         proved: list[tuple[Proof, Point]] = []
         waiting: list[tuple[float, Guess]] = []
 
@@ -139,15 +116,20 @@ class _Draft:
             return max((float(proof.floor) for proof, _ in proved), default=least)
 
         def attempt(guess: Guess) -> None:
-            with suppress(*LOST):
+            with suppress(*GIVING_UP):
                 if proof := prover.proof(*guess, loss):
                     proved.append((proof, guess[0]))
 
         for point, given in _while_possible(guesses):
-            with suppress(*LOST):
+            if point.is_feasible and least == -math.inf:
+                # No bound is above a feasible point, which may be better than the start was.
+                target = float(np.fmin(target, point.upper - 8 * loss))
+            with suppress(*GIVING_UP):
                 multipliers = repairs.balanced(point, given, loss)
                 found = lagrangian(frame, multipliers)
                 promise = found.at(frame.variables(point.u)) - rounding_at(frame, found, point.u)
+                if found.excess() <= 1:
+                    self.promised = max(self.promised, promise)
                 if found.excess() <= 1 and promise >= target:
                     attempt((point, multipliers))
                 elif found.excess() <= 1:
@@ -157,14 +139,42 @@ class _Draft:
                 break
         for promise, guess in sorted(waiting, key=lambda each: -each[0])[:4]:
             # Only one that would halve the shortfall is worth a proof.
-            if target - promise < (target - best_floor()) / 2:
+            if not target - promise >= (target - best_floor()) / 2:
                 attempt(guess)
         self.fault = prover.fault
         return max(proved, key=lambda each: float(each[0].floor), default=None)
 
 
+def require_bounded(model: Model, rounding: float, deadline: float) -> None:
+    """Certifies that the linear constraints bound what the model's radii need to be bounded."""
+    if not model.bounded:
+        return
+    values, settings = model.value_columns, Settings(Tolerance(1e-2), deadline=deadline)
+    linear = Model(
+        model.width,
+        constraints=[c for c in model.constraints if not values[c.expression.columns].any()],
+        written=model.written,
+    )
+    with enclosing(rounding):
+        linear.set_objective(sum(model.bounded[1:], model.bounded[0]), maximise=True)
+        for cone in model.cones:
+            if cone.layout != "entrywise" and not cone.bottom.is_constant:
+                linear.require("psd", cone.bottom)
+    found, stated = answer(linear, settings), Stated.from_model(Straight(linear), {}, "")
+    if found.x is not None and found.verdict.lower > -math.inf:
+        draft = Draft(stated, rounding, settings)
+        document = draft.optimum(from_answer(stated, draft.setting.frame, found))
+        checker.check(document)
+        if float(document["bound"]) < LARGEST_TRACE:
+            return
+    raise Uncertifiable(
+        "a difference of entropies matches its channel only to rounding, which is harmless only "
+        "if the linear constraints bound the trace of its argument; add such a bound"
+    )
+
+
 def _while_possible(items: Iterable[Any]) -> Iterator[Any]:
-    with suppress(*LOST):
+    with suppress(*GIVING_UP):
         yield from items
 
 

@@ -14,12 +14,13 @@ from picosquad.evidence.near_side import Point, point_at
 from picosquad.linear.affine import Array, largest
 from picosquad.reductions.pipeline import Reduced
 from picosquad.repair.offers import Repairs
-from picosquad.solving.answer import Source, Work
+from picosquad.solving.answer import Work
 from picosquad.solving.methods import searches
 from picosquad.solving.offering import RULE_SHARE
 from picosquad.solving.point_cuts import PointCuts
 from picosquad.solving.settings import Settings
 
+from .starts import Start
 from .transfer import transferred
 
 Guess = tuple[Point, Multipliers]
@@ -36,12 +37,10 @@ MOST_SOLVES = 12
 NEWTON_SECONDS = 60
 
 
-def from_the_solve(
-    repairs: Repairs, x: Array, interior: Array | None, source: Source | None, aim: float
-) -> Iterator[Guess]:
-    """The solve's point and the duals of the user's constraints, with cuts that touch there."""
-    frame = repairs.frame
-    u, cuts, z = frame.coordinates(x), PointCuts(frame, largest_unfitted=0), _duals(frame, source)
+def from_a_start(repairs: Repairs, start: Start, aim: float) -> Iterator[Guess]:
+    """The start's point and the duals of the user's constraints, with cuts that touch there."""
+    frame, interior, source, z = repairs.frame, start.interior, start.source, start.z
+    u, cuts = frame.coordinates(start.x), PointCuts(frame, largest_unfitted=0)
     cuts.budget = RULE_SHARE * aim / 10
     point = point_at(frame, u)
     if not np.isfinite(point.objective):
@@ -107,13 +106,6 @@ class _Listening(Ledger):
         if multipliers and np.isfinite(u).all():
             self.heard.append((u, multipliers))
         return super().offer(frame, u, multipliers)
-
-
-def _duals(frame: Frame, source: Source | None) -> Array:
-    if source is None or source.frame is None or source.totals is None:
-        return np.zeros(frame.cones.length)
-    shares = ((n, source.unmapped(n, dual)) for n, dual in source.frame.lifted(source.totals))
-    return frame.cones.clipped(frame.gathered(shares))
 
 
 def face_normal(frame: Frame, interior: Array) -> Array:

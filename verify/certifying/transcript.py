@@ -11,15 +11,18 @@ from picosquad.evidence.cuts import Cut, Measurement, Squares, Tangents
 from picosquad.evidence.frame import Frame
 from picosquad.evidence.rules import Rule
 from picosquad.linear.affine import Affine, Array, Sparse, identity, stacked, widened
-from picosquad.linear.enclosure import Uncertifiable
+from picosquad.linear.enclosure import Ball, Uncertifiable, enclosing
 from picosquad.linear.packing import unpacked
-from picosquad.linear.program import Rows, sections
+from picosquad.linear.program import Kind, Rows, sections
 from picosquad.model.cone import Cone
 from picosquad.model.model import Model
 from picosquad.quadrature.function import Monotone
 from picosquad.quadrature.means import arithmetic_geometric, logarithmic
 from picosquad.quadrature.measures import Atoms
 from picosquad.reductions.units import in_own_units
+
+# Covers reading a user's nodes and weights as simple fractions, and rounding them to a rule.
+ATOMS_RADIUS = 2.0**-40
 
 
 class Transcript:
@@ -29,29 +32,10 @@ class Transcript:
         self.model = model
         self.kinds: list[Rows] = []
         self.rows: list[Affine] = []
-        for constraint in model.constraints:
-            kind = constraint.cone
-            if kind.is_matrix:
-                self._add(kind, constraint.expression)
-                continue
-            rows = constraint.rows
-            for start in range(0, rows.size, max(kind.size, 1)):
-                self._add(
-                    Rows(kind.kind, kind.size), rows.picked(np.arange(start, start + kind.size))
-                )
-        self.constraints = len(self.kinds)
-        for cone in model.cones:
-            if cone.layout == "sandwiched":
-                raise Uncertifiable(f"the checker does not know {cone.label} in two variables")
-            count = cone.columns.stop - cone.first
-            value = Affine.from_columns((count, 1), identity(count), cone.first)
-            if cone.layout == "matrix":
-                value = unpacked(value, cone.value_order, cone.is_complex)
-                self._add(_kind(cone, value), value)
-            else:
-                self._add(Rows("nonneg", count), value)
-            for argument in (cone.top, cone.bottom):
-                self._add(_kind(cone, argument), argument)
+        with enclosing(0):
+            self._add_constraints(model)
+            self.constraints = len(self.kinds)
+            self._add_cones(model)
         whole = stacked(self.rows)
         self.linear: Sparse = widened(whole.linear, model.width)
         self.constant: Array = whole.constant
@@ -65,6 +49,33 @@ class Transcript:
         units = identity(model.width) if written is None else written.linear
         self._per_unit = sp.csr_array((1 / units.data, units.indices, units.indptr), units.shape)
 
+    def _add_constraints(self, model: Model) -> None:
+        for constraint in model.constraints:
+            kind = constraint.cone
+            if kind.is_matrix:
+                self._add(kind, 0.5 * (constraint.expression + constraint.expression.adjoint))
+                continue
+            rows = constraint.rows
+            for start in range(0, rows.size, max(kind.size, 1)):
+                self._add(
+                    Rows(kind.kind, kind.size, kind.name),
+                    rows.picked(np.arange(start, start + kind.size)),
+                )
+
+    def _add_cones(self, model: Model) -> None:
+        for cone in model.cones:
+            if cone.layout == "sandwiched":
+                raise Uncertifiable(f"the checker does not know {cone.label} in two variables")
+            count = cone.columns.stop - cone.first
+            value = Affine.from_columns((count, 1), identity(count), cone.first)
+            if cone.layout == "matrix":
+                value = unpacked(value, cone.value_order, cone.is_complex)
+                self._add(_kind(cone, value), value)
+            else:
+                self._add(Rows("nonneg", count), value)
+            for argument in (cone.top, cone.bottom):
+                self._add(_kind(cone, argument), argument)
+
     def as_rescaled(self, x: Array) -> Array:
         return np.asarray(x[: self.model.width] @ self._per_unit)
 
@@ -77,6 +88,8 @@ class Transcript:
             upper, strict = (
                 expression.picked(p) for p in (i * kind.size + j, (i * kind.size + j)[i != j])
             )
+            if kind.kind == "psd" and strict.imag.radius:
+                raise Uncertifiable(f"{kind.name} is real only up to rounding")
             expression = stacked(
                 [upper.real, strict.imag] if kind.kind == "hermitian" else [upper.real]
             )
@@ -85,7 +98,8 @@ class Transcript:
 
     def document(self) -> dict[str, Any]:
         blocks = list(map(_block, self.kinds, self.rows))
-        objective = -self.model.objective if self.model.maximise else self.model.objective
+        with enclosing(0):
+            objective = -self.model.objective if self.model.maximise else self.model.objective
         return {
             "variables": self.model.width,
             "objective": _block(Rows("nonneg", 1), objective),
@@ -187,15 +201,27 @@ def own_rule(g: Monotone) -> Rule:
 def _kind(cone: Cone, argument: Affine) -> Rows:
     if cone.layout == "entrywise":
         return Rows("nonneg", argument.size)
-    return Rows("hermitian" if cone.is_complex else "psd", argument.order)
+    kind: Kind = "hermitian" if cone.is_complex else "psd"
+    return Rows(kind, argument.order, f"an argument of {cone.label}")
 
 
 def _block(kind: Rows, rows: Affine) -> dict[str, Any]:
-    listed = zip(rows.constant.tolist(), sparse_rows(rows.linear), strict=True)
-    return {
-        "kind": kind.kind,
-        "size": int(kind.size),
-        "rows": [[constant, *terms] for constant, terms in listed],
+    block = {"kind": kind.kind, "size": int(kind.size)}
+    if rows.radius is None or not rows.radius.magnitude:
+        listed = zip(rows.constant.tolist(), sparse_rows(rows.linear), strict=True)
+        return block | {"rows": [[constant, *terms] for constant, terms in listed]}
+    # As the real and imaginary parts of one matrix, coefficients and radii share their columns.
+    A, b = rows.balls()
+    both = list(sparse_rows(A.mid + 1j * A.radii))
+    return block | {
+        "rows": [
+            [constant, columns, [each.real for each in terms]]
+            for constant, (columns, terms) in zip(b.mid.tolist(), both, strict=True)
+        ],
+        "radii": [
+            [radius, [each.imag for each in terms]]
+            for radius, (_, terms) in zip(b.radii.tolist(), both, strict=True)
+        ],
     }
 
 
@@ -209,7 +235,7 @@ def _function(g: Monotone, label: str) -> dict[str, Any]:
             "parameter": None,
         }
     if isinstance(g.nu, Atoms):
-        return {"name": "rational", "parameter": _rule(own_rule(g))}
+        return {"name": "rational", "parameter": _rule(own_rule(g)), "radius": ATOMS_RADIUS}
     raise Uncertifiable(
         f"the checker does not know the function in {label}: it knows logarithms, powers, the "
         "logarithmic and arithmetic-geometric means, and functions that are given by atoms"
@@ -225,10 +251,16 @@ def _weight(cone: Cone) -> dict[str, Any] | None:
     if cone.weight is None:
         return None
     # A weight of no columns is one column of zeros.
-    weight = cone.weight if cone.weight.size else np.zeros((len(cone.weight), 1))
-    return {"columns": weight.shape[1], "entries": _entries(weight)}
+    L = (
+        Ball(cone.weight, cone.weight_radius)
+        if cone.weight.size
+        else Ball(np.zeros((len(cone.weight), 1)))
+    )
+    is_complex = bool(L.sizes.imag.any())
+    weight = {"columns": L.shape[1], "entries": _entries(L.mid, is_complex)}
+    return weight | ({"radii": _entries(L.radii, is_complex)} if L.radii.any() else {})
 
 
-def _entries(matrix: Array) -> list[float]:
-    parts = [matrix.real, matrix.imag] if matrix.imag.any() else [matrix.real]
+def _entries(matrix: Array, is_complex: bool = False) -> list[float]:
+    parts = [matrix.real, matrix.imag] if is_complex or matrix.imag.any() else [matrix.real]
     return list(np.ravel(parts).tolist())

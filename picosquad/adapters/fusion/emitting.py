@@ -12,6 +12,7 @@ from ...functions.composition import require_composable
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, largest
 from ...linear.constants import IMAGINARY_ALLOWANCE
+from ...linear.enclosure import Ball
 from ...linear.packing import packed, packed_size, unpacked
 from ..emission import assemble, sketch
 from ..manual import document
@@ -68,7 +69,7 @@ def apply(M: Any, call: Call) -> Any:
         is_complex = isinstance(value, ComplexExpression)
         arguments.append(_variable(statement, shape, function.takes == "psd", is_complex))
         inputs[index] = slice(first, model.width)
-    known = [_name(M, value) for value in given]
+    known = [sketch(v.mid) if isinstance(v, Ball) else name_of(M, v) for v in given]
     names = tuple(name or other for name, other in zip(known, function.parameters, strict=True))
     label = f"{function.name}#{len(registry.placed) + 1}"
     use, first = Use(function, tuple(arguments), names, call.options, label), model.width
@@ -137,7 +138,7 @@ def apply(M: Any, call: Call) -> Any:
     if function.output == "scalar":
         return entries.index(0)
     widest = max(
-        given, key=lambda value: value.getSize() if is_expression(value) else value.size - 0.5
+        given, key=lambda value: value.getSize() if is_expression(value) else value.mid.size - 0.5
     )
     return entries.reshape(
         np.array(widest.getShape() if is_expression(widest) else widest.shape, np.int32)
@@ -146,12 +147,11 @@ def apply(M: Any, call: Call) -> Any:
 
 def require_bound(statement: Statement, use: Use, bound: Affine, name: str) -> None:
     value = statement.place(use).reshaped(bound.shape)
-    if not use.options.pinned and all(argument.is_constant for argument in use.arguments):
+    is_constant = not use.options.pinned and all(a.is_constant for a in use.arguments)
+    if is_constant and (exact := use.evaluated(statement.model)):
         # A constant has no wrong side, and users subtract such values freely.
-        exact = use.value_at(np.zeros(statement.model.width))
-        if np.isfinite(exact).all():
-            statement.model.require("zero", bound - Affine.of(exact.reshape(bound.shape)), name)
-            return
+        statement.model.require("zero", bound - exact.reshaped(bound.shape), name)
+        return
     if use.function.is_affine:
         statement.model.require(
             "zero", _entries(bound - value, use.function.output == "matrix"), name
@@ -176,9 +176,9 @@ def _variable(
 
 
 def _checked(M: Any, function: Function, parameter: str, value: Any) -> Any:
-    """An expression, or a checked array where it has neither variables nor parameters."""
+    """An expression, or a checked ball where it has neither variables nor parameters."""
     if not is_expression(value):
-        return function.constant(parameter, value)
+        return function.constant_ball(parameter, value)
     if isinstance(value, ComplexExpression) and function.takes != "psd":
         real, (_, _, imaginary, has_parameters) = (terms for _, terms in _terms(value))
         if has_parameters or largest(imaginary) > IMAGINARY_ALLOWANCE * largest(real[2]):
@@ -195,7 +195,7 @@ def _checked(M: Any, function: Function, parameter: str, value: Any) -> Any:
         np.add.at(constant.reshape(-1), entries, unit * values)
     if not is_constant:
         return value
-    return function.constant(
+    return function.constant_ball(
         parameter, constant if function.takes == "psd" else constant.reshape(value.getShape())
     )
 
@@ -206,12 +206,12 @@ def _terms(value: Any) -> list[tuple[complex, Terms]]:
     return [(1, coefficients(value))]
 
 
-def _name(M: Any, value: Any) -> str:
-    """Empty if it has none."""
+def name_of(M: Any, value: Any) -> str:
+    """Returns the name of a variable, or nothing if it has none or is no variable."""
     if isinstance(value, ComplexExpression):
         return value._name
     if not isinstance(value, Variable):
-        return "" if is_expression(value) else sketch(value)
+        return ""
     first, task = int(coefficients(value)[1][0]), M.getTask()
     if first >= 0:
         name = task.getvarname(first)

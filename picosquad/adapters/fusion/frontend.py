@@ -11,6 +11,7 @@ from ..emission import Emitted, Link
 from ..written import Written
 from . import wording
 from .complex import ComplexExpression, is_expression
+from .emitting import name_of as name_of
 from .holdings import Holdings
 from .links import Links
 from .reading import Reading, bound_of, task_data

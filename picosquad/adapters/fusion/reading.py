@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from fractions import Fraction
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
@@ -12,12 +13,16 @@ import numpy as np
 from ...errors import ModelError
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, identity, stacked
-from ...linear.packing import lower_triangle, unpack, unpacked
+from ...linear.enclosure import UNIT_ROUNDOFF
+from ...linear.packing import from_triangle, lower_triangle, unpack, unpacked
 from ...model.model import ConstraintKind
 from ...solving.answer import Answer
 from .emitting import require_bound
 from .registry import OURS, Placed, registry_of
-from .task import Bounded, ConicRows, TaskData, value_at
+from .task import Bounded, ConicRows, TaskData, coefficients, value_at
+
+# Our helpers pack a matrix inside Fusion, with a sum and at most three products with a rounded √2.
+PACKING_ROUNDING = 8 * UNIT_ROUNDOFF
 
 
 def split_name(name: str) -> tuple[str, tuple[int, ...]]:
@@ -151,12 +156,13 @@ class Reading:
             statement.rotated_cone(rows, name)
         elif domain == "svec_psd_cone":
             order = math.isqrt(2 * rows.size)
-            matrix = unpacked(rows.mapped(lower_triangle(order).T.tocsr()), order, False)
+            matrix = from_triangle(rows.within(PACKING_ROUNDING), lower_triangle(order), order)
             statement.model.require("psd", matrix, name)
         elif domain == "primal_exp_cone":
             statement.exponential_cone(rows, name)
         elif domain == "primal_power_cone" and len(conic.weights) == 2:
-            statement.power_cone(rows, conic.weights[1] / conic.weights.sum(), name)
+            first, second = map(Fraction, conic.weights)
+            statement.power_cone(rows, second / (first + second), name)
         elif domain != "r":
             raise ModelError(
                 f"{name} is in a {domain.replace('_', ' ')}, which pq.solve cannot take"
@@ -165,18 +171,33 @@ class Reading:
     def _place(self, placed: Placed) -> tuple[Affine, ...]:
         """Returns its arguments, before constant ones are cleared of rounding."""
         own = self.x.picked(placed.columns[: placed.bound.stop])
-        read = tuple(argument.substituted(own) for argument in placed.use.arguments)
-        arguments = list(read)
+        read, function = list(placed.use.arguments), placed.use.function
         for index in placed.inputs:
-            if arguments[index].is_constant:
-                function = placed.use.function
-                value = function.constant(function.parameters[index], arguments[index].value)
-                arguments[index] = Affine.of(value)
+            packing = PACKING_ROUNDING if function.takes == "psd" else 0
+            read[index] = read[index].substituted(own).within(packing)
+        arguments = list(read)
+        for index in (index for index in placed.inputs if read[index].is_constant):
+            checked = function.constant_ball(function.parameters[index], read[index].ball)
+            arguments[index] = Affine.of(checked)
         use = replace(placed.use, arguments=tuple(arguments))
         require_bound(
             self.statement, use, bound_of(placed).substituted(own), f"the bound of {placed.label}"
         )
-        return read
+        return tuple(read)
+
+    @property
+    def variables(self) -> dict[str, Affine]:
+        found = {}
+        for name in self._variable_names():
+            variable = self.M.getVariable(name)
+            indices = coefficients(variable)[1]
+            entries = self.x.picked(np.where(indices < 0, self.data.scalars - 1 - indices, indices))
+            if order := self.registry.hermitian.get(name):
+                entries = unpacked(entries, order, True)
+            elif len(shape := variable.getShape()) == 2 and math.prod(shape) == entries.size:
+                entries = entries.reshaped((int(shape[0]), int(shape[1])))
+            found[name] = entries
+        return found
 
     def deliver(self, answer: Answer) -> dict[str, Any]:
         self.registry.solution, self.registry.read = None, (self.x, self.arguments)

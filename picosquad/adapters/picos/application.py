@@ -12,6 +12,7 @@ from ...functions.base import Call, Function, Shape, Use
 from ...functions.composition import Inner, require_composable
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array
+from ...linear.enclosure import Ball
 from ...options import Options
 from ..emission import require_room, sketch
 from .data import Columns, real_part
@@ -25,16 +26,22 @@ class Application:
     arguments: tuple[Any, ...]
     names: tuple[str, ...]
     options: Options
+    #: For each constant argument, how far checking it has moved each entry, if it has.
+    radii: tuple[Array | None, ...]
 
     @classmethod
     def of(cls, call: Call) -> "Application":
         function = call.function
-        arguments = tuple(_checked(function, *pair) for pair in enumerate(call.arguments))
+        checked = _aligned(
+            function, [_checked(function, *pair) for pair in enumerate(call.arguments)]
+        )
+        arguments = tuple(a.mid if isinstance(a, Ball) else a for a in checked)
+        radii = tuple(a.radius if isinstance(a, Ball) else None for a in checked)
         names = tuple(
             given.string if isinstance(given, Expression) else sketch(argument)
             for given, argument in zip(call.arguments, arguments, strict=True)
         )
-        application = cls(function, _aligned(function, arguments), names, call.options)
+        application = cls(function, arguments, names, call.options, radii)
         function.check_shapes([argument.shape for argument in application.arguments])
         statement = Statement()
         columns = Columns(statement.model)
@@ -64,7 +71,9 @@ class Application:
     def use(self, statement: Statement, affine: Callable[[Any], Affine]) -> Use:
         arguments = list(map(affine, self.arguments))
         for index, name in enumerate(self.names):
-            if self.function.takes == "psd" and not arguments[index].is_constant:
+            if (radius := self.radii[index]) is not None:
+                arguments[index] = Affine.of(Ball(self.arguments[index], radius))
+            elif self.function.takes == "psd" and not arguments[index].is_constant:
                 arguments[index] = statement.hermitian(arguments[index], name)
         return Use(self.function, tuple(arguments), self.names, self.options)
 
@@ -91,8 +100,8 @@ def _stand_in(argument: Any) -> Any:
 def _checked(function: Function, index: int, given: Any) -> Any:
     parameter = function.parameters[index]
     if not isinstance(given, Expression) or given.constant:
-        array = function.constant(parameter, given)
-        return array if array.ndim == 2 else array.reshape(-1, 1)
+        constant = function.constant_ball(parameter, given)
+        return constant.rearranged(lambda A: A if A.ndim == 2 else A.reshape(-1, 1))
     refined = given.refined
     if not is_affine(refined):
         if inner := _described(refined):
@@ -111,11 +120,9 @@ def _described(expression: Any) -> Inner | None:
     return Inner(expression.string, expression.convex if is_curved else None, None)
 
 
-def _aligned(function: Function, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+def _aligned(function: Function, arguments: list[Any]) -> list[Any]:
     """A constant vector takes the orientation of the variable one."""
     if function.takes == "psd":
         return arguments
     rows = [a.shape for a in arguments if isinstance(a, Expression) and a.shape[0] == 1]
-    return tuple(
-        a.T if isinstance(a, np.ndarray) and a.shape[::-1] in rows else a for a in arguments
-    )
+    return [a.T if isinstance(a, Ball) and a.shape[::-1] in rows else a for a in arguments]

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -48,7 +49,9 @@ _TRANSLATIONS: dict[type, Callable[[Any], Any]] = {
     _expressions.TrOperatorRelativeEntropy: lambda e: _of(perspectives.op_rel_entr(e.X, e.Y)).tr,
     _expressions.MatrixGeometricMean: lambda e: _of(powers.matrix_geo_mean(e.X, e.Y, e.power)),
     _expressions.TrMatrixGeometricMean: lambda e: _of(powers.matrix_geo_mean(e.X, e.Y, e.power)).tr,
-    _expressions.QuasiEntropy: lambda e: _of(powers.lieb_ando(e.X, e.Y, None, 1 - e.alpha)),
+    _expressions.QuasiEntropy: lambda e: _of(
+        powers.lieb_ando(e.X, e.Y, None, 1 - Fraction(e.alpha))
+    ),
     _expressions.RenyiEntropy: partial(_renyi, "renyientr", renyi.Petz),
     _expressions.SandRenyiEntropy: partial(_renyi, "sandrenyientr", renyi.Sandwiched),
     _expressions.SandQuasiEntropy: lambda e: _of(renyi.sandwiched_trace(e.X, e.Y, e.alpha)),

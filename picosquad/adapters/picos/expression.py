@@ -5,6 +5,7 @@ from collections import namedtuple
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import cvxopt
@@ -18,7 +19,8 @@ from picos.expressions.data import convert_operands
 from ...errors import ConvexityError, ModelError
 from ...functions.composition import Inner
 from ...linear.affine import Array, Sparse, identity, kronecker, largest
-from ...linear.constants import ROUNDING_ALLOWANCE, as_matrix, as_psd, real_up_to_rounding
+from ...linear.constants import ROUNDING_ALLOWANCE, as_matrix, as_psd_ball, real_up_to_rounding
+from ...linear.enclosure import Ball, enclosing
 from ...linear.hermitian import adjoint, negativity, real_if_possible
 from ...model.bends import ONLY_ALONE
 from .application import Application
@@ -68,6 +70,11 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
     def renamed(self, string: str) -> "Combination":
         """The same expression, which prints as this."""
         return Combination(self.affine, self.written, string)
+
+    def assuming(self, sentence: str) -> "Combination":
+        """Returns the same expression, marked as differing in this way from what was written."""
+        terms = (replace(t, assumption=f"{t.assumption} {sentence}".strip()) for t in self.written)
+        return Combination(self.affine, tuple(terms), self.string)
 
     @property
     def is_mixed(self) -> bool:
@@ -230,13 +237,13 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         divisor = self._factor(other)
         if divisor == 0:
             raise ZeroDivisionError(f"cannot divide {self.string} by zero")
-        return self._times(1 / divisor, glyphs.div(self.string, glyphs.scalar(divisor)))
+        return self._times(1 / Fraction(divisor), glyphs.div(self.string, glyphs.scalar(divisor)))
 
-    def _times(self, factor: float, string: str) -> Any:
+    def _times(self, factor: float | Fraction, string: str) -> Any:
         if factor == 0:
             return Constant("0", 0, self.shape)
-        terms = tuple(replace(term, weight=factor * term.weight) for term in self.written)
-        return Combination(factor * self.affine, terms, string)
+        terms = tuple(replace(term, weight=Fraction(factor) * term.weight) for term in self.written)
+        return Combination(float(factor) * self.affine, terms, string)
 
     def _constant(self, other: Any) -> Array:
         if isinstance(other, Expression) and not other.constant:
@@ -263,11 +270,18 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         weight = self._broadcast(other)
         if len(self) == 1:
             return self * weight
+        checked = Ball(weight)
         if self.is_matrix and not self._keeps_curvature(weight):
             with suppress(ModelError):
                 # Only the constant as it was given shows the precision that it was rounded to.
-                weight = as_psd("the weight", other)
-        return self._inner(weight, glyphs.dotp(named(other), self.string))
+                checked = as_psd_ball("the weight", other)
+        string = glyphs.dotp(named(other), self.string)
+        total = self._inner(checked.mid, string)
+        if checked.radius is None:
+            return total
+        return total.assuming(
+            f"The weight in {string} is moved by {largest(checked.radius):.0e}, to make it PSD."
+        )
 
     __ror__ = __or__
 
@@ -293,17 +307,20 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         return fault <= ROUNDING_ALLOWANCE * largest(weight)
 
     def _mapped(
-        self, operator: Sparse, affine: Any, string: str, is_matrix: bool = False
+        self, operator: Sparse | Ball, affine: Any, string: str, is_matrix: bool = False
     ) -> "Combination":
         """`affine` is what the map makes of the affine part."""
-        if operator.shape == (1, 1) and operator[0, 0] == 1:
+        operator = Ball.of(operator)
+        if operator.shape == (1, 1) and operator.mid[0, 0] == 1 and operator.radius is None:
             return Combination(affine, self.written, string)
         return Combination(affine, tuple(t.mapped(operator, is_matrix) for t in self.terms), string)
 
-    def _between(self, V: Array) -> "Combination":
-        """V* F V."""
-        affine = Constant(adjoint(V)) * self.affine * Constant(V)
-        return self._mapped(kronecker(adjoint(V), V.T), affine, self.string, is_matrix=True)
+    def _between(self, left: Ball, V: Array) -> "Combination":
+        """V* F V, given a ball at V* that holds the left factor as it was written."""
+        affine = Constant(left.mid) * self.affine * Constant(V)
+        with enclosing(0):
+            operator = left.product(V.T, kronecker)
+        return self._mapped(operator, affine, self.string, is_matrix=True)
 
     def _rearranged(self, move: Callable[[Any], Any], string: str) -> "Combination":
         """By a move of PICOS's own, which shows on a matrix of numbers where each entry goes."""

@@ -19,6 +19,7 @@ from ..manual import document
 from . import builtin
 from .application import Application
 from .emitting import Emission, Parts
+from .evaluated import as_constant
 from .expression import Bound, Combination
 from .in_numpy import as_array
 from .products import Product
@@ -37,10 +38,9 @@ def for_picos(definition: Callable[Parameters, Call]) -> Callable[Parameters, An
         arguments = tuple(map(builtin.translated, call.arguments))
         application = Application.of(replace(call, arguments=arguments))
         if not (application.expressions or call.options.pinned):
-            # As a constant it may be subtracted, or multiply a variable.
             value = application.value()
             if np.isfinite(value).all():
-                return picos.Constant(application.string, value)
+                return as_constant(application, value)
         return Combination.of(application)
 
     document(function, definition, for_fusion=False)

@@ -1,6 +1,7 @@
 """A matrix function times other matrices, which is convex or concave only as a whole."""
 
 from collections import namedtuple
+from fractions import Fraction
 from functools import reduce
 from typing import Any
 
@@ -11,8 +12,9 @@ from picos.expressions import Expression
 
 from ...errors import ConvexityError, ModelError
 from ...functions.entropies import quantum_entr
-from ...linear.affine import Array, largest
+from ...linear.affine import ROUNDING, Array, largest
 from ...linear.constants import ROUNDING_ALLOWANCE, as_matrix
+from ...linear.enclosure import Ball, enclosing
 from ...linear.hermitian import adjoint
 from ...model.model import Model
 from ..emission import sketch
@@ -48,10 +50,15 @@ class Product(Expression):  # type: ignore[misc]
                 if left.T.shape == right.shape
                 else 0
             )
-            if factor and largest(left - factor * adjoint(right)) <= ROUNDING_ALLOWANCE * largest(
-                left
-            ):
-                return (factor * middle._between(right)).renamed(string)
+            misfit = largest(left - factor * adjoint(right)) / largest(left) if factor else np.inf
+            if misfit <= ROUNDING_ALLOWANCE:
+                with enclosing(0):
+                    turned = Ball.around(adjoint(right), Ball(left) / Fraction(factor))
+                whole = (factor * middle._between(turned, right)).renamed(string)
+                moved = (
+                    f"In {string}, the left factor is moved by {misfit:.0e}, to match the right."
+                )
+                return whole if misfit <= ROUNDING else whole.assuming(moved)
         return product
 
     @property
@@ -80,7 +87,11 @@ class Product(Expression):  # type: ignore[misc]
                 "varies, only tr(X·logm(X)) is taken; for tr X (log X − log Y) use quantum_rel_entr"
             )
         entropy = Application.of(quantum_entr(own, **vars(application.options.negated())))
-        return -multiple * term.weight * type(self.middle).of(entropy) + (X * rest).tr.real
+        c, is_exact = multiple
+        total = type(self.middle).of(entropy)._times(-Fraction(c) * term.weight, self.string)
+        if not is_exact:
+            total = total.assuming(f"{X.string} is taken to be exactly {c!r} times {own.string}.")
+        return total + (X * rest).tr.real
 
     def __mul__(self, other: Any) -> Any:
         string = glyphs.clever_mul(self.string, named(other))
@@ -188,12 +199,15 @@ def _joined(first: Any, second: Any) -> Any:
     return first @ second
 
 
-def _multiple(first: Any, second: Any) -> float | None:
-    """The real number c for which first = c · second, if both are affine and there is one."""
+def _multiple(first: Any, second: Any) -> tuple[float, bool] | None:
+    """Returns a real c with first = c · second to rounding, and whether PICOS's product is that."""
     if not (is_affine(first) and is_affine(second)):
         return None
     columns = Columns(Model(), first.variables | second.variables)
     a, b = columns.affine(first), columns.affine(second)
-    x = np.random.default_rng(0).standard_normal(columns.model.width)
-    c = float(f"{np.vdot(b.at(x), a.at(x)).real / np.vdot(b.at(x), b.at(x)).real:.15g}")
-    return c if (a - c * b).magnitude <= 1e-14 * a.magnitude else None
+    if b.is_constant:
+        return None
+    place = divmod(int(abs(b.linear).argmax()), b.width)
+    c = float((a.linear[place] / b.linear[place]).real)
+    misfit = (a - c * b).magnitude
+    return (c, misfit == 0) if misfit <= ROUNDING * a.magnitude else None

@@ -1,6 +1,8 @@
 """PICOS problems as models, and answers back into them."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import cvxopt
@@ -12,15 +14,22 @@ from picos.modeling import solution as statuses
 from picos.reforms.reform_constraint import CONSTRAINT_TO_REFORMS
 
 from ...errors import ConvexityError, ModelError
+from ...functions.differences import misfit
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, stacked
+from ...linear.enclosure import UNIT_ROUNDOFF, is_enclosing
 from ...model.model import Model
 from ...solving.answer import Answer
 from .application import is_affine
 from .builtin import CONSTRAINTS, HOLDERS, translated, translated_constraint
 from .data import Columns, in_name_order, real_part, refuse_integers
+from .evaluated import with_evaluation_errors
 from .expression import Bound, Combination
+from .quadratics import QUADRATICS, require_quadratic
+from .terms import Term
 
+# Apart from those of quadratics, PICOS's conversions only move, add and scale the user's terms.
+CONVERSION_ROUNDING = 4 * UNIT_ROUNDOFF
 _STATUSES = {
     "optimal": (statuses.SS_OPTIMAL, statuses.PS_FEASIBLE),
     "infeasible": (statuses.SS_INFEASIBLE, statuses.PS_INFEASIBLE),
@@ -37,29 +46,55 @@ class Translator:
         self.model = self.statement.model
         self.columns = Columns(self.model, in_name_order(variables))
         self._placed: dict[Any, Affine] = {}
+        #: The share by which PICOS may have rounded the numbers that are being read.
+        self._rounding = 0.0
+
+    def affine(self, expression: Any) -> Affine:
+        """Returns an affine expression, with radii for what was rounded after the user wrote it."""
+        read = self.columns.affine(expression).within(self._rounding)
+        return with_evaluation_errors(read, getattr(expression, "string", ""), self.model)
 
     def expression(self, expression: Any) -> Affine:
         if not isinstance(expression, Combination):
-            return self.columns.affine(expression)
-        total = self.columns.affine(expression.affine)
+            return self.affine(expression)
+        # PICOS has scaled and added up this part.
+        total = self.affine(expression.affine).within(2 * UNIT_ROUNDOFF)
         for term in expression.terms:
-            if term.application not in self._placed:
-                use = term.application.use(self.statement, self._argument)
-                self._placed[term.application] = self.statement.place(use)
-            value = self._placed[term.application]
+            value = self._value(term)
             if term.operator is not None:
                 value = value.mapped(term.operator, total.shape)
             total += term.weight * (value if term.is_matrix else value.real)
         return total
 
+    def _value(self, term: Term) -> Affine:
+        """Returns what stands for the term's function, which is placed only once."""
+        application = term.application
+        if term.assumption:
+            self.model.assume(term.assumption)
+        if application not in self._placed:
+            use = application.use(self.statement, self._argument)
+            arguments = (
+                with_evaluation_errors(argument, name, self.model)
+                if argument.is_constant
+                else argument
+                for argument, name in zip(use.arguments, use.names, strict=True)
+            )
+            value = self.statement.place(replace(use, arguments=tuple(arguments)))
+            if term.subtracted:
+                (Q,) = term.subtracted.use(self.statement, self._argument).arguments
+                label = f"S({use.names[0]}) - {term.subtracted.string}"
+                value += misfit(self.model, use.function, use.arguments[0], Q, label)
+            self._placed[application] = value
+        return self._placed[application]
+
     def _argument(self, given: Any) -> Affine:
         """A function gives way to a variable on its own side, which the outer one pushes to it."""
         if is_affine(given):
-            return self.columns.affine(given)
+            return self.affine(given)
         if not isinstance(given, Combination):
             bound = picos.RealVariable("__argument")
             self.constraint(given <= bound if given.convex else given >= bound)
-            self.model.helpers.append((self.columns.place(bound), lambda _: given.safe_value))
+            self.model.helpers.append((self.columns.place(bound), partial(self._at, given)))
             return self.columns.affine(bound)
         sign, value = -1 if given.convex else 1, self.expression(given)
         if given.convex and given.concave:
@@ -69,12 +104,16 @@ class Translator:
             sign * value, given.is_matrix, f"the bound of {given.string}"
         )
 
+    def _at(self, expression: Any, x: Array) -> Array:
+        vectors = {v.name: x[self.columns.place(v)] for v in expression.variables}
+        return look_up({"picos": vectors}, expression)
+
     def constraint(self, constraint: Any) -> int | None:
         """Returns the number of the model's constraint that has its dual, if one does."""
         name = str(constraint)
         constraint, affine, require = (
             translated_constraint(constraint),
-            self.columns.affine,
+            self.affine,
             self.model.require,
         )
         if isinstance(constraint, Bound):
@@ -103,6 +142,8 @@ class Translator:
             return self.statement.rotated_cone(stacked(parts), name)
         if isinstance(constraint, kinds.ExpConeConstraint):
             self.statement.exponential_cone(affine(constraint.element), name)
+        elif isinstance(constraint, QUADRATICS) and is_enclosing():
+            require_quadratic(self.statement, constraint, affine)
         elif not isinstance(constraint, kinds.DummyConstraint):
             self._converted(constraint)
         return None
@@ -118,8 +159,10 @@ class Translator:
         problem = reformulations[0].CONVERSION_TYPE.convert(constraint, self.options)
         known = {variable.id for variable in self.columns.variables}
         self.bounds(v for v in problem.variables.values() if v.id not in known)
+        before, self._rounding = self._rounding, self._rounding + CONVERSION_ROUNDING
         for part in problem.constraints.values():
             self.constraint(part)
+        self._rounding = before
 
     def bounds(self, variables: Iterable[Any]) -> None:
         for variable in variables:
@@ -160,6 +203,12 @@ class Reading:
         translator.bounds(problem.variables.values())
         translator.objective(*problem.objective)
         self.numbers = {c: translator.constraint(c) for c in problem.constraints.values()}
+
+    @property
+    def variables(self) -> dict[str, Affine]:
+        return {
+            name: self.translator.columns.affine(v) for name, v in self.problem.variables.items()
+        }
 
     def deliver(self, answer: Answer) -> dict[str, Any]:
         variables, x = list(self.problem.variables.values()), answer.x

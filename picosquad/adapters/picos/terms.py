@@ -1,7 +1,8 @@
 """One function in a sum, and the pairing of entropies that have opposite signs."""
 
 from dataclasses import dataclass, replace
-from itertools import product
+from fractions import Fraction
+from itertools import compress, product
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,7 +11,8 @@ from scipy.optimize import linprog
 from ...functions.differences import entropy_difference
 from ...functions.entropies import Entropy
 from ...functions.statements import Statement
-from ...linear.affine import Array, Sparse
+from ...linear.affine import Array
+from ...linear.enclosure import Ball, enclosing
 from .application import Application, is_affine
 from .data import Columns
 
@@ -18,6 +20,8 @@ UNPAIRED = (
     ", as far as the rules show. Entropies of both signs must have equal options, and split into "
     "differences S(P) − S(Φ(P)) for linear channels Φ: write a constant part as P.tr times it"
 )
+# What is left of an entropy's weight after pairing is dropped, up to this share of the largest.
+NEGLIGIBLE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +29,14 @@ class Term:
     """weight · f(...), with its entries put through a linear map that keeps its curvature."""
 
     application: Application
-    weight: float = 1.0
-    operator: Sparse | None = None
+    weight: Fraction = Fraction(1)
+    operator: Ball | None = None
     #: Whether it is convex or concave in the Löwner order, and not entry by entry.
     is_matrix: bool = False
+    #: For S(P) − S(Q) as a function of P alone, the entropy of Q.
+    subtracted: Application | None = None
+    #: How it differs from what the user wrote, if it does.
+    assumption: str = ""
 
     @property
     def curvature(self) -> int:
@@ -43,16 +51,18 @@ class Term:
         is_plain = self.operator is None and is_affine(argument) and self.application.expressions
         return bool(is_plain) and function == Entropy("quantum_entr")
 
-    def mapped(self, operator: Sparse, is_matrix: bool) -> "Term":
-        whole = operator if self.operator is None else operator @ self.operator
-        whole.eliminate_zeros()
+    def mapped(self, operator: Ball, is_matrix: bool) -> "Term":
+        # Any expression may be certified later, so this product always gets its radii.
+        with enclosing(0):
+            whole = operator if self.operator is None else operator @ self.operator
+        whole.mid.eliminate_zeros()
         return replace(self, operator=whole, is_matrix=is_matrix)
 
     def value(self) -> Array:
         """Row by row."""
         value = self.application.value().ravel()
-        value = value if self.operator is None else self.operator @ value
-        return self.weight * (value if self.is_matrix else value.real)
+        value = value if self.operator is None else self.operator.mid @ value
+        return float(self.weight) * (value if self.is_matrix else value.real)
 
 
 def may_pair(terms: tuple[Term, ...]) -> bool:
@@ -83,19 +93,31 @@ def paired(terms: tuple[Term, ...]) -> tuple[Term, ...] | None:
         unit = max(abs(t.weight) for t in against)
         found = linprog(
             np.zeros(len(pairs)),
-            *([uses[t] for t in own], [abs(t.weight) / unit for t in own]),
-            *([uses[t] for t in against], [abs(t.weight) / unit for t in against]),
+            *([uses[t] for t in own], [float(abs(t.weight) / unit) for t in own]),
+            *([uses[t] for t in against], [float(abs(t.weight) / unit) for t in against]),
         )
         if not found.success:
             continue
-        shares = np.maximum(found.x, 0) * unit
-        left = {t: abs(t.weight) - shares @ uses[t] for t in uses}
-        if min(left.values()) < -1e-14 * unit or max(left[t] for t in against) > 1e-14 * unit:
+        shares = [Fraction(max(x, 0)) * unit for x in found.x.tolist()]
+        for term in against:
+            # Its largest share takes up the solver's rounding, so that it is used up exactly.
+            largest = max(np.flatnonzero(uses[term]), key=shares.__getitem__)
+            shares[largest] += abs(term.weight) - sum(compress(shares, uses[term]))
+        left = {t: abs(t.weight) - sum(compress(shares, uses[t])) for t in own}
+        if min(*left.values(), *shares) < -NEGLIGIBLE * unit:
             continue
+        assumptions = [t.assumption for t in uses] + [
+            f"The weight of {t.application.string} is changed by {float(abs(left[t])):.0e}, to "
+            "match those of the entropies that are subtracted from it."
+            for t in own
+            if 0 < abs(left[t]) <= NEGLIGIBLE * unit
+        ]
+        assumption = " ".join(filter(None, assumptions))
         rest = [t for t in terms if t not in uses]
-        rest += [replace(t, weight=-side * left[t]) for t in own if left[t] > 1e-14 * unit]
-        for (*_, f), share in zip(pairs, shares.tolist(), strict=True):
-            rest += [Term(f, share * side * (1 if f.function.convex else -1))] * (share > 0)
+        rest += [replace(t, weight=-side * left[t]) for t in own if left[t] > NEGLIGIBLE * unit]
+        for (_, q, f), share in zip(pairs, shares, strict=True):
+            weight = share * side * (1 if f.function.convex else -1)
+            rest += [Term(f, weight, subtracted=q.application, assumption=assumption)] * (share > 0)
         return tuple(rest)
     return None
 

@@ -1,0 +1,59 @@
+"""Functions of PICOS constants, which are evaluated at once, and the radii of those values.
+
+PICOS's arithmetic keeps only the number. But it builds each expression's name from the names of its
+operands, and keeps those, so the name of the value can say where the value came from.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import picos
+from picos import glyphs
+
+from ...functions.statements import Statement
+from ...linear.affine import Affine, Array
+from ...linear.enclosure import Ball, Uncertifiable, is_enclosing
+from ...model.model import Model
+from .application import Application
+
+# Through these operations an error reaches the whole expression unchanged, up to its sign.
+_ADDITIONS = glyphs.add, glyphs.sub, glyphs.neg, glyphs.parenth
+
+
+class _Name(str):
+    application: Application
+
+
+def as_constant(application: Application, value: Array) -> Any:
+    """Returns the value as a PICOS constant, which may be subtracted or multiply a variable."""
+    name = _Name(application.string)
+    name.application = application
+    return picos.Constant(name, value)
+
+
+def with_evaluation_errors(expression: Affine, name: str, model: Model) -> Affine:
+    """Returns the expression of this name, with radii for the error of each such value in it."""
+    for application, is_added in _values_in(name):
+        value = application.use(Statement(model), Affine.of).evaluated(model)
+        if value is None or not is_enclosing():
+            continue
+        if not is_added or value.shape not in ((1, 1), expression.shape):
+            raise Uncertifiable(
+                f"the value of {application.string} was rounded, and is then used other than as a "
+                "term of a sum; put it in the model as a plain number"
+            )
+        error = Ball.around(np.zeros(value.shape), value.ball - application.value())
+        expression += Affine.of(error * np.ones(expression.shape))
+    return expression
+
+
+def _values_in(name: str) -> Iterator[tuple[Application, bool]]:
+    """Yields each function whose value went into the name, and whether it was only added."""
+    waiting = [(name, True)]
+    while waiting:
+        name, is_added = waiting.pop()
+        if isinstance(name, _Name):
+            yield name.application, is_added
+        is_added = is_added and getattr(name, "glyph", None) in _ADDITIONS
+        waiting += [(operand, is_added) for operand in getattr(name, "operands", ())]

@@ -1,0 +1,196 @@
+"""Where the search for a certificate starts: at a solve's answer, or at a point from elsewhere."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
+
+from picosquad.errors import ModelError
+from picosquad.evidence.frame import Frame
+from picosquad.evidence.near_side import point_at
+from picosquad.linear.affine import Affine, Array, largest
+from picosquad.linear.constants import as_array
+from picosquad.linear.program import Program
+from picosquad.model.model import Model
+from picosquad.reductions.units import in_own_units
+from picosquad.repair.linearisation import Linearisation
+from picosquad.solvers.base import Request
+from picosquad.solvers.choice import preference
+from picosquad.solvers.dispatch import run
+from picosquad.solving.answer import Answer, Source
+from picosquad.solving.attempts import answer
+from picosquad.solving.point_cuts import PointCuts
+from picosquad.solving.settings import Settings
+
+from .statement import Stated
+
+# A given value may miss the structure of its variable, such as symmetry, by this share.
+STRUCTURE_ALLOWANCE = 1e-6
+# The linearised model is solved to this accuracy, within this many times the size of the point.
+ACCURACY, REACH = 1e-9, 1e2
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Guesses, in the terms of the frame in which the certificate is sought."""
+
+    x: Array
+    #: Multipliers of the rows.
+    z: Array
+    #: The objective at x and a bound below the optimum, where they are known.
+    value: float
+    lower: float = -math.inf
+    #: A point strictly inside the linear constraints and the domains.
+    interior: Array | None = None
+    #: The solve's reduced model and multipliers, if its variables are the frame's.
+    source: Source | None = None
+
+
+def from_answer(stated: Stated, frame: Frame, found: Answer) -> Start:
+    """Returns the solve's point and duals. Its model may lack directions that it read as 0."""
+    assert found.x is not None
+    old, transcript, source = found.model, stated.transcript, found.source
+    inside = source.reduction.interior if source and not source.maps else None
+    solved = in_own_units(old)
+
+    def carried(x: Array) -> Array:
+        return transcript.as_rescaled(_carried(x, old, transcript.model))
+
+    return Start(
+        carried(found.x),
+        frame.cones.clipped(frame.gathered(_duals(source, old, transcript.model))),
+        *found.own_ends,
+        None if inside is None else carried(solved.completed(inside)),
+        source if _columns(solved.model) == _columns(frame.model) else None,
+    )
+
+
+def from_point(stated: Stated, frame: Frame, given: Array, settings: Settings) -> Start:
+    """Returns the point, with the duals of the model in which each function is its tangent there.
+
+    `given` has the user's variables, as `checked_point` returns them.
+    """
+    x = stated.transcript.as_rescaled(_completed(stated, given, settings))
+    point = point_at(frame, frame.coordinates(x))
+    z = np.zeros(frame.cones.length)
+    cuts = PointCuts(frame, settings.largest_unfitted).at(point, z)
+    if frame.hull.dimension and np.isfinite(point.objective):
+        costs = replace(frame.model, constraints=[], objective=Affine.of(0.0))
+        costs.require("nonneg", frame.model.objective)
+        columns = np.arange(frame.hull.dimension)
+        gradient = Linearisation(Frame(costs, frame.hull), columns).rows(cuts)[[0]]
+        slopes = sp.csr_array(Linearisation(frame, columns).rows(cuts))
+        # Its variables are the step from the point. The ball keeps it bounded.
+        program = Program(
+            Affine((1, 1), sp.csr_array(gradient), np.zeros(1)),
+            Affine((len(z), 1), slopes, point.rows),
+            frame.kinds,
+        ).within(REACH * max(float(np.linalg.norm(x)), 1), len(columns))
+        solution = run(preference(program)[0][0], program, Request(ACCURACY, settings.deadline))
+        z = frame.cones.clipped(solution.z[: len(z)]) if solution.outcome == "solved" else z
+    return Start(x, z, point.objective if np.isfinite(point.objective) else math.nan)
+
+
+def checked_point(stated: Stated, values: Mapping[str, Any]) -> Array:
+    """Returns the model's variables at these values of the user's, with NaN for all the others."""
+    if unknown := values.keys() - stated.variables.keys():
+        raise ModelError(
+            f"point names {min(unknown)!r}, but the model's variables are "
+            f"{', '.join(stated.variables):.200}"
+        )
+    x = np.full(stated.transcript.model.width, np.nan)
+    for name, variable in stated.variables.items():
+        if name not in values:
+            continue
+        value = as_array(f"point[{name!r}]", values[name])
+        if value.size != variable.size or (
+            1 not in variable.shape and value.shape != variable.shape
+        ):
+            raise ModelError(f"point[{name!r}] has the shape {value.shape}, not {variable.shape}")
+        target, A = value.ravel() - variable.constant, variable.linear[:, variable.columns]
+        parts, wanted = sp.vstack([A.real, A.imag]), np.append(target.real, target.imag)
+        own = lsqr(parts, wanted, atol=1e-16, btol=1e-16)[0] if A.nnz else np.zeros(0)
+        if (misfit := largest(parts @ own - wanted)) > STRUCTURE_ALLOWANCE * largest(value):
+            raise ModelError(
+                f"point[{name!r}] is {misfit:.1g} away from any value that the variable can have; "
+                "is it real, symmetric or Hermitian as the variable is?"
+            )
+        x[variable.columns] = own
+    return x
+
+
+def _completed(stated: Stated, given: Array, settings: Settings) -> Array:
+    """Returns the point with the best values of the variables that were not given."""
+    model, x = stated.transcript.model, np.nan_to_num(given)
+    is_open = np.isnan(given) & ~model.value_columns
+    is_open[list(stated.straight.columns)] = True
+    if not (is_open & _is_plain(model)).any():
+        return model.completed(x)
+    # With the given ones as constants, what is left of the model is small.
+    kept = is_open | model.value_columns
+    fixed = Affine((model.width, 1), sp.diags_array(1.0 * kept, format="csr"), x * ~kept)
+    constraints = [
+        replace(c, expression=c.expression.substituted(fixed)) for c in model.constraints
+    ]
+    rest = replace(
+        model,
+        objective=model.objective.substituted(fixed),
+        constraints=[c for c in constraints if not c.expression.is_constant],
+        cones=[
+            replace(c, top=c.top.substituted(fixed), bottom=c.bottom.substituted(fixed))
+            for c in model.cones
+        ],
+    )
+    found = answer(rest, settings).x
+    return model.completed(x) if found is None else np.where(kept, found[: model.width], x)
+
+
+def _is_plain(model: Model) -> Array:
+    """Returns which variables are neither values of cones nor helpers of functions."""
+    is_plain = ~model.value_columns
+    for columns, _ in model.helpers:
+        is_plain[columns] = False
+    return np.asarray(is_plain)
+
+
+def _carried(x: Array, old: Model, new: Model) -> Array:
+    """Returns the same point of another reading, in which some helpers may be larger."""
+    carried = np.zeros(new.width)
+    carried[_is_plain(new)] = x[: old.width][_is_plain(old)]
+    if _sizes(old) != _sizes(new):
+        return new.completed(carried)
+    for (theirs, _), (ours, _) in zip(old.helpers, new.helpers, strict=True):
+        carried[ours] = x[theirs]
+    return carried
+
+
+def _sizes(model: Model) -> list[int]:
+    return [columns.stop - columns.start for columns, _ in model.helpers]
+
+
+def _columns(model: Model) -> object:
+    return model.width, [cone.columns for cone in model.cones]
+
+
+def _duals(source: Source | None, old: Model, new: Model) -> Iterator[tuple[int, Array]]:
+    """Yields the solve's duals by the numbers of the new model's constraints that match."""
+    if source is None or source.frame is None or source.totals is None:
+        return
+    numbers = dict(zip(_keys(new), (c.origin for c in new.constraints), strict=True))
+    keys = dict(zip((c.origin for c in old.constraints), _keys(old), strict=True))
+    for number, dual in source.frame.lifted(source.totals):
+        if keys.get(number) in numbers:
+            yield numbers[keys[number]], source.unmapped(number, dual)
+
+
+def _keys(model: Model) -> Iterator[object]:
+    """Yields what tells each constraint from the others: its name, its cone, and a count."""
+    counts: dict[object, int] = {}
+    for constraint in model.constraints:
+        key = constraint.cone, constraint.expression.shape
+        counts[key] = counts.get(key, 0) + 1
+        yield key, counts[key]
