@@ -286,7 +286,7 @@ def test_above_one_the_objective_may_be_scaled_and_shifted(random, tmp_path):
     assert optimum - 1e-4 < certificate.other < optimum < certificate.bound < optimum + 1e-4
     document = json.loads(certificate.save(tmp_path / "bound.json").read_text())
     assert (document["format_version"], float(document["bound"])) == (
-        2,
+        3,
         pytest.approx(optimum, 1e-5),
     )
     with pytest.raises(checker.Refused):
