@@ -88,7 +88,8 @@ def fields(value: Any, what: str, required: str, optional: str = "") -> list[Any
     expect(isinstance(value, dict), f"{what} must be an object with the fields: {required}")
     present = [name for name in optional.split() if value.get(name) is not None]
     is_right = set(value) == {*required.split(), *present}
-    expect(is_right, f"{what} must have just these fields: {required}")
+    perhaps = f"; and perhaps, but not as null: {optional}" if optional else ""
+    expect(is_right, f"{what} must have just these fields: {required}{perhaps}")
     return [value.get(name) for name in required.split() + optional.split()]
 
 
@@ -145,6 +146,7 @@ def matrix(
 
 KINDS, MATRICES = ("zero", "nonneg", "soc", "psd", "hermitian"), ("psd", "hermitian")
 LAYOUTS = "entrywise", "matrix", "trace", "quasi", "measured"
+G_NAMES = "log", "log_mean", "agm", "power", "deformed_log", "rational"
 
 
 class Block:
@@ -272,6 +274,7 @@ class Function:
 def function_of(value: Any, what: str) -> Series:
     """Returns g. Every g is operator monotone, so its derivatives alternate in sign."""
     name, parameter, radius = fields(value, what, "name parameter", "radius")
+    expect(name in G_NAMES, f"the name of {what} must be one of {G_NAMES}")
     if name == "rational":
         (share,) = radii_in([0 if radius is None else radius], what, 1)
         expect(share < 1, f"the radius of {what} must be below 1")
@@ -283,7 +286,7 @@ def function_of(value: Any, what: str) -> Series:
         p = fmpq(*map(int, parameter.split("/")))
         expect(-1 <= p <= 1, f"the exponent of {what} must be from -1 to 1")
     else:
-        expect(name in ("log", "log_mean", "agm") and parameter is None, f"{what} is unknown")
+        expect(parameter is None, f"{what} takes no parameter")
     formulas: dict[str, Callable[[Any], Any]] = {
         "log": lambda y: y.log(),
         "power": lambda y: (y.log() * arb(p)).exp() * (1 if p > 0 else -1),
