@@ -131,6 +131,9 @@ def test_every_number_and_word_of_the_model_is_compared():
                 value + 1 if type(value) is int else math.nextafter(value, 9)
             )
             assert difference(document, changed(document["model"], path, new), False), path
+    plain = {name: part for name, part in document["model"].items() if name != "outer"}
+    assert "outer function" in difference(document, plain, False)
+    assert "2 functions" in difference(document, document["model"] | {"functions": []}, False)
     weight = document["model"]["functions"][0]["weight"]
     for path, new in [(("functions", 0, "weight"), None), (("functions", 1, "weight"), weight)]:
         assert "weight" in difference(document, changed(document["model"], path, new), False)

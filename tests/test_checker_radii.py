@@ -195,3 +195,12 @@ def test_the_theorem_states_the_outer_function_and_the_largest_radius():
     negated = changed(one_sided(with_outer()), (*OBJECTIVE, "rows"), [[0.0, [0], [-1.0]]])
     theorem = checker.check(negated | {"claim": "maximum", "bound": "-4.6"})
     assert "-b - a log(1 - d r) / d" in theorem
+
+
+def test_negative_floors_do_not_let_arguments_leave_their_cones():
+    rule = {"offset": -1.0, "slope": 1.0, "centre": 1.0, "t": [0.0], "s": [1.0], "w": [0.0]}
+    own = function("trace", scalar(-9.0), *[scalar(-1.0, kind="psd")] * 2)
+    witness = {"floors": [-1.5, -1.5], "squares": {"rule": rule, "Z": [[0]]}}
+    with pytest.raises(checker.Refused, match="floor"), checker.precisely():
+        model = checker.Model(certificate(0, scalar(0.0), [], [own])["model"], 0)
+        checker.primal_bound(model, {"x": [], "witnesses": [witness]})

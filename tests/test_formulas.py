@@ -172,6 +172,19 @@ def named(*names, label="", width=None):
     return changed(document, ("model", "names"), given)
 
 
+def test_a_helper_is_a_whole_matrix_only_if_its_entries_are_free():
+    def declarations(*rows):
+        document = changed(named(width=3), ("model", "constraints", 0), block("psd", 2, *rows))
+        return [line for line in lines_of(document) if "helper" in line]
+
+    first, second, third = ((0.0, {k: 1.0}) for k in range(3))
+    assert declarations(first, second, third) == ["H0: 2×2 symmetric matrix; a helper"]
+    for last in (first, (1.0, {2: 1.0})):
+        assert declarations(first, second, last) == [
+            "h: real vector of length 3; the other helpers"
+        ]
+
+
 def test_names_that_could_be_taken_for_each_other_are_told_apart():
     lines = lines_of(named("X", "X", "\N{CYRILLIC CAPITAL LETTER HA}", "I", "a + b", "h", width=7))
     assert "X + 2 X#1 + 3 '\\u0425' + 4 'I' + 5 'a + b' + 6 h + 7 h_ − 1 ≥ 0" in lines
@@ -206,6 +219,8 @@ def test_malformed_names_are_set_aside_and_said_to_be():
     plain = formulas(document | {"model": bare})
     twice = changed(document, ("model", "names", "variables", 0, "parts", 1), [0, 1.0])
     assert formulas(twice).endswith(f"has two names.\n{plain}")
+    tiny = changed(document, ("model", "names", "variables", 0, "parts", 1, 1), 1e-300)
+    assert "factor must be" in formulas(tiny)
     paths = [path for path, _ in places(document) if path[:2] == ("model", "names")]
     junk = [math.nan, 1e308, 10**400, -1, 0, True, [[]], {"": []}]
     for path in paths:
