@@ -1,6 +1,6 @@
 """A model laid out for checking: all its rows in one column, and its points in a hull's terms."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from ..model.cone import Cone
 from ..model.groups import variable_groups
 from ..model.hull import Hull
 from ..model.model import Model
+from .premises import Premise
 
 # What a sum, or an eigenvalue, may be off by, beside the size of the terms that make it up.
 ROUNDING = 2 * EPSILON
@@ -77,10 +78,12 @@ class Frame:
     solves. The variables x that it stands for have zeros for the values of cones.
     """
 
-    def __init__(self, model: Model, hull: Hull, neglected: float = 0.0) -> None:
+    def __init__(
+        self, model: Model, hull: Hull, neglected: float = 0.0, premises: Sequence[Premise] = ()
+    ) -> None:
         """`neglected` is the largest share of the data that reductions have taken for zero."""
         self.model, self.hull, self.neglected = model, hull, neglected
-        self.points = hull.points(model.width)
+        self.premises, self.points = premises, hull.points(model.width)
         self.constraints = [
             c for c in model.constraints if c.kind != "zero" or not hull.solves_equalities
         ]
@@ -131,6 +134,17 @@ class Frame:
                 )
         magnitudes.data *= np.repeat(factors, np.diff(magnitudes.indptr))
         return magnitudes, constants
+
+    @cached_property
+    def is_justified(self) -> bool:
+        """Whether the premises of its reductions hold. If not, it can give points but no bounds."""
+        return all(premise.holds for premise in self.premises)
+
+    @property
+    def assumptions(self) -> list[str]:
+        """The sentences that name what its hull and its reductions have read as zero."""
+        sentences = [*self.hull.assumptions, *(premise.sentence for premise in self.premises)]
+        return [sentence for sentence in sentences if sentence]
 
     def variables(self, u: Array) -> Array:
         return np.asarray(self.points.linear @ u + self.points.constant)

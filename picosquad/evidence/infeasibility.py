@@ -46,7 +46,7 @@ def try_to_refute(
     if is_refuted and (
         not has_values or violation.x is None or ledger.is_broken_at(frame, violation.x)
     ):
-        ledger.lower = math.inf
+        ledger.mark_infeasible(frame)
     elif violation.spent and clear <= violation.upper < math.inf:
         # It holds neither a point nor multipliers that pass, whichever solver is asked.
         ledger.spent.add(frame)

@@ -14,6 +14,7 @@ from .far_side import Bound, lower_bound
 from .frame import Frame
 from .lagrangian import Multipliers
 from .near_side import Point, point_at
+from .ranks import assumed_ranks
 
 Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
 
@@ -69,6 +70,9 @@ class Ledger:
         self.spent: set[Frame] = set()
         self._refuted: set[Frame] = set()
         self._best: dict[Frame, Bound] = {}
+        #: The frames that gave the point and the lower bound.
+        self._of_upper: Frame | None = None
+        self._of_lower: Frame | None = None
 
     @property
     def has_point(self) -> bool:
@@ -97,6 +101,9 @@ class Ledger:
         upper = point.upper + hidden + bound.hull_error if point.is_feasible else math.inf
         if bound.is_asymmetric:
             self.spent.add(frame)
+        if not frame.is_justified:
+            self.spent.add(frame)
+            self._refuted.add(frame)
         if self.has_point and not (upper < self.upper or bound.value > best.value):
             return False
         x, value, doubt = point.x, point.objective, 0.0
@@ -113,6 +120,7 @@ class Ledger:
         is_kept = upper < self.upper or not self.has_point
         if is_kept:
             self.x, self.value, self.upper = x, value, upper if upper < math.inf else math.inf
+            self._of_upper = frame
         if bound.value - doubt > best.value and frame not in self._refuted:
             self._best[frame] = Bound(bound.value - doubt, bound.rounding + doubt)
         self._take_best()
@@ -124,8 +132,16 @@ class Ledger:
             self.spent.add(frame)
             self._refuted.add(frame)
             del self._best[frame]
-        best = max(self._best.values(), key=lambda bound: bound.value, default=Bound())
+        self._of_lower = max(self._best, key=lambda frame: self._best[frame].value, default=None)
+        best = self._best[self._of_lower] if self._of_lower else Bound()
         self.lower, self.rounding = best.value, best.rounding
+
+    def mark_infeasible(self, frame: Frame) -> None:
+        """Records that this frame has no point, which counts only if its premises hold."""
+        if frame.is_justified:
+            self.lower, self._of_lower, self._of_upper = math.inf, frame, None
+        else:
+            self.spent.add(frame)
 
     def is_broken_at(self, frame: Frame, x: Array) -> bool:
         """Whether the model as written fails at this point by more than the reductions explain."""
@@ -137,6 +153,7 @@ class Ledger:
         is_kept = other.upper < self.upper
         if is_kept:
             self.x, self.value, self.upper = x, other.value, other.upper
+            self._of_upper = other._of_upper
         self._best |= other._best
         self._take_best()
         return is_kept
@@ -160,7 +177,10 @@ class Ledger:
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        return tuple(self.model.assumptions)
+        """The model's own, and those of the frames that gave the bounds."""
+        frames = [frame for frame in (self._of_lower, self._of_upper) if frame]
+        sentences = [*self.model.assumptions, *assumed_ranks(self.model)]
+        return tuple(dict.fromkeys(sentences + [s for frame in frames for s in frame.assumptions]))
 
     def verdict(self, tolerance: Tolerance) -> Verdict:
         return replace(self._verdict(tolerance), assumptions=self.assumptions)

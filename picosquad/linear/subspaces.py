@@ -25,14 +25,16 @@ class Subspaces:
     null_space: Sparse
     row_space: Sparse
     least_kept: float
+    #: The largest singular value that counted as zero, beside the larger of 1 and its block's norm.
+    most_dropped: float
 
 
 def subspaces(matrix: Sparse, rhs: Array, threshold: float, null_space: bool = True) -> Subspaces:
     """Singular values below `threshold` count as zero."""
     width = matrix.shape[1]
-    solution, least_kept = np.zeros(width), np.inf
+    solution, least_kept, most_dropped = np.zeros(width), np.inf, 0.0
     null, span = _Columns(width), _Columns(width)
-    for rows, columns, blocks in _components(matrix):
+    for rows, columns, blocks in components(matrix):
         count, height, breadth = blocks.shape
         if height == 0:
             null.add(columns, np.ones((count, 1, 1)), np.ones((count, 1), bool))
@@ -47,13 +49,14 @@ def subspaces(matrix: Sparse, rhs: Array, threshold: float, null_space: bool = T
         right = right if turns is None else right @ turns
         kept = values > threshold
         least_kept = values[kept].min(initial=least_kept)
+        most_dropped = (values / np.maximum(values[:, :1], 1))[~kept].max(initial=most_dropped)
         coordinates = np.einsum("bij,bi->bj", left, rhs[rows]) * kept / np.where(kept, values, 1)
         solution[columns] = np.einsum("bj,bjk->bk", coordinates, right[:, : values.shape[1]])
         in_span = np.arange(right.shape[1]) < kept.sum(axis=1, keepdims=True)
         span.add(columns, right, in_span)
         if null_space:
             null.add(columns, right, ~in_span)
-    return Subspaces(solution, null.matrix(), span.matrix(), least_kept)
+    return Subspaces(solution, null.matrix(), span.matrix(), least_kept, most_dropped)
 
 
 def _narrowed(columns: Array, block: Array, null: "_Columns") -> tuple[Array, Array]:
@@ -75,7 +78,7 @@ def _narrowed(columns: Array, block: Array, null: "_Columns") -> tuple[Array, Ar
     return scipy.linalg.block_diag(*turns), np.hstack(parts)
 
 
-def _components(matrix: Sparse) -> Iterator[tuple[Array, Array, Array]]:
+def components(matrix: Sparse) -> Iterator[tuple[Array, Array, Array]]:
     """The independent dense blocks with their rows and columns, batched by shape."""
     height, width = matrix.shape
     entries = matrix.tocoo()

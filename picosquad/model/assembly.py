@@ -63,6 +63,7 @@ class Assembler:
 
     def _restricted(self, rows: Affine) -> Affine:
         noise = largest(rows.linear.data) * self.hull.solves_equalities
+        noise *= not self.hull.is_thin(rows)
         return rows.substituted(self.points).without_rounding(noise)
 
     def _sizes(self, parts: list[Part], width: int) -> Array:

@@ -1,19 +1,22 @@
 """The affine set that the variables are known to lie in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..linear.affine import ROUNDING, Affine, Array, Sparse, identity, largest, product, stacked
 from ..linear.subspaces import subspaces
-from .model import Model
+from .model import Constraint, Model
 
 # Equalities, scaled to length 1, are dependent where a singular value is below this.
 RANK_THRESHOLD = 1e-10
 # The user's equalities may disagree by as much as a solver would forgive.
 GIVEN_ALLOWANCE = 1e-8
+# Equalities that repeat each other exactly seem to miss by up to this, for rounding.
+EXACTLY_DEPENDENT = 1e-14
+MOST_LISTED = 4
 
 
 class Infeasible(Exception):
@@ -44,11 +47,25 @@ class Hull:
     noise: float = 1e-15
     #: The feasible directions that it leaves out, because a symmetry says that they gain nothing.
     dropped: tuple[Dropped, ...] = ()
+    #: In the last restriction: the largest singular value that counted as zero, and how far the
+    #: equalities disagreed. Both are relative.
+    most_dropped: float = 0.0
+    disagreement: float = 0.0
+    #: If the last restriction was to a face, each X ⪰ 0 or x >= 0 with its exposing vector.
+    exposing: tuple[tuple[Constraint, Array], ...] = ()
+    #: Sentences that name what was read as zero in the model's equalities.
+    assumptions: tuple[str, ...] = ()
+    #: The variables that are in tiny units, so that their tiny coefficients are no rounding.
+    thin: Array = field(default_factory=lambda: np.zeros(0, int))
 
     @classmethod
     def whole(cls, model: Model) -> "Hull":
         free = np.flatnonzero(~model.value_columns)
         return cls(np.zeros(model.width), identity(model.width)[free].T.tocsr())
+
+    def is_thin(self, expression: Affine) -> bool:
+        """Whether the expression depends on a variable that is in tiny units."""
+        return bool(len(self.thin) and np.isin(expression.columns, self.thin).any())
 
     @property
     def dimension(self) -> int:
@@ -75,17 +92,41 @@ class Hull:
         found = subspaces(rows.linear, -rows.constant, RANK_THRESHOLD)
         origin = self.origin + self.basis @ found.solution
         residual = largest(given.at(np.append(origin, np.zeros(given.width))))
-        if residual > allowance * max(largest(given.constant), largest(origin)):
+        size = max(largest(given.constant), largest(origin))
+        if residual > allowance * size:
             raise Infeasible(f"its equalities contradict each other by {residual:.3g}")
         basis = product(self.basis, found.null_space)
         return replace(
-            self, origin=origin, basis=basis, solves_equalities=True, least_kept=found.least_kept
+            self,
+            origin=origin,
+            basis=basis,
+            solves_equalities=True,
+            least_kept=found.least_kept,
+            most_dropped=found.most_dropped,
+            disagreement=residual / (size or 1),
         )
 
     def with_equalities(self, model: Model, allowance: float) -> "Hull":
         """The part on which the model's equalities hold."""
-        rows = [unit_rows(c.rows) for c in model.constraints if c.kind == "zero"]
-        return self.where_zero(rows, allowance) if rows else replace(self, solves_equalities=True)
+        equalities = [c for c in model.constraints if c.kind == "zero"]
+        if not equalities:
+            return replace(self, solves_equalities=True)
+        hull = self.where_zero([unit_rows(c.rows) for c in equalities], allowance)
+        if (miss := max(hull.most_dropped, hull.disagreement)) <= EXACTLY_DEPENDENT:
+            return hull
+        sentence = (
+            f"Some of the equalities ({listed(equalities)}) are taken to follow from the others, "
+            f"as they do to {miss:.0e} of their terms."
+        )
+        return replace(hull, assumptions=(*hull.assumptions, sentence))
+
+
+def listed(constraints: Sequence[Constraint]) -> str:
+    """Returns the names of the first few constraints, for use in a sentence."""
+    names = list(dict.fromkeys(c.name or "an unnamed constraint" for c in constraints))
+    return "; ".join(names[:MOST_LISTED]) + f"; and {len(names) - MOST_LISTED} more" * (
+        len(names) > MOST_LISTED
+    )
 
 
 def row_units(linear: Sparse) -> Array:

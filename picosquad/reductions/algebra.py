@@ -31,6 +31,8 @@ BLOCK_THRESHOLD = 1e-10
 GOOD_FIT = BLOCK_THRESHOLD / 300
 _COUPLED = 1e-9
 TURNING_STEPS = 20
+# Rounding leaves many tiny coefficients in an entry. Up to this many are taken as typed.
+SHORT = 2
 # A larger complex matrix that is real in some dense basis is cheaper left sparse.
 LARGEST_TURNED_REAL = 16
 
@@ -90,15 +92,23 @@ class Component:
             first, *others = (matrix.between(adjoint(Q) / self.copies, Q) for Q in self.bases)
             block = sum(others, first)
         block = block.real if self.is_real else block
-        return cleared(block, matrix, np.zeros(block.size, int), 0 if self.is_exact else noise)
+        return cleared(block, matrix, np.zeros(block.size, int), noise, self.is_exact)
 
 
-def cleared(pieces: Affine, whole: Affine, piece_of: Array, noise: float) -> Affine:
+def cleared(pieces: Affine, whole: Affine, piece_of: Array, noise: float, is_exact: bool) -> Affine:
     """With exact zeros where a piece that was cut from `whole` is nothing but rounding.
 
     Later steps judge each piece by its own size, and would take that rounding for data.
     """
     scale, count = largest(whole.linear.data), int(piece_of.max()) + 1
+    if is_exact:
+        # An entry that is copied keeps a tiny coefficient, unless it has many.
+        lengths = np.diff(pieces.linear.indptr)
+        floors = np.repeat(ROUNDING / 10 * scale * (noise > 0) * (lengths > SHORT), lengths)
+        linear = pieces.linear.copy()
+        linear.data *= np.abs(linear.data) > floors
+        linear.eliminate_zeros()
+        return Affine(pieces.shape, linear, pieces.constant)
     pieces = pieces.without_rounding(scale)
     owner = np.repeat(piece_of, np.diff(pieces.linear.indptr))
     varies = largest_by(owner, np.abs(pieces.linear.data), count) > noise * scale

@@ -2,11 +2,20 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..linear.affine import Affine, Array, largest
-from ..linear.hermitian import adjoint, negativity, psd_eigenpairs, recomposed, square_root_factor
+from ..evidence.ranks import assumed_rank
+from ..linear.affine import ROUNDING, Affine, Array, largest
+from ..linear.hermitian import (
+    EPSILON,
+    adjoint,
+    negativity,
+    psd_eigenpairs,
+    recomposed,
+    square_root_factor,
+)
 from ..linear.packing import unpack
 from ..model.cone import Cone
 from ..model.model import Model
@@ -29,6 +38,12 @@ def freeze(probe: Probe, model: Model, cone: Cone) -> Affine | None:
         if fixed is None:
             continue
         value, change = fixed
+        probe.claim(argument, partial(_always, value), _read_as_zero(probe, cone, argument, value))
+        if change > ROUNDING:
+            probe.assume(
+                f"An argument of {cone.label} is taken to be fixed by the equalities, which leave "
+                f"it {change:.0e} of its slope."
+            )
         if cone.layout == "entrywise":
             below, inside = -value.min(), np.maximum(value, 0)
         else:
@@ -39,6 +54,30 @@ def freeze(probe: Probe, model: Model, cone: Cone) -> Affine | None:
         frozen[slot] = Affine.of(inside)
         probe.note("fixed argument", cone.label, "an argument is a constant", change, False)
     return model.value_of(replace(cone, **frozen)) if frozen else None  # type: ignore[arg-type]
+
+
+def _always(value: Array, _: Array) -> Array:
+    return value
+
+
+def _read_as_zero(probe: Probe, cone: Cone, argument: Affine, value: Array) -> str:
+    """Returns the sentence that names the rank of a fixed argument, unless that is exact."""
+    subject, is_vector = f"a fixed argument of {cone.label}", cone.layout == "entrywise"
+    if not is_vector and (sentence := assumed_rank(value, subject)):
+        return sentence
+    vanishes = value <= 0 if is_vector else np.diag(value.diagonal().real <= 0)
+    return vanishing(probe, argument, vanishes, subject)
+
+
+def vanishing(probe: Probe, argument: Affine, vanishes: Array, subject: str) -> str:
+    """Returns the sentence that names these entries as zeros, unless they are exact ones."""
+    inexact = vanishes & ~probe.is_exactly_zero(argument)
+    if not inexact.any():
+        return ""
+    return (
+        f"In {subject}, {inexact.sum()} of the entries are read as 0. They may be as large as "
+        f"{probe.size_of(argument, inexact):.0e}."
+    )
 
 
 def simplify(probe: Probe, model: Model, cone: Cone) -> Affine | None:
@@ -71,6 +110,9 @@ def _evaluated(probe: Probe, model: Model, cone: Cone) -> Affine | None:
         probe.note("constant argument", cone.label, "its measurement is known", residual, True)
     is_stray = (spectrum.top == 0) & (spectrum.weight * spectrum.bottom <= probe.stray)
     value = cone.packed_value(replace(spectrum, bottom=spectrum.bottom * ~is_stray))
+    outside = largest((spectrum.weight * spectrum.bottom)[spectrum.top == 0])
+    if outside and np.isfinite(value).all() and math.isinf(cone.g.at_zero):
+        name_stray_part(probe, cone, outside)
     if not np.isfinite(value).all():
         return _impossible(model, cone, "is infinite: its arguments break the support condition")
     is_matrix = cone.layout == "matrix"
@@ -100,6 +142,8 @@ def _require_support(probe: Probe, model: Model, cone: Cone, outside: Affine) ->
     is_stray = outside.is_constant and outside.magnitude <= probe.stray
     if outside.magnitude > probe.threshold * scale and not is_stray:
         model.require("zero", 1 / (scale or 1) * outside, f"the support condition of {cone.label}")
+    elif outside.magnitude:
+        name_stray_part(probe, cone, outside.magnitude)
 
 
 def _without_zeros(probe: Probe, model: Model, cone: Cone) -> Affine | None:
@@ -111,6 +155,10 @@ def _without_zeros(probe: Probe, model: Model, cone: Cone) -> Affine | None:
         a.picked(np.flatnonzero(no)).is_constant
         for a, no in ((cone.top, no_top), (cone.bottom, no_bottom))
     )
+    for argument, no in ((cone.top, no_top), (cone.bottom, no_bottom)):
+        vanishes = no.reshape(argument.shape)
+        sentence = vanishing(probe, argument, vanishes, f"an argument of {cone.label}")
+        probe.claim(argument, partial(np.multiply, ~vanishes), sentence)
     probe.note("support", cone.label, f"{(no_top | no_bottom).sum()} entries vanish", 0.0, own)
     total = Affine.of(np.zeros(cone.top.size))
     for which, argument, factor in (
@@ -258,7 +306,7 @@ def split_top(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     )
     K, total = _coupling(cone), ZERO
     for component in algebra.components:
-        block = component.affine_block(cone.top, probe.threshold)
+        block = component.affine_block(cone.top, probe.noise_in(cone.top))
         if component.order == 1:
             weight = K @ component.bases[:, :, 0].T
             top = block.mapped(np.eye(n).reshape(-1, 1), (n, n))
@@ -278,3 +326,23 @@ def _note_support(probe: Probe, cone: Cone, argument: Affine, Q: Array, residual
     own = support_of(probe.anywhere(argument))[0].shape == Q.shape
     detail = f"an argument of order {len(Q)} lives on a space of dimension {Q.shape[1]}"
     probe.note("support", cone.label, detail, residual, own)
+    claim_support(probe, cone, argument, Q, residual)
+
+
+def claim_support(probe: Probe, cone: Cone, argument: Affine, Q: Array, residual: float) -> None:
+    """Records that the argument keeps to the span of Q. A constant's rank is named elsewhere."""
+    is_exact = probe.is_exactly_zero(argument).all(axis=0).sum() == len(Q) - Q.shape[1]
+    sentence = (
+        f"An argument of {cone.label} is taken to keep to a subspace of dimension {Q.shape[1]} in "
+        f"{len(Q)}: what it has outside, up to {max(residual, EPSILON):.0e} of its size, is "
+        "read as 0."
+    )
+    is_named = not (is_exact or argument.is_constant)
+    probe.claim(argument, lambda value: value @ Q @ adjoint(Q), sentence * is_named)
+
+
+def name_stray_part(probe: Probe, cone: Cone, size: float) -> None:
+    probe.assume(
+        f"One argument of {cone.label} is taken to keep to the support of the other: what it has "
+        f"outside, about {size:.0e}, is read as 0."
+    )

@@ -11,6 +11,7 @@ from ..linear.hermitian import adjoint, square_root_factor
 from ..model.cone import Cone
 from ..model.model import Constraint, Model
 from .algebra import BLOCK_THRESHOLD, Algebra, Component, cleared
+from .arguments import claim_support
 from .probe import Probe
 from .record import Reduction
 
@@ -31,13 +32,21 @@ def split_cone(probe: Probe, model: Model, cone: Cone) -> Affine | None:
         return None
     cone = cone if K is None else replace(cone, weight=None)
     _note(probe, cone.label, algebra, samples)
+    # Blocks that are nothing but rounding are cleared, and that decides a support.
+    for argument in (each for each in (cone.top, cone.bottom) if not each.is_constant):
+        Q, kernel, residual = probe.support(argument)
+        if kernel.size:
+            claim_support(probe, cone, argument, Q, residual)
     total = Affine.of(np.zeros(cone.top.shape if cone.layout == "matrix" else 1))
     scalars, blocks = _by_order(algebra)
     if scalars:
-        top = _diagonal(scalars, cone.top, probe.threshold)
-        bottom = _diagonal([_under(c, K)[0] for c in scalars], cone.bottom, probe.threshold)
+        top = _diagonal(scalars, cone.top, probe.noise_in(cone.top))
+        bottom = _diagonal(
+            [_under(c, K)[0] for c in scalars], cone.bottom, probe.noise_in(cone.bottom)
+        )
         weights = np.array([_weight(cone, component).real.item() for component in scalars])
         weighs = weights > 1e-14 * _total_weight(cone)
+        _name_weight(probe, cone, largest(weights[~weighs]))
         for argument in (top, bottom) if not weighs.all() else ():
             model.require("nonneg", argument.picked(np.flatnonzero(~weighs)), cone.label)
         if weighs.any():
@@ -52,8 +61,10 @@ def split_cone(probe: Probe, model: Model, cone: Cone) -> Affine | None:
                 total += values.inner(weights[weighs])
     for component in blocks:
         below, weight = _under(component, K)
-        top = component.affine_block(cone.top, probe.threshold)
-        piece = replace(cone, top=top, bottom=below.affine_block(cone.bottom, probe.threshold))
+        top = component.affine_block(cone.top, probe.noise_in(cone.top))
+        piece = replace(
+            cone, top=top, bottom=below.affine_block(cone.bottom, probe.noise_in(cone.bottom))
+        )
         piece = piece if weight is None else replace(piece, weight=weight)
         if cone.layout == "matrix":
             total += model.value_of(piece).mapped(component.embedding, cone.top.shape)
@@ -63,9 +74,16 @@ def split_cone(probe: Probe, model: Model, cone: Cone) -> Affine | None:
             )
         else:
             weight = _weight(cone, component)
-            weight = weight * (largest(weight) > 1e-14 * _total_weight(cone))
+            if largest(weight) <= 1e-14 * _total_weight(cone):
+                _name_weight(probe, cone, largest(weight))
+                weight = 0 * weight
             total += model.value_of(replace(piece, weight=square_root_factor(weight)))
     return total
+
+
+def _name_weight(probe: Probe, cone: Cone, weight: float) -> None:
+    if weight:
+        probe.assume(f"A part of {cone.label} whose weight is {weight:.0e} is left out.")
 
 
 def _under(component: Component, K: Array | None) -> tuple[Component, Array | None]:
@@ -103,7 +121,7 @@ def _split_lmi(probe: Probe, constraint: Constraint) -> list[Constraint]:
         lift = partial(_lifted, constraint, components)
         return replace(constraint, kind=kind, expression=expression, lift=lift)  # type: ignore[arg-type]
 
-    noise = probe.threshold
+    noise = probe.noise_in(matrix)
     pieces = [piece(c.affine_block(matrix, noise), [c]) for c in blocks]
     return [*pieces, piece(_diagonal(scalars, matrix, noise), scalars)] if scalars else pieces
 
@@ -133,7 +151,7 @@ def _diagonal(scalars: list[Component], matrix: Affine, noise: float) -> Affine:
     ]
     diagonal = stacked([matrix.mapped(part) for part in parts]).real
     is_exact = all(component.is_exact for component in scalars)
-    return cleared(diagonal, matrix, np.arange(diagonal.size), 0 if is_exact else noise)
+    return cleared(diagonal, matrix, np.arange(diagonal.size), noise, is_exact)
 
 
 def _mean(scalar: Component) -> Array:

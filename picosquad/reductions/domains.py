@@ -150,9 +150,9 @@ def content(constraint: Constraint) -> tuple[object, ...]:
 
 def _normalised(constraint: Constraint) -> Constraint:
     if constraint.kind == "nonneg":
-        return Constraint("nonneg", unit_rows(constraint.rows))
+        return Constraint("nonneg", unit_rows(constraint.rows), constraint.name)
     matrix = constraint.expression
-    return Constraint("psd", 1 / largest(matrix.linear.data) * matrix)
+    return Constraint("psd", 1 / largest(matrix.linear.data) * matrix, constraint.name)
 
 
 def _tied(equalities: list[Affine], width: int) -> Array:

@@ -20,13 +20,16 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from ..linear.affine import Affine, Array, Sparse, largest, product, stacked
 from ..linear.hermitian import EPSILON
 from ..linear.memory import TooLarge
-from ..linear.program import block_diagonal
+from ..linear.program import block_diagonal, sections
 from ..model.hull import Hull, Infeasible
+from ..model.model import Constraint
 from .domains import Domains, Spectrum
 from .record import Reduction
 
 # A set of thickness t lets off-diagonal entries reach √t, so only rounding may be taken for none.
 THICKNESS = 2e-14
+# Rounding alone gives a face a thickness of up to this share of its terms.
+ROUNDED_THICKNESS = 2e-15
 # A face's equality that is weaker than this may be an error in P, and would cut off real points.
 WEAKEST_EQUALITY = 1e-6
 # If a face's equalities could hide a thickness above the first of these, a wider face is looked
@@ -135,7 +138,39 @@ def _checked(domains: Domains, found: Exposure) -> _Face | None:
     if thickness > THICKNESS or strength < WEAKEST_EQUALITY or error > MOST_NOISE:
         return None
     doubt = min(max(residual, EPSILON) / strength, max(thickness, overlap) / strength**2)
-    return _Face(_with_exact_zeros(hull, error), lost, max(thickness, overlap), doubt)
+    if _has_typed_thickness(domains, found, hull, equalities):
+        return None
+    hull = replace(_with_exact_zeros(hull, error), exposing=_parts(domains, found.Z))
+    return _Face(hull, lost, max(thickness, overlap), doubt)
+
+
+def _has_typed_thickness(domains: Domains, found: Exposure, face: Hull, equalities: Affine) -> bool:
+    """Whether the set is thin by a number of the user's, and so is no face.
+
+    That is so if ⟨Z, X⟩ is positive by more than rounding, or if a row that would have to vanish
+    has a positive constant too small to be seen beside its other terms.
+    """
+    x, Z = face.points(domains.width).constant, found.Z[:-1]
+    sizes, constants = domains.sizes(x, [equalities]), domains.rows.constant
+    terms = sum(
+        np.linalg.norm(Z[rows] * sizes[rows]) if cone.is_matrix else np.abs(Z[rows]) @ sizes[rows]
+        for cone, rows in sections(domains.cones[:-1])
+    )
+    if Z @ domains.rows.at(x).ravel() > ROUNDED_THICKNESS * terms:
+        return True
+    is_tiny = (constants > 0) & (constants <= THICKNESS * sizes)
+    return any(
+        Q is None and (is_tiny[rows] & (values > 0)).any()
+        for (_, rows), (values, Q) in zip(sections(domains.cones[:-1]), found.exposed, strict=False)
+    )
+
+
+def _parts(domains: Domains, Z: Array) -> tuple[tuple[Constraint, Array], ...]:
+    """Returns each domain with its part of Z, as a matrix or a vector."""
+    return tuple(
+        (c, c.unpacked(Z[rows]) if cone.is_matrix else Z[rows])
+        for c, (cone, rows) in zip(domains.constraints, sections(domains.cones), strict=False)
+    )
 
 
 def _equalities(domains: Domains, exposed: Spectrum) -> Affine:

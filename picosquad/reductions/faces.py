@@ -65,7 +65,7 @@ class Geometry:
 def examine(
     model: Model, hull: Hull, solve: Solve, log: list[Reduction], memory: Memory | None = None
 ) -> Geometry:
-    constraints, memory = domains_of(model), memory or Memory()
+    constraints, memory = domains_of(model, hull), memory or Memory()
     if not constraints:
         return Geometry()
     sizes = sorted(c.expression.linear.nnz for c in constraints)
@@ -111,13 +111,17 @@ def _examined(domains: Domains, solve: Solve, log: list[Reduction], memory: Memo
     return Geometry()
 
 
-def domains_of(model: Model) -> list[Constraint]:
-    """The constraints and arguments that are free of the cones' values."""
+def domains_of(model: Model, hull: Hull | None = None) -> list[Constraint]:
+    """The constraints and arguments that are free of the cones' values.
+
+    An argument in tiny units is left out, since a constraint states its domain in better ones.
+    """
     values = model.value_columns
     found = [c for c in model.constraints if c.kind in ("nonneg", "psd")]
     for cone in model.cones:
         kind = "nonneg" if cone.layout == "entrywise" else "psd"
-        found += [Constraint(kind, argument, cone.label) for argument in cone.arguments.values()]  # type: ignore[arg-type]
+        arguments = [a for a in cone.arguments.values() if not (hull and hull.is_thin(a))]
+        found += [Constraint(kind, argument, cone.label) for argument in arguments]  # type: ignore[arg-type]
     found = list({id(c.expression): c for c in found}.values())
     return [
         c for c in found if not (c.expression.is_constant or values[c.expression.columns].any())

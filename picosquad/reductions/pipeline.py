@@ -2,16 +2,18 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
+from ..evidence.premises import Face, Premise
 from ..linear.affine import Affine, Array, largest
-from ..linear.hermitian import negativity
+from ..linear.hermitian import EPSILON, negativity
 from ..linear.memory import TooLarge
 from ..model.cone import Cone
-from ..model.hull import GIVEN_ALLOWANCE, Hull, Infeasible
+from ..model.hull import GIVEN_ALLOWANCE, Hull, Infeasible, listed
 from ..model.model import Constraint, Model
-from .arguments import freeze, simplify, split_top
+from .arguments import freeze, simplify, split_top, vanishing
 from .blocks import split_cone, split_constraints
 from .domains import content
 from .exposing import THICKNESS
@@ -20,6 +22,7 @@ from .memory import Memory
 from .merging import with_logarithms_merged
 from .probe import Probe
 from .record import Reduction
+from .second_order import at_apex, heads_of
 from .symmetry import symmetric_part
 
 # Equalities that we derive must agree far better than the user's.
@@ -38,6 +41,8 @@ class Reduced:
     interior: Array | None = None
     #: Where the equalities were used: the model with constants for what they fix, and their hull.
     start: tuple[Model, Hull] | None = None
+    #: What the steps have taken to be so, for the evidence to check and to name.
+    premises: list[Premise] = field(default_factory=list)
 
     @property
     def neglected(self) -> float:
@@ -54,14 +59,20 @@ def as_written(model: Model) -> Reduced:
     return _with_tops_split(_by_form(model))
 
 
-def _by_form(model: Model) -> Reduced:
-    hull, log = Hull.whole(model), list[Reduction]()
-    return Reduced(_rewritten(model, Probe(model, hull, log), frozen=False), hull, log)
+def _by_form(model: Model, given: Hull | None = None) -> Reduced:
+    hull = replace(Hull.whole(model), thin=given.thin) if given else Hull.whole(model)
+    probe = Probe(model, hull, [])
+    return Reduced(_rewritten(model, probe, frozen=False), hull, probe.log, premises=probe.premises)
 
 
-def unreduced(model: Model) -> Reduced:
-    """The cones as written. Equalities are still solved first, so that they hold to rounding."""
-    plain = _by_form(model)
+def unreduced(model: Model, given: Hull | None = None) -> Reduced:
+    """The cones as written. Equalities are still solved first, so that they hold to rounding.
+
+    `given` is the model's whole space, or what its equalities leave of that.
+    """
+    plain = _by_form(model, given)
+    if given and given.solves_equalities and _equalities(plain.model) == _equalities(model):
+        return replace(plain, hull=given)
     return plain if is_long_vector(model) else replace(plain, hull=solved(plain.hull, plain.model))
 
 
@@ -77,7 +88,7 @@ def _with_tops_split(given: Reduced) -> Reduced:
     model, hull, log, interior = given.model, given.hull, list(given.log), given.interior
     if not any(cone.layout == "quasi" for cone in model.cones):
         return given
-    probe, width = Probe(model, hull, log), model.width
+    probe, width = Probe(model, hull, log, None, list(given.premises)), model.width
 
     def step(new: Model, cone: Cone) -> Affine | None:
         found = None if cone.first < width else _step(probe, new, cone, bool(given.start))
@@ -87,7 +98,9 @@ def _with_tops_split(given: Reduced) -> Reduced:
     if _equalities(split) > _equalities(model):
         hull, interior = replace(hull, solves_equalities=False), None
     interior = None if interior is None else np.pad(interior, (0, split.width - width))
-    return replace(given, model=split, hull=hull, log=log, interior=interior)
+    return replace(
+        given, model=split, hull=hull, log=log, interior=interior, premises=probe.premises
+    )
 
 
 def unsplit(given: Reduced) -> Reduced | None:
@@ -96,7 +109,7 @@ def unsplit(given: Reduced) -> Reduced | None:
     if given.start is None or "face" in names or not names & {"symmetry", "blocks", "diagonal"}:
         return None
     (start, hull), log = given.start, [s for s in given.log if s.name == "fixed argument"]
-    probe = Probe(start, hull, log)
+    probe = Probe(start, hull, log, None, list(given.premises))
     model = start.with_cones(lambda new, cone: simplify(probe, new, cone))
     if _equalities(model) > _equalities(start):
         return None
@@ -104,7 +117,7 @@ def unsplit(given: Reduced) -> Reduced | None:
     inside = (
         None if inside is None else np.pad(inside[: start.width], (0, model.width - start.width))
     )
-    return Reduced(model, hull, log, inside)
+    return Reduced(model, hull, log, inside, premises=probe.premises)
 
 
 def _equalities(model: Model) -> int:
@@ -125,34 +138,40 @@ def is_long_vector(model: Model) -> bool:
 
 
 def reduced(
-    model: Model, solve: Solve, plain: bool = False, memory: Memory | None = None
+    model: Model,
+    solve: Solve,
+    plain: bool = False,
+    memory: Memory | None = None,
+    given: Hull | None = None,
 ) -> Reduced:
-    """`plain` admits only the symmetries that zeros show."""
-    first = _reduced(model, solve, plain, memory or Memory())
+    """`plain` admits only the symmetries that zeros show. `given` is as for `unreduced`."""
+    given = given or Hull.whole(model)
+    first = _reduced(model, solve, plain, memory or Memory(), given)
     is_blurred = first.hull.noise > THICKNESS and any(s.name == "symmetry" for s in first.log)
     if plain or first.interior is not None or not is_blurred or not domains_of(first.model):
         return first
     # The error of a symmetry that rests on faint data can hide a face.
-    second = _reduced(model, solve, True, Memory())
+    second = _reduced(model, solve, True, Memory(), given)
     return first if second.interior is None else second
 
 
-def _reduced(model: Model, solve: Solve, plain: bool, memory: Memory) -> Reduced:
+def _reduced(model: Model, solve: Solve, plain: bool, memory: Memory, given: Hull) -> Reduced:
     log: list[Reduction] = []
-    try:
-        hull = Hull.whole(model).with_equalities(model, GIVEN_ALLOWANCE)
-    except (TooLarge, Infeasible):
-        return _by_form(model)
-    probe, model = Probe(model, hull, log), _without_repeats(model)
+    premises: list[Premise] = []
+    hull = given if given.solves_equalities else solved(given, model)
+    if not hull.solves_equalities:
+        return _by_form(model, given)
+    probe, model = Probe(model, hull, log, None, premises), _without_repeats(model)
     model = model.with_cones(lambda new, cone: freeze(probe, new, cone))
     interior, start = None, (model, hull)
     for _ in range(6):
         with suppress(TooLarge):
             hull = symmetric_part(model, hull, Probe(model, hull, log, memory), plain)
         equalities = _equalities(model)
-        model = _rewritten(model, Probe(model, hull, log, memory), frozen=True)
-        probe = Probe(model, hull, log, memory)
+        model = _rewritten(model, Probe(model, hull, log, memory, premises), frozen=True)
+        probe = Probe(model, hull, log, memory, premises)
         model = _without_fixed_rows(probe, split_constraints(probe, model))
+        model = _without_apexes(probe, model)
         derived = [c for c in model.constraints if c.kind == "zero"][equalities:]
         try:
             if derived:
@@ -166,10 +185,38 @@ def _reduced(model: Model, solve: Solve, plain: bool, memory: Memory) -> Reduced
         if geometry.face is None:
             interior = geometry.interior
             break
+        premises.append(Face(hull, geometry.face, _face_sentence(model, hull, geometry.face, log)))
         hull = geometry.face
     if interior is not None:
         interior = np.append(interior, np.zeros(model.width - len(interior)))
-    return Reduced(model, hull, log, interior, start)
+    return Reduced(model, hull, log, interior, start, premises)
+
+
+def _face_sentence(model: Model, outer: Hull, face: Hull, log: list[Reduction]) -> str:
+    thickness = max([EPSILON, *(step.residual for step in log if step.name == "face")])
+    names = listed([c for c, Z in face.exposing if Z.any()])
+    return (
+        f"The constraints are taken to hold the variables on a face ({names}), of dimension "
+        f"{face.dimension} in {outer.dimension}: a thickness of up to {thickness:.0e} of the "
+        "data is read as 0."
+    )
+
+
+def _without_apexes(probe: Probe, model: Model) -> Model:
+    """A second-order cone whose bound is always 0 is an equality. Those go last."""
+    kept, equalities = list[Constraint](), list[Constraint]()
+    for constraint in model.constraints:
+        heads = heads_of(constraint) if constraint.kind == "soc" else None
+        if heads is None or not (is_zero := probe.zeros(heads)).any():
+            kept.append(constraint)
+            continue
+        vanishes = is_zero[:, None]
+        sentence = vanishing(probe, heads, vanishes, f"the radii of {listed([constraint])}")
+        probe.claim(heads, partial(np.multiply, ~vanishes), sentence)
+        probe.note("face", constraint.name, f"{is_zero.sum()} cones are at their apex", 0.0, False)
+        for part in at_apex(constraint, is_zero):
+            (equalities if part.kind == "zero" else kept).append(part)
+    return replace(model, constraints=kept + equalities)
 
 
 def _rewritten(model: Model, probe: Probe, frozen: bool) -> Model:

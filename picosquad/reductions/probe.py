@@ -3,13 +3,17 @@
 A polynomial identity that holds at random points holds everywhere, with probability one.
 """
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 
+from ..evidence.premises import Assumed, Form, Premise
 from ..linear.affine import Affine, Array, largest
-from ..linear.hermitian import adjoint, eigenpairs, real_if_possible
+from ..linear.hermitian import EPSILON, adjoint, eigenpairs, real_if_possible
 from ..model.hull import Hull
 from ..model.model import Model
-from .algebra import Algebra, generated_by
+from .algebra import SHORT, Algebra, generated_by
 from .memory import Memory
 from .record import Reduction
 
@@ -20,9 +24,16 @@ SAMPLES = 5
 
 class Probe:
     def __init__(
-        self, model: Model, hull: Hull, log: list[Reduction], memory: Memory | None = None
+        self,
+        model: Model,
+        hull: Hull,
+        log: list[Reduction],
+        memory: Memory | None = None,
+        premises: list[Premise] | None = None,
     ) -> None:
         self.log, self.memory = log, memory or Memory()
+        self.premises = [] if premises is None else premises
+        self.model, self.hull = model, hull
         self.threshold = max(ZERO_THRESHOLD, 10 * hull.noise)
         self._noise = hull.noise
         self.random = np.random.default_rng(0)
@@ -38,6 +49,37 @@ class Probe:
         self, name: str, subject: str, detail: str, residual: float, keeps_duals: bool
     ) -> None:
         self.log.append(Reduction(name, subject, detail, residual, self.threshold, keeps_duals))
+
+    def claim(self, argument: Affine, kept: Callable[[Array], Array], sentence: str) -> None:
+        """Records, for the evidence to check, that `kept` leaves the argument alone on the hull."""
+        self.premises.append(Form(argument, kept, self.hull, sentence))
+
+    def assume(self, sentence: str) -> None:
+        self.premises.append(Assumed(sentence))
+
+    def is_exactly_zero(self, expression: Affine) -> Array:
+        """Returns which entries are 0 as written, or have only variables that are set to 0."""
+        others = abs(expression.linear) @ ~self._set_to_zero[: expression.width]
+        return np.asarray((others == 0) & (expression.constant == 0)).reshape(expression.shape)
+
+    @cached_property
+    def _set_to_zero(self) -> Array:
+        found = np.zeros(self.model.width, bool)
+        for rows in (c.rows for c in self.model.constraints if c.kind == "zero"):
+            is_alone = (np.diff(rows.linear.indptr) == 1) & (rows.constant == 0)
+            first = rows.linear.indptr[:-1][is_alone]
+            found[rows.linear.indices[first][rows.linear.data[first] != 0]] = True
+        return found
+
+    def noise_in(self, matrix: Affine) -> float:
+        """Returns the share of the matrix below which a part of it is taken for rounding."""
+        return 0.0 if self.hull.is_thin(matrix) else self.threshold
+
+    def size_of(self, matrix: Affine, entries: Array) -> float:
+        """Returns how large these entries were seen to be, and at least their rounding."""
+        _, changes, size = self._parts(matrix)
+        seen = max(largest(matrix.at(self._origin)[entries]), largest(changes[:, entries]))
+        return max(seen, EPSILON * size)
 
     def algebra(self, samples: Array) -> Algebra:
         algebra: Algebra | None = self.memory.recall("algebra")
@@ -63,15 +105,20 @@ class Probe:
     def fixed(self, matrix: Affine) -> tuple[Array, float] | None:
         """Its value if that is the same on all of the hull, with the relative change seen."""
         centre, changes, size = self._parts(matrix)
+        if self.hull.is_thin(matrix) and not self.fixed_entries(matrix)[0].all():
+            return None
         change = largest(changes) / (size or 1)
         return (real_if_possible(centre), change) if change <= self.threshold else None
 
     def fixed_entries(self, vector: Affine) -> tuple[Array, Array]:
         """Which entries are the same on all of the hull, and their values beyond rounding."""
         centre, changes, size = self._parts(vector)
-        is_fixed = np.abs(changes).max(axis=0).ravel() <= self.threshold * size
-        varies = np.diff(vector.linear.indptr) > 0
-        is_noise = varies & (np.abs(centre.ravel()) <= 10 * self._noise * size)
+        lengths = np.diff(vector.linear.indptr)
+        own = self._step_size * abs(vector.linear).sum(axis=1)
+        is_typed = (lengths <= SHORT) | self.hull.is_thin(vector)
+        sizes = np.where(is_typed, np.minimum(own, size), size)
+        is_fixed = np.abs(changes).max(axis=0).ravel() <= self.threshold * sizes
+        is_noise = (lengths > 0) & (np.abs(centre.ravel()) <= 10 * self._noise * sizes)
         return is_fixed, np.where(is_noise, 0, centre.ravel())
 
     def zeros(self, vector: Affine) -> Array:
@@ -81,6 +128,8 @@ class Probe:
 
     def span(self, matrix: Affine) -> Array:
         """Matrices of size about 1 that span what it can be, as far as five random ones do."""
+        if self.hull.is_thin(matrix):
+            return self._with_zeros_of(matrix)
         centre, changes, size = self._parts(matrix)
         centre = centre * (largest(centre) > 10 * self._noise * size)
         if largest(changes) <= self.threshold * size:
@@ -89,6 +138,16 @@ class Probe:
         # A small centre has the error of the whole origin, which must stay below the threshold.
         centre = centre / max(largest(centre), 10 * self._noise / self.threshold * size)
         return real_if_possible(np.concatenate([changes, [centre]]))
+
+    def _with_zeros_of(self, matrix: Affine) -> Array:
+        """Returns random matrices with its zeros, in which tiny entries count like the others."""
+        real, imaginary = (
+            ~self.zeros(part).reshape(matrix.shape)
+            * self.random.standard_normal((SAMPLES, *matrix.shape))
+            for part in (matrix.real, matrix.imag)
+        )
+        drawn = real + 1j * imaginary
+        return real_if_possible(drawn + adjoint(drawn))
 
     def anywhere(self, matrix: Affine) -> Array:
         """Values at points off the hull too, which show whether a structure depends on it."""

@@ -10,8 +10,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ..linear.affine import Affine, Array, Sparse, largest, largest_by, stacked
-from ..model.model import Model
+from ..linear.affine import FAINT, Affine, Array, Sparse, largest, largest_by, stacked
+from ..model.model import Constraint, ConstraintKind, Model
+from ..model.ranges import entry_ranges
+from .algebra import SHORT
+from .typed import Typed, power_of_two, typed_units
 
 # A variable is ordinary if somewhere one unit of it is at least this, beside the other terms.
 ORDINARY = 1e-2
@@ -28,6 +31,8 @@ class Rescaled:
     written: Affine | None = None
     #: By constraint number, the symmetric map that its entries have gone through.
     maps: dict[int, Sparse] = field(default_factory=dict)
+    #: The new variables whose units are tiny.
+    thin: Array = field(default_factory=lambda: np.zeros(0, int))
 
     def completed(self, x: Array) -> Array:
         if self.written is None:
@@ -36,8 +41,62 @@ class Rescaled:
 
 
 def in_own_units(model: Model) -> Rescaled:
-    """For variables of which one unit counts for almost nothing."""
-    return _rescaled(model, np.maximum(_units(model), 1))
+    """For variables of which one unit counts for almost nothing, or is far more than they have."""
+    typed = typed_units(model)
+    units = np.where(typed.units == 1, np.maximum(_units(model), 1), typed.units)
+    model, maps = _evened(_with_domains(model, typed), typed, units)
+    for sentence in typed.assumptions:
+        model.assume(sentence)
+    thin = model.width + np.flatnonzero(units[units != 1] < 1)
+    return replace(_rescaled(model, units), maps=maps, thin=thin)
+
+
+def _with_domains(model: Model, typed: Typed) -> Model:
+    """Returns a copy that has the domains of thin arguments as constraints, which can be scaled."""
+    model = model.copy()
+    for cone in model.cones if typed.units.min(initial=1) < 1 else ():
+        for argument in cone.arguments.values():
+            if (typed.units[argument.columns] < 1).any():
+                kind: ConstraintKind = "nonneg" if cone.layout == "entrywise" else "psd"
+                model.require(kind, argument, f"the domain of {cone.label}")
+    return model
+
+
+def _evened(model: Model, typed: Typed, units: Array) -> tuple[Model, dict[int, Sparse]]:
+    """Returns the model with constraints that are as large in the new units as in the old."""
+    constraints, maps = list(model.constraints), {}
+    for index, constraint in enumerate(constraints):
+        rows = constraint.expression
+        if constraint.kind == "psd":
+            sizes = typed.entries.get(id(rows))
+        else:
+            is_changed = (typed.units[rows.columns] != 1).any()
+            sizes = _row_sizes(constraint, units) if is_changed else _lone_rows(constraint)
+        if sizes is not None and (sizes != 1).any():
+            maps[constraint.origin] = scale = sp.diags_array(1 / sizes, format="csr")
+            constraints[index] = replace(constraint, expression=rows.mapped(scale, rows.shape))
+    return replace(model, constraints=constraints), maps
+
+
+def _row_sizes(constraint: Constraint, units: Array) -> Array:
+    """Returns about how much the new units change the largest number of each row, or cone."""
+    rows = constraint.expression
+    length = rows.shape[1] if constraint.kind == "soc" else 1
+    old, new = (
+        entry_ranges(rows, each).reshape(-1, length).max(axis=1).repeat(length)
+        for each in (np.ones(len(units)), units)
+    )
+    return power_of_two(np.divide(new, old, out=np.ones(len(old)), where=old > 0))
+
+
+def _lone_rows(constraint: Constraint) -> Array | None:
+    """Returns the sizes of the short rows of a real equality that are tiny beside its others."""
+    rows = constraint.expression
+    if constraint.kind != "zero" or rows.size == 1 or rows.is_constant or rows.is_complex:
+        return None
+    shares = abs(rows.linear).sum(axis=1) / largest(rows.linear.data)
+    is_lone = (np.diff(rows.linear.indptr) <= SHORT) & (shares > 0) & (shares < FAINT)
+    return power_of_two(np.where(is_lone, shares, 1))
 
 
 def in_units_of(model: Model, x: Array) -> Rescaled:

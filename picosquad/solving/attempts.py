@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
@@ -11,16 +12,19 @@ from ..evidence.infeasibility import try_to_refute
 from ..evidence.ledger import Ledger
 from ..evidence.near_side import meets_linear_rows
 from ..evidence.unboundedness import try_to_fall
-from ..linear.affine import Array
+from ..linear.affine import Array, Sparse
 from ..linear.budget import OutOfTime, until
+from ..linear.memory import TooLarge
 from ..linear.program import Program
-from ..model.bends import straightened
+from ..model.bends import Outer, straightened
 from ..model.hull import Hull
 from ..model.model import Model
 from ..options import Options
 from ..reductions.memory import Memory
-from ..reductions.pipeline import Reduced, for_blocks, is_long_vector, reduced, unreduced
-from ..reductions.units import in_own_units, in_units_of
+from ..reductions.pipeline import Reduced, for_blocks, is_long_vector, reduced, solved, unreduced
+from ..reductions.reconciling import may_have_repeats, without_repeats, without_rounded_zeros
+from ..reductions.second_order import with_arrows
+from ..reductions.units import Rescaled, in_own_units, in_units_of
 from ..solvers.base import Outcome, Request
 from ..solvers.choice import preference
 from ..solvers.dispatch import run
@@ -56,18 +60,10 @@ def answer(
     # The numbers of a solver that has lost its way may overflow. Evidence refuses those.
     with single_threaded(), np.errstate(all="ignore"):
         straight = straightened(model)
-        model, rescaled = straight.model, in_own_units(straight.model)
-        cones = [
-            replace(c, options=Options()) if c.options.pinned else c for c in rescaled.model.cones
-        ]
-        ledger = Ledger(replace(rescaled.model, cones=cones), outer=straight.outer)
+        model = straight.model
         settings = replace(settings, method=resolved(settings, model.cones))
-        attempts = _Attempts(ledger, settings, reduce)
-        try:
-            with until(settings.deadline):
-                attempts.run(last)
-        except OutOfTime:
-            settings = replace(settings, deadline=-np.inf)
+        attempts = _attempted(model, straight.outer, settings, reduce, last)
+        ledger, rescaled, settings = attempts.ledger, attempts.rescaled, attempts.settings
         verdict = ledger.verdict(settings.tolerance)
         message = advice(ledger, verdict, settings, attempts.last_words)
         x = ledger.x if verdict.status in ("optimal", "inaccurate") else None
@@ -83,7 +79,7 @@ def answer(
         is_pinned = any(cone.options.pinned for cone in model.cones)
         if is_pinned and verdict.status not in ("infeasible", "unbounded"):
             found = program_value(
-                for_blocks(unreduced(rescaled.model)), None, found, ledger, settings
+                for_blocks(unreduced(rescaled.model, attempts.hull)), None, found, ledger, settings
             )
         elif as_program and found.source and x is not None:
             reduction = found.source.reduction
@@ -92,7 +88,29 @@ def answer(
         else:
             found = _on_its_side(found)
         x = None if found.x is None else rescaled.completed(found.x)
-        return replace(found, x=x, straight=straight)
+        source = found.source and _after(rescaled.maps, found.source)
+        return replace(found, x=x, source=source, straight=straight)
+
+
+def _attempted(
+    model: Model, outer: Outer | None, settings: Settings, reduce: bool, last: Answer | None
+) -> "_Attempts":
+    """Searches the model. If it has no point, tiny constants may be zeros that were rounded."""
+    first = _Attempts(model, outer, settings, reduce, Work())
+    first.run(last)
+    is_doubtful = len(first.rescaled.thin) and not first.ledger.has_point and first.settings.in_time
+    if is_doubtful and (rounded := without_rounded_zeros(model)):
+        second = _Attempts(rounded, outer, settings, reduce, first.work)
+        second.run(None)
+        if second.ledger.has_point:
+            return second
+    return first
+
+
+def _after(maps: dict[int, Sparse], source: Source) -> Source:
+    """Returns the source for constraints that went through these maps before its own."""
+    both = {n: maps[n] @ source.maps[n] for n in maps.keys() & source.maps.keys()}
+    return replace(source, maps={**maps, **source.maps, **both})
 
 
 def _on_its_side(found: Answer) -> Answer:
@@ -105,15 +123,48 @@ def _on_its_side(found: Answer) -> Answer:
 
 
 class _Attempts:
-    def __init__(self, ledger: Ledger, settings: Settings, reduce: bool) -> None:
-        self.ledger, self.settings, self.reduce, self.work = ledger, settings, reduce, Work()
+    def __init__(
+        self, model: Model, outer: Outer | None, settings: Settings, reduce: bool, work: Work
+    ) -> None:
+        self.outer, self.settings, self.reduce, self.work = outer, settings, reduce, work
+        self._start_on(in_own_units(model))
         self.source: Source | None = None
         self.last: Source | None = None
         self.last_words = ""
         self.memory: Memory | None = None
         self._may_fall = True
 
+    def _start_on(self, rescaled: Rescaled) -> None:
+        model, self.rescaled = rescaled.model, rescaled
+        cones = [replace(c, options=Options()) if c.options.pinned else c for c in model.cones]
+        self.ledger = Ledger(replace(model, cones=cones), outer=self.outer)
+        #: Where the ledger's model has its points, as far as that is known.
+        self.hull = replace(Hull.whole(model), thin=rescaled.thin)
+
     def run(self, last: Answer | None) -> None:
+        try:
+            with until(self.settings.deadline):
+                is_long = is_long_vector(self.ledger.model)
+                if not is_long:
+                    self._solve_equalities()
+                self._run(last)
+                # Solving their equalities takes long, and is left until it may be needed.
+                if is_long and not self.ledger.has_point and self._solve_equalities():
+                    self._run(None)
+        except OutOfTime:
+            self.settings = replace(self.settings, deadline=-np.inf)
+
+    def _solve_equalities(self) -> bool:
+        """Returns True if some only nearly repeat others. It then starts afresh without those."""
+        self.hull = solved(self.hull, self.ledger.model)
+        with suppress(TooLarge):
+            if may_have_repeats(self.hull) and (model := without_repeats(self.rescaled.model)):
+                self._start_on(replace(self.rescaled, model=model))
+                self.hull, self.source = solved(self.hull, self.ledger.model), None
+                return True
+        return False
+
+    def _run(self, last: Answer | None) -> None:
         ledger = self.ledger
         if last and last.memory and last.source and not last.source.maps and self.reduce:
             self.memory = Memory(last.memory)
@@ -123,7 +174,7 @@ class _Attempts:
                 return
         if is_long_vector(ledger.model) and self.reduce:
             # Reductions take long on these. They are needed only where there is no interior.
-            self._search(unreduced(ledger.model), needs_a_point=True)
+            self._search(unreduced(ledger.model, self.hull), needs_a_point=True)
             if self._is_over() or ledger.has_point:
                 return
         self.memory = Memory()
@@ -132,15 +183,21 @@ class _Attempts:
         if not self._is_over() and first.has_rounded_symmetry:
             self.settings.say("searching again, with only the symmetries that zeros show")
             self._search(self._reduced(ledger.model, self.reduce, plain=True))
+        if not self._is_over() and self.reduce and (arrows := with_arrows(ledger.model)):
+            self.settings.say("looking for faces of the second-order cones")
+            found = self._reduced(arrows, True, hull=self.hull)
+            if found.hull.dimension < first.hull.dimension or found.interior is None:
+                self._search(found)
         if not self._is_over() and ledger.x is not None:
             self._search_in_units_of(ledger.x)
         # A reduction may have taken something small for rounding, or cost too much accuracy.
         is_exact = (
             first.neglected < first.hull.noise == Hull.noise and ledger.gap <= 4 * ledger.rounding
         )
-        if not self._is_over() and self.reduce and first.log and not is_exact:
+        is_exact = is_exact and all(premise.holds for premise in first.premises)
+        if not self._is_over() and self.reduce and (first.log or first.premises) and not is_exact:
             self.settings.say("searching again without reductions")
-            self._search(unreduced(ledger.model))
+            self._search(unreduced(ledger.model, self.hull))
 
     def _is_over(self) -> bool:
         return self.ledger.is_settled(self.settings.tolerance) or not self.settings.in_time
@@ -224,7 +281,12 @@ class _Attempts:
                 break
 
     def _reduced(
-        self, model: Model, reduce: bool, plain: bool = False, memory: Memory | None = None
+        self,
+        model: Model,
+        reduce: bool,
+        plain: bool = False,
+        memory: Memory | None = None,
+        hull: Hull | None = None,
     ) -> Reduced:
         def solve(program: Program, accuracy: float) -> tuple[Array, Array] | None:
             request = Request(accuracy, self.settings.deadline, iterations=STEPS_FOR_A_FACE)
@@ -233,7 +295,10 @@ class _Attempts:
 
         began = time.perf_counter()
         self.settings.say("looking for structure")
-        reduction = reduced(model, solve, plain, memory) if reduce else unreduced(model)
+        if hull is None:
+            is_own = model is self.ledger.model
+            hull = self.hull if is_own else replace(Hull.whole(model), thin=self.hull.thin)
+        reduction = reduced(model, solve, plain, memory, hull) if reduce else unreduced(model, hull)
         for step in reduction.log[:20]:
             self.settings.say(f"{step.name}: {step.subject}: {step.detail}")
         self.settings.say(f"reduced in {time.perf_counter() - began:.3f} s")

@@ -29,7 +29,7 @@ class Offering(ABC):
 
     def __init__(self, reduced: Reduced, ledger: Ledger, settings: Settings, work: Work) -> None:
         self.reduced, self.ledger, self.settings, self.work = reduced, ledger, settings, work
-        self.frame = Frame(reduced.model, reduced.hull, reduced.neglected)
+        self.frame = Frame(reduced.model, reduced.hull, reduced.neglected, reduced.premises)
         self.repairs = Repairs(self.frame, reduced.interior, settings.deadline)
         self.cuts = PointCuts(self.frame, settings.largest_unfitted)
         #: The program that gave the ledger's point, if this search did.

@@ -1,0 +1,108 @@
+"""What the reductions say about a model, checked again here, and put into words.
+
+A reduced model's bound is the model's own only if these premises hold. Each is checked to a
+threshold, so one that is not exact also has a sentence, which the verdict lists as an assumption.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..linear.affine import Affine, Array, largest, stacked
+from ..linear.subspaces import subspaces
+from ..model.hull import Hull
+
+# Beside its terms, a premise may miss by this, or by this many times the error of its hull.
+LARGEST_MISS, HULL_ERRORS = 1e-11, 1000
+# Eigenvalues of an exposing vector below this share of its largest expose nothing.
+LEAST_EXPOSING = 1e-10
+# A direction leaves a face if it breaks the face's equalities at this rate.
+LEAST_SLOPE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """On all of the hull, the argument is fixed, or keeps to a support: `kept` leaves it alone."""
+
+    argument: Affine
+    kept: Callable[[Array], Array]
+    hull: Hull
+    #: Empty if the premise is exact.
+    sentence: str = ""
+
+    @cached_property
+    def holds(self) -> bool:
+        """Whether that is so at a random point of the hull."""
+        x = _random_point(self.hull, self.argument.width)
+        value = self.argument.at(x)
+        size = largest(self.argument.linear.data) * largest(x) + largest(value)
+        return largest(value - self.kept(value)) <= _allowance(self.hull) * size
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """Every feasible point of the outer hull lies in the inner one, by the inner's `exposing`.
+
+    If Z ⪰ 0 and Σ ⟨Z, X⟩ = 0 on all of the outer hull, then X Z = 0 wherever each X ⪰ 0.
+    """
+
+    outer: Hull
+    inner: Hull
+    sentence: str
+
+    @cached_property
+    def holds(self) -> bool:
+        """Whether Z is such a vector, and the inner hull is all of the set where X Z = 0."""
+        if not self.inner.exposing:
+            return False
+        products, equalities = [], []
+        floor = LEAST_EXPOSING * max(largest(Z) for _, Z in self.inner.exposing)
+        for constraint, Z in self.inner.exposing:
+            X = constraint.expression
+            values, Q = (Z, None) if Z.ndim == 1 else np.linalg.eigh(Z)
+            if values.min() < -floor:
+                return False
+            products.append(X.inner(Z))
+            if Q is None:
+                equalities.append(X.picked(np.flatnonzero(values > floor)))
+            else:
+                part = X.between(np.eye(len(Q)), Q[:, values > floor])
+                equalities += [part.real, part.imag]
+        total, rows = sum(products[1:], products[0]), stacked(equalities)
+        slopes = self.outer.restrict(rows).linear
+        slopes.data[np.abs(slopes.data) < np.finfo(float).eps] = 0
+        slopes.eliminate_zeros()
+        rank = subspaces(slopes, np.zeros(rows.size), LEAST_SLOPE, False).row_space.shape[1]
+        return (
+            _vanishes(total, self.outer, rows)
+            and _vanishes(rows, self.inner, rows)
+            and self.inner.dimension >= self.outer.dimension - rank
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Assumed:
+    """A small number was read as zero. There is nothing to check, so it is only named."""
+
+    sentence: str
+    holds = True
+
+
+Premise = Form | Face | Assumed
+
+
+def _vanishes(expression: Affine, hull: Hull, terms: Affine) -> bool:
+    x = _random_point(hull, expression.width)
+    size = largest(terms.linear.data) * largest(x) + largest(terms.constant)
+    return largest(expression.at(x)) <= _allowance(hull) * size
+
+
+def _random_point(hull: Hull, width: int) -> Array:
+    step = (largest(hull.origin) or 1) * np.random.default_rng(1).standard_normal(hull.dimension)
+    return hull.points(max(width, len(hull.origin))).at(step).ravel()
+
+
+def _allowance(hull: Hull) -> float:
+    return max(LARGEST_MISS, HULL_ERRORS * hull.noise)
