@@ -118,7 +118,8 @@ def test_messages_say_what_fell_short(random, monkeypatch):
     P.minimize = pq.quantum_rel_entr(X, reference.state(random, 2))
     assert "may be 0" in pq.solve(P, rtol=1e-3).message
     assert "loosen tol" in pq.solve(P, tol=1e-15).message
-    P += X.tr + 1e-11 * X[0, 0] == 1 + 9e-12
+    p = picos.RealVariable("p", 3)
+    P += [p.sum == 1, p.sum + 1e-11 * p[0] == 1 + 9e-12]
     result = pq.solve(P, bounds=True)
     assert (result.status, result.upper) == ("inaccurate", np.inf)
     assert "equalities hold only to" in result.message
