@@ -66,6 +66,8 @@ class _Solve:
     found: Answer
     tolerance: Tolerance
     revision: object
+    #: Whether the user's own objective and constraints agreed with the answer.
+    agrees: bool
 
 
 # Each value begins with what tells whether the model has changed since.
@@ -89,6 +91,12 @@ def frontend_of(subject: Any) -> Any:
         "expected a PICOS problem, a Fusion model, a CVXPY problem or what pq.read returns, "
         f"not {type(subject).__name__}"
     )
+
+
+def evaluation_of(model: Any) -> Any:
+    """Returns the module that evaluates it. A file has none, since only we can read it."""
+    frontend = frontend_of(model)
+    return None if frontend is file else import_module(".evaluation", frontend.__package__)
 
 
 def asked_of(subject: Any, question: str, otherwise: Kept, *arguments: Any) -> Kept:
@@ -115,6 +123,7 @@ def remember(
     result: Any,
     found: Answer,
     tolerance: Tolerance,
+    agrees: bool,
 ) -> None:
     solve = _Solve(
         statement.uses,
@@ -123,6 +132,7 @@ def remember(
         found,
         tolerance,
         revision,
+        agrees,
     )
     _SOLVED[model] = frontend_of(model).own_solution(model), solve
 
@@ -153,9 +163,12 @@ def has_changed_since_its_solve(subject: Any) -> bool:
 
 
 def last_answer(subject: Any) -> tuple[Answer, Tolerance] | None:
-    """What `pq.solve` found and was asked for, if nothing has changed since."""
+    """What `pq.solve` found and was asked for, if nothing has changed since.
+
+    An answer that the model's own front end contradicts is the answer of another model.
+    """
     solve = _standing(subject)
-    return (solve.found, solve.tolerance) if solve else None
+    return (solve.found, solve.tolerance) if solve and solve.agrees else None
 
 
 def solve_without_blocks(subject: Any) -> tuple[list[Use], Array | None] | None:

@@ -16,6 +16,7 @@ from ..solving.answer import Answer
 from ..solving.attempts import answer
 from ..solving.methods import checked_method
 from ..solving.settings import Settings
+from .agreement import disagreement, without_bounds
 from .frontends import answer_before_a_change, asked_of, frontend_of, remember
 from .progress import progress, say
 from .result import Result
@@ -94,7 +95,11 @@ def solve(
             reduce,
             last=answer_before_a_change(model, revision),
         )
+    # Only a delivery gives the values of the user's variables. A second one replaces the first.
     values = reading.deliver(found.as_written())
+    if message := disagreement(model, reading, values, found, settings.tolerance):
+        found = without_bounds(found, message)
+        values = reading.deliver(found.as_written())
     verdict = found.verdict
     value, lower, upper = verdict.value, verdict.lower, verdict.upper
     if reading.statement.model.maximise:
@@ -118,7 +123,7 @@ def solve(
         method="exact" if found.is_exact or method == "exact" else "blocks",
         assumptions=verdict.assumptions,
     )
-    remember(model, revision, reading.statement, result, found, settings.tolerance)
+    remember(model, revision, reading.statement, result, found, settings.tolerance, not message)
     if verbose:
         say(
             f"{result.status}: {result.value:.10g}, error at most {result.error:.1g}, {total:.2f} s"
