@@ -8,7 +8,17 @@ from pathlib import Path
 import numpy as np
 import picos
 import pytest
-from documents import LINE, block, certificate, changed, function, places, scalar, with_radii
+from documents import (
+    LINE,
+    at_least_one,
+    block,
+    certificate,
+    changed,
+    function,
+    places,
+    scalar,
+    with_radii,
+)
 from problems import ENTROPY, ENTROPY_OPTIMUM
 
 import picosquad as pq
@@ -181,6 +191,16 @@ def test_what_the_file_does_not_list_does_not_move():
     )
 
 
+def test_a_model_that_only_meets_the_files_has_the_proof_checked_again():
+    """The file proves min x >= 0.9 for x >= 1, which the radius 0.05 leaves true and 0.2 not."""
+    document, radii = at_least_one(), ("constraints", 0, "radii")
+    narrow, wide = (changed(document["model"], radii, [[r, [0]]]) for r in (0.05, 0.2))
+    assert difference(document, narrow, False) is None and not covers_other(document, narrow)
+    assert "the model -1.0 +- 0.2" in difference(document, wide, False)
+    # The proof holds for x >= 2 as well, but the certificate is not about that.
+    assert difference(document, changed(narrow, ("constraints", 0, "rows", 0, 0), -2.0), False)
+
+
 # min x with x + 5 >= 0, which is −5. In QICS's dialect it is x − 5 >= 0, and 5.
 SIGNED = """VER\n4\nOBJSENSE\nMIN\nVAR\n1 1\nF 1\nCON\n1 1\nL+ 1
 OBJACOORD\n1\n0 1\nACOORD\n1\n0 0 1\nBCOORD\n1\n0 5
@@ -205,6 +225,14 @@ def test_the_problem_is_read_in_one_dialect(tmp_path, monkeypatch, capsys):
     assert main(["check", "standard", "--problem", "p.cbf", "--dialect", "qics"]) == 1
     assert main(["check", "qics", "--dialect", "qics"]) == 2
     assert main(["check", "qics", "--problem", "absent.cbf"]) == 2
+
+
+def test_a_certificate_of_format_3_still_ties_to_its_model():
+    X, P = picos.HermitianVariable("rho", 2), picos.Problem()
+    P += X.tr == 1
+    divergence = pq.quantum_rel_entr(X, np.array([[2, 1], [1, 2]]))
+    P.maximize = pq.trace_logm(X, np.array([[2, 1j], [-1j, 1]])) - 0.1 * divergence
+    assert Certificate.load(STORED / "certificate-3.json", P).ok
 
 
 def test_a_certificate_of_format_1_still_ties_to_its_file(tmp_path):

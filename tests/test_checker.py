@@ -230,7 +230,8 @@ def test_no_change_of_the_point_carries_a_false_other_bound(document):
     sign = 1 if document["claim"] == "minimum" else -1
     for path, mutant in mutants(document, {"point"}):
         with suppress(checker.Refused, checker.NotACertificate), checker.precisely():
-            value = checker.value_at(checker.Model(document["model"], 1e-15), mutant["point"])
+            model = checker.Model(document["model"], 1e-15)
+            value = checker.primal_bound(model, mutant["point"]).value
             assert sign * value >= sign * float(document["bound"]), path
 
 
@@ -242,7 +243,7 @@ def one_function(g, top, bottom, layout, x, witness):
     function = {"layout": layout, "g": {"name": g, "parameter": None}, "weight": None,
                 "value": zero, "top": top, "bottom": bottom}  # fmt: skip
     model = {"variables": len(x), "objective": zero, "constraints": [], "functions": [function]}
-    return checker.value_at(checker.Model(model, 0), {"x": x, "witnesses": [witness]})
+    return checker.primal_bound(checker.Model(model, 0), {"x": x, "witnesses": [witness]}).value
 
 
 @checker.precisely()
@@ -381,9 +382,10 @@ def test_a_file_beyond_the_limits_is_refused(tmp_path, capsys, monkeypatch):
         assert status == 2 and cause in message
 
 
-def test_a_stored_certificate_of_format_2_is_accepted(tmp_path, capsys):
-    stored = STORED.with_name("certificate-2.json").read_bytes()
-    assert json.loads(stored)["format_version"] == 2
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_certificate_of_a_later_format_is_accepted(version, tmp_path, capsys):
+    stored = STORED.with_name(f"certificate-{version}.json").read_bytes()
+    assert json.loads(stored)["format_version"] == version
     assert outcome(stored, tmp_path, capsys)[0] == 0
 
 

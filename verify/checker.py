@@ -727,11 +727,6 @@ def primal_bound(model: Model, point: Any) -> PrimalBound:
     return PrimalBound(model.objective.at(x)[0], moved, raised)
 
 
-def value_at(model: Model, point: Any) -> Ball:
-    """Returns the objective's row at a point that `primal_bound` accepts."""
-    return primal_bound(model, point).value
-
-
 def is_within_rounding(block: Block, rows: list[Ball], x: list[Ball]) -> bool:
     """Returns whether moving each equality's own numbers within the rounding can make it 0."""
     for row, terms in zip(rows, block.terms, strict=True):

@@ -2,11 +2,13 @@
 
 The bound holds for every model within the file's rounding and radii. So it holds for the model
 that was read again if that has the same structure and sense, and each of its balls lies within
-the file's. Names and labels play no part.
+the file's. If the balls only meet, as those of another version or machine may, the file's proof
+is checked again on that model itself. Names and labels play no part.
 """
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -35,84 +37,131 @@ def difference(document: Any, model: Any, maximise: bool) -> str | None:
     if document["claim"] == ("minimum" if maximise else "maximum"):
         sense = "maximised" if maximise else "minimised"
         return f"it is about a {document['claim']}, but the model is {sense}"
-    return next(_differences(document["model"], model, float(document["rounding"])), None)
+    file, rounding = document["model"], Fraction(float(document["rounding"]))
+    outside = _Comparison(rounding).first_difference(file, model)
+    if outside is None:
+        return None
+    if apart := _Comparison(rounding, may_only_meet=True).first_difference(file, model):
+        return apart
+    return None if _proves_its_bound_for(document, model) else outside
 
 
 def covers_other(document: Any, model: Any) -> bool:
     """Returns whether the model is within the radii alone, for which the other side is proved."""
-    return next(_differences(document["model"], model, 0.0), None) is None
+    return _Comparison(Fraction(0)).first_difference(document["model"], model) is None
 
 
-def _differences(file: Any, model: Any, rounding: float) -> Iterator[str]:
-    """Yields what in the model is outside the file's balls. Only the first is meaningful."""
-    for part in ("constraints", "functions"):
-        if len(file[part]) != len(model[part]):
-            count = checker.counted(len(file[part]), part.removesuffix("s"))
-            yield f"it has {count}, and the model {len(model[part])}"
-    if file["variables"] != model["variables"]:
-        count = checker.counted(file["variables"], "real variable")
-        yield f"it has {count}, and the model {model['variables']}"
-    if fault := _in_block(file["objective"], model["objective"], rounding):
-        yield f"the objective differs in {fault}"
-    if not _is_inside_all(_outer(model), _outer(file)):
-        yield "the objective differs in its outer function"
-    for part, find in (("constraints", _in_block), ("functions", _in_function)):
-        labels = model.get("names", {}).get(part)
-        for index, (theirs, ours) in enumerate(zip(file[part], model[part], strict=True)):
-            if fault := find(theirs, ours, rounding):
-                label = f" ({labels[index]})" if labels and labels[index] else ""
-                yield f"{part.removesuffix('s')} {index}{label} differs in {fault}"
-
-
-def _in_block(file: Any, model: Any, rounding: float) -> str | None:
-    """Returns the first thing in which a block of the model is outside the file's."""
-    if (file["kind"], file["size"]) != (model["kind"], model["size"]):
-        return "its kind or size"
-    theirs, ours = list(_rows(file)), list(_rows(model))
-    constant_size = term_size = 0.0
-    if file["kind"] not in ("nonneg", "soc"):
-        constant_size = max(abs(b) for (b, _), _ in theirs)
-        term_size = max((abs(a) for _, terms in theirs for a, _ in terms.values()), default=0.0)
-    for index, ((b, terms), (own_b, own_terms)) in enumerate(zip(theirs, ours, strict=True)):
-        if not _is_inside(own_b, b, rounding, constant_size):
-            return f"the constant of row {index}: the file has {b[0]}, and the model {own_b[0]}"
-        for column in sorted(terms.keys() | own_terms.keys()):
-            a, own = terms.get(column, ZERO), own_terms.get(column, ZERO)
-            # A coefficient that is not listed does not move.
-            if not _is_inside(own, a, rounding if column in terms else 0.0, term_size):
-                return f"a coefficient of row {index}: the file has {a[0]}, and the model {own[0]}"
-    return None
-
-
-def _in_function(file: Any, model: Any, rounding: float) -> str | None:
-    """Returns the first thing in which a function of the model is outside the file's."""
-    if file["layout"] != model["layout"]:
-        return "its layout"
-    if not _is_same_g(file["g"], model["g"]):
-        return "its scalar function g"
-    for part in ("value", "top", "bottom"):
-        if fault := _in_block(file[part], model[part], rounding):
-            return f"its {part}, in {fault}"
-    if file["weight"] is None or model["weight"] is None:
-        return None if file["weight"] is model["weight"] else "its weight"
-    theirs, ours = (_balls(w["entries"], w.get("radii")) for w in (file["weight"], model["weight"]))
-    # Imaginary parts that are not listed are 0, and do not move.
-    ours += [ZERO] * (len(theirs) - len(ours))
-    size = max(abs(entry) for entry, _ in theirs)
-    is_inside = (
-        file["weight"]["columns"] == model["weight"]["columns"]
-        and _is_inside_all(ours[: len(theirs)], theirs, rounding, size)
-        and all(ball == ZERO for ball in ours[len(theirs) :])
-    )
-    return None if is_inside else "its weight"
-
-
-def _is_same_g(file: Any, model: Any) -> bool:
-    if file["name"] != model["name"]:
+def _proves_its_bound_for(document: Any, model: Any) -> bool:
+    """Returns whether the checker accepts the same proof and bound for the other model."""
+    changes = {"model": model, "rounding": 0, "format_version": checker.VERSION}
+    try:
+        checker.check(document | changes | {"other": None, "point": None})
+    except (checker.Refused, checker.NotACertificate):
         return False
-    if file["name"] == "rational":
-        return _is_inside_all(_rule(model), _rule(file))
-    return file["parameter"] is None or Fraction(file["parameter"]) == Fraction(model["parameter"])
+    return True
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """Each method returns the first thing in which the model does not fit the file, or None."""
+
+    rounding: Fraction
+    #: Whether a ball of the model's need only meet the file's, and not lie within it.
+    may_only_meet: bool = False
+
+    def first_difference(self, file: Any, model: Any) -> str | None:
+        for part in ("constraints", "functions"):
+            if len(file[part]) != len(model[part]):
+                count = checker.counted(len(file[part]), part.removesuffix("s"))
+                return f"it has {count}, and the model {len(model[part])}"
+        if file["variables"] != model["variables"]:
+            count = checker.counted(file["variables"], "real variable")
+            return f"it has {count}, and the model {model['variables']}"
+        if fault := self._in_block(file["objective"], model["objective"]):
+            return f"the objective differs in {fault}"
+        if not self._all_fit(_outer(model), _outer(file), None):
+            return "the objective differs in its outer function"
+        for part, find in (("constraints", self._in_block), ("functions", self._in_function)):
+            labels = model.get("names", {}).get(part)
+            for index, (in_file, in_model) in enumerate(zip(file[part], model[part], strict=True)):
+                if fault := find(in_file, in_model):
+                    label = f" ({labels[index]})" if labels and labels[index] else ""
+                    return f"{part.removesuffix('s')} {index}{label} differs in {fault}"
+        return None
+
+    def _in_block(self, file: Any, model: Any) -> str | None:
+        if (file["kind"], file["size"]) != (model["kind"], model["size"]):
+            return "its kind or size"
+        rows = list(_rows(file))
+        constant_size = term_size = 0.0
+        if file["kind"] not in ("nonneg", "soc"):
+            constant_size = max(abs(b) for (b, _), _ in rows)
+            term_size = max((abs(a) for _, terms in rows for a, _ in terms.values()), default=0.0)
+        for index, (own_b, own_terms) in enumerate(_rows(model)):
+            b, terms = rows[index]
+            if not self._fits(own_b, b, constant_size):
+                return f"the constant of row {index}: {_contrast(b, own_b)}"
+            for column in sorted(terms.keys() | own_terms.keys()):
+                a, own = terms.get(column, ZERO), own_terms.get(column, ZERO)
+                # The rounding does not move a coefficient that is not listed.
+                if not self._fits(own, a, term_size if column in terms else None):
+                    return f"a coefficient of row {index}: {_contrast(a, own)}"
+        return None
+
+    def _in_function(self, file: Any, model: Any) -> str | None:
+        if file["layout"] != model["layout"]:
+            return "its layout"
+        if not self._g_fits(file["g"], model["g"]):
+            return "its scalar function g"
+        for part in ("value", "top", "bottom"):
+            if fault := self._in_block(file[part], model[part]):
+                return f"its {part}, in {fault}"
+        return None if self._weight_fits(file["weight"], model["weight"]) else "its weight"
+
+    def _g_fits(self, file: Any, model: Any) -> bool:
+        if file["name"] != model["name"]:
+            return False
+        if file["name"] == "rational":
+            return self._all_fit(_rule(model), _rule(file), None)
+        gap = abs(Fraction(file["parameter"] or 0) - Fraction(model["parameter"] or 0))
+        return gap <= self.rounding if self.may_only_meet else gap == 0
+
+    def _weight_fits(self, file: Any, model: Any) -> bool:
+        if file is None or model is None:
+            return file is model
+        listed, own = (_balls(weight["entries"], weight.get("radii")) for weight in (file, model))
+        own += [ZERO] * (len(listed) - len(own))
+        # The rounding does not move imaginary parts that are not listed.
+        return bool(
+            file["columns"] == model["columns"]
+            and self._all_fit(own[: len(listed)], listed, max(abs(entry) for entry, _ in listed))
+            and all(self._fits(ball, ZERO, None) for ball in own[len(listed) :])
+        )
+
+    def _all_fit(self, own: list[Enclosure], listed: list[Enclosure], size: float | None) -> bool:
+        if len(own) != len(listed):
+            return False
+        return all(self._fits(a, b, size) for a, b in zip(own, listed, strict=True))
+
+    def _fits(self, own: Enclosure, listed: Enclosure, size: float | None) -> bool:
+        """Returns whether |a − b| + r_a <= r_b + ε max(|b|, size), in exact arithmetic.
+
+        With no size, the rounding does not count. For balls that need only meet, r_a changes sides.
+        """
+        (a, own_radius), (b, radius) = own, listed
+        if a == b and own_radius <= radius:
+            return True
+        distance, allowed = abs(Fraction(a) - Fraction(b)), Fraction(radius)
+        if size is not None:
+            allowed += self.rounding * Fraction(max(abs(b), size))
+        if self.may_only_meet:
+            return distance <= allowed + Fraction(own_radius)
+        return distance + Fraction(own_radius) <= allowed
+
+
+def _contrast(listed: Enclosure, own: Enclosure) -> str:
+    in_file, in_model = (f"{a} +- {float(r):.2g}" if r else f"{a}" for a, r in (listed, own))
+    return f"the file has {in_file}, and the model {in_model}"
 
 
 def _rows(block: Any) -> Iterator[tuple[Enclosure, dict[int, Enclosure]]]:
@@ -134,20 +183,3 @@ def _rule(g: Any) -> list[Enclosure]:
     rule, share = g["parameter"], Fraction(float(g.get("radius", 0)))
     values = [rule["offset"], rule["slope"], rule["centre"], *rule["t"], *rule["s"], *rule["w"]]
     return [(value, share * abs(Fraction(value))) for value in map(float, values)]
-
-
-def _is_inside_all(
-    inner: list[Enclosure], outer: list[Enclosure], rounding: float = 0.0, size: float = 0.0
-) -> bool:
-    if len(inner) != len(outer):
-        return False
-    return all(_is_inside(a, b, rounding, size) for a, b in zip(inner, outer, strict=True))
-
-
-def _is_inside(inner: Enclosure, outer: Enclosure, rounding: float, size: float) -> bool:
-    """Returns whether |a − b| + r_a <= r_b + ε max(|b|, size), in exact arithmetic."""
-    (a, inner_radius), (b, outer_radius) = inner, outer
-    if a == b and inner_radius <= outer_radius:
-        return True
-    allowed = Fraction(outer_radius) + Fraction(rounding) * Fraction(max(abs(b), size))
-    return abs(Fraction(a) - Fraction(b)) + Fraction(inner_radius) <= allowed

@@ -94,7 +94,8 @@ class Draft:
         u = point.u if point.is_feasible and not point.upper >= value else frame.coordinates(x)
         for document in _while_possible(points(self.transcript, frame, u, inside, aim)):
             with suppress(checker.Refused, checker.NotACertificate), checker.precisely():
-                ceiling = -self.model.apply_outer(sign * checker.value_at(self.model, document))
+                row = checker.primal_bound(self.model, document).value
+                ceiling = -self.model.apply_outer(sign * row)
                 return draft | {"other": _decimal(ceiling.lower(), -sign), "point": document}
         return draft
 
