@@ -189,9 +189,8 @@ def test_names_that_could_be_taken_for_each_other_are_told_apart():
     lines = lines_of(named("X", "X", "\N{CYRILLIC CAPITAL LETTER HA}", "I", "a + b", "h", width=7))
     assert "X + 2 X#1 + 3 '\\u0425' + 4 'I' + 5 'a + b' + 6 h + 7 h_ − 1 ≥ 0" in lines
     assert any(line.startswith("X#1") and "NOT the same" in line for line in lines)
-    assert "a'#1" not in formulas(named("a", "b")) and "...'#1" in formulas(
-        named("a" * 50, "a" * 51)
-    )
+    assert "X#2 + 2 X + 3 X#2_ − 1 ≥ 0" in lines_of(named("X#2", "X", "X"))
+    assert "...'#1" in formulas(named("a" * 50, "a" * 51))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "ascii"])

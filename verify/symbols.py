@@ -195,8 +195,8 @@ def _part(value: Any, width: int) -> tuple[int, float]:
 
 def _safe_name(name: str) -> str:
     """Returns a plain name as it is, and any other in quotes, with escapes for all but ASCII."""
-    is_plain = re.fullmatch(f"[{_LETTER}][{_LETTER}0-9]*", name) and name not in _RESERVED
-    if is_plain and len(name) <= LONGEST_NAME:
+    is_plain = re.fullmatch(f"[{_LETTER}][{_LETTER}0-9]*(#[0-9]+)?", name)
+    if is_plain and name not in _RESERVED and len(name) <= LONGEST_NAME:
         return name
     return ascii(name if len(name) <= LONGEST_NAME else name[:LONGEST_NAME] + "...")
 
