@@ -11,7 +11,7 @@ import numpy as np
 
 from ..linear.memory import available_bytes
 from ..linear.program import Program, Rows
-from .threads import has_lost_openmp
+from .qics_health import known_fault
 
 FIRST_ORDER = "scs"
 
@@ -74,7 +74,8 @@ def _first_order_step(program: Program) -> float:
 
 
 def has_qics() -> bool:
-    return find_spec("qics") is not None and not has_lost_openmp()
+    """Returns whether QICS can be used, as far as is known without importing it."""
+    return find_spec("qics") is not None and not known_fault()
 
 
 def has_mosek() -> bool:

@@ -14,7 +14,8 @@ from ..linear.budget import spend
 from ..linear.memory import refuse_beyond_memory
 from ..linear.program import Program, Rows
 from .base import Request, Solution
-from .choice import bytes_needed, has_mosek, has_qics, seconds_for
+from .choice import bytes_needed, has_mosek, seconds_for
+from .qics_health import fault_on_import
 from .scaling import scaled
 
 SOLVERS = ("clarabel", "scs", "cvxopt", "qics", "mosek")
@@ -23,8 +24,9 @@ DIVERGED = 1e20
 
 
 def is_available(name: Any) -> bool:
-    is_installed = name in SOLVERS and find_spec(name) is not None
-    return is_installed and (name != "mosek" or has_mosek()) and (name != "qics" or has_qics())
+    if name not in SOLVERS or find_spec(name) is None:
+        return False
+    return has_mosek() if name == "mosek" else name != "qics" or not fault_on_import()
 
 
 def require_available(name: Any) -> None:
@@ -34,15 +36,14 @@ def require_available(name: Any) -> None:
         raise ModelError(f"solver {name!r} is not installed; `pip install {name}` adds it")
     if name == "mosek" and not has_mosek():
         raise ModelError("solver 'mosek' has no licence here; leave solver out to use an open one")
-    if name == "qics" and not has_qics():
-        raise ModelError(
-            "QICS cannot run in a process that was forked after Numba started its threads; "
-            "use multiprocessing's 'spawn' or 'forkserver'"
-        )
+    if name == "qics" and (fault := fault_on_import()):
+        raise ModelError(fault)
 
 
 def run(name: str, program: Program, request: Request) -> Solution:
     """Solves with variables and objective scaled to size 1, and undoes that."""
+    if name == "qics" and (fault := fault_on_import()):
+        return Solution("failed", message=fault)
     refuse_beyond_memory(
         bytes_needed(name, program),
         f"the program has {program.rows.size:,} rows, and {name} works on dense squares of them",
