@@ -75,6 +75,13 @@ def _domain(node: Any) -> list[Any]:
         return list(node.domain)
     if not isinstance(node, Atom) or isinstance(node, AffAtom | cp.perspective | SuppFuncAtom):
         return []
+    if (
+        isinstance(node, Elementwise)
+        and hasattr(node, "p")
+        and node.p.value % 2 == 0 < node.p.value
+    ):
+        # An even power has a value everywhere, though CVXPY lists a domain for some.
+        return []
     # A constant is held to its domain when it is read, with allowance for its own precision.
     return [constraint for constraint in node._domain() if constraint.variables()]
 
