@@ -252,7 +252,7 @@ class Builder:
         weight: Array | Ball | None = None,
     ) -> Affine:
         """Stands for the perspective of g at (top, bottom), which is concave."""
-        g = (g.as_given or g) if is_enclosing() else simplified(g)
+        g = g.exact() if is_enclosing() else simplified(g)
         names = self.name_of(top), self.name_of(bottom)
         top, bottom = (self._in_domain(a, layout == "entrywise") for a in (top, bottom))
         if g.degree == 1 and layout != "entrywise":

@@ -63,7 +63,7 @@ def misfit(model: Model, function: Function, P: Affine, Q: Affine, label: str) -
     linear, constant = (part.sizes for part in gap.balls())
     sizes = Affine(gap.shape, linear.real + linear.imag, constant.real + constant.imag)
     total = sizes.inner(np.ones(gap.shape)) + Affine.of(Q.order * ENTROPY_OFFSET)
-    return Ball(np.zeros(()), np.asarray(1.0 * ENTROPY_SLOPE)) * total
+    return Ball.error(ENTROPY_SLOPE) * total
 
 
 def _image(function: Function, P: Affine) -> Affine:

@@ -116,6 +116,11 @@ class KeyEntropy(Function):
     def value(self, *arguments: Array) -> float:
         return RelativeEntropy(self.name).value(*self._images(*arguments))
 
+    def enclosure(self, *arguments: Ball) -> Ball:
+        image = through(list(map(Ball.given, self.kraus)), Affine.of(arguments[0]))
+        pinched = through(list(map(Ball.given, self.pinching)), image)
+        return RelativeEntropy(self.name).enclosure(image.ball, pinched.ball)
+
     def _images(self, X: Array) -> tuple[Array, Array]:
         image = np.sum([K @ X @ adjoint(K) for K in self.kraus], axis=0)
         return image, np.sum([Z @ image @ adjoint(Z) for Z in self.pinching], axis=0)
@@ -163,6 +168,13 @@ class RenyiKeyEntropy(KeyEntropy):
         loss = delta * (tsallis.value(sigma, W) + np.trace(W - sigma).real)
         return -math.log1p(-loss) / delta if loss < 1 else math.inf
 
+    def enclosure(self, *arguments: Ball) -> Ball:
+        sigma = through(list(map(Ball.given, self.kraus)), Affine.of(arguments[0]))
+        root = Eigenpairs.of(sigma.ball).matrix(lambda x: x.power(1 / self.alpha))
+        pinched = through(list(map(Ball, self.pinching)), Affine.of(root))
+        gained = Eigenpairs.of(pinched.ball).values.power(self.alpha).sum() - sigma.trace.ball.sum()
+        return gained.log1p() / (1 - self.alpha)
+
     def _best(self, sigma: Array) -> Array:
         values, vectors = psd_eigenpairs(sigma)
         root = recomposed(values ** float(1 / self.alpha), vectors)
@@ -181,7 +193,7 @@ class RenyiKeyEntropy(KeyEntropy):
         isometry, kraus = _narrowed([K[used] for K in given])
         sigma, (ranges, misfit) = through(kraus, X), self._ranges(build)
         # A misfit c of the pinching, as a map, changes θ by at most 3c tr σ.
-        gained = (1 + Ball(np.zeros(()), np.asarray(3 * misfit)) / delta) * sigma.trace
+        gained = (1 + Ball.error(3 * misfit) / delta) * sigma.trace
         if (spanned := joined(np.hstack, ranges)).shape[1] < len(used):
             # W vanishes where no projector reaches.
             for K in given:

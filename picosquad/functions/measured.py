@@ -105,12 +105,7 @@ class RootFidelity(Function):
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         X, Y = sorted(arguments, key=lambda argument: not argument.is_constant)
         if X.is_constant:
-            L = build.eigenpairs(X.ball, build.name_of(X)).factor()
-            build.require_psd(Y)
-            if not L.mid.size:
-                return Affine.of(0.0)
-            seen = Y.between(L.adjoint, L)
-            return build.cone("trace", power(HALF), seen, identity_like(seen))
+            return self._with_constant(build, build.eigenpairs(X.ball, build.name_of(X)), Y)
         n, is_complex = X.order, X.is_complex or Y.is_complex
 
         def best(*arguments: Array) -> Array:
@@ -123,3 +118,17 @@ class RootFidelity(Function):
         Z = entries.mapped(general_basis(n * n, is_complex), (n, n))
         build.block(FIDELITY, X=X, Y=Y, Z=Z)
         return Z.trace
+
+    def _with_constant(self, build: Builder, X: Eigenpairs, Y: Affine) -> Affine:
+        """Returns tr (L* Y L)^½, for X = L L*."""
+        build.require_psd(Y)
+        if not X.rank:
+            return Affine.of(0.0)
+        L, kept, size = X.factor(), X.is_resolved, Ball(X.values.mid.sum()).power(HALF)
+        seen = Y.between(L[:, kept].adjoint, L[:, kept])
+        value = build.cone("trace", power(HALF), seen, identity_like(seen))
+        if kept.all():
+            return value
+        # The other columns K add at most ‖K‖ √(tr Y), and √y <= (c + y / c) / 2.
+        error = Ball.error(X.values[~kept].sum().power(HALF) * 0.5)
+        return value + error * (Affine.of(size) + size.power(-1) * Y.trace)

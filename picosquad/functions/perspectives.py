@@ -176,9 +176,7 @@ class Perspective(Function):
         top, bottom = arguments[::-1] if self.swapped else arguments
         pairs = _definite(bottom)
         root, inverse = pairs.factor(), pairs.factor(Fraction(-1))
-        inner = _definite(inverse.adjoint @ top @ inverse).matrix(
-            (self.g.as_given or self.g).enclosure
-        )
+        inner = _definite(inverse.adjoint @ top @ inverse).matrix(self.g.enclosure)
         matrix = root @ inner @ root.adjoint
         return -matrix if self.convex else matrix
 
@@ -255,7 +253,7 @@ class WeightedTrace(Function):
         return -total if self.convex else total
 
     def enclosure(self, *arguments: Ball) -> Ball:
-        (X,), g = arguments, self.g
+        (X,), g = arguments, self.g.exact()
         C = Ball(np.eye(X.shape[0])) if self.C is None else Ball.given(self.C)
         if g.degree is None or g.is_log:
             return Eigenpairs.of(X).trace_with(C, g.enclosure)

@@ -5,7 +5,7 @@ Each is the perspective of x^p (concave) or −x^p (convex) with |p| <= 1, as X 
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Unpack
 
@@ -19,7 +19,7 @@ from ..linear.hermitian import adjoint, psd_eigenpairs, recomposed
 from ..linear.matrix_functions import Eigenpairs
 from ..model.spectral import quasi_spectrum
 from ..options import Keywords
-from ..quadrature.function import power
+from ..quadrature.function import Monotone, as_fraction, power
 from .base import Builder, Call, Function, Shape, identity_like
 from .perspectives import Perspective, WeightedTrace, checked_weight, perspective_trends
 
@@ -47,10 +47,10 @@ def matrix_geo_mean(
     [[2.0, 0.0], [0.0, 3.0]]
     """
     exact = as_exponent("t", t, -1, 2)
-    p, reflected = _exponent(exact)
+    g, reflected = _power(exact)
     pattern = f"({{0}}) #_{float(exact):g} ({{1}})"
     function = Perspective(
-        "matrix_geo_mean", power(p), pattern, convex=p < 0, swapped=not reflected
+        "matrix_geo_mean", g, pattern, convex=g.at_one < 0, swapped=not reflected
     )
     return Call.of(function, X, Y, options=options)
 
@@ -81,9 +81,9 @@ def trace_mpower(X: Any, t: float, C: Any = None, **options: Unpack[Keywords]) -
                 f"with a weight C, t must be from -1 to 2: tr C X^{t:g} is not convex for every C"
             )
         return Call.of(HighPower(exact), X, options=options)
-    p, reflected = _exponent(exact)
+    g, reflected = _power(exact)
     pattern = f"({{0}})^{t:g}"
-    function = WeightedTrace("trace_mpower", power(p), checked_weight(C), pattern, p < 0, reflected)
+    function = WeightedTrace("trace_mpower", g, checked_weight(C), pattern, g.at_one < 0, reflected)
     return Call.of(function, X, options=options)
 
 
@@ -111,20 +111,23 @@ def lieb_ando(X: Any, Y: Any, K: Any, t: float | Fraction, **options: Unpack[Key
 
 
 def lieb_ando_function(K: Any, t: float | Fraction) -> "LiebAndo":
-    p, reflected = _exponent(t)
-    return LiebAndo(None if K is None else as_matrix("K", K), p, reflected, p < 0)
+    g, reflected = _power(t)
+    return LiebAndo(None if K is None else as_matrix("K", K), g, reflected, g.at_one < 0)
 
 
-def _exponent(t: float | Fraction) -> tuple[Fraction, bool]:
-    """p, and whether it is 1 − t rather than t."""
+def _power(t: float | Fraction) -> tuple[Monotone, bool]:
+    """Returns ±x^p, and whether p is 1 − t rather than t."""
     exact = as_exponent("t", t, -1, 2)
-    return (1 - exact, True) if exact > 1 or exact == 0 else (exact, False)
+    if exact != 1 and as_fraction(float(exact)) == 1:
+        # In a sweep it is meant to be 1, where the function is both convex and concave.
+        return replace(power(Fraction(1)), as_given=power(min(exact, 1 / exact))), False
+    return (power(1 - exact), True) if exact > 1 or exact == 0 else (power(exact), False)
 
 
 @dataclass(frozen=True, eq=False)
 class LiebAndo(Function):
     K: Array | None
-    p: Fraction
+    g: Monotone
     reflected: bool
     convex: bool
     name = "lieb_ando"
@@ -132,12 +135,16 @@ class LiebAndo(Function):
     is_nonnegative = True
 
     @property
+    def p(self) -> Fraction:
+        return self.g.degree or Fraction(0)
+
+    @property
     def is_affine(self) -> bool:  # type: ignore[override]
         return self.p == 1
 
     @property
     def trends(self) -> tuple[int, ...]:  # type: ignore[override]
-        own = perspective_trends(power(self.p), self.convex)
+        own = perspective_trends(self.g, self.convex)
         return own if self.reflected else own[::-1]
 
     def check(self, shapes: Sequence[Shape]) -> None:
@@ -155,12 +162,12 @@ class LiebAndo(Function):
         return f"tr(K*·({names[0]})^{1 - t:g}·K·({names[1]})^{t:g})"
 
     def value(self, *arguments: Array) -> float:
-        total = quasi_spectrum(*self._oriented(*arguments)).total(power(self.p))
+        total = quasi_spectrum(*self._oriented(*arguments)).total(self.g)
         return -total if self.convex else total
 
     def enclosure(self, *arguments: Ball) -> Ball:
         top, bottom, given = self._oriented(*arguments)
-        if self.p == 1:
+        if self.g.exact().degree == 1:
             weight = Ball(np.eye(bottom.shape[0]))
         else:
             weight = Eigenpairs.of(bottom).matrix(lambda x: x.power(1 - self.p))
@@ -170,7 +177,7 @@ class LiebAndo(Function):
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         top, bottom, K = self._oriented(*arguments)
-        total = build.cone("quasi", power(self.p), top, bottom, K)
+        total = build.cone("quasi", self.g, top, bottom, K)
         return -total if self.convex else total
 
     def _oriented(self, X: Any, Y: Any) -> tuple[Any, Any, Array | None]:

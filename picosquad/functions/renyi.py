@@ -122,6 +122,17 @@ class Trace(ABC):
     def value(self, X: Array, Y: Array) -> float:
         return abs(self.spectrum(X, Y).total(power(self.p)))
 
+    def _kept(self, X: Eigenpairs) -> Array:
+        """Returns which columns of X's factor go into cones. Below α = 1 tiny ones need not."""
+        return X.is_resolved | (self.p < 0)
+
+    def _left_out(self, size: Ball, Y: Affine, u: Affine) -> Affine:
+        """Returns 0, with radii for columns that add at most size · (tr Y / u)^p to Q.
+
+        Their trace is at most `size` too, and u (y / u)^p <= u + p y.
+        """
+        return Ball.error(size) * (1 / self.p * u + Y.trace) if size.sizes else Affine.of(0.0)
+
 
 class Petz(Trace):
     def spectrum(self, X: Array, Y: Array) -> Spectrum:
@@ -131,9 +142,10 @@ class Petz(Trace):
         return build.cone("quasi", deformed_log(self.p), Y, X)
 
     def scaled_excess(self, build: Builder, X: Eigenpairs, Y: Affine, u: Affine) -> Affine:
-        uI, weight = _times(u, np.eye(Y.order)), X.factor(1 - self.p)
-        of_Y = build.cone("trace", deformed_log(self.p), Y, uI, weight)
-        return of_Y + X.values.entropy(self.p).sum() * u
+        L, kept = X.factor(1 - self.p), self._kept(X)
+        of_Y = build.cone("trace", deformed_log(self.p), Y, _times(u, np.eye(Y.order)), L[:, kept])
+        rest = self._left_out(X.values[~kept].power(1 - self.p).sum(), Y, u)
+        return of_Y + X.values.entropy(self.p).sum() * u + rest
 
     def enclosure(self, X: Ball, Y: Ball) -> Ball:
         weight = Eigenpairs.of(X).matrix(lambda x: x.power(1 - self.p))
@@ -172,12 +184,14 @@ class Sandwiched(Trace):
 
     def scaled_excess(self, build: Builder, X: Eigenpairs, Y: Affine, u: Affine) -> Affine:
         """With X = L L* and s = p / α, Q is tr S^α for S = L* Y^s L = L* L + s H."""
-        s, uI = self.p / (1 - self.p), _times(u, np.eye(Y.order))
-        H = build.cone("trace" if X.rank == 1 else "matrix", deformed_log(s), Y, uI, X.factor())
-        H = H if s == 1 else build.below(H, is_matrix=X.rank > 1)
-        S = _times(u, X.diagonalised) + s * H
-        entropy = build.cone("trace", deformed_log(self.p), _times(u, np.eye(X.rank)), S)
-        return entropy + 1 / (1 - self.p) * H.trace
+        s, L, kept = self.p / (1 - self.p), X.factor(), self._kept(X)
+        uI, rank = _times(u, np.eye(Y.order)), int(kept.sum())
+        H = build.cone("trace" if rank == 1 else "matrix", deformed_log(s), Y, uI, L[:, kept])
+        H = H if s == 1 else build.below(H, is_matrix=rank > 1)
+        S = _times(u, X.diagonalised[kept][:, kept]) + s * H
+        entropy = build.cone("trace", deformed_log(self.p), _times(u, np.eye(rank)), S)
+        rest = self._left_out(X.values[~kept].sum().power(1 - self.p), Y, u)
+        return entropy + 1 / (1 - self.p) * H.trace + rest
 
     def enclosure(self, X: Ball, Y: Ball) -> Ball:
         # A finite Q has no weight of X on the kernel of Y, unless p > 0, where that counts as 0.

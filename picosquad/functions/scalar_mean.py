@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from .base import Builder, Function
 from ..linear.affine import Affine, Array
 from ..quadrature.function import power
+from .base import Builder, Function
 
 
 @dataclass(frozen=True)

@@ -28,11 +28,15 @@ class Statement:
     _labels: set[str] = field(default_factory=set)
 
     def place(self, use: Use) -> Affine:
+        return self.listed(use).place(self.model)
+
+    def listed(self, use: Use) -> Use:
+        """Records the use under a label of its own, and returns it."""
         if use.label in self._labels:
             use = replace(use, tag=f"{use.function.name}#{len(self.uses) + 1}")
         self._labels.add(use.label)
         self.uses.append(use)
-        return use.place(self.model)
+        return use
 
     def apply(self, function: Function, *arguments: Affine, names: tuple[str, ...] = ()) -> Affine:
         function.check_shapes([argument.shape for argument in arguments])

@@ -85,6 +85,11 @@ class Ball:
             radius = (other - mid).sizes
         return cls(mid, UPWARDS * radius if radius.any() else None)
 
+    @classmethod
+    def error(cls, size: "Ball | float") -> "Ball":
+        """Returns the ball at 0 that holds every real number up to this size."""
+        return cls(np.zeros(()), UPWARDS * np.asarray(cls.of(size).sizes))
+
     def within(self, share: float) -> "Ball":
         """Returns the ball in which each number may move by this share of itself as well."""
         if not (share and is_enclosing()):

@@ -23,6 +23,8 @@ from .hermitian import EPSILON, adjoint, is_diagonal, psd_eigenpairs, real_if_po
 
 # An eigenvalue below this share of the largest has lost half of its digits to rounding.
 ILL_CONDITIONED = 1e-8
+# An eigenvalue is told from 0 if it is this many times its radius.
+RESOLVED = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,11 @@ class Eigenpairs:
     @property
     def rank(self) -> int:
         return self.values.shape[0]
+
+    @property
+    def is_resolved(self) -> Array:
+        """Which eigenvalues stand clear of 0. In a solve all do, since the others are gone."""
+        return np.asarray(self.values.mid > RESOLVED * self.values.radii)
 
     @property
     def diagonalised(self) -> Ball:

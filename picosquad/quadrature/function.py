@@ -94,10 +94,16 @@ class Monotone:
         height = self.at_one + (x - 1) * (inverse @ mass)
         return height, inverse**2 @ mass, inverse**3 @ (2 * grid.t * mass)
 
+    def exact(self) -> "Monotone":
+        """Returns the function at the very exponent that was given, as a certificate needs it."""
+        if self.as_given and self.degree == 1:
+            raise Uncertifiable("an exponent is 1 only up to rounding; give exactly 1")
+        return self.as_given or self
+
     def enclosure(self, x: Ball) -> Ball:
         """Returns a ball that holds g at the members of x, if g is a logarithm or a power."""
-        if (p := self.degree) is None:
-            raise Uncertifiable(f"{self.name} of a constant cannot be enclosed")
+        if (p := self.exact().degree) is None:
+            raise Uncertifiable(f"{self.name} has no formula in balls")
         if self.at_one == 0:
             return x.deformed_log(p)
         return x.power(p) if p > 0 else -x.power(p)

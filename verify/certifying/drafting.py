@@ -29,6 +29,8 @@ from .starts import Start, from_answer
 from .statement import Stated
 
 DIGITS = 15
+# If this many guesses reach the target in floats but not in balls, the radii are what is missing.
+PATIENCE = 3
 # The radii of an entropy difference hold up to this trace.
 LARGEST_TRACE = 1e100
 
@@ -136,9 +138,11 @@ class Draft:
                 elif found.excess() <= 1:
                     waiting.append((promise, (point, multipliers)))
             is_hopeless = point.is_feasible and point.upper < least
-            if best_floor() >= target or is_hopeless or time.monotonic() > self.settings.deadline:
+            is_done = best_floor() >= target or len(proved) >= PATIENCE
+            if is_done or is_hopeless or time.monotonic() > self.settings.deadline:
                 break
-        for promise, guess in sorted(waiting, key=lambda each: -each[0])[:4]:
+        waiting.sort(key=lambda each: -each[0])
+        for promise, guess in waiting[:4] if len(proved) < PATIENCE else ():
             # Only one that would halve the shortfall is worth a proof.
             if not target - promise >= (target - best_floor()) / 2:
                 attempt(guess)

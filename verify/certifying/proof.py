@@ -33,6 +33,8 @@ from .transcript import Transcript, cut_documents, diagonal_rows, sparse_rows
 # Balancing changes the residual, so each round's margins have this many times more to spare.
 SPARE = 3
 MOST_ROUNDS = 5
+# Where margins cost much, they are mostly those of radii, and one more round has this many to spare.
+SPARING = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,29 +65,37 @@ class Prover:
     def proof(self, point: Point, multipliers: Multipliers, loss: float) -> Proof | None:
         pieces = zip(self.frame.pieces, multipliers.cuts, strict=True)
         multipliers = Multipliers(multipliers.z, [_provable(p.cone, cut) for p, cut in pieces])
-        margins, inverse = np.zeros(self.cones.length), None
-        for count in range(1, MOST_ROUNDS + 1):
+        margins, inverse, proof = np.zeros(self.cones.length), None, None
+        for count in range(1, MOST_ROUNDS + 2):
             tilt = self._in_frame(margins)
             with self._tilted(tilt):
                 multipliers = self.repairs.balanced(point, multipliers, loss)
             whole = replace(multipliers, z=multipliers.z + tilt)
             z = self._rows(whole, margins)
             if not np.isfinite(z).all():
-                return None
+                break
             inverse = inverse or self._inverse(z)
             document = self._document(z, whole, inverse)
             try:
                 found = self._dual_bound(document)
                 needed = self._needed(found, z)
-                if (needed <= margins + self._depths(z - margins)).all():
+                if is_enough := (needed <= margins + self._depths(z - margins)).all():
                     checker.require_margins(self.model, found)
-                    return Proof(found.floor.lower(), document)
-                self.fault = "the multipliers have no room to pay for the rounding"
             except (checker.Refused, checker.NotACertificate) as error:
                 self.fault = str(error)
-                return None
-            margins = np.maximum(margins, SPARE**count * needed)
-        return None
+                break
+            if proof:
+                is_better = is_enough and found.floor.lower() > proof.floor
+                return Proof(found.floor.lower(), document) if is_better else proof
+            if not is_enough:
+                self.fault = "the multipliers have no room to pay for the rounding"
+                margins = np.maximum(margins, SPARE**count * needed)
+                continue
+            proof = Proof(found.floor.lower(), document)
+            if not abs(tilt @ point.rows) > loss:
+                break
+            margins = SPARING * needed
+        return proof
 
     def _dual_bound(self, document: dict[str, Any]) -> checker.DualBound:
         """Each attempt has the checker's whole allowance of work."""

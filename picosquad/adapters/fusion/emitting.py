@@ -146,12 +146,13 @@ def apply(M: Any, call: Call) -> Any:
 
 
 def require_bound(statement: Statement, use: Use, bound: Affine, name: str) -> None:
-    value = statement.place(use).reshaped(bound.shape)
+    use = statement.listed(use)
     is_constant = not use.options.pinned and all(a.is_constant for a in use.arguments)
     if is_constant and (exact := use.evaluated(statement.model)):
         # A constant has no wrong side, and users subtract such values freely.
         statement.model.require("zero", bound - exact.reshaped(bound.shape), name)
         return
+    value = use.place(statement.model).reshaped(bound.shape)
     if use.function.is_affine:
         statement.model.require(
             "zero", _entries(bound - value, use.function.output == "matrix"), name
