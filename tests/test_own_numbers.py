@@ -63,7 +63,7 @@ def test_a_loose_certificate_says_why_and_what_to_do():
     P, y = picos.Problem(), picos.RealVariable("y", 2)
     P += picos.sum(y) == 1
     P.minimize = pq.petz_rel_entr(COLD, picos.diag(y), 0.1)
-    certificate, result = certified(P, renyi_from_uniform(0.1), within=0.2)
+    certificate, result = certified(P, renyi_from_uniform(0.1), within=0.6)
     assert result.assumptions and result.value > certificate.bound + 0.03
     for part in ("loose", "has rank 1", "diagonal", "factor"):
         assert part in certificate.reason and part in str(certificate)

@@ -202,7 +202,13 @@ class Use:
     def place(self, model: Model) -> Affine:
         """Adds its cones to the model, and returns the expression that stands for its value."""
         build = self._builder(model)
-        return self.function.bound(build, *build.arguments)
+        try:
+            return self.function.bound(build, *build.arguments)
+        except Uncertifiable as error:
+            raise Uncertifiable(
+                f"in {self.label}, {error}. If a constant is singular, state the model on its "
+                "support, or in a basis in which it is diagonal"
+            ) from None
 
     def evaluated(self, model: Model) -> Affine | None:
         """Returns its value at arguments that are all constants, or None if that is infinite."""

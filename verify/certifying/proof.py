@@ -33,7 +33,7 @@ from .transcript import Transcript, cut_documents, diagonal_rows, sparse_rows
 # Balancing changes the residual, so each round's margins have this many times more to spare.
 SPARE = 3
 MOST_ROUNDS = 5
-# Where margins cost much, they are mostly those of radii, and one more round has this many to spare.
+# Margins that cost much are mostly those of radii, so one more round tries this factor.
 SPARING = 1.1
 
 

@@ -41,9 +41,7 @@ class Stated:
                 "a certificate assumes nothing, but this model is read with an assumption. "
                 + " ".join(straight.model.assumptions)
             )
-        return cls.from_model(
-            straight, getattr(reading, "variables", {}), frontend.written(subject).objective
-        )
+        return cls.from_model(straight, reading.variables, frontend.written(subject).objective)
 
     @classmethod
     def from_model(
