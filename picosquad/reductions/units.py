@@ -51,6 +51,11 @@ def in_own_units(model: Model) -> Rescaled:
     return replace(_rescaled(model, units), maps=maps, thin=thin)
 
 
+def in_large_units(model: Model) -> Rescaled:
+    """Returns the model with the same rows, and new units only where one counts for too little."""
+    return _rescaled(model, np.maximum(_units(model), 1))
+
+
 def _with_domains(model: Model, typed: Typed) -> Model:
     """Returns a copy that has the domains of thin arguments as constraints, which can be scaled."""
     model = model.copy()

@@ -48,7 +48,7 @@ def from_a_start(repairs: Repairs, start: Start, aim: float) -> Iterator[Guess]:
     normal = np.zeros(len(z)) if interior is None else face_normal(frame, interior)
     slopes = lagrangian(frame, Multipliers(z, cuts.at(point, z))).totals
     size = largest(slopes * ~frame.on_values) or 1.0
-    given = source.multipliers if source and not source.maps else None
+    given = source.multipliers if source else None
     if source and source.frame and given and given.rows is not None:
         rows, of_domains = transferred(frame, frame.variables(u), source.frame, given)
         # Multipliers that are only what a solver leaves of a zero can keep the rest from balancing.

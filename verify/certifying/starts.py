@@ -54,8 +54,10 @@ def from_answer(stated: Stated, frame: Frame, found: Answer) -> Start:
     """Returns the solve's point and duals. Its model may lack directions that it read as 0."""
     assert found.x is not None
     old, transcript, source = found.model, stated.transcript, found.source
-    inside = source.reduction.interior if source and not source.maps else None
     solved = in_own_units(old)
+    # A later search, in the units of its own point, has other variables again.
+    first = source if source and source.maps.keys() <= solved.maps.keys() else None
+    inside = first.reduction.interior if first else None
 
     def carried(x: Array) -> Array:
         return transcript.as_rescaled(_carried(x, old, transcript.model))
@@ -65,7 +67,7 @@ def from_answer(stated: Stated, frame: Frame, found: Answer) -> Start:
         frame.cones.clipped(frame.gathered(_duals(source, old, transcript.model))),
         *found.own_ends,
         None if inside is None else carried(solved.completed(inside)),
-        source if _columns(solved.model) == _columns(frame.model) else None,
+        first if _columns(solved.model) == _columns(frame.model) else None,
     )
 
 

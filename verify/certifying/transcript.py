@@ -19,7 +19,7 @@ from picosquad.model.model import Model
 from picosquad.quadrature.function import Monotone
 from picosquad.quadrature.means import arithmetic_geometric, logarithmic
 from picosquad.quadrature.measures import Atoms
-from picosquad.reductions.units import in_own_units
+from picosquad.reductions.units import in_large_units
 
 # Covers reading a user's nodes and weights as simple fractions, and rounding them to a rule.
 ATOMS_RADIUS = 2.0**-40
@@ -44,7 +44,7 @@ class Transcript:
             np.array([kind.length for kind in self.kinds], int),
         )
         #: The same rows in variables of a sensible size, in which to search.
-        self.rescaled = in_own_units(model)
+        self.rescaled = in_large_units(model)
         written = self.rescaled.written
         units = identity(model.width) if written is None else written.linear
         self._per_unit = sp.csr_array((1 / units.data, units.indices, units.indptr), units.shape)
