@@ -38,7 +38,7 @@ def attempt(name, problem, optimum, doubt, limit):
     found = certify(problem, time_limit=limit)
     seconds, gap, is_false = time.process_time() - began, math.nan, False
     if found.ok:
-        sign = 1 if "at least" in str(found).splitlines()[1] else -1
+        sign = 1 if json.loads(found._data)["claim"] == "minimum" else -1
         gap = sign * (optimum - found.bound)
         is_false = gap < -doubt or (
             found.other is not None and sign * (optimum - found.other) > doubt
