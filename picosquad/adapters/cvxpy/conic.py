@@ -79,6 +79,20 @@ class Conic:
         for bounds in _joined(self.bounds, _family_of_functions, MOST_FUNCTIONS):
             self._apply(bounds)
 
+    def may_gain_from(self, column: int, own: Requirement) -> bool:
+        """Returns whether raising a variable may help the objective, or any cone but its own."""
+
+        def slopes(x: Affine) -> Array:
+            return np.asarray(x.linear.data[x.linear.indices == column])
+
+        rows = [-self.statement.model.objective]
+        others = [x for each in self.bounds for x in each.arguments]
+        rows += [each.limit if each.function.convex else -each.limit for each in self.bounds]
+        for each in self.requirements:
+            if each is not own:
+                (rows if each.kind == "nonneg" else others).append(each.expression)
+        return any((slopes(x) > 0).any() for x in rows) or any(slopes(x).any() for x in others)
+
     def _require(self, group: list[Requirement]) -> None:
         parts, kind = [each.rows for each in group], group[0].kind
         whole = parts[0]

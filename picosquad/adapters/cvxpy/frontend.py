@@ -9,7 +9,8 @@ import numpy as np
 from ...errors import ModelError
 from ...linear.affine import Array
 from ..emission import Emitted, assembled
-from ..written import Written, abridged, declared, shortened
+from ..written import Written, abridged, declared
+from .names import Names
 from .reading import Reading
 from .translation import ENTROPIES
 from .tree import dense, kind_of, value_of, walk
@@ -28,10 +29,16 @@ def own_solution(problem: Any) -> object:
     return None if problem.solution is None else weakref.ref(problem.solution)
 
 
+def name_of(problem: Any, variable: Any) -> str:
+    """Returns the name that a variable has in `Reading.variables`, or nothing if it is none."""
+    return Names(walk([problem])).of(variable) if isinstance(variable, cp.Variable) else ""
+
+
 def written(problem: Any) -> Written:
+    names = Names(walk([problem]))
     variables = (
         declared(
-            v.name(),
+            names.of(v),
             v.shape,
             "Hermitian" if v.attributes["hermitian"] else "complex" if v.is_complex() else "real",
         )
@@ -40,10 +47,8 @@ def written(problem: Any) -> Written:
     return Written(
         "",
         "maximise" if isinstance(problem.objective, cp.Maximize) else "minimise",
-        shortened(" ".join(problem.objective.args[0].name().split())),
-        abridged(
-            (" ".join(str(each).split()) for each in problem.constraints), len(problem.constraints)
-        ),
+        names.of(problem.objective),
+        abridged(map(names.of, problem.constraints), len(problem.constraints)),
         abridged(variables, len(problem.variables())),
     )
 

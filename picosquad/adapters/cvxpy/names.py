@@ -11,7 +11,7 @@ from ..emission import sketch
 from ..written import shortened
 from .tree import dense, kind_of
 
-MOST_LEVELS, MOST_ARGUMENTS = 6, 4
+MOST_LEVELS, MOST_ARGUMENTS = 8, 6
 
 _OPERATORS = {
     "AddExpression": " + ",
@@ -43,10 +43,10 @@ _SPELLINGS = {
 class Names:
     """CVXPY numbers unnamed leaves by a counter of the process, and we by their order."""
 
-    def __init__(self, leaves: Iterable[Any]) -> None:
+    def __init__(self, nodes: Iterable[Any]) -> None:
         self._leaves: dict[int, str] = {}
         counts: Counter[str] = Counter()
-        for leaf in leaves:
+        for leaf in (node for node in nodes if kind_of(node) in ("Variable", "Parameter")):
             prefix = "var" if isinstance(leaf, cp.Variable) else "param"
             is_named = leaf.name() != f"{prefix}{leaf.id}"
             name = leaf.name() if is_named else prefix
@@ -57,7 +57,7 @@ class Names:
 
     def of(self, node: Any) -> str:
         if kind_of(node) in ("Variable", "Parameter"):
-            return self._leaves[node.id]
+            return str(self._leaves.get(node.id, node.name()))
         return shortened(getattr(node, "label", None) or self._text(node, MOST_LEVELS))
 
     def _text(self, node: Any, levels: int) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import ModelError
 from ...linear.affine import Affine, Array, stacked
+from ...linear.enclosure import is_enclosing
 from .arrays import fibres, places, repeated, row_sums
 from .conic import Scope
 from .tree import NotDCP
@@ -45,26 +46,59 @@ def below_mean(scope: Scope, factors: Affine, weights: Sequence[Fraction]) -> Af
 
     The factors come one after another, and must be nonnegative. The weights add up to 1.
     """
-    table = places((len(weights), factors.size // len(weights)))
-    mean = scope.variable(table.shape[1])
-    denominator = math.lcm(*(weight.denominator for weight in weights))
-    if len(weights) == 1:
-        scope.nonneg(stacked([factors, factors - mean]))
-    elif denominator <= max(LARGEST_DENOMINATOR, len(weights) ** 2):
-        _by_square_roots(scope, factors, [int(w * denominator) for w in weights], mean)
-    else:
-        half = len(weights) // 2
-        sides = [(table[:half], weights[:half]), (table[half:], weights[half:])]
-        first, second = (_mean_of_some(scope, factors, *side) for side in sides)
-        scope.mean(first, second, Fraction(sum(weights[:half])), mean)
+    mean = scope.variable(factors.size // len(weights))
+    _require_below(scope, factors, weights, mean)
     return mean
 
 
-def _mean_of_some(
-    scope: Scope, factors: Affine, rows: Array, weights: Sequence[Fraction]
-) -> Affine:
-    chosen, total = factors.picked(rows.ravel()), sum(weights)
-    return chosen if len(weights) == 1 else below_mean(scope, chosen, [w / total for w in weights])
+def _require_below(
+    scope: Scope, factors: Affine, weights: Sequence[Fraction], mean: Affine
+) -> None:
+    """Requires mean <= Π factor^weight. It may or may not exclude a negative mean."""
+    # A solve reads 0.3 as 3/10, which it is to rounding. A certificate is about the float.
+    counts = _counts(weights if is_enclosing() else _simplified(weights))
+    if len(weights) == 1:
+        scope.nonneg(stacked([factors, factors - mean]))
+    elif counts:
+        _by_square_roots(scope, factors, counts, mean)
+    else:
+        _by_halves(scope, factors, weights, mean)
+
+
+def _simplified(weights: Sequence[Fraction]) -> Sequence[Fraction]:
+    """Returns simple fractions that the weights are to rounding, or else the weights."""
+    simple = [weight.limit_denominator(LARGEST_DENOMINATOR) for weight in weights]
+    is_near = all(abs(s / w - 1) <= 2.0**-50 for s, w in zip(simple, weights, strict=True))
+    return simple if is_near and sum(simple) == 1 else weights
+
+
+def _counts(weights: Sequence[Fraction]) -> list[int] | None:
+    """Returns the numerators over a common denominator, if that is small."""
+    denominator = math.lcm(*(weight.denominator for weight in weights))
+    is_small = denominator <= max(LARGEST_DENOMINATOR, len(weights) ** 2)
+    return [int(weight * denominator) for weight in weights] if is_small else None
+
+
+def _inner_mean(scope: Scope, factors: Affine, weights: Sequence[Fraction]) -> Affine:
+    """Returns helpers for a mean on the way to another, which a certificate may do without."""
+    size, powers = factors.size // len(weights), np.array(weights, float)[:, None]
+
+    def best(x: Array) -> Array:
+        return np.asarray(np.prod(np.maximum(factors.at(x).reshape(-1, size), 0) ** powers, axis=0))
+
+    return scope.conic.statement.model.helper((size, 1), best)
+
+
+def _by_halves(scope: Scope, factors: Affine, weights: Sequence[Fraction], mean: Affine) -> None:
+    """States it as the mean of two means, each of half of the factors."""
+    table, half, sides = places((len(weights), mean.size)), len(weights) // 2, []
+    for own in slice(half), slice(half, None):
+        side, total = factors.picked(table[own].ravel()), sum(weights[own])
+        if len(shares := [weight / total for weight in weights[own]]) > 1:
+            parts, side = side, _inner_mean(scope, side, shares)
+            _by_halves(scope, parts, shares, side)
+        sides.append(side)
+    scope.mean(sides[0], sides[1], Fraction(sum(weights[:half])), mean)
 
 
 def _by_square_roots(scope: Scope, factors: Affine, counts: list[int], mean: Affine) -> None:
@@ -80,7 +114,7 @@ def _by_square_roots(scope: Scope, factors: Affine, counts: list[int], mean: Aff
     for digit in range(digits):
         pool = stacked([*carried, terms.picked(table[powers >> digit & 1 == 1].ravel())])
         left, right = map(pool.picked, places((2, pool.size // 2)))
-        carried = [mean if digit == digits - 1 else scope.variable(left.size)]
+        carried = [mean if digit == digits - 1 else _inner_mean(scope, pool, [Fraction(1, 2)] * 2)]
         scope.squares(carried[0], left, right)
 
 
@@ -112,10 +146,13 @@ def power(scope: Scope, node: Any, x: Affine) -> Affine:
     elif p == -1:
         scope.squares(one, x, t)
     elif p < 0:
-        scope.nonneg(mean_of_two(scope, x, t, p / (p - 1)) - one)
-    else:
+        _require_below(scope, stacked([x, t]), [p / (p - 1), 1 / (1 - p)], one)
+    elif is_even:
         root = mean_of_two(scope, t, one, 1 / p)
-        scope.nonneg(stacked([root - x, root + x if is_even else x]))
+        scope.nonneg(stacked([root - x, root + x]))
+    else:
+        scope.nonneg(x)
+        _require_below(scope, stacked([t, one]), [1 / p, 1 - 1 / p], x)
     return t
 
 

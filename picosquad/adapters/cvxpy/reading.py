@@ -26,11 +26,10 @@ class Reading:
         if not isinstance(problem, cp.Problem):
             raise ModelError(f"model must be a cvxpy.Problem, not {type(problem).__name__}")
         self.problem, nodes = problem, list(walk([problem]))
-        leaves = [node for node in nodes if kind_of(node) in ("Variable", "Parameter")]
-        for leaf in leaves:
-            if isinstance(leaf, cp.Parameter) and value_of(leaf) is None:
-                raise Unset(f"the parameter {leaf.name()} has no value")
-        self.names = Names(leaves)
+        for node in nodes:
+            if kind_of(node) == "Parameter" and value_of(node) is None:
+                raise Unset(f"the parameter {node.name()} has no value")
+        self.names = Names(nodes)
         self._translator = Translator(self.names)
         self.statement = self._translator.conic.statement
         try:

@@ -12,13 +12,13 @@ import scipy.sparse as sp
 from ...errors import ModelError
 from ...functions import entropies
 from ...functions.base import Function
-from ...linear.affine import Affine, largest, stacked
+from ...linear.affine import Affine, stacked
 from ...linear.constants import ROUNDING_ALLOWANCE
 from ...linear.enclosure import is_enclosing
 from . import atoms
 from .affine_atoms import LINEAR, PRODUCTS, WRAPS, product, runs_of
 from .arrays import as_matrix, matrices, zeros
-from .conic import Conic, Scope
+from .conic import Conic, Requirement, Scope
 from .constants import Nonzeros, given, reciprocal
 from .constraints import CONSTRAINTS, Duals
 from .folding import folded
@@ -54,6 +54,8 @@ class Translator:
         self._misjudged: list[Any] = []
         #: Arguments that only the equalities can make Hermitian, each with its atom.
         self._unsymmetric: list[tuple[Affine, Any]] = []
+        #: Upper bounds whose use CVXPY has not checked, each with its own cone and its atom.
+        self._doubtful: list[tuple[Affine, Requirement, Any]] = []
 
     def scope(self, node: Any) -> Scope:
         return Scope(self.conic, partial(self.names.of, node), self._unit)
@@ -100,7 +102,7 @@ class Translator:
 
     def finish(self) -> None:
         """Writes all that was stated into the model."""
-        self._check_symmetry()
+        self._check()
         self.conic.write()
 
     def expression(self, node: Any) -> Affine:
@@ -245,7 +247,11 @@ class Translator:
                 parts.append(self.conic.statement.hermitian(matrix, self.names.of(source)))
         return [*arguments[:index], stacked(parts), *arguments[index + 1 :]]
 
-    def _check_symmetry(self) -> None:
+    def _check(self) -> None:
+        """Refuses what only the whole problem shows to be wrong."""
+        for bound, own, node in self._doubtful:
+            if self.conic.may_gain_from(int(bound.columns[0]), own):
+                raise NotDCP(f"{self.names.of(node)} is used against the sign of its matrix")
         equalities = [each.rows for each in self.conic.requirements if each.kind == "zero"]
         for matrix, node in self._unsymmetric:
             if not is_hermitian_where(matrix, equalities):
@@ -277,16 +283,11 @@ class Translator:
         if not np.isfinite(P.values.mid).all():
             raise ModelError(f"{self.names.of(node)} contains NaN or infinity")
         matrix = P.as_sparse((x.size, x.size))
-        # CVXPY takes a matrix for both PSD and NSD if all its eigenvalues are below 1e-10.
         is_convex = matrix.mid.diagonal().real.sum() >= 0
-        if node.is_atom_convex() == node.is_atom_concave() and largest(P.values.mid):
-            raise NotDCP(
-                f"CVXPY cannot tell whether {self.names.of(node)} is convex or concave; take a "
-                "factor out of its matrix, so that the entries are near 1"
-            )
-        if is_convex != node.is_atom_convex() and largest(P.values.mid):
-            raise NotDCP(f"the matrix of {self.names.of(node)} lacks the sign that CVXPY gives it")
         bound = quad_form(self.scope(node), x, matrix if is_convex else -matrix)
+        # CVXPY takes it for affine if all the eigenvalues are below 1e-10.
+        if len(P.places) and (node.is_atom_concave() if is_convex else node.is_atom_convex()):
+            self._doubtful.append((bound, self.conic.requirements[-1], node))
         return bound if is_convex else -bound
 
     def _huber(self, node: Any) -> Affine:
@@ -322,7 +323,7 @@ class Translator:
         inner.declare(list({n.id: n for n in nodes if isinstance(n, cp.Variable)}.values()))
         for constraint in constraints:
             inner.constraint(constraint)
-        inner._check_symmetry()
+        inner._check()
         # Those are the equalities that make arguments Hermitian.
         for each in inner.conic.statement.model.constraints:
             inner.scope(node).require(each.kind, each.expression)
