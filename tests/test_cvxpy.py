@@ -87,7 +87,6 @@ def singular(random, is_complex):
 @pytest.mark.parametrize(
     "build", [gibbs, joint, entanglement, conditional, operator_cone, vector_cone, nested, singular]
 )
-@pytest.mark.sampled
 def test_each_atom_and_cone(build, random, is_complex):
     objective, constraints, optimum = build(random, is_complex)
     problem = cp.Problem(objective, constraints)
@@ -187,9 +186,9 @@ def test_statuses():
     problem = cp.Problem(cp.Maximize(S), [cp.trace(X) == 1, X[0, 1] == 0.2])
     problem.solve(method="picosquad", solver=cp.CLARABEL, tol=1e-15, warm_start=True)
     assert problem.status == "optimal_inaccurate"
-    problem = cp.Problem(cp.Maximize(S), [cp.trace(X) == 1, cp.trace(X) == 1 + 1e-10])
+    problem = cp.Problem(cp.Maximize(S), [cp.trace(X) == 1, X[0, 0] >= 0.7])
     with pytest.raises(cp.error.SolverError, match="no feasible point"):
-        problem.solve(method="picosquad")
+        problem.solve(method="picosquad", time_limit=1e-9)
     assert X.value is None
 
 

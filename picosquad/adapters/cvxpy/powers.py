@@ -188,7 +188,7 @@ def pnorm(scope: Scope, node: Any, x: Affine) -> Affine:
     r = scope.variable(x.size)
     scope.nonneg(t - row_sums(r, t.size))
     if p < 0:
-        scope.nonneg(mean_of_two(scope, x, r, p / (p - 1)) - each)
+        _require_below(scope, stacked([x, r]), [p / (p - 1), 1 / (1 - p)], each)
     elif x.is_complex:
         scope.norms(mean_of_two(scope, r, each, 1 / p), x)
     else:
