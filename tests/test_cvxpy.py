@@ -186,9 +186,10 @@ def test_statuses():
     problem = cp.Problem(cp.Maximize(S), [cp.trace(X) == 1, X[0, 1] == 0.2])
     problem.solve(method="picosquad", solver=cp.CLARABEL, tol=1e-15, warm_start=True)
     assert problem.status == "optimal_inaccurate"
-    problem = cp.Problem(cp.Maximize(S), [cp.trace(X) == 1, X[0, 0] >= 0.7])
+    # It is infeasible, but any loosening of it is feasible.
+    problem = cp.Problem(cp.Minimize(0), [X >> 0, X[0, 1] == 1, X[1, 1] <= 0])
     with pytest.raises(cp.error.SolverError, match="no feasible point"):
-        problem.solve(method="picosquad", time_limit=1e-9)
+        problem.solve(method="picosquad", time_limit=0.5)
     assert X.value is None
 
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 import picosquad as pq
 from picosquad.linear.enclosure import enclosing
-from picosquad.verify import certify
+from picosquad.verify import certify, verify
 
 cp = pytest.importorskip("cvxpy", minversion="1.9")
 
@@ -82,12 +82,20 @@ def test_exponents_of_norms_and_means_are_the_users(p):
     certified(cp.Maximize(cp.geo_mean(x, weights)), [costs @ x <= 100], best)
 
 
+def test_the_report_checks_powers():
+    x = cp.Variable(2)
+    problem, _ = solved(cp.Minimize(cp.sum(x**np.pi + x**-0.3)), [x >= 2], 2 * (2**np.pi + 2**-0.3))
+    assert verify(problem).ok and pq.check(problem).ok
+
+
 def test_dcp_rules_that_cvxpy_gets_wrong_are_refused():
     x, p = cp.Variable(), cp.Parameter(value=-1.0)
     for objective in (
         cp.power(cp.abs(x) - 1, 2, approx=False),
         cp.power(cp.abs(x), -0.0001),
         p**3 * cp.square(x),
+        cp.square(p**3 + cp.abs(x)),
+        cp.Parameter(nonneg=True, value=-1e-12) * cp.square(x),
     ):
         with pytest.raises(cp.error.DCPError):
             pq.solve(cp.Problem(cp.Minimize(objective), [cp.abs(x) <= 2]))
@@ -198,6 +206,28 @@ def test_constants_outside_domains_are_infeasible():
         assert pq.solve(problem).status == "infeasible", constraint
 
 
+def test_states_that_are_psd_only_to_their_digits():
+    rho, X = np.array([[0.5, 0.5 + 1e-11], [0.5 + 1e-11, 0.5]]), cp.Variable((2, 2), diag=True)
+    objective = cp.Minimize(cp.quantum_rel_entr(rho, X) + cp.von_neumann_entr(rho))
+    _, result = solved(objective, [cp.trace(X) == 1], np.log(2))
+    assert "is moved by" in " ".join(result.assumptions)
+
+
+def test_quantum_atoms_inside_other_atoms():
+    X, s = cp.Variable((2, 2), symmetric=True), cp.Variable(nonneg=True)
+    scaled = cp.perspective(cp.quantum_rel_entr(A, X), s)
+    certified(cp.Minimize(scaled), [s == 2, cp.trace(X) == 1], 2.2 * mp.log(2.2))
+    floor = cp.transforms.indicator([cp.von_neumann_entr(X) >= 0.5 * np.log(2), X[1, 1] == 0])
+    solved(cp.Minimize(floor - X[0, 0]), [], -0.5)
+
+
+def test_no_dual_is_guessed_at_an_apex():
+    x = cp.Variable(3)
+    cone = cp.PowCone3D(*x, 0.25)
+    solved(cp.Minimize(x @ [1, 2, 0.5]), [cone], 0)
+    assert cone.dual_value == [None] * 3
+
+
 def test_second_solves_see_every_parameter():
     x, s, p = cp.Variable(4), cp.Variable(nonneg=True), cp.Parameter(nonneg=True)
     objective = cp.sum_largest(x, 1.5) + cp.perspective(cp.square(x[0] - p), s)
@@ -217,6 +247,7 @@ def test_bad_data_and_unknown_atoms_are_named():
     x = cp.Variable(2, name="x")
     for constraint, cause in [
         (Twice(x) <= 1, "Twice"),
+        (cp.log_det(cp.diag(x) + np.nan) >= 0, "log_det.* contains NaN"),
         (x / np.array([1, 0]) <= 1, "divides by zero"),
         (x == np.array([1, np.nan]), r"x == \[2\] contains NaN"),
         (cp.exp(np.array([np.inf, 1]) @ x) <= 1, "NaN or infinity"),

@@ -206,6 +206,13 @@ class Scope:
     def assume(self, sentence: str) -> None:
         self.conic.statement.model.assume(sentence)
 
+    def assume_in_a_solve(self, sentence: str) -> None:
+        self.conic.statement.model.assume_in_a_solve(sentence)
+
+    def require_finite(self, x: Affine) -> None:
+        if not _is_finite(x):
+            raise ModelError(f"{self.name()} contains NaN or infinity")
+
     def impossible(self) -> None:
         self.require("nonneg", Affine.of(-1.0))
 

@@ -6,10 +6,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...functions import perspectives
-from ...linear.affine import Affine, Array, stacked
+from ...linear.affine import Affine, Array, largest, stacked
 from .arrays import broadcast, fibres, matrices, places
 from .conic import Requirement, Scope
 from .powers import below_mean, exactly
+
+APEX = 1e-6
 
 #: Takes the model's point and duals to a value for each of the constraint's dual variables.
 Duals = Callable[[Array, dict[int, Array]], list[Array] | None]
@@ -20,6 +22,7 @@ class Expressions(Protocol):
     def real(self, node: Any) -> Affine: ...
     def constant(self, node: Any) -> Affine: ...
     def hermitian(self, node: Any) -> Affine: ...
+    def psd(self, node: Any) -> Affine: ...
 
 
 def _no_duals(x: Array, duals: dict[int, Array]) -> None:
@@ -88,15 +91,19 @@ def _exponential(scope: Scope, read: Expressions, node: Any) -> Duals:
 
     def arrange(point: Array, dual: Array) -> list[Array] | None:
         ratio = y.at(point) / z.at(point)
-        return _along(dual, [-1.0, -np.log(ratio) - 1, ratio])
+        return _along(dual, [-1.0, -np.log(ratio) - 1, ratio], (y + z).at(point))
 
     return _duals_from([scope.nonneg(-x - limit)], arrange)
 
 
-def _along(multiplier: Array, gradient: list[Any]) -> list[Array] | None:
-    """A cone's dual is the multiplier of its function times the gradient, if there is one."""
+def _along(multiplier: Array, gradient: list[Any], sizes: Array) -> list[Array] | None:
+    """A cone's dual is the multiplier of its function times the gradient, if there is one.
+
+    There is none at the apex, where the arguments have no size.
+    """
     duals = [np.where(multiplier == 0, 0, multiplier * part) for part in gradient]
-    return duals if np.isfinite(duals).all() else None
+    is_inside = (sizes > APEX * max(1, largest(sizes))).all()
+    return duals if is_inside and np.isfinite(duals).all() else None
 
 
 def _power_cones(
@@ -116,7 +123,8 @@ def _power_cones(
 
     def arrange(point: Array, dual: Array) -> list[Array] | None:
         (above, below), values = dual.reshape(2, -1), W.at(point).ravel()[table]
-        parts = _along(above + below, list(alpha * np.prod(values**alpha, axis=0) / values))
+        gradient = alpha * np.prod(values**alpha, axis=0) / values
+        parts = _along(above + below, list(gradient), values.sum(axis=0))
         return parts and [np.ravel(parts)[np.argsort(table.ravel())], below - above]
 
     return _duals_from([scope.nonneg(stacked([mean - z, mean + z]))], arrange)
@@ -147,7 +155,7 @@ def _rel_entr(scope: Scope, read: Expressions, node: Any) -> Duals:
 
 
 def _op_rel_entr(scope: Scope, read: Expressions, node: Any) -> Duals:
-    X, Y, T = map(read.hermitian, node.args)
+    X, Y, T = *map(read.psd, node.args[:2]), read.hermitian(node.args[2])
     scope.bound(perspectives.op_rel_entr(None, None).function, [X, Y], T)
     return _no_duals
 

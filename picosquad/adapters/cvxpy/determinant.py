@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from ...linear.affine import Affine, Array
-from ...linear.enclosure import Ball, is_enclosing
+from ...linear.enclosure import Ball
 from ...linear.hermitian import EPSILON
 from .arrays import as_matrix, diagonal_matrix, diagonal_of, hermitian_block, row_sums
 from .conic import Scope
@@ -57,8 +57,8 @@ def _preconditioner(scope: Scope, A: Affine) -> Array | None:
     is_full = 4 * A.linear.nnz >= A.size * len(A.columns)
     if is_full and 100 * A.order * EPSILON < least / most < 1 / WELL_CONDITIONED:
         T = scipy.linalg.solve_triangular(np.linalg.cholesky(M), np.eye(A.order), lower=True)
-        if (blur := EPSILON * most / least) > NOTICEABLE and not is_enclosing():
-            scope.assume(
+        if (blur := EPSILON * most / least) > NOTICEABLE:
+            scope.assume_in_a_solve(
                 f"The matrix of {scope.name()} is as computed, although its rounding may move the "
                 f"value by about {blur:.0e}."
             )

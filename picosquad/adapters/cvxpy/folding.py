@@ -10,7 +10,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...errors import ModelError
-from ...functions.entropies import RelativeEntropy
 from ...linear.affine import Affine, Array
 from ...linear.enclosure import Ball, is_enclosing, joined
 from ...linear.hermitian import negativity
@@ -21,30 +20,26 @@ from .constants import absolute, flat, squared
 from .powers import exactly, exponent_of, weights_of
 from .tree import dense, kind_of
 
-# The arguments that must be positive semidefinite.
-_PSD = {
-    "log_det": (0,),
-    "tr_inv": (0,),
-    "MatrixFrac": (1,),
-    "von_neumann_entr": (0,),
-    "quantum_rel_entr": (0, 1),
-}
+# The argument that must be positive semidefinite.
+_PSD = {"log_det": 0, "tr_inv": 0, "MatrixFrac": 1}
 
 
 def folded(scope: Scope, node: Any, arguments: list[Affine]) -> Affine:
     """Returns the atom's value. Arguments outside its domain make the model infeasible."""
     kind, is_inside = kind_of(node), True
+    if any(np.isnan(x.constant).any() for x in arguments):
+        raise ModelError(f"{scope.name()} contains NaN")
     for x in _nonnegative(node, arguments):
         if (x.constant < 0).any():
             scope.nonneg(x)
             is_inside = False
-    for index in _PSD.get(kind, ()):
+    if (index := _PSD.get(kind)) is not None:
         matrix = as_matrix(arguments[index], node.args[index].shape)
         if negativity(matrix.value):
             scope.require("psd", matrix)
             is_inside = False
-        elif not is_enclosing() and (sentence := assumed_of(matrix.value, scope.name())):
-            scope.assume(sentence.replace(scope.name(), f"an argument of {scope.name()}"))
+        else:
+            scope.assume_in_a_solve(assumed_of(matrix.value, f"The matrix of {scope.name()}"))
     balls = [
         x.ball.rearranged(lambda array, shape=given.shape: array.reshape(shape))  # type: ignore[misc]
         for given, x in zip(node.args, arguments, strict=True)
@@ -145,20 +140,10 @@ def _rel_entr(_: Any, x: Ball, y: Ball) -> Ball:
     return -x.entropy(Fraction(0)) - Ball.of(x * y.log())
 
 
-def _entropy(_: Any, X: Ball) -> Ball:
-    return Eigenpairs.of(X).values.entropy(Fraction(0)).sum()
-
-
 def _over_eigenvalues(X: Ball, f: Callable[[Ball], Ball]) -> Ball:
     pairs = Eigenpairs.of(X)
     values = f(joined(np.concatenate, [pairs.values, Ball(np.zeros(len(X.mid) - pairs.rank))]))
     return values.sum() if np.isfinite(values.mid).all() else Ball(values.mid.sum())
-
-
-def _quantum_rel_entr(node: Any, X: Ball, Y: Ball) -> Ball:
-    if RelativeEntropy("quantum_rel_entr").value(X.mid, Y.mid) == math.inf:
-        return Ball.of(math.inf)
-    return -_entropy(node, X) - Ball.of(X.conj * Eigenpairs.of(Y).matrix(Ball.log)).sum()
 
 
 def _fraction(_: Any, X: Ball, P: Ball) -> Ball:
@@ -192,6 +177,4 @@ _FORMULAS: dict[str, Callable[..., Ball]] = {
     "log_det": lambda _, X: _over_eigenvalues(X, Ball.log),
     "tr_inv": lambda _, X: _over_eigenvalues(X, lambda values: values.power(-1)),
     "MatrixFrac": _fraction,
-    "von_neumann_entr": _entropy,
-    "quantum_rel_entr": _quantum_rel_entr,
 }

@@ -68,13 +68,15 @@ class Names:
             return _constant(node)
         if kind in ("Promote", "broadcast_to", "Minimize", "Maximize") or kind.endswith("_wrap"):
             return self._text(node.args[0], levels)
+        if kind == "reshape" and node.size == 1:
+            return self._text(node.args[0], levels)
         if not levels:
             return "…"
         shown = [node.f, node.args[0]] if kind == "perspective" else node.args
         texts = [self._text(each, levels - 1) for each in shown[:MOST_ARGUMENTS]]
         texts += ["…"] * (len(shown) > MOST_ARGUMENTS)
         if kind in _RELATIONS:
-            return f"{texts[0]} {_RELATIONS[kind]}"
+            return f"{texts[0].removesuffix(' - 0')} {_RELATIONS[kind]}"
         if kind in ("AddExpression", "Equality", "Inequality"):
             return _OPERATORS[kind].join(texts).replace(" + -", " - ")
         if kind in _OPERATORS:

@@ -55,8 +55,8 @@ def _root_times(scope: Scope, P: Ball, x: Affine) -> Affine:
         raise NotDCP(f"{name} is indefinite")
     if below:
         scope.assume(f"The eigenvalues of the wrong sign of {name} are read as 0.")
-    elif not is_enclosing() and (sentence := assumed_of(matrix.mid, name)):
-        scope.assume(sentence[0].upper() + sentence[1:])
+    else:
+        scope.assume_in_a_solve(assumed_of(matrix.mid, f"The matrix of {scope.name()}"))
     return y.mapped(psd_factor(matrix).adjoint)
 
 

@@ -11,10 +11,11 @@ import scipy.sparse as sp
 
 from ...errors import ModelError
 from ...functions import entropies
-from ...functions.base import Function
+from ...functions.base import Function, Use
 from ...linear.affine import Affine, stacked
 from ...linear.constants import ROUNDING_ALLOWANCE
 from ...linear.enclosure import is_enclosing
+from ...options import Options
 from . import atoms
 from .affine_atoms import LINEAR, PRODUCTS, WRAPS, product, runs_of
 from .arrays import as_matrix, matrices, zeros
@@ -134,7 +135,15 @@ class Translator:
     def hermitian(self, node: Any) -> Affine:
         """Returns the expression as a matrix, which is required to be Hermitian."""
         matrix = as_matrix(self.expression(node), node.shape)
+        self.scope(node).require_finite(matrix)
         return self.conic.statement.hermitian(matrix, self.names.of(node))
+
+    def psd(self, node: Any) -> Affine:
+        """Returns an argument of a quantum atom or cone."""
+        if not node.is_constant():
+            return self.hermitian(node)
+        matrix = self._psd_constant(node)
+        return self.scope(node).constant(matrix).reshaped(matrix.shape)
 
     def constant(self, node: Any) -> Affine:
         """Returns the value of an expression that has no variables."""
@@ -159,9 +168,9 @@ class Translator:
             return Affine.of(dense(node.value))
         if kind in _HOLDERS:
             return self._atom(node, kind)
-        arguments = list(map(self.constant, node.args))
         if kind in ENTROPIES:
-            self._require_psd_constants(node, arguments)
+            return self._constant_entropy(node)
+        arguments = list(map(self.constant, node.args))
         value = folded(scope, node, self._with_hermitian(node, arguments))
         if node.is_nonneg() and (value.constant.real < 0).any():
             self._misjudged.append(node)
@@ -206,6 +215,13 @@ class Translator:
         else:
             side = 0 if node.args[0].is_constant() else 1
             constant = self._nonzeros(node.args[side])
+        # A parameter may miss its declared sign by CVXPY's tolerance.
+        factor, values = node.args[side], constant.values.mid.real
+        if not node.args[1 - side].is_affine() and (
+            (factor.is_nonneg() and (values < 0).any())
+            or (factor.is_nonpos() and (values > 0).any())
+        ):
+            raise NotDCP(f"{self.names.of(factor)} lacks the sign that CVXPY gives it")
         return product(node, side, constant, read(node.args[1 - side]))
 
     def _nonzeros(self, node: Any) -> Nonzeros:
@@ -239,6 +255,7 @@ class Translator:
         if index is None:
             return arguments
         source, parts = node.args[index], []
+        self.scope(node).require_finite(arguments[index])
         for matrix in matrices(arguments[index], source.shape):
             if not (kind_of(source) in WRAPS or is_hermitian(matrix) or is_undeclared(matrix)):
                 self._unsymmetric.append((matrix, node))
@@ -260,16 +277,23 @@ class Translator:
                     "argument is not one; write it in a symmetric form, such as I + A @ X @ A.T"
                 )
 
-    def _require_psd_constants(self, node: Any, arguments: list[Affine]) -> None:
-        for source, x in zip(node.args, arguments, strict=True):
-            if source.is_constant() and x.is_constant:
-                matrix = as_matrix(x, source.shape).value
-                ENTROPIES[kind_of(node)].constant(self.names.of(source), matrix)
+    def _constant_entropy(self, node: Any) -> Affine:
+        arguments, names = map(self._psd_constant, node.args), map(self.names.of, node.args)
+        use = Use(ENTROPIES[kind_of(node)], tuple(arguments), tuple(names), Options())
+        use.function.check_shapes([each.shape for each in use.arguments])
+        return use.evaluated(self.conic.statement.model) or Affine.of(np.inf)
+
+    def _psd_constant(self, node: Any) -> Affine:
+        """Returns a constant matrix, which may be outside the PSD cone only by its precision."""
+        ball, function = (
+            as_matrix(self.constant(node), node.shape).ball,
+            ENTROPIES["quantum_rel_entr"],
+        )
+        return Affine.of(function.constant_ball(self.names.of(node), ball))
 
     def _entropy(self, node: Any) -> Affine:
         scope, function = self.scope(node), ENTROPIES[kind_of(node)]
-        self._require_psd_constants(node, list(map(self.expression, node.args)))
-        arguments, t = list(map(self.hermitian, node.args)), scope.variable(1)
+        arguments, t = list(map(self.psd, node.args)), scope.variable(1)
         if self._unit is not None and len(arguments) == 1:
             # The perspective of S(X) is −D(X ‖ s I).
             function, eye = ENTROPIES["quantum_rel_entr"], scope.eye(arguments[0].order)
