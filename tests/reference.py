@@ -36,7 +36,7 @@ def of_matrix(f, X):
 
 
 def perspective(f, X, Y):
-    root = scipy.linalg.sqrtm(Y)
+    root = of_matrix(np.sqrt, Y)
     inverse = np.linalg.inv(root)
     return root @ of_matrix(f, inverse @ X @ inverse) @ root
 
