@@ -218,3 +218,17 @@ def test_a_face_on_the_boundary_of_a_cone(form):
     }[form]
     P.maximize = x[0] + 1000 * x[1]
     assert_solves(P, 1, "face")
+
+
+def test_a_determinant_whose_rows_differ_vastly_in_size():
+    """A D-optimal cubic design puts a quarter of its weight on each of the first four points."""
+    V = np.vander(50 + 50 * np.r_[-1, -(0.2**0.5), 0.2**0.5, 1, np.linspace(-0.95, 0.95, 6)], 4)
+    P, w = picos.Problem(), picos.RealVariable("w", len(V), lower=0)
+    P += w.sum == 1
+    P.maximize = pq.trace_logm(V.T * picos.diag(w) * V)
+    optimum = 2 * np.linalg.slogdet(V[:4])[1] - 4 * np.log(4)
+    assert_solves(P, optimum)
+    t = picos.RealVariable("t")
+    P += pq.trace_logm(V.T * picos.diag(w) * V) >= t
+    P.maximize = t
+    assert_solves(P, optimum)

@@ -14,6 +14,7 @@ from ..linear.affine import FAINT, Affine, Array, Sparse, largest, largest_by, s
 from ..model.model import Constraint, ConstraintKind, Model
 from ..model.ranges import entry_ranges
 from .algebra import SHORT
+from .determinants import is_determinant, with_even_determinants
 from .typed import Typed, power_of_two, typed_units
 
 # A variable is ordinary if somewhere one unit of it is at least this, beside the other terms.
@@ -106,6 +107,9 @@ def _lone_rows(constraint: Constraint) -> Array | None:
 
 def in_units_of(model: Model, x: Array) -> Rescaled:
     """With its PSD and second-order constraints evened out, as they are at this point."""
+    model = model.copy()
+    for cone in filter(is_determinant, model.cones):
+        model.require("psd", cone.top, f"the domain of {cone.label}")
     units, constraints = np.ones(model.width), list(model.constraints)
     maps: dict[int, Sparse] = {}
     for index, constraint in enumerate(constraints):
@@ -155,7 +159,7 @@ def _boost(rows: Affine, x: Array) -> tuple[Affine, Sparse] | None:
 def _rescaled(model: Model, units: Array) -> Rescaled:
     large = np.flatnonzero(units != 1)
     if len(large) == 0:
-        return Rescaled(model)
+        return Rescaled(*with_even_determinants(model) or (model, None))
     columns = np.arange(model.width)
     columns[large] = model.width + np.arange(len(large))
     linear = sp.csr_array((units, (np.arange(model.width), columns)))
@@ -170,6 +174,8 @@ def _rescaled(model: Model, units: Array) -> Rescaled:
             for c in model.cones
         ],
     )
+    if even := with_even_determinants(rescaled):
+        return Rescaled(even[0], x.substituted(even[1]))
     return Rescaled(rescaled, x)
 
 
