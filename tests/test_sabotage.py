@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 import numpy as np
+import picos
 import pytest
 import seeded
 
@@ -13,6 +15,9 @@ from picosquad.evidence.lagrangian import Multipliers
 from picosquad.evidence.rules import Rule
 from picosquad.quadrature.approximant import gaussian
 from picosquad.quadrature.function import LOG
+from picosquad.reductions import pipeline, symmetry
+from picosquad.reductions.faces import Geometry
+from picosquad.reductions.probe import Probe
 from picosquad.repair.offers import Repairs
 from picosquad.solvers.base import Solution
 from picosquad.solving import attempts, block_duals, point_cuts, rule_fitting, runner, search
@@ -108,23 +113,96 @@ def forged_repairs(patch, random):
     patch.setattr(Repairs, "offers", offers)
 
 
-SABOTAGE = [noise, stops_short, no_duals, false_certificates, rules_below, wrong_scales,
-            forged_repairs]  # fmt: skip
+def false_faces(patch, random):
+    """A true face, or the whole set, is cut through its middle."""
+    honest = pipeline.examine
+
+    def examine(model, hull, *others):
+        found = honest(model, hull, *others)
+        face = found.face or hull
+        if face.dimension == 0 or random.random() < 0.3:
+            return found
+        origin = face.origin if found.interior is None else found.interior[: len(face.origin)]
+        return Geometry(face=replace(face, origin=origin, basis=face.basis[:, 1:]))
+
+    patch.setattr(pipeline, "examine", examine)
 
 
-@pytest.mark.parametrize("first", [0, 500])
+def false_supports(patch, random):
+    honest = Probe.support
+
+    def support(probe, matrix):
+        Q, kernel, residual = honest(probe, matrix)
+        if matrix.is_constant or not probe.hull.solves_equalities or Q.shape[1] < 2:
+            return Q, kernel, residual
+        return Q[:, 1:], np.hstack([kernel, Q[:, :1]]), residual
+
+    patch.setattr(Probe, "support", support)
+
+
+def false_symmetries(patch, random):
+    """Each leaves out half of the directions that matter."""
+    honest = symmetry._directions
+    patch.setattr(symmetry, "_directions", lambda *given: honest(*given)[:, 1::2])
+
+
+def false_fixed_arguments(patch, random):
+    def fixed(probe, matrix):
+        return matrix.at(probe.hull.points(probe.model.width).constant), 0.0
+
+    patch.setattr(Probe, "fixed", fixed)
+
+
+# With how many of the models must still end with the right status, and with a finite bound. Without
+# those counts a search that does nothing would pass.
+SABOTAGE = {
+    noise: (2, 7),
+    stops_short: (8, 6),
+    no_duals: (4, 7),
+    false_certificates: (5, 7),
+    rules_below: (7, 6),
+    wrong_scales: (8, 6),
+    forged_repairs: (5, 6),
+    false_faces: (7, 6),
+    false_supports: (5, 6),
+    false_symmetries: (7, 6),
+    false_fixed_arguments: (6, 7),
+}
+
+
+def counted_steps(patch, count):
+    """Ends each search after so many solves, so that no outcome rests on the clock."""
+    honest = search.Search.steps
+    patch.setattr(search.Search, "steps", lambda own: islice(honest(own), count))
+
+
 @pytest.mark.parametrize("sabotage", SABOTAGE)
-@pytest.mark.sampled
-def test_sabotage(monkeypatch, random, sabotage, first):
+def test_sabotage(monkeypatch, random, sabotage):
     sabotage(monkeypatch, random)
-    monkeypatch.setattr(search, "MOST_IDLE", 2)
-    solves = 0
-    for seed in seeds_from(first):
+    counted_steps(monkeypatch, 3)
+    settled = bounded = 0
+    for seed in seeds_from(500 * (list(SABOTAGE).index(sabotage) % 2)):
         model = seeded.instance(seed)
-        result = pq.solve(model.problem, "clarabel", tol=1e-3, bounds=True, time_limit=0.7)
+        result = pq.solve(model.problem, "clarabel", tol=1e-3, bounds=True)
         assert not seeded.faults(model, result, 1e-3), (seed, model.shape)
-        solves += result.sizes["solves"]
-    assert solves >= len(FAMILIES)
+        settled += result.status == model.status
+        bounded += np.isfinite([result.lower, result.upper]).any()
+    assert settled >= SABOTAGE[sabotage][0] and bounded >= SABOTAGE[sabotage][1]
+
+
+@pytest.mark.parametrize(
+    "sabotage", [false_faces, false_supports, false_symmetries, false_fixed_arguments]
+)
+def test_a_false_reduction_is_noticed_and_left_behind(monkeypatch, random, sabotage):
+    """A Gibbs state, whose model has a symmetry and an interior."""
+    sabotage(monkeypatch, random)
+    counted_steps(monkeypatch, 3)
+    X, P, energies = picos.SymmetricVariable("X", 3), picos.Problem(), np.array([0.0, 1, 3])
+    P += X.tr == 1
+    P.maximize = pq.quantum_entr(X) - (X | np.diag(energies))
+    result = pq.solve(P, "clarabel", bounds=True)
+    assert (result.status, result.assumptions) == ("optimal", ())
+    assert result.lower <= np.log(np.exp(-energies).sum()) <= result.upper
 
 
 @pytest.mark.parametrize(("side", "falls_short"), [("upper", False), (None, True), ("lower", True)])

@@ -143,7 +143,7 @@ class Frame:
     @property
     def assumptions(self) -> list[str]:
         """The sentences that name what its hull and its reductions have read as zero."""
-        sentences = [*self.hull.assumptions, *(premise.sentence for premise in self.premises)]
+        sentences = [*self.hull.assumptions, *(p.sentence for p in self.premises if p.holds)]
         return [sentence for sentence in sentences if sentence]
 
     def variables(self, u: Array) -> Array:

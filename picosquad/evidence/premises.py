@@ -12,10 +12,12 @@ import numpy as np
 
 from ..linear.affine import Affine, Array, largest, stacked
 from ..linear.subspaces import subspaces
-from ..model.hull import Hull
+from ..model.hull import Dropped, Hull
 
 # Beside its terms, a premise may miss by this, or by this many times the error of its hull.
 LARGEST_MISS, HULL_ERRORS = 1e-11, 1000
+# A symmetry is found to a share of the data that is well below this.
+STATIONARY = 1e-8
 # Eigenvalues of an exposing vector below this share of its largest expose nothing.
 LEAST_EXPOSING = 1e-10
 # A direction leaves a face if it breaks the face's equalities at this rate.
@@ -38,7 +40,21 @@ class Form:
         x = _random_point(self.hull, self.argument.width)
         value = self.argument.at(x)
         size = largest(self.argument.linear.data) * largest(x) + largest(value)
-        return largest(value - self.kept(value)) <= _allowance(self.hull) * size
+        is_kept = largest(value - self.kept(value)) <= _allowance(self.hull) * size
+        return is_kept and all(self._is_stationary(value, each) for each in self.hull.dropped)
+
+    def _is_stationary(self, value: Array, dropped: Dropped) -> bool:
+        """Whether the directions that a symmetry left out leave the first moments of it alone.
+
+        A function of a fixed argument is a constant, whose slope along them no bound would show.
+        """
+        step = np.append(dropped.samples[0], np.zeros(self.argument.width))[: self.argument.width]
+        change = (self.argument.linear @ step).reshape(value.shape)
+        if value.shape[0] == value.shape[1]:
+            unit = value / (np.linalg.norm(value) or 1)
+            change = np.array([change.trace(), np.vdot(unit, change), np.vdot(unit @ unit, change)])
+        size = largest(self.argument.linear.data) * largest(dropped.samples[0]) * len(value)
+        return largest(change) <= max(STATIONARY, _allowance(self.hull)) * size
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,215 @@
+"""Removes each check and charge of the evidence in turn. tests/test_evidence.py must then fail.
+
+python benchmarks/evidence_mutants.py [REGEX]
+
+A mutant exists only in the memory of a forked process, so no file is changed. The regular
+expression keeps the mutants whose module and text match.
+"""
+
+import importlib
+import os
+import re
+import sys
+from importlib.machinery import SourceFileLoader
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+
+# By module: a piece of its text, and what takes its place.
+MUTANTS = {
+    "far_side": [
+        ("not np.isfinite(z).all()", "False"),
+        ("not found.excess() <= 1", "False"),
+        ("(outside > RESIDUAL_ROUNDINGS * ROUNDING * norms).any()", "False"),
+        ("not all(_is_price(piece, found.prices, price_sizes) for piece in frame.pieces)", "False"),
+        ('cone.layout == "matrix"', "False"),
+        ("lack_of_room(frame, found, not is_close(frame, found, point)).any()", "False"),
+        ("not is_close(frame, found, point)", "False"),
+        ("(slopes > precision * terms).any()", "False"),
+        ("rounding_at(frame, found, u) + ", ""),
+        (" + hull_error + beyond", " + beyond"),
+        (" + hull_error + beyond", " + hull_error"),
+        ("rounding += float(outside", "float(outside"),
+        (" - abs(multipliers.caution)", ""),
+        ("if math.isfinite(value)", "if True"),
+    ],
+    "lagrangian": [
+        ("ROUNDING * terms + 2", "2"),
+        (" + 2 * np.abs(found.residual) @ np.abs(u)", ""),
+    ],
+    "room": [
+        (" + rounding_at(frame, found, point.u)", ""),
+        ("abs(point.objective - found.at(point.x)) + ", ""),
+        ("counts[rows] = price > 0", "pass"),
+        ("counts[rows] = price.any() and (is_definite or everywhere)", "pass"),
+        ("spare[rows] -= factor * weight", "pass"),
+        (
+            "weight = price * pack(weights_on(cone, name), cone.is_complex)",
+            "weight = price * pack(np.eye(cone.top.order), False)",
+        ),
+        ("weight = pack(seen, cone.is_complex)", "pass"),
+        ("np.abs(found.residual) + ROUNDING * found.terms", "np.abs(found.residual)"),
+        ("np.abs(found.residual) + ROUNDING * found.terms", "ROUNDING * found.terms"),
+    ],
+    "cuts": [("rule.offset + below", "rule.offset"), (" + above * outer(own, own)", "")],
+    "rules": [
+        ("if is_rule else", "if True else"),
+        ("range(LOOKS)", "range(0)"),
+        ("excess[y <= 1].max(), ", ""),
+        ("first - at_zero - SUM_ROUNDING * abs(first), ", ""),
+        ("(excess / y)[y > 1].max(), ", ""),
+        ("steepest - at_infinity, ", ""),
+    ],
+    "near_side": [
+        ("not (np.isfinite(x).all() and np.isfinite(doubts).all())", "False"),
+        ("frame.rows(x - doubts)", "frame.rows(x)"),
+        ("np.abs(rows), rounding", "-rows, rounding"),
+        ("rounding - cones.least(rows)", "-cones.least(rows)"),
+        ("np.minimum(forgiven, MOST_FORGIVEN * terms)", "forgiven"),
+        ("np.minimum(forgiven, MOST_FORGIVEN * terms)", "MOST_FORGIVEN * terms"),
+        ("np.minimum(terms, LARGEST_FORGIVEN * data)", "terms"),
+        ("frame.cost @ (x - doubts)", "frame.cost @ x"),
+        (" + ROUNDING * (np.abs(frame.cost) @ sizes + abs(frame.offset))", ""),
+    ],
+    "values": [
+        ("np.abs(terms - less_x) + ", ""),
+        (" + np.abs(less_x - less_both)", ""),
+        ("doubts + ROUNDING * sizes", "doubts"),
+        (" + spectrum.shortfall", ""),
+        ("blurs[0] * reach", "blurs[0]"),
+        ("blurs[1] * reach", "blurs[1]"),
+        (" + ROUNDING * np.sqrt(y * largest(y)) * (blurs[0] > 0)", ""),
+        (" + ROUNDING * np.sqrt(x * largest(x)) * (blurs[1] > 0)", ""),
+        ("precision * np.linalg.norm(a)", "0"),
+    ],
+    "frame": [
+        ("constants[span] += constraint.folded", "pass"),
+        ("all(premise.holds for premise in self.premises)", "True"),
+        ("*self.hull.assumptions, ", ""),
+        (", *(p.sentence for p in self.premises if p.holds)", ""),
+    ],
+    "as_written": [
+        ("not np.isfinite(x).all()", "False"),
+        ("shares[worst] > UNDOING * reduced.hull.noise", "False"),
+        ("np.abs(scaled)", "-scaled"),
+        ("cones.diagonal_scale(np.maximum(terms, 1 / HUGE))", "cones.identity"),
+        (" + 4 * reduced.neglected", ""),
+        ("np.abs(frame.prices(own)) @ np.abs(doubts) + ", ""),
+        (" + precision * at_stake", ""),
+    ],
+    "ledger": [
+        ("not np.isfinite(u).all()", "False"),
+        ("if point.is_feasible else math.inf", "if True else math.inf"),
+        (" + hidden + ", " + "),
+        ("return first_order + (", "return ("),
+        ("2 * math.sqrt(first_order * gap)", "0"),
+        (" + bound.hull_error", ""),
+        ("if bound.is_asymmetric", "if False"),
+        ("if not frame.is_justified", "if False"),
+        ("if frame.is_justified", "if True"),
+        ("if written.is_equality and", "if False and"),
+        ("doubt += abs(value - point.objective)", "pass"),
+        ("math.inf if written.broken else upper + doubt", "upper + doubt"),
+        ("else upper + doubt", "else upper"),
+        ("Bound(bound.value - doubt,", "Bound(bound.value,"),
+        (" and frame not in self._refuted", ""),
+        ("if bound.value > self.upper", "if False"),
+        ("self._written is None or bool(self._written.remeasure(frame, u, z).broken)", "True"),
+        ("math.isfinite(upper - lower) and ", ""),
+        ("min(abs(lower), abs(upper))", "max(abs(lower), abs(upper))"),
+        ('"optimal" if self.meets(tolerance)', '"optimal" if True'),
+        ("max(self.value, self.lower)", "self.value"),
+        ("self._outer(self.lower, -1)", "self._outer(self.lower)"),
+        ("self._outer(self.upper, 1)", "self._outer(self.upper)"),
+        ("verdict.error <= tolerance.at(verdict.value)", "tolerance.at(verdict.value)"),
+        ("tolerance.at(verdict.value) < math.inf", "tolerance.at(verdict.value)"),
+        ("*self.model.assumptions, ", ""),
+        (", *assumed_ranks(self.model)", ""),
+        ("(self._of_lower, self._of_upper)", "(self._of_lower,)"),
+        ("(self._of_lower, self._of_upper)", "(self._of_upper,)"),
+    ],
+    "ranks": [("if rest.any()", "if False"), ("for _ in range(rank)", "for _ in range(0)")],
+    "premises": [
+        ("largest(value - self.kept(value)) <=", "0 <="),
+        ("all(self._is_stationary(value, each) for each in self.hull.dropped)", "True"),
+        ("not self.inner.exposing", "False"),
+        ("values.min() < -floor", "False"),
+        ("_vanishes(total, self.outer, rows)", "True"),
+        ("_vanishes(rows, self.inner, rows)", "True"),
+        ("self.inner.dimension >= self.outer.dimension - rank", "True"),
+    ],
+    "infeasibility": [
+        ("frame.hull.noise + frame.neglected", "frame.neglected"),
+        ("frame.hull.noise + frame.neglected", "frame.hull.noise"),
+        (" and not ledger.has_point", ""),
+        ("ledger.is_broken_at(frame, violation.x)", "True"),
+        ("has_values = with_functions or ", "has_values = "),
+        (" or any(constraint.folded for constraint in frame.constraints)", ""),
+    ],
+    "unboundedness": [
+        (" or not ledger.has_point", ""),
+        ("return ledger.upper < -clear", "return ledger.upper < 0"),
+        ("max(1, largest(model.objective.linear.data) / size)", "1"),
+        ('directions.require("nonneg", -directions.objective, "no rise")', "pass"),
+        (" or not ledger.upper < -ROUGH", ""),
+        ('still.require("zero", cone.arguments[other], cone.label)', "pass"),
+        ('model.require("zero", argument, cone.label)', "pass"),
+        ("elif not argument.is_constant", "elif False"),
+        ('new.require("nonneg", amount, "growth")', "pass"),
+        ("is_still & (change", "(change"),
+        ("(change > ROUGH**2)", "True"),
+        ("(base > ROUNDING * largest(base))", "True"),
+        ("is_still.all() * ", ""),
+        ("spectrum[0] > len(base) * ROUNDING * spectrum[-1]", "True"),
+        ("np.linalg.eigvalsh(change)[-1] > ROUGH**2", "True"),
+        (" - SHORT_OF_IT * np.eye(len(L))", ""),
+        ("np.vdot(weight, change).real > CLEAR * largest(weight)", "True"),
+    ],
+}
+
+
+def outcome(module, old, new):
+    """Returns pytest's exit status on the direct tests, with the module's text changed."""
+    path = ROOT / "picosquad" / "evidence" / f"{module}.py"
+    text = path.read_text()
+    if old and text.count(old) != 1:
+        raise SystemExit(f"{module}.py has {old!r} {text.count(old)} times")
+    code = compile(text.replace(old, new), path, "exec")
+    if child := os.fork():
+        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    honest = SourceFileLoader.get_code
+    SourceFileLoader.get_code = lambda loader, name: (
+        code if name == f"picosquad.evidence.{module}" else honest(loader, name)
+    )
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    options = ["-x", "--noconftest", "--tb=no", "--assert=plain", "-p", "no:cacheprovider"]
+    os._exit(pytest.main([*options, str(ROOT / "tests" / "test_evidence.py")]))
+
+
+def main():
+    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+    # Imported once, for all the forks. picosquad itself is imported afresh in each.
+    for library in "picos", "scipy.linalg", "scipy.sparse.linalg", "scipy.special":
+        importlib.import_module(library)
+    if outcome("ledger", "", "") != pytest.ExitCode.OK:
+        raise SystemExit("the tests fail without a mutation")
+    pattern = sys.argv[1] if len(sys.argv) > 1 else ""
+    chosen = [
+        (module, old, new)
+        for module, changes in MUTANTS.items()
+        for old, new in changes
+        if re.search(pattern, f"{module} {old}")
+    ]
+    survivors = 0
+    for module, old, new in chosen:
+        if outcome(module, old, new) != pytest.ExitCode.TESTS_FAILED:
+            survivors += 1
+            print(f"survives in {module}: {old!r} -> {new!r}", flush=True)
+    print(f"{len(chosen) - survivors} of {len(chosen)} mutants are killed")
+    raise SystemExit(bool(survivors))
+
+
+if __name__ == "__main__":
+    main()

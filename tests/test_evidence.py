@@ -1,0 +1,663 @@
+"""Each check and charge of the evidence, met directly with offers that are made by hand.
+
+benchmarks/evidence_mutants.py removes the checks one at a time, and expects a failure here.
+"""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from picosquad.evidence import unboundedness
+from picosquad.evidence.as_written import AsWritten
+from picosquad.evidence.cuts import Squares, Tangents
+from picosquad.evidence.far_side import _is_price, lower_bound
+from picosquad.evidence.frame import Frame
+from picosquad.evidence.infeasibility import try_to_refute
+from picosquad.evidence.lagrangian import Multipliers, lagrangian
+from picosquad.evidence.ledger import Ledger, Tolerance
+from picosquad.evidence.near_side import point_at
+from picosquad.evidence.premises import Assumed, Face, Form
+from picosquad.evidence.ranks import assumed_rank
+from picosquad.evidence.room import lack_of_room
+from picosquad.evidence.rules import Rule
+from picosquad.evidence.values import value_near, value_of
+from picosquad.linear.affine import Affine
+from picosquad.linear.packing import pack
+from picosquad.model.bends import Outer
+from picosquad.model.cone import Cone
+from picosquad.model.hull import Dropped, Hull
+from picosquad.model.model import Constraint, Model
+from picosquad.quadrature.function import LOG, power
+
+EPS = np.finfo(float).eps
+TOL = Tolerance(1e-6)
+ONE, IDENTITY = Affine.of(1.0), Affine.of(np.eye(2))
+
+
+def affine(slopes, constant=0.0, shape=None):
+    slopes = np.atleast_2d(np.array(slopes, float))
+    constant = np.zeros(len(slopes)) + np.ravel(constant)
+    return Affine(shape or (len(slopes), 1), sp.csr_array(slopes), constant)
+
+
+def symmetric(width=3):
+    """[x₀ x₁; x₁ x₂]."""
+    return affine(np.eye(width)[[0, 1, 1, 2]], shape=(2, 2))
+
+
+def linear(cost, slopes=None, constant=0.0, kind="nonneg"):
+    """Minimise cost · x, where slopes @ x + constant is in the cone."""
+    model = Model(len(cost), affine(cost))
+    if slopes is not None:
+        model.require(kind, affine(slopes, constant), "the rows")
+    return model
+
+
+def whole(model, **changes):
+    return Frame(model, replace(Hull.whole(model), **changes))
+
+
+def bound(frame, u, z, *cuts, **more):
+    multipliers = Multipliers(np.array(z, float), cuts, **more)
+    return lower_bound(frame, multipliers, point_at(frame, np.array(u, float)))
+
+
+def offer(ledger, frame, u, z=None, **more):
+    multipliers = None if z is None else Multipliers(np.array(z, float), [], **more)
+    return ledger.offer(frame, np.array(u, float), multipliers)
+
+
+def at_least_one():
+    return linear([1], [1], -1)
+
+
+def logarithm(model, top):
+    return model.value_of(Cone("entrywise", LOG, top, Affine.of(np.ones(top.size))))
+
+
+def parabola(cost):
+    """Over (x, y) with [1 x; x y] ⪰ 0."""
+    model = linear(cost)
+    model.require("psd", affine([[0, 0], [1, 0], [1, 0], [0, 1]], [1, 0, 0, 0], (2, 2)))
+    return model
+
+
+def tangent_rule(offset=0.0, slope=1.0):
+    """offset + slope (y − 1)."""
+    return Rule(np.zeros(1), np.ones(1), np.ones(1), 1.0, offset, slope)
+
+
+# The lower bound
+
+
+def test_right_multipliers_give_the_optimum_less_rounding():
+    assert 1 - 1e-14 < bound(whole(at_least_one()), [1], [1]).value < 1
+
+
+def test_multipliers_must_leave_no_slope():
+    assert bound(whole(at_least_one()), [1], [1 + 1e-9]).value == -math.inf
+
+
+def test_multipliers_must_be_in_their_cones():
+    assert bound(whole(linear([1], [-1], 1)), [1], [-1]).value == -math.inf
+
+
+def test_multipliers_must_be_finite():
+    model = linear([1])
+    model.require("psd", affine(np.eye(3).reshape(9, 1), shape=(3, 3)))
+    assert bound(whole(model), [1], np.full(6, np.nan)).value == -math.inf
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_bound_that_overflows_is_none():
+    model = at_least_one()
+    model.objective += Affine.of(np.inf)
+    assert bound(whole(model), [1], [1]).value == -math.inf
+
+
+def test_a_cut_needs_a_price_of_the_right_sign():
+    """The tangent at 2 would bound the least log x on x >= 1 by log 2 − 1/2, which is above 0."""
+    model = at_least_one()
+    model.objective = logarithm(model, affine([1]))
+    assert bound(whole(model), [1], [0.5, 0], Tangents(np.array([2.0]))).value == -math.inf
+
+
+@pytest.mark.parametrize(("off_diagonal", "passes"), [(0.5, True), (2, False)])
+def test_the_price_of_a_matrix_must_be_psd(off_diagonal, passes):
+    model = linear([0, 0, 0])
+    model.value_of(Cone("matrix", LOG, symmetric(), IDENTITY))
+    prices = np.append(np.zeros(3), pack(np.array([[1, off_diagonal], [off_diagonal, 1]]), False))
+    assert _is_price(whole(model).pieces[0], prices, np.ones(6)) == passes
+
+
+@pytest.mark.parametrize("u", [[0, 1], [2e8, 4e16]])
+def test_huge_multipliers_bound_no_model_that_is_unbounded_along_a_curve(u):
+    z = pack(np.array([[1e8, -0.5], [-0.5, 0.25e-8]]), False)
+    assert bound(whole(parabola([-1, 0])), u, z).value == -math.inf
+
+
+def test_singular_multipliers_pass_at_a_true_optimum():
+    z = pack(np.array([[1.0, -1], [-1, 1]]), False)
+    assert bound(whole(parabola([-2, 1])), [1, 1], z).value == pytest.approx(-1)
+
+
+def test_a_logarithm_that_grows_at_no_cost_has_no_bound():
+    model = linear([1, -1], [1, -1])
+    model.objective -= logarithm(model, affine([1, 0]))
+    assert bound(whole(model), [1, 1], [1, 0], Tangents(np.array([1e20]))).value == -math.inf
+
+
+@pytest.mark.parametrize("layout", ["trace", "matrix"])
+@pytest.mark.parametrize("name", ["X", "Y"])
+def test_the_slope_on_a_matrix_needs_room_above_its_limit(layout, name):
+    """For g = 2 (√y − 1) that limit is 0 in Y, and −2 in X. The weight multiplies it by 4."""
+    model = linear([1, 0, 1])
+    g = replace(power(Fraction(1, 2)), evaluate=lambda y: 2 * (y**0.5 - 1), slope=1, at_zero=-2)
+    arguments = (symmetric(), IDENTITY) if name == "Y" else (IDENTITY, symmetric())
+    value = model.value_of(Cone(layout, g, *arguments, weight=2 * np.eye(2)))
+    model.objective -= value.trace if layout == "matrix" else value
+    frame = whole(model)
+    cut = Squares(tangent_rule(), np.zeros((1, 2, 2)))
+    found = lagrangian(frame, Multipliers(np.zeros(3), [cut]))
+    for room, residual, lacks in (0, 0, True), (1e-6, 0, False), (1e-6, 1e-6, True):
+        totals = pack((4 * g.slope_alone(name) + room) * np.eye(2), False)
+        assert (
+            lack_of_room(
+                frame, replace(found, totals=totals, residual=np.full(3, residual)), False
+            ).any()
+            == lacks
+        )
+
+
+def test_a_residual_that_passes_for_rounding_is_charged_at_the_point():
+    frame, residual = whole(linear([1], [1])), 40 * EPS
+    assert bound(frame, [1e6], [1 - residual]).rounding >= 2 * residual * 1e6
+
+
+def test_a_multiplier_that_is_outside_by_rounding_is_charged():
+    model = linear([1, 0, -20 * EPS])
+    model.require("psd", symmetric())
+    z = pack(np.diag([1, -20 * EPS]), False)
+    assert bound(whole(model), [0, 0, 1e6], z).rounding >= 20 * EPS * 1e6
+
+
+def test_the_caution_of_their_maker_is_charged():
+    assert bound(whole(at_least_one()), [1], [1], caution=0.25).value == pytest.approx(0.75)
+
+
+def on_a_line(noise):
+    """Minimise x₀ + x₁ on a hull where that is 2, and which is known to `noise`."""
+    model, basis = linear([1, 1]), sp.csr_array(np.array([[1], [-1]]) / 2**0.5)
+    return Frame(model, Hull(np.ones(2), basis, True, noise=noise))
+
+
+def test_the_error_of_the_hull_is_charged_to_both_bounds():
+    frame = on_a_line(1e-9)
+    ledger = Ledger(frame.model, is_reduced=False)
+    offer(ledger, frame, [0], [])
+    assert 2 - 1e-8 < ledger.lower < 2 - 1e-9 and 2 + 1e-9 < ledger.upper < 2 + 1e-8
+
+
+def without_x1(slope):
+    """A symmetry has left out x₁, on which the objective has this slope."""
+    dropped = Dropped(np.tile([0.0, 1], (Dropped.COUNT, 1)), np.zeros(2, int))
+    basis = sp.csr_array(np.eye(2, 1))
+    return whole(linear([1, slope], [1, 0], -1), basis=basis, dropped=(dropped,))
+
+
+def test_a_false_symmetry_gives_no_bound():
+    frame = without_x1(1e-6)
+    ledger = Ledger(frame.model)
+    offer(ledger, frame, [1], [1])
+    assert ledger.lower == -math.inf and frame in ledger.spent
+
+
+def test_a_symmetry_that_holds_to_rounding_is_charged():
+    assert 1 - 1e-10 < bound(without_x1(1e-11), [1], [1]).value < 1 - 1e-11
+
+
+# Cuts and rules
+
+
+@pytest.mark.parametrize(("y", "rule"), [(1, tangent_rule(-0.1)), (2, tangent_rule(slope=0.5))])
+def test_a_cut_makes_up_for_a_rule_that_is_too_low(y, rule):
+    cone = Cone("trace", LOG, symmetric(), IDENTITY)
+    slopes = Squares(rule, np.zeros((1, 2, 2))).slopes(cone, np.ones(1)).of
+    identity = pack(np.eye(2), False)
+    for each in y * np.array([0.9, 1, 1.1]):
+        assert (each * slopes["Y"] + slopes["X"]) @ identity >= 2 * np.log(each) - 1e-12
+
+
+@pytest.mark.parametrize(("offset", "slope"), [(0, 2), (0, 0.5)])
+def test_a_rule_is_measured_on_each_side_of_its_centre(offset, slope):
+    below, above = tangent_rule(offset, slope).shortfall(LOG)
+    y = np.exp(np.linspace(-3, 3, 601))
+    assert (np.log(y) <= offset + slope * (y - 1) + below + above * y + 1e-7).all()
+
+
+def test_a_dip_between_the_samples_of_a_rule_is_found():
+    rule = tangent_rule(np.expm1(0.1) - 0.1 - 1e-4, np.exp(0.1))
+    assert rule.shortfall(LOG)[0] == pytest.approx(1e-4, rel=1e-2)
+
+
+def test_a_rule_needs_weights_that_are_not_negative():
+    assert np.isnan(replace(tangent_rule(), w=-np.ones(1)).shortfall(LOG)).all()
+
+
+def test_a_rule_is_compared_with_its_function_beyond_the_samples():
+    """Each rule is above the logarithm at every sample, and falls below it further out."""
+    one, tiny = np.ones(1), np.full(1, 1e-40)
+    assert Rule(one, tiny, 1e-40 * one, 1.0, 100.0, 1e3).shortfall(LOG)[0] > 0
+    assert Rule(one / 2, one / 2, one, 1.0, 100.0, 1.0).shortfall(LOG)[1] > 0
+
+
+# The upper bound
+
+
+@pytest.mark.parametrize(("kind", "x"), [("nonneg", 1 - 1e-12), ("zero", 1 + 1e-12)])
+def test_a_point_must_be_feasible_to_rounding(kind, x):
+    model = linear([1], [1], -1, kind)
+    ledger = Ledger(model, is_reduced=False)
+    offer(ledger, whole(model), [x])
+    assert not ledger.has_point
+    offer(ledger, whole(model), [1])
+    assert 1 < ledger.upper < 1 + 1e-14
+
+
+def test_a_point_must_be_finite():
+    ledger = Ledger(at_least_one())
+    assert not offer(ledger, whole(ledger.model), [np.nan])
+    assert ledger.verdict(TOL).status == "failed"
+
+
+def test_a_point_outside_a_domain_has_no_value():
+    model = linear([1])
+    logarithm(model, affine([1]))
+    assert not point_at(whole(model), np.zeros(1)).is_feasible
+    assert AsWritten(model).remeasure(whole(model), np.zeros(1), np.zeros(1)).broken
+
+
+def test_a_far_point_is_forgiven_no_more_than_a_near_one():
+    frame = whole(linear([0, 0], [1, -1], -1))
+    assert not point_at(frame, np.array([1e16, 1e16])).is_feasible
+
+
+def doubtful_logarithm(gap):
+    """log(x₀ − x₁), and a point near (1, 1) at which rounding leaves that in doubt."""
+    model = linear([0, 0])
+    return model, logarithm(model, affine([1, -1])), np.array([1 + gap, 1])
+
+
+def test_the_doubt_of_a_value_is_charged_to_the_objective():
+    model, value, u = doubtful_logarithm(2.0**-40)
+    model.objective = -value
+    assert point_at(whole(model), u).upper > 40 * np.log(2) + EPS * 2**40
+
+
+def test_the_doubt_of_a_value_counts_against_a_constraint():
+    model, value, u = doubtful_logarithm(2.0**-40)
+    model.require("nonneg", value + Affine.of(40 * np.log(2) + 1e-6))
+    assert not point_at(whole(model), u).is_feasible
+
+
+def test_a_large_doubt_excuses_no_fixed_row():
+    model, value, u = doubtful_logarithm(2.0**-40)
+    model.require("nonneg", value + Affine.of(40 * np.log(2) - 1e-4))
+    frame = Frame(model, Hull(np.append(u, 0), sp.csr_array((3, 0)), True))
+    assert not point_at(frame, np.zeros(0)).is_feasible
+
+
+@pytest.mark.parametrize("blurs", [(1e-6, 0), (0, 1e-6), (0, 0)])
+def test_a_value_is_in_doubt_by_each_argument_and_by_its_own_rounding(blurs):
+    cone = Cone("entrywise", LOG, ONE, ONE)
+    found = value_of(cone, np.array([1.0]), np.array([1e-2]), np.array(blurs)[:, None])
+    moved = (1e-2 - blurs[1]) * np.log((1 - blurs[0]) / (1e-2 - blurs[1]))
+    assert found.doubt[0] >= max(0.99 * (found.exact[0] - moved), EPS * found.exact[0])
+
+
+def test_the_doubt_of_a_pencil_follows_its_small_eigenvalues():
+    cone, Y, X = Cone("trace", LOG, IDENTITY, IDENTITY), np.diag([1, 1e-6]) * 1e-3, np.eye(2) / 1e3
+    found = value_of(cone, Y, X, (np.array(1e-12), np.array(0.0)))
+    assert found.doubt[0] >= 0.99e-3 * 1e-12 / 1e-9
+    assert value_of(cone, X, Y, (np.array(0.0), np.array(1e-12))).doubt[0] >= 1e-12 * 12
+
+
+def test_the_small_eigenvalues_of_a_pencil_are_known_beside_the_root_of_the_largest():
+    cone, blurs = Cone("matrix", LOG, IDENTITY, IDENTITY), np.full(2, 1e-300)
+    small, one = np.diag([1, 1e-20]), np.eye(2)
+    assert value_of(cone, small, one, blurs).doubt[-1] >= EPS * 1e10
+    assert value_of(cone, one, small, blurs).doubt[-1] >= EPS * 1e-10
+
+
+def test_a_value_that_was_searched_for_is_in_doubt_by_what_the_search_left(monkeypatch):
+    cone, honest = Cone("trace", LOG, IDENTITY, IDENTITY), Cone.spectrum
+    monkeypatch.setattr(Cone, "spectrum", lambda *given: replace(honest(*given), shortfall=0.5))
+    assert value_of(cone, np.eye(2), np.eye(2), (np.zeros(()), np.zeros(()))).doubt[0] >= 0.5
+
+
+def test_a_dense_matrix_is_known_only_beside_its_norm():
+    Y = Affine.of(np.array([[1, 1 - 1e-6], [1 - 1e-6, 1]]))
+    found = value_near(Cone("trace", LOG, Y, IDENTITY), np.zeros(0), 1e-10)
+    assert found.doubt[0] >= 1e-10 / 1e-6
+
+
+def test_a_forgiven_violation_is_charged_at_its_multiplier():
+    """The rows 1e6 ± (x − y) are met to rounding, and their multipliers are large."""
+    model = linear([0, 0], [[1, -1], [-1, 1]], [-1, 1])
+    ledger, frame = Ledger(model, is_reduced=False), whole(model)
+    offer(ledger, frame, [2, 1], [1e6, 2e6])
+    assert ledger.lower == -math.inf and ledger.upper >= 1e6 * EPS
+
+
+def test_without_an_interior_a_violation_is_charged_its_root():
+    """On X₀₀ = 0 the least −X₀₁ is 0. This point gains 1e-8 by an eigenvalue of −1e-16."""
+    model = linear([-1])
+    model.require("psd", affine([[0], [1], [1], [0]], [0, 0, 0, 1], (2, 2)))
+    ledger, frame = Ledger(model, is_reduced=False), whole(model, origin=np.zeros(1))
+    offer(ledger, frame, [1e-8], pack(np.array([[1e3, -0.5], [-0.5, 1e-3]]), False))
+    assert ledger.lower > -2e-3 and 0 <= ledger.upper < 1e-6
+
+
+def test_constants_that_were_added_up_keep_their_rounding():
+    model = at_least_one()
+    model.constraints[0] = replace(model.constraints[0], folded=1e6)
+    assert bound(whole(model), [1], [1]).rounding >= 1e6 * EPS
+
+
+# The model as written
+
+
+@pytest.mark.parametrize(("kind", "x"), [("nonneg", 0.5), ("zero", 2)])
+def test_a_point_must_meet_the_constraints_as_written(kind, x):
+    ledger, reduced = Ledger(linear([1], [1], -1, kind)), whole(linear([1], [1], -x))
+    offer(ledger, reduced, [x], [1])
+    assert not ledger.has_point and ledger.last.broken == "the rows"
+    assert (reduced in ledger.spent) == (kind == "zero")
+
+
+def test_a_small_diagonal_entry_is_held_to_its_own_size():
+    model = linear([0, 0, 0])
+    model.require("psd", symmetric())
+    u = np.array([-1e-15, 0, 1])
+    assert AsWritten(model).remeasure(whole(model), u, np.zeros(3)).broken
+
+
+def test_a_disagreement_with_the_written_objective_is_charged_to_both_bounds():
+    reduced = at_least_one()
+    reduced.objective += Affine.of(0.25)
+    ledger = Ledger(at_least_one())
+    offer(ledger, whole(reduced), [1], [1])
+    assert ledger.lower <= 1
+    reduced.objective -= Affine.of(0.5)
+    ledger = Ledger(at_least_one())
+    offer(ledger, whole(reduced), [1], [1])
+    assert ledger.upper >= 1
+
+
+def test_what_reductions_neglected_is_charged():
+    model = at_least_one()
+    ledger = Ledger(model)
+    offer(ledger, Frame(model, Hull.whole(model), 1e-10), [1], [1])
+    assert 1 - 1e-8 < ledger.lower < 1 - 1e-10
+
+
+def test_the_doubt_of_a_written_value_is_charged_at_its_price():
+    model = linear([0])
+    Y = Affine.of(np.array([[1, 1 - 1e-9], [1 - 1e-9, 1]]))
+    model.objective = -model.value_of(Cone("trace", LOG, Y, IDENTITY))
+    assert AsWritten(model).remeasure(whole(model), np.zeros(1), np.zeros(0)).doubt > EPS / 1e-9
+
+
+def test_a_feasible_point_refutes_a_frame_for_good():
+    ledger, false = Ledger(at_least_one()), whole(linear([1], [1], -2))
+    offer(ledger, false, [2], [1])
+    offer(ledger, whole(ledger.model), [1.5])
+    assert ledger.lower == -math.inf and false in ledger.spent
+    offer(ledger, false, [2], [1], caution=0.75)
+    assert ledger.lower == -math.inf
+
+
+# Statuses and assumptions
+
+
+def with_ends(lower, upper, outer=None):
+    ledger = Ledger(at_least_one(), outer=outer)
+    ledger.lower, ledger.upper, ledger.value, ledger.x = lower, upper, upper, np.ones(1)
+    return ledger
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "tolerance", "status"),
+    [
+        (1, 1 + 1e-7, TOL, "optimal"),
+        (1, 1 + 1e-5, TOL, "inaccurate"),
+        (1, 1.9, Tolerance(0.5, 0), "inaccurate"),
+        (-math.inf, math.inf, TOL, "inaccurate"),
+    ],
+)
+def test_optimal_needs_bounds_within_the_tolerance(lower, upper, tolerance, status):
+    assert with_ends(lower, upper).verdict(tolerance).status == status
+
+
+def test_a_value_from_elsewhere_must_be_near_both_bounds():
+    statuses = [with_ends(1, 1).verdict_on(value, TOL).status for value in (1, 1.1, math.inf)]
+    assert statuses == ["optimal", "inaccurate", "inaccurate"]
+
+
+def test_a_value_is_never_below_the_lower_bound():
+    ledger = with_ends(1, 1)
+    ledger.value = 1 - 1e-9
+    assert ledger.verdict(TOL).value == 1
+
+
+def test_an_outer_function_rounds_outwards():
+    lower, upper = with_ends(1, 1, Outer(1.0, 1.0, 0.0)).ends
+    assert lower < np.log(2) < upper
+
+
+def test_a_verdict_names_the_assumptions_of_the_frames_that_gave_its_bounds():
+    model = at_least_one()
+    model.assume("model")
+    ledger, hull = Ledger(model), Hull.whole(model)
+    offer(ledger, Frame(model, hull, premises=[Assumed("outdone")]), [3])
+    offer(ledger, Frame(model, replace(hull, assumptions=("lower",))), [2], [1])
+    offer(ledger, Frame(model, hull, premises=[Assumed("upper")]), [1])
+    assert ledger.verdict(TOL).assumptions == ("model", "lower", "upper")
+
+
+def test_a_verdict_names_the_rank_of_a_constant_unless_it_is_exact():
+    model, nearly = at_least_one(), np.array([[0.5, 0.5 - 2.0**-53], [0.5 - 2.0**-53, 0.5]])
+    model.value_of(Cone("trace", LOG, IDENTITY, Affine.of(nearly), label="f(R)"))
+    (sentence,) = Ledger(model).verdict(TOL).assumptions
+    assert "f(R)" in sentence and "rank 1" in sentence
+    for exact in np.full((2, 2), 0.1), np.diag([1, 1e-30]), np.array([[1, 1j], [-1j, 1]]):
+        assert not assumed_rank(exact, "R")
+
+
+# Premises
+
+
+def test_a_frame_with_a_false_premise_gives_a_point_and_no_bound():
+    model = at_least_one()
+    is_fixed = Form(affine([1]), np.ones_like, Hull.whole(model))
+    ledger, frame = Ledger(model), Frame(model, Hull.whole(model), premises=[is_fixed])
+    offer(ledger, frame, [1], [1])
+    assert ledger.has_point and ledger.lower == -math.inf
+    ledger.mark_infeasible(frame)
+    assert ledger.lower == -math.inf
+
+
+@pytest.mark.parametrize(("left_out", "holds"), [([0, 1, 0], True), ([1, 0, -1], False)])
+def test_an_argument_may_be_fixed_by_a_symmetry_only_where_its_spectrum_is_stationary(
+    left_out, holds
+):
+    dropped = Dropped(np.tile(np.array(left_out, float), (Dropped.COUNT, 1)), np.zeros(3, int))
+    hull = Hull(np.array([1.0, 0, 2]), sp.csr_array((3, 0)), dropped=(dropped,))
+    assert Form(symmetric(), lambda _: np.diag([1, 2]), hull).holds == holds
+
+
+def face_holds(Z, free, zero=(0,), is_exposed=True):
+    """For [x₀ x₁; x₁ x₂] ⪰ 0, with the outer hull's zeros and the inner's free variables."""
+    outer, inner = (
+        Hull(np.zeros(3), sp.csr_array(np.eye(3)[:, kept]))
+        for kept in (np.setdiff1d(range(3), zero), free)
+    )
+    exposing = ((Constraint("psd", symmetric()), np.array(Z, float)),) * is_exposed
+    return Face(outer, replace(inner, exposing=exposing), "").holds
+
+
+def test_a_face_needs_a_psd_vector_that_exposes_all_that_it_leaves_out():
+    first = np.diag([1, 0])
+    assert face_holds(first, [2])
+    assert not face_holds(first, [2], is_exposed=False)
+    assert not face_holds(first, [2], zero=())
+    assert not face_holds(first, [])
+    assert not face_holds(first, [1])
+    assert not face_holds([[0, 1], [1, 0]], [], zero=(1,))
+
+
+# Infeasibility
+
+
+def refuted(ledger, frame, lower, x=None, with_functions=False):
+    """After a search for the least violation that ends with this bound."""
+
+    def search(violation, hull, is_done):
+        violation.lower, violation.x = lower, None if x is None else np.array(x, float)
+
+    try_to_refute(ledger, frame, with_functions, search)
+    return ledger.verdict(TOL).status == "infeasible"
+
+
+def test_a_violation_must_be_clear_of_the_error_of_the_frame():
+    model = at_least_one()
+    assert refuted(Ledger(model), whole(model), 1e-9)
+    assert not refuted(Ledger(model), whole(model, noise=1e-10), 1e-9)
+    assert not refuted(Ledger(model), Frame(model, Hull.whole(model), 1e-10), 1e-9)
+
+
+def test_a_model_with_a_point_is_not_infeasible():
+    ledger = Ledger(at_least_one())
+    offer(ledger, whole(ledger.model), [1])
+    assert not refuted(ledger, whole(ledger.model), 1)
+
+
+@pytest.mark.parametrize("is_folded", [False, True])
+def test_a_violation_of_values_must_show_in_the_model_as_written(is_folded):
+    model = at_least_one()
+    model.constraints[0] = replace(model.constraints[0], folded=1.0 * is_folded)
+    assert refuted(Ledger(model), whole(model), 1, [0.5, 0], not is_folded)
+    assert not refuted(Ledger(model), whole(model), 1, [2, 0], not is_folded)
+
+
+def test_infeasible_names_the_assumptions_of_its_frame():
+    ledger = Ledger(model := at_least_one())
+    assert refuted(ledger, Frame(model, Hull.whole(model), premises=[Assumed("a face")]), 1)
+    assert ledger.verdict(TOL).assumptions == ("a face",)
+
+
+# Unboundedness
+
+
+def offering(model, count, directions):
+    """A search that offers each direction for the model's first `count` variables."""
+
+    def search(ledger, is_done):
+        frame = whole(ledger.model)
+        # A direction with one entry more also spends that much of the growth that was found.
+        for d in (d for d in directions if len(d) == count or ledger.model.width > model.width):
+            full = np.zeros(ledger.model.width)
+            full[:count], full[model.width :] = d[:count], sum(d[count:])
+            ledger.offer(frame, frame.coordinates(full))
+
+    return search
+
+
+def falls(model, x, *directions):
+    ledger = Ledger(model)
+    offer(ledger, whole(model), x)
+    unboundedness.try_to_fall(ledger, offering(model, len(x), directions))
+    return ledger.verdict(TOL).status == "unbounded"
+
+
+def test_a_ray_needs_a_feasible_point_and_a_feasible_direction():
+    assert falls(linear([-1], [1], -1), [1], [0.5])
+    assert not falls(linear([-1], [1], -1), [0], [0.5])
+    assert not falls(at_least_one(), [1], [-0.5])
+
+
+def test_a_ray_must_fall_by_more_than_rounding():
+    assert not falls(linear([1, -1e-13], np.eye(2)), [1, 1], [0, 0.5])
+
+
+def test_a_ray_must_fall_by_more_than_the_rounding_of_gains_that_cancel():
+    model, g = linear([0]), power(Fraction(1, 2))
+    value = model.value_of(Cone("entrywise", g, ONE, affine([1])))
+    model.objective = affine([g.slope_alone("X") - 1e-14]) - value
+    assert not falls(model, [1], [0.5])
+
+
+def test_a_ray_must_keep_to_the_domains():
+    model = linear([1])
+    model.objective -= logarithm(model, affine([1]))
+    assert not falls(model, [1], [-0.5])
+
+
+def test_no_ray_lets_an_entropy_grow():
+    model = linear([-1])
+    model.objective -= model.value_of(Cone("entrywise", LOG, ONE, affine([1])))
+    assert not falls(model, [1], [0.5])
+
+
+def test_a_logarithm_falls_without_limit_only_if_its_growth_is_free():
+    for cost, is_unbounded in (0, True), (1, False):
+        model = linear([cost])
+        model.objective -= logarithm(model, affine([1]))
+        assert falls(model, [1], [0.5], [0, 0.5]) == is_unbounded
+
+
+def test_growth_needs_a_direction_that_passed_its_check():
+    model = linear([0], [-1], 2)
+    model.objective -= logarithm(model, affine([1]))
+    assert not falls(model, [1], [0.5], [0, 0.5])
+
+
+def test_growth_must_not_move_both_arguments_of_another_cone():
+    """x log(x / y) outgrows log x."""
+    model = linear([0, 0], [0, -1], 2)
+    model.objective -= logarithm(model, affine([1, 0]))
+    model.objective -= model.value_of(Cone("entrywise", LOG, affine([0, 1]), affine([1, 0])))
+    assert not falls(model, [1, 1], [0.5, 0], [0, 0, 0.5])
+
+
+def test_growth_cannot_be_spent_backwards():
+    """log X grows in its first entry, and the objective is its last, which is at most log 2."""
+    model = linear([0, 0, 0], [0, 0, -1], 2)
+    value = model.value_of(Cone("matrix", LOG, symmetric(), IDENTITY))
+    model.objective -= value.inner(np.diag([0, 1]))
+    growths = {model.cones[0].first: np.diag([1, -1e-8])}
+    assert not unboundedness._falls(model, growths, offering(model, 3, [[0, 0, 0, -0.5]]))
+
+
+@pytest.mark.parametrize(
+    ("x", "d", "grows"),
+    [
+        ([1, 1], [1, 0], True),
+        ([1, 1], [0, 0], False),
+        ([1, 1], [1, 1], False),
+        ([1, 0], [1, 0], False),
+    ],
+)
+@pytest.mark.parametrize("layout", ["entrywise", "trace", "matrix"])
+def test_a_value_grows_where_its_top_grows_and_its_bottom_stays_positive(layout, x, d, grows):
+    cone = Cone(layout, LOG, affine([1, 0]), affine([0, 1]))
+    assert unboundedness._growth(cone, np.array(x, float), np.array(d, float)).any() == grows
+
+
+def test_a_matrix_is_credited_with_less_than_the_growth_that_it_tends_to():
+    cone = Cone("matrix", LOG, symmetric(), IDENTITY)
+    assert unboundedness._growth(cone, np.zeros(3), np.array([1.0, 0, 0]))[1, 1] < 0
