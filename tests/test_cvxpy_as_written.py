@@ -189,6 +189,12 @@ def test_a_constant_that_is_not_enclosed_gives_no_certificate():
     certified(cp.Minimize(x / 3), [x >= cp.log(2), x <= np.inf], mp.log(2) / 3)
 
 
+def test_sorted_sums_are_certified():
+    x = cp.Variable(3)
+    for weights, truth in ([1, 3], 23.2), ([1, 3, -2], 22.6):
+        certified(cp.Minimize(cp.dotsort(x, weights)), [x == VECTOR], truth)
+
+
 def outside_domains(x, p):
     yield from (x >= cp.log(p), x >= cp.sqrt(p), x >= cp.inv_pos(p), x >= cp.entr(p))
     yield from (x <= cp.log(p + 1), x <= cp.log_det(p * np.eye(2)), x >= cp.tr_inv(p * np.eye(2)))

@@ -75,7 +75,8 @@ def dotsort(scope: Scope, node: Any, x: Affine, weights: Affine) -> Affine:
     w = weights.picked(first)
     if weights.size < n:
         w, counts = stacked([w, Affine.of(0.0)]), np.append(counts, n - weights.size)
-    t, q = scope.variable(n), scope.variable(w.size)
+    # Adding a number to t and taking it from q changes nothing, so one entry of q is fixed.
+    t, q = scope.variable(n), stacked([scope.variable(w.size - 1), Affine.of(0.0)])
     i, j = np.indices((n, w.size)).reshape(2, -1)
     scope.nonneg(t.picked(i) + q.picked(j) - times(w.ball[j], x.picked(i)))
     return row_sums(t, 1) + q.inner(counts.astype(float))

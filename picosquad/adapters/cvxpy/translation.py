@@ -165,7 +165,10 @@ class Translator:
         scope = Scope(self.conic, partial(self.names.of, node))
         if kind == "SuppFuncAtom":
             scope.assume(f"The constant {scope.name()} is as CVXPY's own solver finds it.")
-            return Affine.of(dense(node.value))
+            try:
+                return Affine.of(dense(node.value))
+            except cp.error.SolverError as error:
+                raise ModelError(f"{scope.name()} has no value: {error}") from None
         if kind in _HOLDERS:
             return self._atom(node, kind)
         if kind in ENTROPIES:
