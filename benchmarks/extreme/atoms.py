@@ -32,8 +32,8 @@ def matrix_frac(draw, writer):
     return Goal(writer.cp.matrix_frac(x, writer.constant(A)), False, 1 / _form(exact(A), c))
 
 
-def _exponent(draw, low, high):
-    near_one = 1 + draw.choice([-1] * (low < 1) + [1]) * draw.decades(-9, -2)
+def _exponent(draw, low, high, nearest=-9):
+    near_one = 1 + draw.choice([-1] * (low < 1) + [1]) * draw.decades(nearest, -2)
     return draw.noted("p", draw.choice([draw.between(low, high), near_one]))
 
 
@@ -44,7 +44,8 @@ def power(draw, writer):
 
 
 def pnorm(draw, writer):
-    p, c = _exponent(draw, 1.05, 6), draw.scale() * draw.spread(draw.n)
+    # CVXPY rounds a p that is any nearer to 1, and then does not take the norm as convex.
+    p, c = _exponent(draw, 1.05, 6, nearest=-3), draw.scale() * draw.spread(draw.n)
     x, q = writer.vector("x", draw.n), 1 / (1 - 1 / mp.mpf(p))
     writer.equal(c @ x, 1.0)
     return Goal(writer.cp.pnorm(x, p), False, mp.fsum(exact(c) ** q) ** (-1 / q))
