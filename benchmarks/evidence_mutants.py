@@ -96,6 +96,7 @@ MUTANTS = {
         ("np.abs(scaled)", "-scaled"),
         ("cones.diagonal_scale(np.maximum(terms, 1 / HUGE))", "cones.identity"),
         (" + 4 * reduced.neglected", ""),
+        ("np.maximum(blurs, ROUNDING * frame.row_sizes(sizes))", "blurs"),
         ("np.abs(frame.prices(own)) @ np.abs(doubts) + ", ""),
         (" + precision * at_stake", ""),
     ],

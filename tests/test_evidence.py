@@ -412,6 +412,12 @@ def test_the_doubt_of_a_written_value_is_charged_at_its_price():
     assert AsWritten(model).remeasure(whole(model), np.zeros(1), np.zeros(0)).doubt > EPS / 1e-9
 
 
+def test_an_argument_that_was_fixed_keeps_the_rounding_of_its_terms():
+    model, value, u = doubtful_logarithm(2.0**-40)
+    model.objective = -value
+    assert AsWritten(model).remeasure(whole(model), u, np.zeros(1)).doubt > EPS * 2**40
+
+
 def test_a_feasible_point_refutes_a_frame_for_good():
     ledger, false = Ledger(at_least_one()), whole(linear([1], [1], -2))
     offer(ledger, false, [2], [1])

@@ -52,12 +52,15 @@ class AsWritten:
         # A residual is the largest entry that was left out, and a few of those may add up.
         doubts, precision = np.zeros(width), ROUNDING + 4 * reduced.neglected
         blurs = hull_error * frame.row_sizes(sizes)
+        # The entries of a vector have the rounding of their terms, though reductions fixed them.
+        rounded = np.maximum(blurs, ROUNDING * frame.row_sizes(sizes))
         for piece in frame.pieces:
-            value = value_near(piece.cone, x, precision, piece.blurs(blurs, 0.0))
+            each = piece.blurs(rounded if piece.cone.layout == "entrywise" else blurs, 0.0)
+            value = value_near(piece.cone, x, precision, each)
             if not np.isfinite(value.doubt).all():
                 # Only rounding can make the value lower than it is measured. What reductions left
                 # out matters if it makes it higher, which by concavity is at most linear.
-                value = value_near(piece.cone, x, ROUNDING, piece.blurs(blurs, 0.0))
+                value = value_near(piece.cone, x, ROUNDING, each)
                 value = replace(value, doubt=value.doubt * precision / ROUNDING)
             x[piece.columns], doubts[piece.columns] = value.exact, value.doubt
             sizes[piece.columns] = value.size

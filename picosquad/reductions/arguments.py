@@ -200,6 +200,7 @@ def _pencil_on_support(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     if kernel.size == 0 or Q.size == 0:
         return None
     _note_support(probe, cone, cone.top, Q, residual)
+    claim_support(probe, cone, cone.top, Q, residual)
     _require_support(probe, model, cone, cone.bottom.between(np.eye(len(Q)), kernel))
     top, bottom = (argument.between(adjoint(Q), Q) for argument in (cone.top, cone.bottom))
     value = model.value_of(replace(cone, top=top, bottom=bottom))
@@ -215,6 +216,7 @@ def _weighted_on_support(probe: Probe, model: Model, cone: Cone) -> Affine | Non
     if X.between(adjoint(Q), kernel).magnitude > probe.threshold * X.magnitude:
         return None
     _note_support(probe, cone, cone.top, Q, residual)
+    claim_support(probe, cone, cone.top, Q, residual)
     model.require("psd", X.between(adjoint(kernel), kernel), f"{cone.label}: domain")
     top, bottom = (argument.between(adjoint(Q), Q) for argument in (cone.top, X))
     value = model.value_of(replace(cone, top=top, bottom=bottom, weight=adjoint(Q) @ L))
@@ -264,6 +266,9 @@ def _on_supports(probe: Probe, model: Model, cone: Cone) -> Affine | None:
     left, _, bottom_residual = probe.support(bottom)
     if (left.shape[1], right.shape[1]) == K.shape:
         return None
+    for argument, Q, residual in ((cone.top, right, top_residual), (bottom, left, bottom_residual)):
+        if Q.shape[1] < len(Q):
+            claim_support(probe, cone, argument, Q, residual)
     total, outside = ZERO, K @ kernel
     if kernel.size and cone.g.at_zero > -math.inf:
         total = cone.g.at_zero * bottom.inner(outside @ adjoint(outside))
@@ -326,7 +331,6 @@ def _note_support(probe: Probe, cone: Cone, argument: Affine, Q: Array, residual
     own = support_of(probe.anywhere(argument))[0].shape == Q.shape
     detail = f"an argument of order {len(Q)} lives on a space of dimension {Q.shape[1]}"
     probe.note("support", cone.label, detail, residual, own)
-    claim_support(probe, cone, argument, Q, residual)
 
 
 def claim_support(probe: Probe, cone: Cone, argument: Affine, Q: Array, residual: float) -> None:

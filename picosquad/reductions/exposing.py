@@ -23,6 +23,8 @@ from ..linear.memory import TooLarge
 from ..linear.program import block_diagonal, sections
 from ..model.hull import Hull, Infeasible
 from ..model.model import Constraint
+from ..model.ranges import diagonal_of
+from .algebra import SHORT
 from .domains import Domains, Spectrum
 from .record import Reduction
 
@@ -148,7 +150,7 @@ def _has_typed_thickness(domains: Domains, found: Exposure, face: Hull, equaliti
     """Whether the set is thin by a number of the user's, and so is no face.
 
     That is so if ⟨Z, X⟩ is positive by more than rounding, or if a row that would have to vanish
-    has a positive constant too small to be seen beside its other terms.
+    has a positive constant, or one of few coefficients, too small to be seen beside the rest.
     """
     x, Z = face.points(domains.width).constant, found.Z[:-1]
     sizes, constants = domains.sizes(x, [equalities]), domains.rows.constant
@@ -159,10 +161,24 @@ def _has_typed_thickness(domains: Domains, found: Exposure, face: Hull, equaliti
     if Z @ domains.rows.at(x).ravel() > ROUNDED_THICKNESS * terms:
         return True
     is_tiny = (constants > 0) & (constants <= THICKNESS * sizes)
-    return any(
-        Q is None and (is_tiny[rows] & (values > 0)).any()
-        for (_, rows), (values, Q) in zip(sections(domains.cones[:-1]), found.exposed, strict=False)
-    )
+    each = zip(domains.constraints, sections(domains.cones), found.exposed, strict=False)
+    for constraint, (_, rows), (values, Q) in each:
+        if Q is None:
+            is_typed = (is_tiny[rows] | _has_tiny_slope(constraint.rows, SHORT)) & (values > 0)
+        else:
+            is_typed = _has_tiny_slope(diagonal_of(constraint.expression), 1) & values.any()
+        if is_typed.any():
+            return True
+    return False
+
+
+def _has_tiny_slope(rows: Affine, most: int) -> Array:
+    """Returns which of the rows with at most so many coefficients have a tiny positive one."""
+    slopes, lengths = rows.linear.data, np.diff(rows.linear.indptr)
+    # What rounding leaves of a zero on a diagonal is as a rule a square, and so far smaller.
+    is_tiny = (slopes > THICKNESS**2) & (slopes <= 10 * THICKNESS)
+    counts = np.bincount(np.repeat(np.arange(rows.size), lengths), is_tiny, rows.size)
+    return np.asarray((counts > 0) & (lengths <= most))
 
 
 def _parts(domains: Domains, Z: Array) -> tuple[tuple[Constraint, Array], ...]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..evidence.premises import Face, Premise
 from ..linear.affine import Affine, Array, largest
-from ..linear.hermitian import EPSILON, negativity
+from ..linear.hermitian import EPSILON, eigenpairs, negativity
 from ..linear.memory import TooLarge
 from ..model.cone import Cone
 from ..model.hull import GIVEN_ALLOWANCE, Hull, Infeasible, listed
@@ -249,14 +249,33 @@ def _without_fixed_rows(probe: Probe, model: Model) -> Model:
         if constraint.kind == "psd" and (fixed := probe.fixed(expression)):
             if negativity(fixed[0]) > _allowance(probe, fixed[0], constraint):
                 kept.append(constraint)
+            elif eigenpairs(fixed[0])[0].min() <= 0:
+                _name_miss(probe, constraint, fixed[0], negativity(fixed[0]), expression.constant)
         elif constraint.kind == "nonneg":
             is_fixed, values = probe.fixed_entries(expression)
             holds = is_fixed & (values >= -_allowance(probe, values, constraint))
+            if (is_tight := holds & (values <= 0)).any():
+                needs = np.minimum(expression.constant[is_tight], 0)
+                _name_miss(probe, constraint, values, largest(values[is_tight]), needs)
             if not holds.all():
                 kept.append(_only(constraint, ~holds) if holds.any() else constraint)
         else:
             kept.append(constraint)
     return replace(model, constraints=kept)
+
+
+def _name_miss(
+    probe: Probe, constraint: Constraint, values: Array, miss: float, constants: Array
+) -> None:
+    """Names a row that is taken to hold, if it misses by more than rounding or by its constant."""
+    allowance = _allowance(probe, values, constraint)
+    miss *= miss > Hull.noise / probe.threshold * allowance
+    tiny = largest(constants) if constraint.kind == "psd" else np.abs(constants)
+    if miss := max(miss, largest(np.asarray(tiny * (tiny <= allowance)))):
+        probe.assume(
+            f"Where the equalities fix it, {listed([constraint])} is taken to hold, though it may "
+            f"miss by {miss:.0e}."
+        )
 
 
 def _allowance(probe: Probe, values: Array, constraint: Constraint) -> float:

@@ -80,8 +80,11 @@ def _shares(sizes: Array, cap: float) -> Array:
 def _add_matrix(found: Typed, matrix: Affine, sizes: Array, cap: float) -> None:
     diagonal, steepest = diagonal_of(matrix), largest(matrix.linear.data)
     shares = _shares(entry_ranges(diagonal, sizes) / steepest, cap)
-    # An entry whose own coefficients are tiny may be what rounding left of a zero.
-    shares[entry_ranges(diagonal, np.ones(len(sizes))) < ORDINARY * steepest] = 1
+    # An entry whose own numbers are tiny may be what rounding left of a zero, unless it is one
+    # number with no constants beside it.
+    is_faint = entry_ranges(diagonal, np.ones(len(sizes))) < ORDINARY * steepest
+    counts = np.diff(diagonal.linear.indptr) + np.count_nonzero(matrix.value, axis=1)
+    shares[is_faint & ((counts > 1) | (shares < ROUNDED_TERM**2))] = 1
     if (shares == 1).all():
         return
     root = power_of_two(np.sqrt(shares))
@@ -89,7 +92,8 @@ def _add_matrix(found: Typed, matrix: Affine, sizes: Array, cap: float) -> None:
     entries = matrix.linear.tocoo()
     entries.eliminate_zeros()
     # A variable is as small as the largest entry that it is in.
-    own = largest_by(entries.col, limits[entries.row], len(sizes))
+    is_steep = np.abs(entries.data) > ORDINARY * steepest
+    own = largest_by(entries.col, limits[entries.row] * is_steep, len(sizes))
     np.minimum(found.units, np.where(own > 0, own, 1), out=found.units)
 
 
