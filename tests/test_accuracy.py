@@ -130,7 +130,8 @@ def test_a_constraint_with_no_interior_is_never_wrongly_optimal(front, random):
     front.at_most(front.call("quantum_rel_entr", X, Y), 0)
     front.optimise("min", front.inner(10 * H, X))
     result = front.solve(time_limit=5)
-    assert result.status != "infeasible"
+    assert result.status in ("optimal", "inaccurate")
+    assert result.value == pytest.approx(10 * np.trace(H @ Y), rel=1e-2)
     assert result.status != "optimal" or result.value == pytest.approx(
         10 * np.trace(H @ Y), rel=1e-6
     )
@@ -156,7 +157,8 @@ def test_a_forced_support_violation_is_never_optimal(front, random, name, how, r
         result = front.solve()
         assert result.status == "infeasible" and result.sizes["solves"] <= 4
     else:
-        assert front.solve(reduce=False, time_limit=1.5).status != "optimal"
+        result = front.solve(reduce=False, time_limit=1.5)
+        assert result.status != "optimal" and result.sizes["solves"] > 0
 
 
 def test_a_singular_constant_confines_the_other_argument(front, random, reduce):

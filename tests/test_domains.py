@@ -32,6 +32,7 @@ def test_a_step_out_of_the_domain_gains_nothing(penalty, solver, reduce):
     optimum = scipy.special.logsumexp(-np.linalg.eigvalsh(H))
     assert result.lower - 1e-8 <= optimum <= result.upper + 1e-8
     assert result.status != "optimal" or abs(result.value - optimum) <= 1e-2
+    assert np.isfinite([result.lower, result.upper]).all()
 
 
 @pytest.mark.parametrize("solver", [None, "cvxopt", "scs"])

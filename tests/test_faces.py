@@ -144,7 +144,9 @@ def test_a_thin_interval_beside_a_face_and_large_data(room, large):
 def test_a_thin_cone_is_kept(slope):
     P, x = picos.Problem(), picos.RealVariable("x", 2)
     P += [x >= 0, x[0] <= slope * x[1]]
-    assert geometry_of(P).face is None
+    found = geometry_of(P)
+    assert found.face is None
+    assert least_eigenvalue(model_of(P), found.interior) > 0
 
 
 @pytest.mark.parametrize("lean", [1e-4, 3e-3, 0.03, 0.1, 0.2])
@@ -166,6 +168,7 @@ def test_a_guess_that_leans_towards_a_thin_direction_cuts_nothing_off(lean, room
     exposed = [(1.0 * (values > 0.5), Q) for values, Q in domains.spectrum(Z)]
     face = face_near(domains, Exposure(exposed, Z, point[:, None]), [])
     assert face is None or face.dimension == 1
+    assert face or lean > 0.01
 
 
 def test_rounding_is_no_interior():
@@ -208,6 +211,8 @@ def test_no_feasible_point_gives_nothing():
     found = geometry_of(P)
     assert found.face is None
     assert found.interior is None
+    P.remove_constraint(1)
+    assert geometry_of(P).interior is not None
 
 
 LIES = {
@@ -240,6 +245,7 @@ def test_a_lying_solver_gains_nothing(lie):
     found = geometry_of(hidden(0, [0, 0, 0.1, 0.5, 1]), lying)
     assert found.interior is None
     assert found.face is None or found.face.dimension >= 3
+    assert geometry_of(hidden(0, [0, 0, 0.1, 0.5, 1])).face.dimension == 3
 
 
 @pytest.mark.parametrize("seed", range(8))

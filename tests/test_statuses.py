@@ -164,7 +164,7 @@ def test_a_model_with_no_certificate_gets_no_claim():
     P += [X >> 0, X[0, 0] == 0, X[0, 1] == 1]
     P.minimize = X[1, 1]
     result = pq.solve(P, bounds=True, time_limit=3)
-    assert result.status in ("infeasible", "inaccurate", "failed")
+    assert result.status in ("infeasible", "inaccurate")
     assert result.upper == np.inf
 
 
@@ -185,13 +185,17 @@ def test_a_large_term_hides_no_asymmetry(penalty):
     P += [X.tr == 1e4, Y >> 0]
     P.maximize = 2e-5 * X[0, 1] - penalty * Y.tr + 1e-6 * pq.quantum_entr(X)
     optimum = 1e-2 * (scipy.special.logsumexp([10, -10]) - np.log(1e4))
-    assert_brackets(pq.solve(P, bounds=True, time_limit=3), optimum)
+    result = pq.solve(P, bounds=True, time_limit=3)
+    assert_brackets(result, optimum)
+    assert np.isfinite(result.lower)
 
 
 def test_a_point_just_off_a_face_pays_for_the_root_of_its_distance():
     """This model's only point comes from the search without reductions, 2e-7 off the face."""
     model = seeded.instance(4188)
-    assert not seeded.faults(model, pq.solve(model.problem, bounds=True))
+    result = pq.solve(model.problem, bounds=True)
+    assert not seeded.faults(model, result)
+    assert result.error < 1e-2 * max(1, abs(model.optimum))
 
 
 def test_a_false_symmetry_fails_its_check():
@@ -200,6 +204,7 @@ def test_a_false_symmetry_fails_its_check():
     for tol in 1e-1, 1e-6:
         result = pq.solve(model.problem, tol=tol, bounds=True, time_limit=3)
         assert not seeded.faults(model, result, tol)
+        assert np.isfinite([result.lower, result.upper]).any()
 
 
 @pytest.mark.parametrize("tol", [1e-1, 1e-6])
