@@ -56,7 +56,7 @@ assert "QICS" in refusal(problem(pq.sandwiched_rel_entr, 0.7))
 
 @pytest.mark.parametrize(
     ("version", "cause"),
-    [("1.1.0", "QICS 1.1.0 is")],
+    [("9.0", "importing it raises AttributeError('no float_')"), ("1.1.0", "QICS 1.1.0 is")],
 )
 def test_blocks_take_over_and_asking_for_qics_names_the_cause(version, cause, tmp_path):
     (tmp_path / "qics.py").write_text(

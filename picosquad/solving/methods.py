@@ -16,7 +16,7 @@ from ..model.plan import without_blocks
 from ..reductions.pipeline import Reduced, for_blocks, unsplit
 from ..solvers.base import Outcome
 from ..solvers.choice import expected_seconds, has_qics
-from ..solvers.dispatch import require_available
+from ..solvers.dispatch import is_available, require_available
 from .answer import Source, Work
 from .exact_search import ExactSearch
 from .offering import Offering
@@ -64,6 +64,7 @@ def resolved(settings: Settings, cones: Sequence[Cone]) -> Method | None:
         if cone.layout == "sandwiched" and method == "blocks":
             raise without_blocks(cone)
     if any(cone.layout == "sandwiched" for cone in cones):
+        require_available("qics")
         return "exact"
     return method
 
@@ -135,7 +136,7 @@ class _Exact:
         return seconds > self.least and bool(self.search and self.search.seconds < seconds)
 
     def steps(self) -> Steps:
-        if self.search and not self.is_tried:
+        if self.search and not self.is_tried and is_available("qics"):
             self.is_tried = True
             with suppress(TooLarge):
                 yield from ((self.search, outcome) for outcome in self.search.steps())
@@ -151,7 +152,7 @@ def _either(blocks: Steps, exact: _Exact, expected: float, work: Work) -> Steps:
             if exact.is_within((work.estimate - before) * max(count / STALLED, 1) ** 4):
                 yield from exact.steps()
     except TooLarge:
-        if not exact.search:
+        if not (exact.search and is_available("qics")):
             raise
     yield from exact.steps()
 
