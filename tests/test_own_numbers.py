@@ -3,10 +3,12 @@
 import json
 from fractions import Fraction
 
+import cvxpy as cp
 import mpmath as mp
 import numpy as np
 import picos
 import pytest
+from cvxpy.transforms.partial_optimize import partial_optimize
 
 import picosquad as pq
 from picosquad.functions import keys
@@ -350,3 +352,74 @@ def test_a_bad_point_gets_a_clear_error(tmp_path):
             certify(P, point=point)
     path = certify(P, point={X: np.eye(2) / 2}).save(tmp_path / "bound.json")
     assert Certificate.load(path, P).ok
+
+
+@pytest.mark.parametrize("alpha", [0.7, 1.5])
+def test_a_sandwiched_divergence_from_a_mixed_constant(alpha):
+    P, X = state(2)
+    P.minimize = pq.sandwiched_rel_entr(np.array([[2, 1], [1, 2]]) / 4, X, alpha)
+    certified(P, 0)
+
+
+def test_a_constant_that_is_zero_or_all_rounding():
+    P, X = state(2)
+    P.maximize = pq.trace_logm(X, np.zeros((2, 2)))
+    certified(P, 0)
+    P.maximize = pq.root_fidelity(1e-150 * np.array([[2, 1], [1, 2]]), X)
+    certified(P, mp.sqrt(3e-150))
+
+
+def test_a_long_sum_keeps_the_error_of_a_function_of_constants():
+    x, P = picos.RealVariable("x", upper=1), picos.Problem()
+    P.maximize = picos.sum([x, pq.trace_mpower(picos.Constant(COLD), 0.1), x, x])
+    certified(P, 3 + value_of_constants("trace_mpower"), within=0.6)
+
+
+def test_stray_weight_of_a_constant_is_not_certified_as_finite():
+    x, P = picos.RealVariable("x", upper=1), picos.Problem()
+    X, Y = (picos.Constant(np.diag([1, least])) for least in (1e-20, 0))
+    P.maximize = x + pq.sandwiched_rel_entr(X, Y, 2)
+    pq.solve(P)
+    assert "outside the support" in certify(P).reason
+
+
+def test_an_entropy_that_floats_take_for_infinite_is_not_certified():
+    x, Y = cp.Variable(), cp.Constant(np.array([[1, 1], [1, 1 + LEAST]]))
+    entropy = cp.quantum_rel_entr(cp.Constant(np.eye(2) / 2), Y)
+    problem = cp.Problem(cp.Minimize(x + entropy), [x >= 0])
+    assert "has rank 1" in pq.solve(problem).assumptions[0]
+    assert "as far as floats can tell" in certify(problem).reason
+
+
+def test_a_weight_must_be_psd_within_the_rounding():
+    P, X = state(2)
+    P.minimize = pq.trace_mpower(X, 2, np.diag([1, -9e-10]))
+    assert "is moved by 9e-10" in pq.solve(P).assumptions[0]
+    assert "beyond the rounding" in certify(P).reason
+    assert certify(P, rounding=1e-9).ok
+
+
+@pytest.mark.parametrize("corner", [1, 1j])
+def test_a_singular_quadratic_form_must_be_exactly_psd(corner):
+    def problem(last, form=lambda matrix: matrix):
+        z = cp.Variable(2, complex=corner == 1j)
+        matrix = form(np.array([[1, corner], [np.conj(corner), last]]))
+        return cp.Problem(cp.Minimize(cp.quad_form(z, matrix)), [cp.abs(z) <= 1e3])
+
+    certified(problem(1), 0)
+    for indefinite in problem(1 - LEAST), problem(1, lambda A: cp.Constant(A) - 1e-20 * np.eye(2)):
+        pq.solve(indefinite)
+        assert "sum of squares" in certify(indefinite).reason
+
+
+def test_a_node_next_to_one_keeps_its_distance():
+    node, y = 1 - 2.0**-52, 1e-12
+    g = pq.OperatorMonotone.from_atoms([node], [1])
+    assert g(y) == pytest.approx(float((y - 1) / (1 + mp.mpf(node) * (mp.mpf(y) - 1))), rel=1e-12)
+
+
+def test_a_partial_problem_is_named_and_certified():
+    x, y = cp.Variable(name="x"), cp.Variable()
+    inner = cp.Problem(cp.Minimize(cp.abs(y - x)), [y >= 2, y <= 5])
+    distance = partial_optimize(inner, [y], [x], solver="CLARABEL")
+    certified(cp.Problem(cp.Minimize(distance), [x >= 0, x <= 1]), 1)

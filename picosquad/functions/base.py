@@ -213,11 +213,11 @@ class Use:
     def evaluated(self, model: Model) -> Affine | None:
         """Returns its value at arguments that are all constants, or None if that is infinite."""
         build, exact = self._builder(model), self.value_at(np.zeros(model.width))
-        if not np.isfinite(exact).all():
-            return None
         if self.function.takes == "psd":
             for argument, name in zip(self.arguments, self.names, strict=True):
                 model.assume_in_a_solve(assumed_of(argument.value, build.in_words(name)))
+        if not np.isfinite(exact).all():
+            return None
         if not is_enclosing():
             return Affine.of(exact)
         try:
@@ -291,7 +291,8 @@ class Builder:
         if not (argument.is_constant and negativity(argument.value)):
             return argument
         self.require("psd", argument, name)
-        return Affine.of(recomposed(*psd_eigenpairs(argument.value)))
+        inside = recomposed(*psd_eigenpairs(argument.value))
+        return Affine.of(Ball.around(inside, argument.ball) if is_enclosing() else inside)
 
     def _linear(
         self, layout: Layout, g: Monotone, Y: Affine, X: Affine, weight: Array | Ball | None
@@ -316,6 +317,15 @@ class Builder:
             self.model.assume_in_a_solve(
                 f"{self.in_words(name)} is moved by {moved:.0e}, to bring it into the domain."
             )
+
+    def factor_of_weight(self, weight: Ball, name: str) -> Ball:
+        """Returns a factor of a constant weight. A certificate needs it PSD within the rounding."""
+        self.note_cleaning(weight, name)
+        share = len(weight.mid) * (4 * EPSILON + data_rounding())
+        if is_enclosing() and largest(weight.radii) > share * largest(weight.mid):
+            self.model.assume(f"{self.in_words(name)} is moved beyond the rounding, to be PSD.")
+        pairs = self.eigenpairs(Ball.given(weight), name)
+        return pairs.factor() if pairs.rank else Ball(np.zeros((len(weight.mid), 1)))
 
     def in_words(self, name: str) -> str:
         return f"The constant {name} in {self.use.label}"

@@ -171,7 +171,7 @@ class RenyiKeyEntropy(KeyEntropy):
     def enclosure(self, *arguments: Ball) -> Ball:
         sigma = through(list(map(Ball.given, self.kraus)), Affine.of(arguments[0]))
         root = Eigenpairs.of(sigma.ball).matrix(lambda x: x.power(1 / self.alpha))
-        pinched = through(list(map(Ball, self.pinching)), Affine.of(root))
+        pinched = through(list(map(Ball.given, self.pinching)), Affine.of(root))
         gained = Eigenpairs.of(pinched.ball).values.power(self.alpha).sum() - sigma.trace.ball.sum()
         return gained.log1p() / (1 - self.alpha)
 
@@ -223,7 +223,8 @@ class RenyiKeyEntropy(KeyEntropy):
             ranges = [
                 spanned[:, end - V.shape[1] : end] for V, end in zip(ranges, ends, strict=True)
             ]
-        gaps = [(V @ V.adjoint - Z).norm for V, Z in zip(ranges, self.pinching, strict=True)]
+        given = map(Ball.given, self.pinching)
+        gaps = [(V @ V.adjoint - Z).norm for V, Z in zip(ranges, given, strict=True)]
         misfit = sum(gap * (2 + gap) for gap in gaps)
         if misfit > 100 * spanned.shape[0] * EPSILON:
             build.model.assume_in_a_solve(

@@ -12,7 +12,7 @@ from ..formulations.measured import FIDELITY
 from ..linear.affine import Affine, Array
 from ..linear.enclosure import Ball
 from ..linear.hermitian import adjoint, square_root_factor
-from ..linear.matrix_functions import Eigenpairs, psd_factor
+from ..linear.matrix_functions import Eigenpairs
 from ..linear.packing import general_basis
 from ..model.measurement import measured_spectrum
 from ..options import Keywords
@@ -99,7 +99,7 @@ class RootFidelity(Function):
         return float(np.linalg.svd(adjoint(A) @ B, compute_uv=False).sum())
 
     def enclosure(self, *arguments: Ball) -> Ball:
-        L = psd_factor(arguments[0])
+        L = Eigenpairs.of(arguments[0]).factor()
         return Eigenpairs.of(L.adjoint @ arguments[1] @ L).values.power(HALF).sum()
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:

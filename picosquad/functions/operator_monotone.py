@@ -92,7 +92,7 @@ class OperatorMonotone:
             raise ModelError(f"weights must add up to 1, not to {mass.sum():.10g}")
         distinct = np.unique(t[mass > 0])
         masses = [as_fraction(mass[t == node].sum()) for node in distinct]
-        atoms = Atoms(tuple(map(as_fraction, distinct)), tuple(w / sum(masses) for w in masses))
+        atoms = Atoms(tuple(map(_as_node, distinct)), tuple(w / sum(masses) for w in masses))
         return cls(_from_measure(atoms, value, slope, positive))
 
     @classmethod
@@ -189,6 +189,12 @@ def _at(x: Any, function: Callable[[Array], Array]) -> Any:
         raise ModelError("x must be positive")
     values = function(points.ravel()).reshape(points.shape)
     return values if values.ndim else float(values)
+
+
+def _as_node(t: float) -> Fraction:
+    """Returns `as_fraction` of a node, unless that would change 1 − t in more than 9 bits."""
+    simple = as_fraction(t)
+    return simple if abs(simple - Fraction(t)) <= 2.0**-44 * (1 - t) else Fraction(t)
 
 
 def _from_measure(measure: Measure, value: float, slope: float, positive: bool) -> Monotone:

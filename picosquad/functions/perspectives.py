@@ -261,10 +261,8 @@ class WeightedTrace(Function):
         return Eigenpairs.of(X).trace_with(C, lambda x: x.power(t))
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
-        pair, L = (arguments[0], identity_like(*arguments)), None
-        if self.C is not None:
-            build.note_cleaning(self.C, "C")
-            L = build.eigenpairs(Ball.given(self.C), "C").factor()
+        pair = arguments[0], identity_like(*arguments)
+        L = None if self.C is None else build.factor_of_weight(self.C, "C")
         total = build.cone("trace", self.g, pair[self.swapped], pair[not self.swapped], L)
         return -total if self.convex else total
 

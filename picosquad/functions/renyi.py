@@ -16,7 +16,7 @@ import numpy as np
 from ..errors import ModelError
 from ..linear.affine import Affine, Array
 from ..linear.constants import as_exponent
-from ..linear.enclosure import Ball, joined
+from ..linear.enclosure import Ball, Uncertifiable, joined
 from ..linear.hermitian import adjoint, psd_eigenpairs
 from ..linear.matrix_functions import Eigenpairs
 from ..model.sandwich import sandwiched_spectrum
@@ -194,8 +194,10 @@ class Sandwiched(Trace):
         return entropy + 1 / (1 - self.p) * H.trace + rest
 
     def enclosure(self, X: Ball, Y: Ball) -> Ball:
-        # A finite Q has no weight of X on the kernel of Y, unless p > 0, where that counts as 0.
-        root = Eigenpairs.of(Y).factor(self.p / (1 - self.p))
+        pairs = Eigenpairs.of(Y)
+        if self.p < 0 and (X @ pairs.kernel).sizes.any():
+            raise Uncertifiable("the first has weight outside the support of the second")
+        root = pairs.factor(self.p / (1 - self.p))
         return Eigenpairs.of(root.adjoint @ X @ root).values.power(1 - self.p).sum()
 
 

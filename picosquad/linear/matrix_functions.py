@@ -18,13 +18,15 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .affine import Array, largest
-from .enclosure import BITS, SMALLEST, UPWARDS, Ball, is_enclosing
+from .enclosure import BITS, SMALLEST, UPWARDS, Ball, Uncertifiable, is_enclosing
 from .hermitian import EPSILON, adjoint, is_diagonal, psd_eigenpairs, real_if_possible
 
 # An eigenvalue below this share of the largest has lost half of its digits to rounding.
 ILL_CONDITIONED = 1e-8
 # An eigenvalue is told from 0 if it is this many times its radius.
 RESOLVED = 10
+# Beyond this order, a characteristic polynomial in fractions takes more than seconds.
+LARGEST_EXACT_ORDER = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,8 @@ class Eigenpairs:
             return _enclosed(matrix)
         values, vectors = psd_eigenpairs(matrix.mid)
         kept = values > 0
-        return cls(Ball(values[kept]), Ball(vectors[:, kept]), vectors[:, ~kept], np.ones((1, 1)))
+        one_block = np.ones((kept.sum(),) * 2)
+        return cls(Ball(values[kept]), Ball(vectors[:, kept]), vectors[:, ~kept], one_block)
 
     @property
     def rank(self) -> int:
@@ -52,8 +55,9 @@ class Eigenpairs:
 
     @property
     def is_resolved(self) -> Array:
-        """Which eigenvalues stand clear of 0. In a solve all do, since the others are gone."""
-        return np.asarray(self.values.mid > RESOLVED * self.values.radii)
+        """Which eigenvalues are the largest or stand clear of 0. In a solve, all that are left."""
+        values = self.values
+        return np.asarray((values.mid > RESOLVED * values.radii) | (values.mid == values.mid.max()))
 
     @property
     def diagonalised(self) -> Ball:
@@ -92,9 +96,31 @@ class Eigenpairs:
         return self.on_basis(lambda x: x.power(r / 2))
 
 
-def psd_factor(matrix: Ball) -> Ball:
-    """Returns L with L L* = matrix, for the PSD members of the ball."""
-    return Eigenpairs.of(matrix).factor()
+def form_factor(form: Ball, written: Array | None, name: str) -> Ball:
+    """Returns L with L L* = form, for the PSD members. A certificate needs the user's to be one.
+
+    `written` is the user's own matrix, up to a congruence, or None if that was computed.
+    """
+    pairs = Eigenpairs.of(form)
+    may_be_indefinite = is_enclosing() and (pairs.values.mid <= pairs.values.radii).any()
+    if may_be_indefinite and (written is None or not _is_exactly_psd(written)):
+        raise Uncertifiable(
+            f"the matrix of {name} may be indefinite, by rounding, and then the model is not "
+            "convex; give the form as a sum of squares"
+        )
+    return pairs.factor()
+
+
+def _is_exactly_psd(matrix: Array) -> bool:
+    """The Hermitian part is PSD if and only if its characteristic polynomial alternates in sign."""
+    from flint import fmpq, fmpq_mat
+
+    if np.iscomplexobj(matrix):
+        matrix = np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
+    if len(matrix) > LARGEST_EXACT_ORDER:
+        return False
+    A = fmpq_mat([[fmpq(*float(x).as_integer_ratio()) for x in row] for row in matrix])
+    return all(c >= 0 for c in (-A - A.transpose()).charpoly().coeffs())
 
 
 def nearest_isometry(matrix: Ball) -> Ball:

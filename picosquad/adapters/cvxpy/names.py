@@ -27,7 +27,6 @@ _SPELLINGS = {
     "GeoMean": "geo_mean",
     "Hstack": "hstack",
     "MatrixFrac": "matrix_frac",
-    "PartialProblem": "partial_optimize",
     "Pnorm": "pnorm",
     "Power": "power",
     "QuadForm": "quad_form",
@@ -72,6 +71,8 @@ class Names:
             return self._text(node.args[0], levels)
         if not levels:
             return "…"
+        if kind == "PartialProblem":
+            return f"partial_optimize({self._text(node.args[0].objective, levels - 1)})"
         shown = [node.f, node.args[0]] if kind == "perspective" else node.args
         texts = [self._text(each, levels - 1) for each in shown[:MOST_ARGUMENTS]]
         texts += ["…"] * (len(shown) > MOST_ARGUMENTS)

@@ -11,18 +11,18 @@ from ...linear.affine import Affine, Sparse, largest
 from ...linear.constants import ROUNDING_ALLOWANCE
 from ...linear.enclosure import UPWARDS, Ball, Uncertifiable, is_enclosing
 from ...linear.hermitian import negativity
-from ...linear.matrix_functions import ILL_CONDITIONED, Eigenpairs, assumed_of, psd_factor
+from ...linear.matrix_functions import ILL_CONDITIONED, Eigenpairs, assumed_of, form_factor
 from .conic import Scope
 from .constants import times
 from .tree import NotDCP, dense
 
 
-def quad_form(scope: Scope, x: Affine, P: Ball) -> Affine:
+def quad_form(scope: Scope, x: Affine, P: Ball, is_computed: bool) -> Affine:
     """Returns an upper bound on x* P x, for a sparse ball P that is positive semidefinite."""
-    P = (P + P.adjoint) * 0.5
+    written, P = None if is_computed else P.mid, (P + P.adjoint) * 0.5
     # The cone is best scaled when P has size 1, and powers of 4 have exact roots.
     size = _power_of_two(largest(P.mid.data)) ** 2
-    image, t = _root_times(scope, P * (1 / size), x), scope.variable(1)
+    image, t = _root_times(scope, P * (1 / size), x, written), scope.variable(1)
     scope.squares(image, t, scope.ones(1))
     return float(size) * t
 
@@ -32,10 +32,11 @@ def _power_of_two(square: Any) -> Any:
     return 2.0 ** (np.frexp(square)[1] // 2)
 
 
-def _root_times(scope: Scope, P: Ball, x: Affine) -> Affine:
+def _root_times(scope: Scope, P: Ball, x: Affine, written: Sparse | None) -> Affine:
     """Returns L* x, where L L* = P."""
     diagonal = P.rearranged(lambda matrix: matrix.diagonal()).real
-    if P.mid.count_nonzero() == np.count_nonzero(diagonal.mid) and diagonal.mid.min() >= 0:
+    is_diagonal = P.mid.count_nonzero() == np.count_nonzero(diagonal.mid)
+    if is_diagonal and (diagonal.mid >= diagonal.radii).all():
         used = np.flatnonzero(diagonal.sizes)
         if not is_enclosing() or P.sizes.count_nonzero() == len(used):
             return (
@@ -57,7 +58,8 @@ def _root_times(scope: Scope, P: Ball, x: Affine) -> Affine:
         scope.assume(f"The eigenvalues of the wrong sign of {name} are read as 0.")
     else:
         scope.assume_in_a_solve(assumed_of(matrix.mid, f"The matrix of {scope.name()}"))
-    return y.mapped(psd_factor(matrix).adjoint)
+    factor = form_factor(matrix, None if written is None else dense(written), scope.name())
+    return y.mapped(factor.adjoint)
 
 
 def _cholesky(P: Sparse) -> Sparse | None:

@@ -14,7 +14,7 @@ from ...functions import entropies
 from ...functions.base import Function, Use
 from ...linear.affine import Affine, stacked
 from ...linear.constants import ROUNDING_ALLOWANCE
-from ...linear.enclosure import is_enclosing
+from ...linear.enclosure import Uncertifiable, is_enclosing
 from ...options import Options
 from . import atoms
 from .affine_atoms import LINEAR, PRODUCTS, WRAPS, product, runs_of
@@ -284,7 +284,10 @@ class Translator:
         arguments, names = map(self._psd_constant, node.args), map(self.names.of, node.args)
         use = Use(ENTROPIES[kind_of(node)], tuple(arguments), tuple(names), Options())
         use.function.check_shapes([each.shape for each in use.arguments])
-        return use.evaluated(self.conic.statement.model) or Affine.of(np.inf)
+        value = use.evaluated(self.conic.statement.model)
+        if value is None and is_enclosing():
+            raise Uncertifiable(f"{self.names.of(node)} is infinite, as far as floats can tell")
+        return value or Affine.of(np.inf)
 
     def _psd_constant(self, node: Any) -> Affine:
         """Returns a constant matrix, which may be outside the PSD cone only by its precision."""
@@ -311,7 +314,8 @@ class Translator:
             raise ModelError(f"{self.names.of(node)} contains NaN or infinity")
         matrix = P.as_sparse((x.size, x.size))
         is_convex = matrix.mid.diagonal().real.sum() >= 0
-        bound = quad_form(self.scope(node), x, matrix if is_convex else -matrix)
+        is_computed = any(kind_of(part) not in _AS_GIVEN for part in walk([node.args[1]]))
+        bound = quad_form(self.scope(node), x, matrix if is_convex else -matrix, is_computed)
         # CVXPY takes it for affine if all the eigenvalues are below 1e-10.
         if len(P.places) and (node.is_atom_concave() if is_convex else node.is_atom_convex()):
             self._doubtful.append((bound, self.conic.requirements[-1], node))
@@ -363,6 +367,7 @@ class Translator:
         return support(self.scope(node), self.real(y).picked(other), entries, inner.conic)
 
 
+_AS_GIVEN = {"Constant", "Parameter", "NegExpression", "transpose", *WRAPS}
 # Their constraints hold even when they have no variables.
 _HOLDERS = "indicator", "PartialProblem"
 _SPECIAL: dict[str, Callable[[Translator, Any], Affine]] = {

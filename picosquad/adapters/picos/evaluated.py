@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import picos
 from picos import glyphs
+from picos.expressions import ComplexAffineExpression
 
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array
@@ -30,6 +31,25 @@ def as_constant(application: Application, value: Array) -> Any:
     name = _Name(application.string)
     name.application = application
     return picos.Constant(name, value)
+
+
+class _Sum(str):
+    """The name of a `picos.sum`, with the operands that PICOS's own name for it leaves out."""
+
+    glyph = staticmethod(glyphs.add)
+    operands: list[str]
+
+
+def keeping_names(total: Any, terms: Any) -> Any:
+    """Returns the sum of these terms, named so that the values among them can still be found."""
+    if not (isinstance(terms, list | tuple) and isinstance(total, ComplexAffineExpression)):
+        return total
+    names = [getattr(term, "string", "") for term in terms]
+    if not any(next(_values_in(name), None) for name in names):
+        return total
+    name = _Sum(total.string)
+    name.operands = names
+    return total.renamed(name)
 
 
 def with_evaluation_errors(expression: Affine, name: str, model: Model) -> Affine:

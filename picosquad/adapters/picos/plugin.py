@@ -19,7 +19,7 @@ from ..manual import document
 from . import builtin
 from .application import Application
 from .emitting import Emission, Parts
-from .evaluated import as_constant
+from .evaluated import as_constant, keeping_names
 from .expression import Bound, Combination
 from .in_numpy import as_array
 from .products import Product
@@ -153,7 +153,9 @@ def install() -> None:
 
     @functools.wraps(plain_sum)
     def total(lst: Any, axis: Any = None) -> Any:
-        return lst.sum(axis) if isinstance(lst, Combination) else plain_sum(lst, axis)
+        if isinstance(lst, Combination):
+            return lst.sum(axis)
+        return keeping_names(plain_sum(lst, axis), lst)
 
     def unfrozen(self: Any, dtype: Any = None, copy: Any = None) -> Any:
         return as_array(self, dtype) if _is_ours(self) else Expression.__array__(self, dtype)

@@ -12,7 +12,7 @@ from ...functions.statements import Statement
 from ...linear.affine import Affine, stacked
 from ...linear.budget import spend
 from ...linear.enclosure import UNIT_ROUNDOFF, Ball
-from ...linear.matrix_functions import psd_factor
+from ...linear.matrix_functions import form_factor
 
 QUADRATICS: Any = (
     kinds.SquaredNormConstraint,
@@ -32,10 +32,10 @@ def require_quadratic(
         v, p, q = affine(constraint.squaredNorm.fullroot), affine(constraint.upperBound), one
     elif isinstance(constraint, kinds.ConvexQuadraticConstraint):
         form = constraint.le0
-        v, p, q = _root(form.Q, affine(form.x)), -affine(form.aff).within(COLLECTING), one
+        v, p, q = _root(form.Q, affine(form.x), name), -affine(form.aff).within(COLLECTING), one
     else:
         form, (first, second) = constraint.smaller, constraint.greater.scalar_factors
-        v = Affine.of(0.0) if form.is0 else _root(form.A, affine(form.y))
+        v = Affine.of(0.0) if form.is0 else _root(form.A, affine(form.y), name)
         p, q = affine(first), affine(second)
     if q is one and p.is_constant and p.value >= 0:
         cone = stacked([Affine.of(Ball.given(p.ball).power(Fraction(1, 2))), v])
@@ -44,8 +44,8 @@ def require_quadratic(
         statement.rotated_cone(stacked([p, 0.5 * q, v]), name)
 
 
-def _root(form: Any, x: Affine) -> Affine:
+def _root(form: Any, x: Affine, name: str) -> Affine:
     """Returns a vector whose squared length is x* form x, wherever the form is PSD."""
     spend(floats=20 * x.size**2)
-    given = Ball.given(np.array(cvxopt.matrix(form))).within(COLLECTING)
-    return x.mapped(psd_factor(given).adjoint)
+    written = np.array(cvxopt.matrix(form))
+    return x.mapped(form_factor(Ball.given(written).within(COLLECTING), written, name).adjoint)
