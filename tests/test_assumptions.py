@@ -259,3 +259,12 @@ def test_duals_are_those_of_the_constraints_in_their_written_units():
     P.maximize = 1e7 * X[0, 1]
     assert_solves(P, 1)
     assert ceiling.dual == pytest.approx(0.5e14, rel=1e-3)
+
+
+@pytest.mark.parametrize("large", [1e12, 1e20])
+def test_an_ordinary_number_beside_a_huge_one_is_no_rounding(large):
+    x, P = picos.RealVariable("x", 2), picos.Problem()
+    P += x == np.array([large, 1])
+    P.minimize = x[1]
+    result = pq.solve(P)
+    assert (result.status, result.value, result.assumptions) == ("optimal", pytest.approx(1), ())

@@ -33,17 +33,19 @@ class Typed:
     entries: dict[int, Array]
     #: Sentences that name the tiny coefficients for which no unit was found.
     assumptions: list[str]
+    #: How large a variable is in its new unit, which is that of the largest, or 1.
+    size: float = 1.0
 
 
 def typed_units(model: Model) -> Typed:
     """Returns the units in which no small number of the model looks like rounding."""
-    found = Typed(np.ones(model.width), {}, [])
     if not _has_small_numbers(model):
-        return found
+        return Typed(np.ones(model.width), {}, [])
     equalities = [c for c in model.constraints if c.kind == "zero"]
     sizes, cap = ranges(model), _size_of_data(equalities)
     in_matrix = model.value_columns
     sizes[in_matrix] = 0
+    found = Typed(np.ones(model.width), {}, [], max(min(largest(sizes), cap), 1))
     for matrix in matrices_of(model):
         in_matrix[matrix.columns] = True
         _add_matrix(found, matrix, sizes, cap)

@@ -77,19 +77,21 @@ def _evened(model: Model, typed: Typed, units: Array) -> tuple[Model, dict[int, 
             sizes = typed.entries.get(id(rows))
         else:
             is_changed = (typed.units[rows.columns] != 1).any()
-            sizes = _row_sizes(constraint, units) if is_changed else _lone_rows(constraint)
+            sizes = (
+                _row_sizes(constraint, units, typed.size) if is_changed else _lone_rows(constraint)
+            )
         if sizes is not None and (sizes != 1).any():
             maps[constraint.origin] = scale = sp.diags_array(1 / sizes, format="csr")
             constraints[index] = replace(constraint, expression=rows.mapped(scale, rows.shape))
     return replace(model, constraints=constraints), maps
 
 
-def _row_sizes(constraint: Constraint, units: Array) -> Array:
-    """Returns about how much the new units change the largest number of each row, or cone."""
+def _row_sizes(constraint: Constraint, units: Array, size: float) -> Array:
+    """Returns about how much the new units change the largest term of each row, or cone."""
     rows = constraint.expression
     length = rows.shape[1] if constraint.kind == "soc" else 1
     old, new = (
-        entry_ranges(rows, each).reshape(-1, length).max(axis=1).repeat(length)
+        entry_ranges(rows, size * each).reshape(-1, length).max(axis=1).repeat(length)
         for each in (np.ones(len(units)), units)
     )
     return power_of_two(np.divide(new, old, out=np.ones(len(old)), where=old > 0))
