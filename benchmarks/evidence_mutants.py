@@ -114,6 +114,7 @@ MUTANTS = {
         ("doubt += abs(value - point.objective)", "pass"),
         ("math.inf if written.broken else upper + doubt", "upper + doubt"),
         ("else upper + doubt", "else upper"),
+        (" + written.gain", ""),
         ("Bound(bound.value - doubt,", "Bound(bound.value,"),
         (" and frame not in self._refuted", ""),
         ("if bound.value > self.upper", "if False"),

@@ -418,6 +418,16 @@ def test_an_argument_that_was_fixed_keeps_the_rounding_of_its_terms():
     assert AsWritten(model).remeasure(whole(model), u, np.zeros(1)).doubt > EPS * 2**40
 
 
+def test_a_violation_that_is_forgiven_as_written_is_charged_where_a_function_is_steep():
+    """The reduced model lets x₀ − x₁ reach 2e-14, and the written one 1e-15."""
+    written, reduced = (linear([0, 0], [-1, 1], limit) for limit in (1e-15, 3e-14))
+    for model in written, reduced:
+        model.objective = -logarithm(model, affine([1, -1]))
+    ledger = Ledger(written)
+    offer(ledger, whole(reduced), [1 + 2e-14, 1])
+    assert not ledger.last.broken and ledger.upper >= -np.log(1e-15)
+
+
 def test_a_feasible_point_refutes_a_frame_for_good():
     ledger, false = Ledger(at_least_one()), whole(linear([1], [1], -2))
     offer(ledger, false, [2], [1])

@@ -14,6 +14,8 @@ from .values import value_near
 
 # Undoing the reductions may cost this many times the relative error that their hull records.
 UNDOING = 30
+# The terms of a row that is active are those of both its sides, and an argument is one of them.
+SIDES = 2
 # Stands for infinity where products and squares must stay floats.
 HUGE = 1e70
 
@@ -29,6 +31,8 @@ class Remeasured:
     broken: str
     is_equality: bool
     violation: float
+    #: What the objective may owe to an inequality that is broken by no more than is forgiven.
+    gain: float = 0.0
 
 
 class AsWritten:
@@ -86,4 +90,22 @@ class AsWritten:
             broken=broken,
             is_equality=bool(broken and cones.is_zero[worst]),
             violation=float(shares[worst]),
+            gain=0.0 if broken else self._gain(x, shares[:-1], frame.prices(own)),
         )
+
+    def _gain(self, x: Array, shares: Array, prices: Array) -> float:
+        """Returns what the values lose if their arguments move by as much as a row is broken.
+
+        A multiplier shows that only if it is right, and it may not be where a function is steep.
+        """
+        frame, total = self.frame, 0.0
+        is_linear = ~frame.cones.is_zero & ~frame.on_values
+        is_linear[frame.constraint_rows :] = False
+        if (share := shares[is_linear].max(initial=0)) <= 0:
+            return 0.0
+        blurs = (share + ROUNDING) * SIDES * frame.row_sizes(np.abs(x))
+        for piece in frame.pieces:
+            price = np.abs(prices[piece.columns])
+            doubt = value_near(piece.cone, x, ROUNDING, piece.blurs(blurs, 0.0)).doubt
+            total += price[price > 0] @ np.abs(doubt[price > 0])
+        return float(np.nan_to_num(total, nan=math.inf, posinf=math.inf))

@@ -116,7 +116,7 @@ class Ledger:
             if point.is_feasible and not written.broken:
                 # The two models should agree, and neither is trusted beyond that.
                 doubt += abs(value - point.objective)
-            upper = math.inf if written.broken else upper + doubt
+            upper = math.inf if written.broken else upper + doubt + written.gain
         is_kept = upper < self.upper or not self.has_point
         if is_kept:
             self.x, self.value, self.upper = x, value, upper if upper < math.inf else math.inf
