@@ -11,9 +11,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from picosquad.cones import KINDS, Entrywise, Matrix, Trace
+from picosquad.cones.entrywise import Tangents
+from picosquad.cones.squares import Squares
 from picosquad.evidence import unboundedness
 from picosquad.evidence.as_written import AsWritten
-from picosquad.evidence.cuts import Squares, Tangents
 from picosquad.evidence.far_side import _is_price, lower_bound
 from picosquad.evidence.frame import Frame
 from picosquad.evidence.infeasibility import try_to_refute
@@ -28,7 +30,6 @@ from picosquad.evidence.values import value_near, value_of
 from picosquad.linear.affine import Affine
 from picosquad.linear.packing import pack
 from picosquad.model.bends import Outer
-from picosquad.model.cone import Cone
 from picosquad.model.hull import Dropped, Hull
 from picosquad.model.model import Constraint, Model
 from picosquad.quadrature.function import LOG, power
@@ -76,7 +77,7 @@ def at_least_one():
 
 
 def logarithm(model, top):
-    return model.value_of(Cone("entrywise", LOG, top, Affine.of(np.ones(top.size))))
+    return model.value_of(Entrywise(LOG, top, Affine.of(np.ones(top.size))))
 
 
 def parabola(cost):
@@ -129,7 +130,7 @@ def test_a_cut_needs_a_price_of_the_right_sign():
 @pytest.mark.parametrize(("off_diagonal", "passes"), [(0.5, True), (2, False)])
 def test_the_price_of_a_matrix_must_be_psd(off_diagonal, passes):
     model = linear([0, 0, 0])
-    model.value_of(Cone("matrix", LOG, symmetric(), IDENTITY))
+    model.value_of(Matrix(LOG, symmetric(), IDENTITY))
     prices = np.append(np.zeros(3), pack(np.array([[1, off_diagonal], [off_diagonal, 1]]), False))
     assert _is_price(whole(model).pieces[0], prices, np.ones(6)) == passes
 
@@ -158,7 +159,7 @@ def test_the_slope_on_a_matrix_needs_room_above_its_limit(layout, name):
     model = linear([1, 0, 1])
     g = replace(power(Fraction(1, 2)), evaluate=lambda y: 2 * (y**0.5 - 1), slope=1, at_zero=-2)
     arguments = (symmetric(), IDENTITY) if name == "Y" else (IDENTITY, symmetric())
-    value = model.value_of(Cone(layout, g, *arguments, weight=2 * np.eye(2)))
+    value = model.value_of(KINDS[layout](g, *arguments, weight=2 * np.eye(2)))
     model.objective -= value.trace if layout == "matrix" else value
     frame = whole(model)
     cut = Squares(tangent_rule(), np.zeros((1, 2, 2)))
@@ -225,8 +226,8 @@ def test_a_symmetry_that_holds_to_rounding_is_charged():
 
 @pytest.mark.parametrize(("y", "rule"), [(1, tangent_rule(-0.1)), (2, tangent_rule(slope=0.5))])
 def test_a_cut_makes_up_for_a_rule_that_is_too_low(y, rule):
-    cone = Cone("trace", LOG, symmetric(), IDENTITY)
-    slopes = Squares(rule, np.zeros((1, 2, 2))).slopes(cone, np.ones(1)).of
+    cone = Trace(LOG, symmetric(), IDENTITY)
+    slopes = cone.slopes(Squares(rule, np.zeros((1, 2, 2))), np.ones(1)).of
     identity = pack(np.eye(2), False)
     for each in y * np.array([0.9, 1, 1.1]):
         assert (each * slopes["Y"] + slopes["X"]) @ identity >= 2 * np.log(each) - 1e-12
@@ -313,35 +314,35 @@ def test_a_large_doubt_excuses_no_fixed_row():
 
 @pytest.mark.parametrize("blurs", [(1e-6, 0), (0, 1e-6), (0, 0)])
 def test_a_value_is_in_doubt_by_each_argument_and_by_its_own_rounding(blurs):
-    cone = Cone("entrywise", LOG, ONE, ONE)
+    cone = Entrywise(LOG, ONE, ONE)
     found = value_of(cone, np.array([1.0]), np.array([1e-2]), np.array(blurs)[:, None])
     moved = (1e-2 - blurs[1]) * np.log((1 - blurs[0]) / (1e-2 - blurs[1]))
     assert found.doubt[0] >= max(0.99 * (found.exact[0] - moved), EPS * found.exact[0])
 
 
 def test_the_doubt_of_a_pencil_follows_its_small_eigenvalues():
-    cone, Y, X = Cone("trace", LOG, IDENTITY, IDENTITY), np.diag([1, 1e-6]) * 1e-3, np.eye(2) / 1e3
+    cone, Y, X = Trace(LOG, IDENTITY, IDENTITY), np.diag([1, 1e-6]) * 1e-3, np.eye(2) / 1e3
     found = value_of(cone, Y, X, (np.array(1e-12), np.array(0.0)))
     assert found.doubt[0] >= 0.99e-3 * 1e-12 / 1e-9
     assert value_of(cone, X, Y, (np.array(0.0), np.array(1e-12))).doubt[0] >= 1e-12 * 12
 
 
 def test_the_small_eigenvalues_of_a_pencil_are_known_beside_the_root_of_the_largest():
-    cone, blurs = Cone("matrix", LOG, IDENTITY, IDENTITY), np.full(2, 1e-300)
+    cone, blurs = Matrix(LOG, IDENTITY, IDENTITY), np.full(2, 1e-300)
     small, one = np.diag([1, 1e-20]), np.eye(2)
     assert value_of(cone, small, one, blurs).doubt[-1] >= EPS * 1e10
     assert value_of(cone, one, small, blurs).doubt[-1] >= EPS * 1e-10
 
 
 def test_a_value_that_was_searched_for_is_in_doubt_by_what_the_search_left(monkeypatch):
-    cone, honest = Cone("trace", LOG, IDENTITY, IDENTITY), Cone.spectrum
-    monkeypatch.setattr(Cone, "spectrum", lambda *given: replace(honest(*given), shortfall=0.5))
+    cone, honest = Trace(LOG, IDENTITY, IDENTITY), Trace.spectrum
+    monkeypatch.setattr(Trace, "spectrum", lambda *given: replace(honest(*given), shortfall=0.5))
     assert value_of(cone, np.eye(2), np.eye(2), (np.zeros(()), np.zeros(()))).doubt[0] >= 0.5
 
 
 def test_a_dense_matrix_is_known_only_beside_its_norm():
     Y = Affine.of(np.array([[1, 1 - 1e-6], [1 - 1e-6, 1]]))
-    found = value_near(Cone("trace", LOG, Y, IDENTITY), np.zeros(0), 1e-10)
+    found = value_near(Trace(LOG, Y, IDENTITY), np.zeros(0), 1e-10)
     assert found.doubt[0] >= 1e-10 / 1e-6
 
 
@@ -408,7 +409,7 @@ def test_what_reductions_neglected_is_charged():
 def test_the_doubt_of_a_written_value_is_charged_at_its_price():
     model = linear([0])
     Y = Affine.of(np.array([[1, 1 - 1e-9], [1 - 1e-9, 1]]))
-    model.objective = -model.value_of(Cone("trace", LOG, Y, IDENTITY))
+    model.objective = -model.value_of(Trace(LOG, Y, IDENTITY))
     assert AsWritten(model).remeasure(whole(model), np.zeros(1), np.zeros(0)).doubt > EPS / 1e-9
 
 
@@ -487,7 +488,7 @@ def test_a_verdict_names_the_assumptions_of_the_frames_that_gave_its_bounds():
 
 def test_a_verdict_names_the_rank_of_a_constant_unless_it_is_exact():
     model, nearly = at_least_one(), np.array([[0.5, 0.5 - 2.0**-53], [0.5 - 2.0**-53, 0.5]])
-    model.value_of(Cone("trace", LOG, IDENTITY, Affine.of(nearly), label="f(R)"))
+    model.value_of(Trace(LOG, IDENTITY, Affine.of(nearly), label="f(R)"))
     (sentence,) = Ledger(model).verdict(TOL).assumptions
     assert "f(R)" in sentence and "rank 1" in sentence
     for exact in np.full((2, 2), 0.1), np.diag([1, 1e-30]), np.array([[1, 1j], [-1j, 1]]):
@@ -612,7 +613,7 @@ def test_a_ray_must_fall_by_more_than_rounding():
 
 def test_a_ray_must_fall_by_more_than_the_rounding_of_gains_that_cancel():
     model, g = linear([0]), power(Fraction(1, 2))
-    value = model.value_of(Cone("entrywise", g, ONE, affine([1])))
+    value = model.value_of(Entrywise(g, ONE, affine([1])))
     model.objective = affine([g.slope_alone("X") - 1e-14]) - value
     assert not falls(model, [1], [0.5])
 
@@ -625,7 +626,7 @@ def test_a_ray_must_keep_to_the_domains():
 
 def test_no_ray_lets_an_entropy_grow():
     model = linear([-1])
-    model.objective -= model.value_of(Cone("entrywise", LOG, ONE, affine([1])))
+    model.objective -= model.value_of(Entrywise(LOG, ONE, affine([1])))
     assert not falls(model, [1], [0.5])
 
 
@@ -646,14 +647,14 @@ def test_growth_must_not_move_both_arguments_of_another_cone():
     """x log(x / y) outgrows log x."""
     model = linear([0, 0], [0, -1], 2)
     model.objective -= logarithm(model, affine([1, 0]))
-    model.objective -= model.value_of(Cone("entrywise", LOG, affine([0, 1]), affine([1, 0])))
+    model.objective -= model.value_of(Entrywise(LOG, affine([0, 1]), affine([1, 0])))
     assert not falls(model, [1, 1], [0.5, 0], [0, 0, 0.5])
 
 
 def test_growth_cannot_be_spent_backwards():
     """log X grows in its first entry, and the objective is its last, which is at most log 2."""
     model = linear([0, 0, 0], [0, 0, -1], 2)
-    value = model.value_of(Cone("matrix", LOG, symmetric(), IDENTITY))
+    value = model.value_of(Matrix(LOG, symmetric(), IDENTITY))
     model.objective -= value.inner(np.diag([0, 1]))
     growths = {model.cones[0].first: np.diag([1, -1e-8])}
     assert not unboundedness._falls(model, growths, offering(model, 3, [[0, 0, 0, -0.5]]))
@@ -670,10 +671,10 @@ def test_growth_cannot_be_spent_backwards():
 )
 @pytest.mark.parametrize("layout", ["entrywise", "trace", "matrix"])
 def test_a_value_grows_where_its_top_grows_and_its_bottom_stays_positive(layout, x, d, grows):
-    cone = Cone(layout, LOG, affine([1, 0]), affine([0, 1]))
+    cone = KINDS[layout](LOG, affine([1, 0]), affine([0, 1]))
     assert unboundedness._growth(cone, np.array(x, float), np.array(d, float)).any() == grows
 
 
 def test_a_matrix_is_credited_with_less_than_the_growth_that_it_tends_to():
-    cone = Cone("matrix", LOG, symmetric(), IDENTITY)
+    cone = Matrix(LOG, symmetric(), IDENTITY)
     assert unboundedness._growth(cone, np.zeros(3), np.array([1.0, 0, 0]))[1, 1] < 0

@@ -10,7 +10,8 @@ import pytest
 import seeded
 
 import picosquad as pq
-from picosquad.evidence.cuts import Squares, Tangents
+from picosquad.cones.entrywise import Tangents
+from picosquad.cones.squares import Squares
 from picosquad.evidence.lagrangian import Multipliers
 from picosquad.evidence.rules import Rule
 from picosquad.quadrature.approximant import gaussian
@@ -20,7 +21,7 @@ from picosquad.reductions.faces import Geometry
 from picosquad.reductions.probe import Probe
 from picosquad.repair.offers import Repairs
 from picosquad.solvers.base import Solution
-from picosquad.solving import attempts, block_duals, point_cuts, rule_fitting, runner, search
+from picosquad.solving import attempts, point_cuts, rule_fitting, runner, search
 
 pytestmark = pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")
 
@@ -207,7 +208,7 @@ def test_a_false_reduction_is_noticed_and_left_behind(monkeypatch, random, sabot
 
 @pytest.mark.parametrize(("side", "falls_short"), [("upper", False), (None, True), ("lower", True)])
 def test_a_rule_is_measured_against_its_function(side, falls_short):
-    rule = block_duals.as_rule(gaussian(LOG, 4, 0, side))
+    rule = Rule.of(gaussian(LOG, 4, 0, side))
     assert (not sum(rule.shortfall(LOG)) < 1e-12) == falls_short
 
 

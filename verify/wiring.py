@@ -16,7 +16,7 @@ import sympy
 from picosquad.quadrature.function import Equation
 from picosquad.representation.algebra import Expr, Symbol
 from picosquad.representation.blocks import AboveSquare, BelowMean, BelowNode, Block, Domain, System
-from picosquad.representation.description import Layout, NodePattern, Representation, nodes
+from picosquad.representation.description import NodePattern, Representation, nodes
 
 from . import notation
 from .findings import CONTRACTION, MONOTONE, SPECTRAL, Check, Refuted, Step
@@ -30,7 +30,7 @@ _SQUARE_ROOT = Equation(((Fraction(1), Fraction(1, 2)),), ((Fraction(1), Fractio
 class Statement:
     """The function that a Representation says it is, without its numbers."""
 
-    layout: Layout
+    layout: str
     is_lifted: bool
     weight: str | None
     #: The exponent of an exact power; or else the rule and what comes before it.

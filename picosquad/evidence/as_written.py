@@ -59,7 +59,7 @@ class AsWritten:
         # The entries of a vector have the rounding of their terms, though reductions fixed them.
         rounded = np.maximum(blurs, ROUNDING * frame.row_sizes(sizes))
         for piece in frame.pieces:
-            each = piece.blurs(rounded if piece.cone.layout == "entrywise" else blurs, 0.0)
+            each = piece.blurs(rounded if piece.cone.is_separable else blurs, 0.0)
             value = value_near(piece.cone, x, precision, each)
             if not np.isfinite(value.doubt).all():
                 # Only rounding can make the value lower than it is measured. What reductions left

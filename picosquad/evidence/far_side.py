@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..linear.affine import Array
-from ..linear.jordan import matrices
 from .frame import ROUNDING, Frame, Piece
 from .lagrangian import RESIDUAL_ROUNDINGS, Lagrangian, Multipliers, lagrangian, rounding_at
 from .near_side import Point
@@ -82,8 +81,9 @@ def _off_the_hull(frame: Frame, found: Lagrangian, sizes: Array) -> float:
 
 def _is_price(piece: Piece, prices: Array, sizes: Array) -> bool:
     """Whether a larger value helps, as a cut needs it to."""
-    cone, price, size = piece.cone, prices[piece.columns], sizes[piece.columns]
-    if cone.layout == "matrix":
-        price = np.linalg.eigvalsh(matrices(price, cone.value_order, cone.is_complex))
-        size = np.full(1, np.linalg.norm(size))
+    space = piece.cone.codomain
+    price, size = (
+        space.eigenvalues(space.unpack(prices[piece.columns])),
+        space.norms(sizes[piece.columns]),
+    )
     return bool((price >= -RESIDUAL_ROUNDINGS * ROUNDING * size).all())

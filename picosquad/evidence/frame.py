@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..linear.affine import Affine, Array, Sparse, largest, largest_by, stacked, widened
+from ..linear.affine import Array, Sparse, largest, largest_by, stacked, widened
 from ..linear.hermitian import EPSILON
 from ..linear.jordan import Cones
-from ..linear.packing import unpack
-from ..linear.program import Rows, sections
+from ..linear.program import sections
 from ..model.cone import Cone
 from ..model.groups import variable_groups
 from ..model.hull import Hull
@@ -47,26 +46,18 @@ class Piece:
         return top, bottom
 
     def unpacked(self, rows: Array) -> tuple[Array, Array]:
-        """The same, as matrices unless the cone is entrywise."""
-        cone, (top, bottom) = self.cone, self.arguments(rows)
-        if cone.layout == "entrywise":
-            return top, bottom
-        return (
-            unpack(top, cone.top.order, cone.is_complex),
-            unpack(bottom, cone.bottom.order, cone.is_complex),
-        )
+        """Returns the same as elements of the cone's domains."""
+        spaces, (top, bottom) = self.cone.domains, self.arguments(rows)
+        return spaces["Y"].unpack(top), spaces["X"].unpack(bottom)
 
     def blurs(self, of_rows: Array, of_constants: float) -> tuple[Array, Array]:
         """How far each argument, or each of its entries, may be off. A constant's is relative."""
 
         def blur(name: str) -> Array:
-            is_vector = self.cone.layout == "entrywise"
+            space = self.cone.domains[name]
             if name in self.domains:
-                return np.asarray(of_rows[self.domains[name]][slice(None) if is_vector else 0])
-            constant = self.constants[name]
-            return np.asarray(
-                of_constants * (np.abs(constant) if is_vector else np.linalg.norm(constant))
-            )
+                return space.maxima(of_rows[self.domains[name]])
+            return of_constants * space.norms(self.constants[name])
 
         return blur("Y"), blur("X")
 
@@ -93,7 +84,7 @@ class Frame:
         for cone, members in _merged(model.cones):
             domains, constants = {}, {}
             for name in "YX":
-                argument = cone.packed_argument(name).real
+                argument = cone.packed_argument(name)
                 if argument.is_constant:
                     constants[name] = argument.constant
                     continue
@@ -102,7 +93,7 @@ class Frame:
                     height + argument.size,
                 )
                 rows.append(argument)
-                kinds.append(_domain(cone, cone.arguments[name]))
+                kinds.append(cone.domains[name].rows(f"the domain of {cone.label}"))
             columns = np.concatenate([np.r_[model.cones[i].columns] for i in members])
             self.pieces.append(Piece(cone, members, columns, domains, constants))
         whole = stacked(rows)
@@ -247,19 +238,12 @@ class Frame:
         return self.row_sizes(np.full(self.model.width, largest(self.points.constant)))
 
 
-def _domain(cone: Cone, argument: Affine) -> Rows:
-    name = f"the domain of {cone.label}"
-    if cone.layout == "entrywise":
-        return Rows("nonneg", argument.size, name)
-    return Rows("hermitian" if cone.is_complex else "psd", argument.order, name)
-
-
 def _merged(cones: list[Cone]) -> list[tuple[Cone, list[int]]]:
     """A model may have thousands of short vectors, which are quicker to check as one."""
     groups: dict[object, list[int]] = {}
     for index, cone in enumerate(cones):
         alike = cone.g, cone.top.is_constant, cone.bottom.is_constant
-        groups.setdefault(alike if cone.layout == "entrywise" else index, []).append(index)
+        groups.setdefault(alike if cone.is_separable else index, []).append(index)
     merged = []
     for members in groups.values():
         cone = cones[members[0]]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..linear.affine import Array
-from .cuts import Cut
+from ..model.cone import Cut
 from .frame import ROUNDING, Frame
 
 # A residual within this many roundings of its terms is that of data a few last places away.
@@ -59,7 +59,7 @@ def lagrangian(frame: Frame, multipliers: Multipliers) -> Lagrangian:
     z, prices = multipliers.z.copy(), frame.prices(multipliers.z)
     weights, constant, constant_size = frame.cones.norms(z), frame.offset, abs(frame.offset)
     for piece, cut in zip(frame.pieces, multipliers.cuts, strict=True):
-        slopes = cut.slopes(piece.cone, prices[piece.columns])
+        slopes = piece.cone.slopes(cut, prices[piece.columns])
         for name, rows in piece.domains.items():
             z[rows] += slopes.of[name]
             weights[rows] += np.abs(slopes.sizes[name])

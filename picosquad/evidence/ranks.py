@@ -20,7 +20,7 @@ def assumed_ranks(model: Model) -> list[str]:
         assumed_rank(argument.value, f"a constant argument of {cone.label}")
         for cone in model.cones
         for argument in (cone.bottom, cone.top)
-        if argument.is_constant and cone.layout != "entrywise"
+        if argument.is_constant and cone.domain_kind == "psd"
     ]
     return [sentence for sentence in sentences if sentence]
 

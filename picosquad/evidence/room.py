@@ -10,9 +10,6 @@ import math
 import numpy as np
 
 from ..linear.affine import Array
-from ..linear.hermitian import adjoint
-from ..linear.packing import pack, unpack
-from .cuts import weights_on
 from .frame import ROUNDING, Frame
 from .lagrangian import Lagrangian, rounding_at
 from .near_side import Point
@@ -45,21 +42,10 @@ def lack_of_room(frame: Frame, found: Lagrangian, everywhere: bool) -> Array:
             may_rise = name in cone.g.rises_with or cone.g.degree is None
             if not (may_rise and math.isfinite(factor)):
                 continue
-            weight = price
-            if cone.is_traced:
-                weight = price * pack(weights_on(cone, name), cone.is_complex)
-            elif (L := cone.weight) is not None:
-                seen = L @ unpack(price, cone.value_order, cone.is_complex) @ adjoint(L)
-                weight = pack(seen, cone.is_complex)
+            space, weight = cone.domains[name], cone.weighted_dual(name, price)
             spare[rows] -= factor * weight
-            if cone.layout == "entrywise":
-                counts[rows] = price > 0
-            else:
-                # Where the weight is singular, the slope has to be.
-                order = cone.arguments[name].order
-                spectrum = np.linalg.eigvalsh(unpack(weight, order, cone.is_complex))
-                is_definite = spectrum[0] > order * ROUNDING * spectrum[-1]
-                counts[rows] = price.any() and (is_definite or everywhere)
+            # Where the weight is singular, the slope has to be.
+            counts[rows] = space.is_definite(weight) | (everywhere & (space.maxima(weight) > 0))
     # The residual as a slope on each row. An eigenvalue moves by less than twice their norm.
     doubt = frame.in_hull_magnitudes @ (np.abs(found.residual) + ROUNDING * found.terms)
     needed = 2 * cones.norms(doubt / np.where(frame.steepness > 0, frame.steepness, np.inf))

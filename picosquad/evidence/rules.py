@@ -7,6 +7,7 @@ import numpy as np
 
 from ..linear.affine import Array
 from ..linear.hermitian import EPSILON
+from ..quadrature.approximant import Approximant
 from ..quadrature.function import Monotone
 
 # In log y, both r and g are analytic within π of the real line, so samples this close see every
@@ -29,6 +30,12 @@ class Rule:
     offset: float
     slope: float
     _shortfalls: dict[Monotone, tuple[float, float]] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, r: Approximant) -> "Rule":
+        """Returns the numbers of an approximant that takes no square roots."""
+        t, s, w = (np.array(part) for part in (r.rule.t, r.rule.s, r.rule.w))
+        return cls(t, s, w, float(r.centre), float(r.offset), float(r.slope))
 
     def shortfall(self, g: Monotone) -> tuple[float, float]:
         """a and b with g <= r + a + b y everywhere. The check is numerical."""

@@ -14,10 +14,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..linear.affine import Affine, Array, identity, largest, stacked
-from ..linear.hermitian import adjoint
 from ..model.cone import Cone
 from ..model.model import Model
-from .cuts import weight_of, weights_on
 from .frame import ROUNDING
 from .ledger import Ledger
 
@@ -30,8 +28,8 @@ Growths = dict[int, Array]
 CLEAR = 1e-12
 # The search for growth ends when its bounds are this close.
 ROUGH = 1e-2
-# A matrix that only tends to grow along D does grow along D less this much of the identity.
-SHORT_OF_IT = 1e-8
+# An argument grows if it changes by at least this along a direction of length 1.
+LEAST_CHANGE = ROUGH**2
 
 
 def try_to_fall(ledger: Ledger, search: Search) -> None:
@@ -71,7 +69,7 @@ def _growths(model: Model, x: Array, name: str, search: Search) -> Growths:
     directions.require("nonneg", -directions.objective, "no rise")
     for cone in model.cones:
         change = _homogeneous(cone.arguments[name])
-        size = change.inner(np.ones(change.shape)) if cone.layout == "entrywise" else change.trace
+        size = cone.domains[name].total(change)
         total -= (name in cone.g.rises_with) / (size.magnitude or 1) * size
     if total.is_constant:
         return {}
@@ -124,12 +122,8 @@ def _linear_gain(model: Model, cone: Cone) -> Affine:
     if math.isinf(factor):
         model.require("zero", argument, cone.label)
     elif not argument.is_constant:
-        model.require("nonneg" if cone.layout == "entrywise" else "psd", argument, cone.label)
-    if cone.is_traced:
-        argument = argument.inner(weights_on(cone, name))
-    elif cone.weight is not None:
-        argument = argument.between(adjoint(cone.weight), cone.weight)
-    return (factor if math.isfinite(factor) else 0.0) * argument
+        model.require(cone.domain_kind, argument, cone.label)
+    return (factor if math.isfinite(factor) else 0.0) * cone.weighted(name, argument)
 
 
 def _growth(cone: Cone, x: Array, d: Array) -> Array:
@@ -139,31 +133,9 @@ def _growth(cone: Cone, x: Array, d: Array) -> Array:
         moving, base = _homogeneous(cone.arguments[growing]), staying.at(x)
         change = moving.at(d) / (moving.magnitude or 1)
         is_still = np.abs(_homogeneous(staying).at(d)) <= ROUNDING * staying.magnitude
-        if cone.layout == "entrywise":
-            growth = is_still & (change > ROUGH**2) & (base > ROUNDING * largest(base))
-        else:
-            spectrum = np.linalg.eigvalsh(base)
-            is_definite = spectrum[0] > len(base) * ROUNDING * spectrum[-1]
-            growth = is_still.all() * _matrix_growth(cone, growing, change, base, is_definite)
-        if growth.any():
+        if (growth := cone.growth(growing, change, base, is_still)).any():
             return np.asarray(1.0 * growth)
     return np.zeros(1)
-
-
-def _matrix_growth(
-    cone: Cone, growing: str, change: Array, base: Array, is_definite: bool
-) -> Array:
-    if cone.layout == "matrix":
-        # The value's growth over its size tends to a matrix with the range of the change.
-        is_growing = is_definite and np.linalg.eigvalsh(change)[-1] > ROUGH**2
-        L = weight_of(cone)
-        return np.asarray(is_growing * adjoint(L) @ (change - SHORT_OF_IT * np.eye(len(L))) @ L)
-    weight = weights_on(cone, growing)
-    if not is_definite and cone.layout == "quasi":
-        K = np.eye(len(base)) if cone.weight is None else cone.weight
-        K = K if growing == "Y" else adjoint(K)
-        weight, is_definite = adjoint(K) @ base @ K, True
-    return np.array([is_definite and np.vdot(weight, change).real > CLEAR * largest(weight)])
 
 
 def _homogeneous(expression: Affine) -> Affine:

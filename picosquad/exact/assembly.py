@@ -6,7 +6,6 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from ..evidence.cuts import weight_of
 from ..evidence.frame import Frame
 from ..linear.affine import Affine, Array, identity, largest, stacked, widened
 from ..linear.hermitian import adjoint
@@ -15,7 +14,7 @@ from ..linear.program import Program, sections
 from ..model.hull import Hull
 from ..model.model import Constraint
 from . import structure
-from .cones import QicsCone, Translation
+from .translation import QicsCone, Translation
 
 
 class Translated:
@@ -47,7 +46,7 @@ class Translated:
             all(map(structure.have_one_spectrum, values, [pair[side] for pair in each.samples]))
             for each in self.each
             for side in (0, 1)
-            if each.cone.layout != "entrywise"
+            if each.cone.domain_kind == "psd"
         )
 
     @property
@@ -73,7 +72,7 @@ class ExactAssembly:
                 np.append(own.columns, each.value.columns), minlength=each.own.width
             )
             arguments = [
-                each.cone.packed_argument(name).real.substituted(points)
+                each.cone.packed_argument(name).substituted(points)
                 if needed[columns].any()
                 else Affine.of(np.zeros(columns.stop - columns.start))
                 for name, columns in each.columns.items()
@@ -122,7 +121,7 @@ class ExactAssembly:
         starts = np.cumsum([self._first_member, *(members.size for members in self._members)])
         for piece in frame.pieces:
             cone, index = piece.cone, piece.members[0]
-            if cone.layout == "entrywise":
+            if cone.is_separable:
                 continue
             each, members = self.translated.each[index], self._members[index]
             given = slack[starts[index] : starts[index + 1]] - members.constant
@@ -132,7 +131,7 @@ class ExactAssembly:
             for name, columns in each.columns.items():
                 rows[piece.domains[name]] = own[columns]
             if each.top_of:
-                K, bottom = weight_of(cone), piece.unpacked(rows)[1]
+                K, bottom = cone.weight_matrix, piece.unpacked(rows)[1]
                 rows[piece.domains["Y"]] = pack(
                     each.top_of(adjoint(K) @ bottom @ K), cone.is_complex
                 )

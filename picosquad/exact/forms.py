@@ -14,7 +14,7 @@ from ..linear.program import Program, Rows
 from ..linear.subspaces import subspaces
 from ..model.hull import RANK_THRESHOLD, unit_rows
 from ..model.model import Model
-from .cones import QicsCone
+from .translation import QicsCone
 
 # Fitted as those of `solvers.choice` were.
 STEPS, STEP_SECONDS, CONE_SECONDS = 20, 1e-3, 8e-4
@@ -85,7 +85,7 @@ class Form:
 
 def least_seconds(model: Model) -> float:
     """For the number of cones alone. Logarithms as a rule need one for each entry."""
-    is_apart = [c.layout == "entrywise" and c.bottom.is_constant for c in model.cones]
+    is_apart = [c.is_separable and c.bottom.is_constant for c in model.cones]
     count = sum(
         cone.top.size if apart else 1 for cone, apart in zip(model.cones, is_apart, strict=True)
     )

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from ..cones import KINDS
 from ..errors import ModelError
 from ..linear.affine import Affine, Array, largest, stacked
 from ..linear.constants import (
@@ -27,7 +28,6 @@ from ..model.model import Bend, ConstraintKind, Model
 from ..options import Keywords, Options
 from ..quadrature.function import LOG, Monotone, simplified
 from ..representation.blocks import System
-from ..representation.description import Layout
 
 Shape = tuple[int, int]
 ONE = Affine.of(1.0)
@@ -251,33 +251,31 @@ class Builder:
 
     def cone(
         self,
-        layout: Layout,
+        layout: str,
         g: Monotone,
         top: Affine,
         bottom: Affine,
         weight: Array | Ball | None = None,
     ) -> Affine:
-        """Stands for the perspective of g at (top, bottom), which is concave."""
+        """Adds a cone of the kind with this name, and returns what stands for its value."""
+        kind, use, shape = KINDS[layout], self.use, max(top.shape, bottom.shape, key=math.prod)
         g = g.exact() if is_enclosing() else simplified(g)
-        names = self.name_of(top), self.name_of(bottom)
-        top, bottom = (self._in_domain(a, layout == "entrywise") for a in (top, bottom))
-        if g.degree == 1 and layout != "entrywise":
-            return self._linear(layout, g, top, bottom, weight)
-        use = self.use
         options = use.options.negated() if use.function.convex else use.options
         if options.spectrum:
             inner = use.function.inner_spectrum(*options.spectrum, use.arguments[0].size)
             options = replace(options, spectrum=inner)
+        names = self.name_of(top), self.name_of(bottom)
+        top, bottom = (self._in_domain(a, kind.is_separable) for a in (top, bottom))
+        L, radius = (weight.mid, weight.radius) if isinstance(weight, Ball) else (weight, None)
+        cone = kind(g, top, bottom, L, options, use.label, *names, weight_radius=radius)
+        if g.degree == 1 and not kind.is_separable:
+            return self._linear(cone)
         top, bottom = self._as_given(top), self._as_given(bottom)
-        if layout != "entrywise":
-            L, radius = (weight.mid, weight.radius) if isinstance(weight, Ball) else (weight, None)
-            return self.model.value_of(
-                Cone(layout, g, top, bottom, L, options, use.label, *names, weight_radius=radius)
-            )
-        shape = max(top.shape, bottom.shape, key=math.prod)
+        if not kind.is_separable:
+            return self.model.value_of(replace(cone, top=top, bottom=bottom))
+        # A number goes with each entry of the other argument.
         top, bottom = (a.picked(np.arange(math.prod(shape)) % a.size) for a in (top, bottom))
-        cone = Cone(layout, g, top, bottom, None, options, use.label, *names)
-        return self.model.value_of(cone).reshaped(shape)
+        return self.model.value_of(replace(cone, top=top, bottom=bottom)).reshaped(shape)
 
     def _in_domain(self, argument: Affine, is_vector: bool) -> Affine:
         """Returns the argument. A constant outside the domain becomes a constraint that fails."""
@@ -294,16 +292,10 @@ class Builder:
         inside = recomposed(*psd_eigenpairs(argument.value))
         return Affine.of(Ball.around(inside, argument.ball) if is_enclosing() else inside)
 
-    def _linear(
-        self, layout: Layout, g: Monotone, Y: Affine, X: Affine, weight: Array | Ball | None
-    ) -> Affine:
+    def _linear(self, cone: Cone) -> Affine:
         """For g(y) = g(0) + y, the perspective is g(0) X + Y."""
-        self.require_psd(Y, X)
-        if weight is not None:
-            L = Ball.given(weight)
-            Y = Y.between(L, L.adjoint) if layout == "quasi" else Y.between(L.adjoint, L)
-            X = X.between(L.adjoint, L)
-        return g.at_zero * X + Y if layout == "matrix" else g.at_zero * X.trace + Y.trace
+        self.require_psd(cone.top, cone.bottom)
+        return cone.g.at_zero * cone.weighted("X", cone.bottom) + cone.weighted("Y", cone.top)
 
     def eigenpairs(self, matrix: Ball, name: str) -> Eigenpairs:
         """Returns those of a constant PSD matrix, and names what a solve assumes by using them."""

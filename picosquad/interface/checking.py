@@ -10,7 +10,6 @@ from ..errors import ModelError
 from ..evidence.values import value_near
 from ..functions.base import Use
 from ..linear.affine import Array, largest
-from ..linear.hermitian import recomposed
 from ..options import tolerance
 from ..solving.rule_fitting import rule_errors
 from .frontends import (
@@ -111,13 +110,11 @@ def _error(record: Emitted, use: Use, x: Array) -> float:
     for part in record.assembly.parts:
         if part.cone.label != use.label:
             continue
-        spectrum = value_near(part.cone, x).spectrum
-        errors = rule_errors(part.plan.approximant, spectrum)
-        if part.cone.layout == "matrix":
-            error = largest(recomposed(errors, spectrum.seen(part.cone.weight)))
-        elif part.cone.layout == "entrywise":
-            error = use.function.entry_error(part.cone.share * np.abs(errors), spectrum.top)
+        cone, spectrum = part.cone, value_near(part.cone, x).spectrum
+        errors = cone.share * cone.summed(spectrum, rule_errors(part.plan.approximant, spectrum))
+        if cone.is_separable:
+            error = use.function.entry_error(np.abs(errors), spectrum.top)
         else:
-            error = abs(np.sum(part.cone.share * spectrum.weight * errors))
+            error = largest(cone.codomain.unpack(errors))
         total += error
     return float(total and total * use.function.gain(*(a.at(x) for a in use.arguments)))

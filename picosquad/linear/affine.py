@@ -324,6 +324,10 @@ def identity(size: int) -> Sparse:
     return sp.csr_array((np.ones(size), places[:-1].copy(), places), (size, size))
 
 
+def scaled_rows(factors: Array, matrix: Array | Sparse) -> Array | Sparse:
+    return sp.diags_array(factors) @ matrix if sp.issparse(matrix) else (factors * matrix.T).T
+
+
 def largest(values: Array) -> float:
     return float(np.abs(values).max(initial=0))
 

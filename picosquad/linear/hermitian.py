@@ -5,6 +5,8 @@ import numpy as np
 from .affine import Array, largest
 
 EPSILON = float(np.finfo(float).eps)
+# Where a matrix must be definite, eigenvalues are raised to this share of the largest.
+LEAST_EIGENVALUE = 1e-16
 
 
 def adjoint(matrix: Array) -> Array:
@@ -32,6 +34,13 @@ def psd_eigenpairs(matrix: Array) -> tuple[Array, Array]:
     """The eigenpairs of the nearest PSD matrix."""
     values, vectors = eigenpairs(matrix)
     return np.maximum(values, 0), vectors
+
+
+def definite_eigenpairs(matrix: Array) -> tuple[Array, Array]:
+    """Returns the eigenpairs of a definite matrix near a nearly PSD one, or of a stack of them."""
+    values, vectors = np.linalg.eigh(matrix)
+    top = np.abs(values).max(axis=-1, keepdims=True)
+    return np.maximum(np.abs(values), LEAST_EIGENVALUE * np.where(top > 0, top, 1)), vectors
 
 
 def recomposed(values: Array, vectors: Array) -> Array:

@@ -78,11 +78,7 @@ class Assembler:
                 ratio = r.centre if r is not None and name == "Y" else 1.0
                 rows = np.repeat(np.arange(argument.size), np.diff(argument.linear.indptr))
                 slopes = largest_by(rows, np.abs(argument.linear.data), argument.size)
-                slopes = (
-                    slopes
-                    if part.cone.layout == "entrywise"
-                    else np.full(argument.size, largest(slopes))
-                )
+                slopes = np.broadcast_to(part.cone.domains[name].maxima(slopes), argument.size)
                 slopes = slopes / ratio / part.plan.unit_of(name)
                 found = largest_by(argument.linear.indices, slopes[rows], width)
                 weights = np.maximum(weights, found)
@@ -145,5 +141,5 @@ def _is_dense(cone: Cone, argument: Affine) -> bool:
     is_full = argument.linear.nnz > max(6 * argument.size, 1000)
     # A matrix's copy that is much longer than its variables would tie its blocks together all the
     # more. A vector's entries have blocks of their own.
-    is_short = cone.layout == "entrywise" or 2 * len(argument.columns) > argument.size
+    is_short = cone.is_separable or 2 * len(argument.columns) > argument.size
     return bool(is_full and is_short)

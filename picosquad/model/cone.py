@@ -1,30 +1,86 @@
-"""The one nonlinear object of a model: a concave perspective of two affine arguments."""
+"""The one nonlinear object of a model, and all that any other layer may ask of it.
 
-from dataclasses import dataclass, field
+A cone says value <= F(Y, X), for a concave F with F(cY, cX) = c F(Y, X) and affine Y and X. Each
+kind of F has one file in `cones/`, which implements this interface.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from ..linear.affine import ROUNDING, Affine, Array, largest
-from ..linear.hermitian import adjoint
-from ..linear.packing import pack, packed, packed_size
+from ..linear.affine import Affine, Array, Sparse
+from ..linear.program import Rows
 from ..options import Options
 from ..quadrature.function import Monotone
-from ..representation.description import Layout
-from .measurement import measured_spectrum
-from .sandwich import sandwiched_spectrum
-from .spectral import Spectrum, pencil_spectrum, quasi_spectrum
+from .spaces import Space
+from .spectral import Spectrum
+
+if TYPE_CHECKING:
+    # The layers that call a cone's methods hand it these. Only their names are needed here.
+    from ..evidence.rules import Rule
+    from ..exact.translation import Translation
+    from ..reductions.probe import Probe
+    from .assembly import Part
+    from .model import Model
+    from .plan import Blocks, Plan
+
+
+class Cut:
+    """The numbers that pick one linear function above F. Each kind of cone has its own."""
 
 
 @dataclass(frozen=True, eq=False)
-class Cone:
-    """The perspective of g at Y = `top` and X = `bottom`, in the given layout."""
+class Slopes:
+    """Packed U and V, under "Y" and "X", with ⟨Λ, F(Y, X)⟩ <= ⟨U, Y⟩ + ⟨V, X⟩ everywhere."""
 
-    layout: Layout
+    of: dict[str, Array]
+    #: The size of the terms that make up each entry, which sets its rounding.
+    sizes: dict[str, Array]
+
+
+class Hessian(ABC):
+    """The second derivative of F where a cut touches it, and how the cut moves with that point."""
+
+    #: The number of quadrature nodes, if `matrix` is there as a quicker way for long factors.
+    nodes = 0
+
+    @abstractmethod
+    def factors(self, dual: Array, top: Array, bottom: Array) -> Iterator[Array]:
+        """Yields matrices B with Σ B* B = −∇² ⟨dual, F⟩, given the slopes of packed Y and X."""
+
+    @abstractmethod
+    def moved(self, cut: Any, top: Array, bottom: Array) -> Cut:
+        """Returns the cut after this small change of packed Y and X."""
+
+    def matrix(self, dual: Array, slopes: dict[str, Array | Sparse]) -> Array:
+        """Returns that sum itself, given the slopes of the arguments that vary."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Invariance:
+    """F is unchanged by a unitary that rotates all these matrices and keeps the constants."""
+
+    matrices: list[Affine]
+    constants: list[Array] = field(default_factory=list)
+    #: If given, the second matrix is rotated as K* X K.
+    K: Array | None = None
+    #: Whether the value is one of the matrices.
+    has_value: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Cone(ABC):
+    """A concave function of Y = `top` and X = `bottom`, built on an operator monotone g."""
+
     g: Monotone
     top: Affine
     bottom: Affine
-    #: L of the matrix and trace layouts, or K of the quasi one. None is the identity.
+    #: A constant matrix in F, for the kinds that take one. None is the identity.
     weight: Array | None = None
     options: Options = field(default_factory=Options)
     label: str = ""
@@ -38,6 +94,21 @@ class Cone:
     spread: float = 1.0
     #: The radius of each entry of the weight, in a model that was read for a certificate.
     weight_radius: Array | None = None
+
+    #: The name of its kind, for `Builder.cone`, certificates and the verifier.
+    layout: ClassVar[str]
+    #: Whether each entry of the value depends on just that entry of each argument.
+    is_separable: ClassVar[bool] = False
+    #: Whether `tangent` needs a quadrature rule above g.
+    needs_rule: ClassVar[bool] = False
+    #: Whether `blocks` has any to return, and whether `split_top` ever does anything.
+    has_blocks: ClassVar[bool] = True
+    may_split_top: ClassVar[bool] = False
+
+    @classmethod
+    def like(cls, cone: "Cone", **changes: Any) -> Self:
+        """Returns a cone of this kind with the fields of another, but for these changes."""
+        return cls(**{each.name: getattr(cone, each.name) for each in fields(cone)} | changes)
 
     @property
     def arguments(self) -> dict[str, Affine]:
@@ -53,49 +124,153 @@ class Cone:
         return self.top.is_complex or self.bottom.is_complex or has_complex_weight
 
     @property
-    def is_traced(self) -> bool:
-        """Whether it takes matrices to one number."""
-        return self.layout not in ("matrix", "entrywise")
-
-    @property
-    def value_order(self) -> int:
-        """In the matrix layout."""
-        return self.top.order if self.weight is None else self.weight.shape[1]
+    def weight_matrix(self) -> Array:
+        return np.eye(self.bottom.order) if self.weight is None else self.weight
 
     @cached_property
-    def is_embedded(self) -> bool:
-        """Whether it is the quasi cone with no weight at K* X K, because K K* = I."""
-        K = self.weight
-        if self.layout != "quasi" or K is None or self.g.slope_at_infinity or not K.size:
-            return False
-        return largest(K @ adjoint(K) - np.eye(len(K))) <= ROUNDING
+    def domains(self) -> dict[str, Space]:
+        """The space of each argument, by its name."""
+        return {name: self.space_of(argument) for name, argument in self.arguments.items()}
+
+    @property
+    def domain_kind(self) -> Literal["nonneg", "psd"]:
+        """The kind of constraint that holds an argument in its domain."""
+        return self.domains["X"].kind
+
+    @cached_property
+    def codomain(self) -> Space:
+        return self.space_of_value()
 
     @property
     def columns(self) -> slice:
-        if self.layout == "matrix":
-            return slice(self.first, self.first + packed_size(self.value_order, self.is_complex))
-        return slice(self.first, self.first + (self.top.size if self.layout == "entrywise" else 1))
+        """The model's variables that stand for its packed value."""
+        return slice(self.first, self.first + self.codomain.length)
 
     def packed_argument(self, name: str) -> Affine:
-        argument = self.arguments[name]
-        return argument if self.layout == "entrywise" else packed(argument, self.is_complex)
+        return self.domains[name].packed(self.arguments[name])
 
+    # What the evidence trusts. A mistake in these can make a bound false.
+
+    @abstractmethod
+    def space_of(self, argument: Affine) -> Space:
+        """Returns the space in which this argument must be positive."""
+
+    @abstractmethod
+    def space_of_value(self) -> Space:
+        """Returns the space of F, in whose order the value is below it."""
+
+    @abstractmethod
     def spectrum(self, top: Array, bottom: Array) -> Spectrum:
-        if self.layout == "entrywise":
-            top, bottom = np.maximum(top.ravel(), 0), np.maximum(bottom.ravel(), 0)
-            return Spectrum(top, bottom, np.ones(len(top)))
-        if self.layout == "measured":
-            return measured_spectrum(top, bottom)
-        if self.layout == "sandwiched":
-            return sandwiched_spectrum(top, bottom, float(self.g.degree or 0))
-        decompose = quasi_spectrum if self.layout == "quasi" else pencil_spectrum
-        return decompose(top, bottom, self.weight)
+        """Returns numbers y and x at these arguments, with F a weighted sum of x g(y / x)."""
 
-    def packed_value(self, spectrum: Spectrum) -> Array:
-        """The exact value, as the variables in `columns` hold it."""
-        if self.layout == "entrywise":
-            return self.g.perspective(spectrum.top, spectrum.bottom)
-        if self.layout != "matrix":
-            return np.array([spectrum.total(self.g)])
-        with np.errstate(invalid="ignore"):
-            return pack(spectrum.matrix(self.g, self.weight), self.is_complex)
+    @abstractmethod
+    def terms(self, spectrum: Spectrum) -> Array:
+        """Returns each x g(y / x)."""
+
+    @abstractmethod
+    def summed(self, spectrum: Spectrum, terms: Array) -> Array:
+        """Returns that weighted sum, packed, with these numbers in place of the terms."""
+
+    @abstractmethod
+    def value(self, spectrum: Spectrum) -> Array:
+        """Returns packed F, which may be infinite."""
+
+    @abstractmethod
+    def slopes(self, cut: Any, dual: Array) -> Slopes:
+        """Returns a linear function above ⟨dual, F⟩, for any cut of its kind and positive dual."""
+
+    @abstractmethod
+    def weighted(self, name: str, argument: Affine) -> Affine:
+        """Returns the linear W with F = c W(argument) where the other argument is 0.
+
+        The factor c is `g.slope_alone(name)`.
+        """
+
+    @abstractmethod
+    def weighted_dual(self, name: str, dual: Array) -> Array:
+        """Returns the adjoint of that W at a dual of the value, both packed."""
+
+    @abstractmethod
+    def growth(self, name: str, change: Array, base: Array, is_still: Array) -> Array:
+        """Returns a direction in which F grows without limit, or zeros if none is known.
+
+        The named argument moves along `change`. The other is `base`, and is to stay there:
+        `is_still` says which of its entries do.
+        """
+
+    # What only the search uses. A mistake in these costs time or accuracy.
+
+    @abstractmethod
+    def tangent(self, top: Array, bottom: Array, rule: "Rule | None") -> Cut:
+        """Returns the cut that touches F at these packed arguments."""
+
+    def cut_from_blocks(self, part: "Part", duals: Array, dual: Array) -> Cut | None:
+        """Returns the cut that a solver's duals of its blocks hold, if they hold one."""
+        return None
+
+    def cut_from_slopes(
+        self, top: Array, bottom: Array, slopes: dict[str, Array], dual: Array
+    ) -> Cut:
+        """For a separable cone: returns a cut near these arguments, with slopes within these."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def hessian(self, top: Array, bottom: Array, cut: Any) -> Hessian:
+        """Returns the Hessian at these packed arguments, where the cut touches."""
+
+    @property
+    def hessian_work(self) -> float:
+        """The relative cost of `Hessian.matrix` for each node."""
+        return 1
+
+    @abstractmethod
+    def term_duals(self, spectrum: Spectrum, dual: Array) -> Array:
+        """Returns what one unit of error in each term costs, given the dual of the value."""
+
+    # Reductions add cheaper cones to the model and return their sum, or else None. The evidence
+    # checks what they claim through the probe, and measures each point again on this cone.
+
+    def simplified(self, probe: "Probe", model: "Model") -> Affine | None:
+        """Uses arguments that are constant or singular."""
+        return None
+
+    def split(self, probe: "Probe", model: "Model") -> Affine | None:
+        """Uses diagonal blocks that both arguments share."""
+        return None
+
+    def split_top(self, probe: "Probe", model: "Model") -> Affine | None:
+        """Uses diagonal blocks of Y alone, which helps semidefinite blocks but not QICS."""
+        return None
+
+    @property
+    def is_log_det(self) -> bool:
+        """Whether F is log det Y, so that rescaling Y only shifts it."""
+        return False
+
+    def invariance(self) -> Invariance | None:
+        """Returns how F is unitarily invariant, if it is."""
+        return None
+
+    # How solvers get it.
+
+    @abstractmethod
+    def blocks(self, plan: "Plan") -> "Blocks":
+        """Returns the semidefinite blocks that represent F, with the plan's rule in place of g."""
+
+    @abstractmethod
+    def block_sizes(self, nodes: int) -> list[Rows]:
+        """Returns about the solver's cones that those blocks are, for an estimate of the cost."""
+
+    @property
+    def has_means(self) -> bool:
+        """Whether its blocks can be weighted geometric means, which are exact for some powers."""
+        return True
+
+    @property
+    def takes_roots(self) -> bool:
+        """Whether square roots, or steps of g's functional equation, can shrink its rule."""
+        return self.g.equation is not None or (self.g.is_log and self.options.form != "compact")
+
+    @abstractmethod
+    def native(self, translation: "Translation", Y: Affine, X: Affine) -> Affine:
+        """Adds QICS's cones for g = log or ±x^p at these arguments, and returns their value."""

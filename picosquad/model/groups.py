@@ -14,8 +14,8 @@ def variable_groups(model: Model, hull: Hull) -> Array:
     width = max(model.width, len(hull.origin))
     sets = [c.expression.columns for c in model.constraints if c.kind == "psd"]
     for cone in model.cones:
-        if cone.layout != "entrywise":
-            values = np.r_[cone.columns] if cone.layout == "matrix" else np.zeros(0, int)
+        if cone.domain_kind == "psd":
+            values = np.r_[cone.columns] if cone.codomain.kind == "psd" else np.zeros(0, int)
             sets.append(np.concatenate([cone.top.columns, cone.bottom.columns, values]))
     members = np.concatenate([np.zeros(0, int), *sets])
     starts = np.cumsum([0, *map(len, sets)])

@@ -66,7 +66,7 @@ def _newton(U: Array, root: Array, F: Array, enough: float) -> tuple[Array, floa
         best = (U, excess) if excess < best[1] else best
         if excess <= enough or idle >= MOST_STEPS:
             break
-        step = Bending(h, X).solved(X - slopes * Y)
+        step = LogHessian(h, X).solved(X - slopes * Y)
         for length in 0.3 ** np.arange(8) / max(1, largest(step) / 2):
             turned = U @ np.linalg.eigh(np.diag(h) + length * step)[1]
             if (found := outcomes(turned))[1] >= value - 1e-15 * max(1, largest(h)):
@@ -81,7 +81,7 @@ def exp_slopes(h: Array) -> Array:
     return np.asarray(np.exp(np.maximum(h[:, None], h)) * -np.expm1(-gap) / gap)
 
 
-class Bending:
+class LogHessian:
     """Minus the Hessian of tr X log ω at ω = diag(e^h), as a form in changes of log ω."""
 
     def __init__(self, h: Array, X: Array) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from ..linear.affine import Affine, Array, identity, largest, stacked
 from ..linear.budget import spend
 from ..linear.enclosure import is_enclosing
-from ..linear.packing import general_basis, pack, packed, packed_size, unpack, unpacked, unpacking
+from ..linear.packing import pack, packed, packed_size, unpack, unpacked
 from ..linear.program import Rows
 from .cone import Cone
 
@@ -146,7 +146,7 @@ class Model:
             x = x.copy()
             for cone in cones:
                 spectrum = cone.spectrum(cone.top.at(x), cone.bottom.at(x))
-                x[cone.columns] = cone.packed_value(spectrum)
+                x[cone.columns] = cone.value(spectrum)
             return value.at(x) if is_matrix else value.at(x).real
 
         helper = self.helper(value.shape, best, value.is_complex if is_matrix else None)
@@ -174,13 +174,7 @@ class Model:
         cone = replace(cone, first=self.width)
         self.cones.append(cone)
         self.width = cone.columns.stop
-        if cone.layout == "matrix":
-            order = cone.value_order
-            return Affine.from_columns(
-                (order, order), unpacking(order, cone.is_complex), cone.first
-            )
-        length = self.width - cone.first
-        return Affine.from_columns((length, 1), general_basis(length, False), cone.first)
+        return cone.codomain.variable(cone.first)
 
     @property
     def value_columns(self) -> Array:
@@ -206,9 +200,7 @@ class Model:
             if value is None:
                 result.cones.append(cone)
             else:
-                values[cone.first] = (
-                    packed(value, cone.is_complex) if cone.layout == "matrix" else value.real
-                )
+                values[cone.first] = cone.codomain.packed(value)
         if not values:
             return self
         added = [cone for cone in result.cones if cone.first >= self.width]

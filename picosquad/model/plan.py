@@ -9,18 +9,15 @@ import numpy as np
 
 from ..errors import AccuracyWarning, ModelError, UnsupportedError
 from ..formulations.means import exact_power, iterated
-from ..formulations.measured import measured
-from ..formulations.perspective import KRONECKER_LIFT, compact, smaller_blocks, theorem_3
-from ..formulations.split import split
-from ..linear.affine import Affine, largest
-from ..linear.hermitian import psd_eigenpairs
+from ..formulations.perspective import compact, smaller_blocks, theorem_3
+from ..linear.affine import Array, largest
 from ..linear.memory import refuse_beyond_memory
 from ..options import MAX_RATIO, Side
 from ..quadrature.approximant import Approximant, gaussian
 from ..quadrature.choice import Demand, for_demand, for_interval, smallest_gaussian
 from ..quadrature.function import LARGEST_DENOMINATOR, LOG, Monotone
 from ..representation.blocks import System
-from ..representation.description import Representation
+from ..representation.description import Lift, Representation
 from .cone import Cone
 
 # Where nothing adapts, rules meet DEFAULT_TOL for eigenvalues in this range. Between two
@@ -59,24 +56,22 @@ class Plan:
         return self.unit * math.pow(self.ratio, g.degree or 0)
 
 
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """A system of blocks, with the dimensions of its spaces and the constant weights in it."""
+
+    system: System
+    dimensions: dict[str, int]
+    weights: dict[str, Array]
+    lifts: tuple[Lift, ...] = ()
+
+
 def is_exact(cone: Cone) -> bool:
     """Whether the cone is a rational power that weighted means represent with no error."""
     g, options = cone.g, cone.options
     if not g.degree or g.at_one == 0 or options.m is not None:
         return False
-    has_means = cone.layout != "quasi" or options.form == "paper"
-    return has_means and g.degree.denominator <= LARGEST_DENOMINATOR
-
-
-def takes_roots(cone: Cone) -> bool:
-    """Whether square roots or steps of Φ can shrink the cone's rule."""
-    if cone.layout == "measured":
-        return False
-    if cone.g.equation is not None:
-        return True
-    if cone.options.form is not None:
-        return cone.g.is_log and cone.options.form == "paper"
-    return cone.g.is_log and (cone.layout != "quasi" or cone.options.pinned)
+    return cone.has_means and g.degree.denominator <= LARGEST_DENOMINATOR
 
 
 def without_blocks(cone: Cone) -> UnsupportedError:
@@ -90,9 +85,9 @@ def without_blocks(cone: Cone) -> UnsupportedError:
 def written_plan(cone: Cone) -> Plan:
     """The plan that the options ask for, with no knowledge of the solution."""
     g, options = cone.g, cone.options
-    if cone.layout == "sandwiched":
+    if not cone.has_blocks:
         raise without_blocks(cone)
-    if options.k and not takes_roots(cone):
+    if options.k and not cone.takes_roots:
         raise ModelError(f"k must be 0 for {g.name}, which has no functional equation to iterate")
     if is_exact(cone):
         return Plan(None)
@@ -100,9 +95,9 @@ def written_plan(cone: Cone) -> Plan:
         m = options.m or 3
         if m > g.nu.most_nodes:
             raise ModelError(f"m is at most {g.nu.most_nodes} for {g.name}, by its known moments")
-        k = options.k if options.k is not None else 3 * takes_roots(cone)
+        k = options.k if options.k is not None else 3 * cone.takes_roots
         return Plan(gaussian(g, m, k, options.bound))
-    tol, is_gaussian = options.tol or DEFAULT_TOL, takes_roots(cone) or options.form == "paper"
+    tol, is_gaussian = options.tol or DEFAULT_TOL, cone.takes_roots or options.form == "paper"
     if cone.spread < NARROW:
         return narrow_plan(cone.spread * WIDEST_VALUE, tol * cone.spread, options.bound)
     if cone.spread < 1 and options.form is None:
@@ -172,70 +167,65 @@ def _default(
 def _ratios(cone: Cone) -> tuple[float, float]:
     spectrum = cone.options.spectrum
     if spectrum is None and not (cone.top.is_constant or cone.bottom.is_constant):
-        return DEFAULT_RATIOS if takes_roots(cone) else DEFAULT_RATIONAL_RATIOS
+        return DEFAULT_RATIOS if cone.takes_roots else DEFAULT_RATIONAL_RATIOS
 
-    def extremes(argument: Affine) -> tuple[float, float]:
-        if not argument.is_constant:
+    def extremes(name: str) -> tuple[float, float]:
+        if not (argument := cone.arguments[name]).is_constant:
             return spectrum or DEFAULT_SPECTRUM
-        values = argument.constant
-        values = values if cone.layout == "entrywise" else psd_eigenpairs(argument.value)[0]
+        values = cone.domains[name].eigenvalues(argument.value)
         values = values[values > 0] if values.max() > 0 else np.ones(1)
         return float(values.min()), float(values.max())
 
-    top, bottom = extremes(cone.top), extremes(cone.bottom)
+    top, bottom = extremes("Y"), extremes("X")
     low, high = np.clip([top[0] / bottom[1], top[1] / bottom[0]], 1 / MAX_RATIO, MAX_RATIO)
     return float(low), float(high)
 
 
 def represent(cone: Cone, plan: Plan) -> Representation:
-    r, weight = plan.approximant, cone.weight
+    """Returns the cone's blocks under this plan, with all the numbers that go into them."""
     if plan.is_compact and cone.options.form == "paper":
         cone = replace(cone, options=replace(cone.options, form="compact"))
-    n, other = (1, 1) if cone.layout == "entrywise" else (cone.bottom.order, cone.top.order)
-    is_quasi = cone.layout == "quasi"
-    is_lifted = is_quasi and (r is None or r.k > 0 or cone.options.form == "paper")
+    blocks = cone.blocks(plan)
     constants = {
         name: argument.value / plan.unit_of(name)
         for name, argument in cone.arguments.items()
         if argument.is_constant
     }
-    if is_quasi:
-        weight = np.eye(n) if weight is None else weight
-        weight = weight.reshape(-1, 1) if is_lifted else weight
-    dimensions = {"n": n * other if is_lifted else n}
-    if weight is not None:
-        constants["K" if is_quasi and not is_lifted else "L"] = weight
-        dimensions["r"] = weight.shape[1]
     representation = Representation(
         label=cone.label,
         layout=cone.layout,
         g=cone.g,
-        approximant=r,
-        system=_system(cone, plan, dimensions, is_quasi and not is_lifted),
-        dimensions=dimensions,
-        orders={"X": n, "Y": other},
-        constants=constants,
+        approximant=plan.approximant,
+        system=blocks.system,
+        dimensions=blocks.dimensions,
+        orders={name: space.order for name, space in cone.domains.items()},
+        constants=constants | blocks.weights,
         is_complex=cone.is_complex,
         meanings={"X": cone.bottom_name, "Y": cone.top_name},
         options=cone.options,
-        lifts=KRONECKER_LIFT if is_lifted else (),
-        length=cone.top.size if cone.layout == "entrywise" else 1,
+        takes_vectors=cone.domain_kind == "nonneg",
+        gives_matrix=cone.codomain.kind == "psd",
+        lifts=blocks.lifts,
+        length=cone.codomain.count,
         zoom=plan.zoom,
     )
     _require_room(representation)
     return representation
 
 
-def _system(cone: Cone, plan: Plan, dimensions: dict[str, int], is_split: bool) -> System:
-    r, weighted = plan.approximant, "r" in dimensions
-    if r is None:
+def perspective_blocks(cone: Cone, plan: Plan, order: int, L: Array | None) -> Blocks:
+    """Returns the blocks of L* P_g(Y, X) L for matrices of this order. None is the identity."""
+    if L is None:
+        return Blocks(_system(cone, plan, False, False), {"n": order}, {})
+    system = _system(cone, plan, True, L.shape[1] < order)
+    return Blocks(system, {"n": order, "r": L.shape[1]}, {"L": L})
+
+
+def _system(cone: Cone, plan: Plan, weighted: bool, is_narrow: bool) -> System:
+    if (r := plan.approximant) is None:
         assert cone.g.degree is not None
         return exact_power(cone.g.degree, weighted)
     pattern = r.rule.pattern
-    if is_split:
-        return split(pattern)
-    if cone.layout == "measured":
-        return measured(pattern)
     if plan.zoom != 1:
         return compact(pattern, weighted, zoomed=True)
     if r.family == "iterated":
@@ -243,9 +233,7 @@ def _system(cone: Cone, plan: Plan, dimensions: dict[str, int], is_split: bool) 
         return iterated(cone.g.equation, pattern, r.k, r.is_positive_form, weighted)
     if cone.options.form == "compact" or (r.rule.kind != "gauss" and cone.options.form is None):
         return compact(pattern, weighted)
-    if weighted and dimensions["r"] < dimensions["n"]:
-        return smaller_blocks(pattern, r.k)
-    return theorem_3(pattern, r.k, weighted)
+    return smaller_blocks(pattern, r.k) if is_narrow else theorem_3(pattern, r.k, weighted)
 
 
 def _require_room(representation: Representation) -> None:

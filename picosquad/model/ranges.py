@@ -16,7 +16,7 @@ CANCELLED = 1e-6
 def matrices_of(model: Model) -> list[Affine]:
     """Returns the matrices that must be PSD and that depend on a variable."""
     found = [c.expression for c in model.constraints if c.kind == "psd"]
-    found += [a for c in model.cones if c.layout != "entrywise" for a in c.arguments.values()]
+    found += [a for c in model.cones if c.domain_kind == "psd" for a in c.arguments.values()]
     return [matrix for matrix in found if not matrix.is_constant]
 
 
@@ -71,7 +71,7 @@ def entry_ranges(column: Affine, sizes: Array) -> Array:
 
 def _nonnegative_rows(model: Model) -> list[Affine]:
     rows = [diagonal_of(matrix) for matrix in matrices_of(model)]
-    rows += [a.real for c in model.cones if c.layout == "entrywise" for a in c.arguments.values()]
+    rows += [a.real for c in model.cones if c.domain_kind == "nonneg" for a in c.arguments.values()]
     for constraint in model.constraints:
         if constraint.kind == "nonneg":
             rows.append(constraint.rows)

@@ -16,10 +16,8 @@ EVEN = 1e-5
 
 def is_determinant(cone: Cone) -> bool:
     """Whether its value is log det Y, and its rule is not the user's choice."""
-    is_plain = cone.layout == "trace" and cone.g.is_log and cone.weight is None
-    if not is_plain or cone.options.pinned or cone.options.spectrum or cone.top.is_constant:
-        return False
-    return cone.bottom.is_constant and np.array_equal(cone.bottom.value, np.eye(cone.top.order))
+    is_chosen = cone.options.pinned or cone.options.spectrum
+    return cone.is_log_det and not (is_chosen or cone.top.is_constant)
 
 
 def with_even_determinants(model: Model) -> tuple[Model, Affine] | None:

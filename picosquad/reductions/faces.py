@@ -119,9 +119,8 @@ def domains_of(model: Model, hull: Hull | None = None) -> list[Constraint]:
     values = model.value_columns
     found = [c for c in model.constraints if c.kind in ("nonneg", "psd")]
     for cone in model.cones:
-        kind = "nonneg" if cone.layout == "entrywise" else "psd"
         arguments = [a for a in cone.arguments.values() if not (hull and hull.is_thin(a))]
-        found += [Constraint(kind, argument, cone.label) for argument in arguments]  # type: ignore[arg-type]
+        found += [Constraint(cone.domain_kind, argument, cone.label) for argument in arguments]
     found = list({id(c.expression): c for c in found}.values())
     return [
         c for c in found if not (c.expression.is_constant or values[c.expression.columns].any())

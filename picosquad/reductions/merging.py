@@ -34,5 +34,5 @@ def with_logarithms_merged(model: Model) -> Model:
 
 
 def _is_plain_logarithm(cone: Cone) -> bool:
-    is_log = cone.layout == "entrywise" and cone.g.is_log and cone.options == Options()
+    is_log = cone.is_separable and cone.g.is_log and cone.options == Options()
     return is_log and cone.bottom.is_constant and bool((cone.bottom.constant == 1).all())

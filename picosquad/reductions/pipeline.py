@@ -13,8 +13,8 @@ from ..linear.memory import TooLarge
 from ..model.cone import Cone
 from ..model.hull import GIVEN_ALLOWANCE, Hull, Infeasible, listed
 from ..model.model import Constraint, Model
-from .arguments import freeze, simplify, split_top, vanishing
-from .blocks import split_cone, split_constraints
+from .arguments import freeze, simplify, vanishing
+from .blocks import split_constraints
 from .domains import content
 from .exposing import THICKNESS
 from .faces import Solve, domains_of, examine
@@ -86,13 +86,13 @@ def for_blocks(given: Reduced) -> Reduced:
 def _with_tops_split(given: Reduced) -> Reduced:
     """With each quasi cone split along its top's own blocks. Exact cones are better whole."""
     model, hull, log, interior = given.model, given.hull, list(given.log), given.interior
-    if not any(cone.layout == "quasi" for cone in model.cones):
+    if not any(cone.may_split_top for cone in model.cones):
         return given
     probe, width = Probe(model, hull, log, None, list(given.premises)), model.width
 
     def step(new: Model, cone: Cone) -> Affine | None:
         found = None if cone.first < width else _step(probe, new, cone, bool(given.start))
-        return found or split_top(probe, new, cone)
+        return found or cone.split_top(probe, new)
 
     split = model.with_cones(step)
     if _equalities(split) > _equalities(model):
@@ -133,7 +133,7 @@ def solved(hull: Hull, model: Model) -> Hull:
 
 
 def is_long_vector(model: Model) -> bool:
-    has_matrices = any(cone.layout != "entrywise" for cone in model.cones)
+    has_matrices = any(cone.domain_kind == "psd" for cone in model.cones)
     return not has_matrices and bool(model.width - model.value_columns.sum() > LARGEST_VECTOR_MODEL)
 
 
@@ -226,9 +226,9 @@ def _rewritten(model: Model, probe: Probe, frozen: bool) -> Model:
 def _step(probe: Probe, model: Model, cone: Cone, frozen: bool) -> Affine | None:
     if cone.options.pinned or cone.is_constant:
         return simplify(probe, model, cone)
-    may_freeze = frozen and cone.layout != "entrywise"
+    may_freeze = frozen and not cone.is_separable
     return (
-        split_cone(probe, model, cone)
+        cone.split(probe, model)
         or (freeze(probe, model, cone) if may_freeze else None)
         or simplify(probe, model, cone)
     )

@@ -144,20 +144,13 @@ def _stacked(model: Model, hull: Hull, labels: Array) -> tuple[list[_Site], Affi
     groups: list[tuple[list[Affine], list[Array], Array | None]] = []
     numbers = [model.objective]
     for cone in model.cones:
-        members = [cone.top, cone.bottom]
-        count = cone.columns.stop - cone.first
-        if cone.layout == "matrix" and cone.weight is None:
-            basis = unpacking(cone.top.order, cone.is_complex)
-            members.append(Affine.from_columns(cone.top.shape, basis, cone.first))
-        else:
+        invariance, count = cone.invariance(), cone.codomain.length
+        if not (invariance and invariance.has_value):
             numbers.append(Affine.from_columns((count, 1), identity(count), cone.first))
-        L = cone.weight
-        if cone.is_embedded:
-            groups.append((members, [adjoint(L) @ L], L))  # type: ignore[arg-type]
-        elif cone.layout == "entrywise" or (cone.layout != "trace" and L is not None):
-            numbers += [cone.packed_argument(name) for name in cone.arguments]
+        if invariance:
+            groups.append((invariance.matrices, list(invariance.constants), invariance.K))
         else:
-            groups.append((members, [] if L is None else [L @ adjoint(L)], None))
+            numbers += [cone.packed_argument(name) for name in cone.arguments]
     for constraint in model.constraints:
         if constraint.kind == "psd":
             groups.append(([constraint.expression], [], None))

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ..linear.affine import FAINT, Affine, Array, Sparse, largest, largest_by, stacked
-from ..model.model import Constraint, ConstraintKind, Model
+from ..model.model import Constraint, Model
 from ..model.ranges import entry_ranges
 from .algebra import SHORT
 from .determinants import is_determinant, with_even_determinants
@@ -63,8 +63,7 @@ def _with_domains(model: Model, typed: Typed) -> Model:
     for cone in model.cones if typed.units.min(initial=1) < 1 else ():
         for argument in cone.arguments.values():
             if (typed.units[argument.columns] < 1).any():
-                kind: ConstraintKind = "nonneg" if cone.layout == "entrywise" else "psd"
-                model.require(kind, argument, f"the domain of {cone.label}")
+                model.require(cone.domain_kind, argument, f"the domain of {cone.label}")
     return model
 
 
@@ -210,8 +209,7 @@ def _groups(model: Model) -> tuple[Affine, Array, Array]:
     # Each is an expression, how many entries in a row share a scale, and the most that can be.
     parts = [(model.objective, 1, 1.0)]
     for cone in model.cones:
-        length = 1 if cone.layout == "entrywise" else None
-        parts += [(a, length or a.size, 1.0) for a in cone.arguments.values()]
+        parts += [(a, cone.domains[name].order ** 2, 1.0) for name, a in cone.arguments.items()]
     for c in model.constraints:
         lengths = {"psd": c.expression.size, "soc": c.expression.shape[1]}
         parts.append((c.expression, lengths.get(c.kind, 1), np.inf))

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from ..evidence.cuts import Cut, Tangents, weight_of
 from ..evidence.frame import Frame, Piece
-from ..linear.affine import Array, Sparse
+from ..linear.affine import Array, Sparse, scaled_rows
 from ..linear.budget import spend
-from .motion import scaled_rows
+from ..model.cone import Cut
 
 # Dense arrays are quicker than sparse ones up to this many entries, or where a cone is this long.
 SMALL_ARRAY = 100_000
@@ -37,7 +36,7 @@ class Linearisation:
         """The coordinates that they depend on, and the slopes of top and bottom in those."""
         slopes = {name: self.own[rows] for name, rows in piece.domains.items()}
         used = np.flatnonzero(sum(abs(each).sum(axis=0) for each in slopes.values()))
-        is_dense = self.is_dense or piece.cone.layout != "entrywise"
+        is_dense = self.is_dense or not piece.cone.is_separable
         for name, each in slopes.items():
             slopes[name] = each[:, used].toarray() if is_dense > self.is_dense else each[:, used]
         for name, constant in piece.constants.items():
@@ -64,8 +63,8 @@ class Linearisation:
         values = []
         for index in moving:
             piece, cut = frame.pieces[index], cuts[index]
-            count, is_vector = len(piece.columns), isinstance(cut, Tangents)
-            slopes = cut.slopes(piece.cone, np.ones(count) if is_vector else np.eye(count)).of
+            count, is_vector = len(piece.columns), piece.cone.is_separable
+            slopes = piece.cone.slopes(cut, np.ones(count) if is_vector else np.eye(count)).of
             parts = [
                 scaled_rows(slopes[name], self.own[rows])
                 if is_vector
@@ -92,7 +91,7 @@ def step_seconds(frame: Frame) -> float:
     rows = sum(weight * 10 * n**3 + 300 * weight * n**2 for n, weight in orders)
     total = width * (rows + width * (frame.cones.length + width / 2))
     for piece in frame.pieces:
-        if piece.cone.layout != "entrywise":
+        if not piece.cone.is_separable:
             total += min(curvature_operations(frame, piece, width, USUAL_NODES))
     return float(total / 4e10)
 
@@ -100,9 +99,9 @@ def step_seconds(frame: Frame) -> float:
 def curvature_operations(frame: Frame, piece: Piece, width: int, nodes: int) -> tuple[float, float]:
     """For its Hessian in this many coordinates: node by node, and by way of its arguments."""
     cone, length = piece.cone, sum(rows.stop - rows.start for rows in piece.domains.values())
-    height = nodes * weight_of(cone).size * (1 + cone.is_complex)
+    height = nodes * cone.weight_matrix.size * (1 + cone.is_complex)
     entries = sum(cone.arguments[name].size for name in piece.domains) ** 2
-    terms = nodes * (cone.bottom.order / 4 if cone.layout == "quasi" else 1)
+    terms = nodes * cone.hessian_work
     starts = frame.in_hull.indptr
     entries_in_hull = sum(int(starts[r.stop] - starts[r.start]) for r in piece.domains.values())
     kernel = entries * (1 + 3 * cone.is_complex) * (2 * terms + 100)

@@ -5,11 +5,9 @@ tangent would. So the Lagrangian's residual changes by (A* W A + Hessian) δ.
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from ..evidence.cuts import Cut, Measurement, Plane, Squares, Tangents
 from ..evidence.frame import ROUNDING, Frame
 from ..evidence.lagrangian import Lagrangian, Multipliers
 from ..evidence.near_side import Point
@@ -17,8 +15,6 @@ from ..linear.affine import Array
 from ..linear.budget import spend
 from ..linear.jordan import Spectral, positive_part
 from .linearisation import Linearisation, curvature_operations
-from .motion import Completing, Turning
-from .rotation import Rotating, Sliding
 from .weighted import CHEAP, Weighted
 
 # The least product of a multiplier and its slack, beside their sizes, that weights are made from.
@@ -26,16 +22,6 @@ LEAST_PRODUCT = 1e-11
 # A step towards the optimum leaves an active row this share of its slack.
 SLACK_LEFT = 0.01
 OVERSHOOT = 10
-
-#: Each is made from a piece, the rows at a point, and the cut there. Given the arguments' slopes,
-#: its `curvature` yields blocks whose Gram matrices add up to the Hessian of the priced value;
-#: given their changes, `moved` is the cut after that step.
-MOTIONS: dict[type, Any] = {
-    Tangents: Turning,
-    Squares: Completing,
-    Measurement: Rotating,
-    Plane: Sliding,
-}
 
 
 class Step:
@@ -45,37 +31,38 @@ class Step:
         self.linear, self.frame, self.point = linear, linear.frame, point
         frame, cuts = self.frame, multipliers.cuts
         rows = point.rows if multipliers.rows is None else multipliers.rows
-        self.motions = {
-            i: MOTIONS[type(cuts[i])](frame.pieces[i], rows, cuts[i]) for i in linear.moving
+        pieces = frame.pieces
+        self.hessians = {
+            i: pieces[i].cone.hessian(*pieces[i].arguments(rows), cuts[i]) for i in linear.moving
         }
         self.root = _root_of_weights(frame, point, multipliers.z, found)
         first = frame.cones.congruent(self.root, linear.rows(cuts))
         prices, width = found.prices, len(linear.columns)
-        direct = [i for i, cut in enumerate(cuts) if i in self.motions and self._is_long(i, cut)]
-        hessians = (
-            self.motions[i].hessian(prices[frame.pieces[i].columns], linear.slopes(frame.pieces[i]))
+        direct = list(filter(self._is_long, self.hessians))
+        matrices = (
+            self.hessians[i].matrix(prices[pieces[i].columns], linear.slopes(pieces[i]))
             for i in direct
         )
-        gram = sum(hessians, np.zeros((width, width))) if direct else None
+        gram = sum(matrices, np.zeros((width, width))) if direct else None
         self.system = Weighted(first, self._curvatures(prices, direct), gram)
 
-    def _is_long(self, index: int, cut: Cut) -> bool:
+    def _is_long(self, index: int) -> bool:
         """Whether its curvature is far quicker as a Hessian, which has half the digits."""
-        if not (isinstance(cut, Squares) and self.linear.is_dense):
+        if not ((nodes := self.hessians[index].nodes) and self.linear.is_dense):
             return False
         piece, width = self.frame.pieces[index], len(self.linear.columns)
-        by_nodes, by_arguments = curvature_operations(self.frame, piece, width, len(cut.Z))
+        by_nodes, by_arguments = curvature_operations(self.frame, piece, width, nodes)
         spend(
             min(by_nodes, by_arguments),
             floats=8 * piece.cone.top.size**2 * (by_arguments < by_nodes),
         )
-        return by_arguments < by_nodes and cut.Z.size * width**2 > CHEAP
+        return by_arguments < by_nodes and nodes * piece.cone.weight_matrix.size * width**2 > CHEAP
 
     def _curvatures(self, prices: Array, left_out: list[int]) -> Iterator[tuple[Array, Array]]:
-        for index in (index for index in self.motions if index not in left_out):
+        for index in (index for index in self.hessians if index not in left_out):
             piece = self.frame.pieces[index]
             used, top, bottom = self.linear.arguments(piece)
-            for block in self.motions[index].curvature(prices[piece.columns], top, bottom):
+            for block in self.hessians[index].factors(prices[piece.columns], top, bottom):
                 yield used, block
 
     def absorbing(self, multipliers: Multipliers, found: Lagrangian) -> Multipliers:
@@ -97,7 +84,7 @@ class Step:
     ) -> Multipliers:
         cones, cuts = self.frame.cones, list(multipliers.cuts)
         rows = self.linear.own @ step
-        for index, each in self.motions.items():
+        for index, each in self.hessians.items():
             piece = self.frame.pieces[index]
             changes = (
                 rows[piece.domains[name]] if name in piece.domains else 0 * piece.constants[name]

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..evidence.cuts import Cut
 from ..evidence.frame import Frame
 from ..evidence.lagrangian import Multipliers, lagrangian
 from ..evidence.near_side import Point
 from ..linear.affine import Array
+from ..model.cone import Cut
 from .linearisation import Linearisation
 from .newton import Step
 from .stepping_in import stepped_in

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..evidence.cuts import Cut
 from ..evidence.frame import ROUNDING, Frame
 from ..evidence.near_side import Point, point_at
 from ..linear.affine import Array
 from ..linear.jordan import positive_part
+from ..model.cone import Cut
 from .linearisation import Linearisation
 from .weighted import Weighted
 

@@ -12,15 +12,6 @@ from ..quadrature.function import Monotone
 from .algebra import Scalar
 from .blocks import Node, System
 
-#: What a cone bounds from below, for a function g and arguments Y and X:
-#:   matrix      L* P_g(Y, X) L, where P_g(Y, X) = X^½ g(X^−½ Y X^−½) X^½
-#:   trace       tr L* P_g(Y, X) L
-#:   quasi       Σ |⟨x_i|K|y_j⟩|² x_i g(y_j / x_i) over the eigenpairs of X and Y
-#:   entrywise   x g(y / x) for vectors
-#:   measured    the least Σ x log(y / x) over the outcomes of a measurement, which is −D_M(X‖Y)
-#:   sandwiched  (tr (Y^γ X Y^γ)^α − tr X) / p for g = (x^p − 1) / p, α = 1 − p; it has no blocks
-Layout = Literal["matrix", "trace", "quasi", "entrywise", "measured", "sandwiched"]
-
 CENTRE, OFFSET, SLOPE, ZOOM = (Scalar.named(name) for name in ("c", "alpha", "beta", "z"))
 
 #: The number of nodes, whether the first is at 0, and whether the last is at 1.
@@ -52,7 +43,8 @@ class Lift:
 @dataclass(frozen=True, eq=False)
 class Representation:
     label: str
-    layout: Layout
+    #: The name of the kind of cone, which tells the verifier what the blocks claim.
+    layout: str
     g: Monotone
     #: What the blocks have in place of g; None where they represent g itself.
     approximant: Approximant | None
@@ -66,8 +58,11 @@ class Representation:
     #: What X and Y are in the user's terms, and what the user asked for.
     meanings: Mapping[str, str]
     options: Options
+    #: Whether the arguments are vectors, and whether the value is a matrix and not a trace.
+    takes_vectors: bool
+    gives_matrix: bool
     lifts: tuple[Lift, ...] = ()
-    #: The length of the vectors in the entrywise layout.
+    #: The length of the vectors, if it takes those.
     length: int = 1
     zoom: float = 1.0
 

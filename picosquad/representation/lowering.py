@@ -39,7 +39,7 @@ def lower(representation: Representation) -> Fragment:
 class _Lowering:
     def __init__(self, representation: Representation) -> None:
         self.source = representation
-        self.is_entrywise = representation.layout == "entrywise"
+        self.is_entrywise = representation.takes_vectors
         self.lifts = {lift.argument: lift for lift in representation.lifts}
         self.columns: dict[str, slice] = {}
         self.width = self.inputs = 0
@@ -88,9 +88,9 @@ class _Lowering:
 
     def _value(self) -> Affine:
         source = self.source
-        is_traced = source.layout not in ("matrix", "entrywise")
+        is_traced = not (source.takes_vectors or source.gives_matrix)
         terms = self._terms(source.system.value, self._trace if is_traced else self._product)
-        if source.layout == "matrix":
+        if source.gives_matrix:
             order = source.dimensions.get("r", source.orders["X"])
             pieces = [(i * order + j, variable, value) for i, j, variable, value in terms]
             return self._packed(pieces, packing(order, source.is_complex))

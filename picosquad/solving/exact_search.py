@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from ..evidence.cuts import weight_of
 from ..evidence.lagrangian import Multipliers
 from ..evidence.ledger import Ledger
 from ..exact.assembly import ExactAssembly, Translated, unsolved
@@ -112,12 +111,12 @@ class ExactSearch(Offering):
         prices, cuts = frame.prices(totals), {}
         for piece in frame.pieces:
             cone, price = piece.cone, prices[piece.columns]
-            if cone.layout == "entrywise":
+            if cone.is_separable:
                 continue
             cuts[piece] = self.cuts.one(piece, rows, price, for_slopes=True)
             if top_of := self.translated.each[piece.members[0]].top_of:
-                totals[piece.domains["Y"]] = U = cuts[piece].slopes(cone, price).of["Y"]
-                K = weight_of(cone)
+                totals[piece.domains["Y"]] = U = cone.slopes(cuts[piece], price).of["Y"]
+                K = cone.weight_matrix
                 moved = K @ top_of(unpack(U, cone.top.order, cone.is_complex)) @ adjoint(K)
                 totals[piece.domains["X"]] -= pack(moved, cone.is_complex)
         return replace(split_totals(frame, totals, rows, cuts), rows=rows)

@@ -6,11 +6,9 @@ from functools import cache, cached_property
 from importlib.util import find_spec
 
 from ..errors import ModelError, UnsupportedError
-from ..evidence.cuts import weight_of
 from ..evidence.ledger import Ledger
 from ..exact.forms import least_seconds
 from ..linear.memory import TooLarge
-from ..linear.program import Rows
 from ..model.cone import Cone
 from ..model.plan import without_blocks
 from ..reductions.pipeline import Reduced, for_blocks, unsplit
@@ -61,9 +59,9 @@ def resolved(settings: Settings, cones: Sequence[Cone]) -> Method | None:
     is_blocks = wants_blocks or settings.solver or not cones or not has_qics()
     method = settings.method or ("blocks" if is_blocks else None)
     for cone in cones:
-        if cone.layout == "sandwiched" and method == "blocks":
+        if not cone.has_blocks and method == "blocks":
             raise without_blocks(cone)
-    if any(cone.layout == "sandwiched" for cone in cones):
+    if any(not cone.has_blocks for cone in cones):
         require_available("qics")
         return "exact"
     return method
@@ -160,12 +158,5 @@ def _either(blocks: Steps, exact: _Exact, expected: float, work: Work) -> Steps:
 def _blocks_seconds(reduced: Reduced) -> float:
     model, width = reduced.model, min(reduced.hull.dimension, WIDEST_POLISHED)
     kinds = [constraint.cone for constraint in model.constraints]
-    for cone in model.cones:
-        if cone.layout == "entrywise":
-            kinds.append(Rows("soc", 3, count=USUAL_NODES * cone.top.size))
-            continue
-        kind = Rows(
-            "hermitian" if cone.is_complex else "psd", cone.bottom.order + weight_of(cone).shape[1]
-        )
-        kinds += [kind] * USUAL_NODES * (2 if cone.layout == "quasi" else 1)
+    kinds += [kind for cone in model.cones for kind in cone.block_sizes(USUAL_NODES)]
     return expected_seconds(kinds) + POLISHING_SECONDS * width**3

@@ -6,19 +6,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..evidence.cuts import Cut, Plane, Tangents
 from ..evidence.frame import Frame, Piece
 from ..evidence.near_side import Point
 from ..evidence.rules import Rule
 from ..linear.affine import Array, largest
 from ..linear.projection import finite
+from ..model.cone import Cut
 from ..model.spectral import Spectrum
 from ..quadrature.approximant import Approximant
 from ..quadrature.function import Monotone
 from ..quadrature.measures import LOGITS, Jacobi
-from ..repair.motion import positive, touching
-from ..repair.rotation import measuring
-from .block_duals import LOG_RATIOS, as_rule
 from .rule_fitting import rule_for
 
 # Every third sample of a power's measure errs by less than this, so adding it puts r above g.
@@ -44,24 +41,23 @@ class PointCuts:
         ]
 
     def one(self, piece: Piece, rows: Array, price: Array, for_slopes: bool = False) -> Cut:
+        """Returns the cut that touches the piece's cone where the frame has these rows."""
+        rule = self._rule(piece, rows, price, for_slopes) if piece.cone.needs_rule else None
+        return piece.cone.tangent(*piece.arguments(rows), rule)
+
+    def _rule(self, piece: Piece, rows: Array, price: Array, for_slopes: bool) -> Rule:
+        """Returns a rule above g that is accurate on the spectrum there."""
         cone, (top, bottom) = piece.cone, piece.unpacked(rows)
-        if cone.layout == "entrywise":
-            ratio = (np.abs(top) + 1e-300) / (np.abs(bottom) + 1e-300)
-            return Tangents(np.clip(ratio, *np.exp(LOG_RATIOS[[0, -1]])))
-        if cone.layout == "sandwiched":
-            return Plane(positive(top), positive(bottom))
-        if cone.layout == "measured":
-            return measuring(top, bottom)
         spectrum, price = cone.spectrum(finite(top), finite(bottom)), finite(price)
         order = max(cone.top.order, cone.bottom.order)
         if cone.g.degree is not None and order <= self.largest_unfitted:
-            return touching(piece, rows, _sampled(cone.g, *_span(spectrum)))
+            return _sampled(cone.g, *_span(spectrum))
         spectrum = _evened(spectrum) if for_slopes else spectrum
         last = self._fitted[piece][0] if piece in self._fitted else None
         fitted = rule_for(cone, spectrum, price, self.budget / len(self.frame.pieces), last)
         if fitted is not last:
-            self._fitted[piece] = fitted, as_rule(fitted)
-        return touching(piece, rows, self._fitted[piece][1])
+            self._fitted[piece] = fitted, Rule.of(fitted)
+        return self._fitted[piece][1]
 
 
 def _evened(spectrum: Spectrum) -> Spectrum:

@@ -25,7 +25,7 @@ def is_alike(reduced: Reduced, last: Source) -> bool:
         model, hull = each.model, each.hull
         cones = [
             (
-                c.layout,
+                type(c),
                 c.g,
                 c.is_complex,
                 c.first,

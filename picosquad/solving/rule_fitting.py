@@ -10,7 +10,6 @@ import numpy as np
 
 from ..evidence.values import value_near
 from ..linear.affine import Array, largest
-from ..linear.packing import unpack
 from ..model.assembly import Assembly
 from ..model.cone import Cone
 from ..model.plan import NARROW, Plan, is_exact, narrow_plan, written_plan
@@ -104,7 +103,7 @@ class Fitter:
         """Notes the spectra at a solution, and returns what the rules' errors cost there."""
         spectra, costs, total = [value_near(cone, x).spectrum for cone in self.cones], [], 0.0
         for part, spectrum in zip(assembly.parts, spectra, strict=True):
-            price = _term_prices(part.cone, spectrum, prices[part.cone.columns])
+            price = part.cone.term_duals(spectrum, prices[part.cone.columns])
             costs.append(_at_least_coarse(price, spectrum, budget / len(self.cones)))
             if not part.cone.options.pinned:
                 total += float(price @ np.abs(rule_errors(part.plan.approximant, spectrum)))
@@ -161,7 +160,7 @@ class Fitter:
         for index, (cone, scale) in enumerate(zip(self.cones, self.scales, strict=True)):
             # Earlier points count too, or the search could go back and forth between two.
             seen = [sightings[index] for sightings in self.sightings[-1 if self.is_guess else -4 :]]
-            is_vector = cone.layout == "entrywise"
+            is_vector = cone.is_separable
             form = None if self.is_compact and not is_vector else cone.options.form
             if cone.options.pinned:
                 plans.append(written_plan(cone))
@@ -182,7 +181,7 @@ def rule_for(
 ) -> Approximant:
     """For a cut at this spectrum, where nodes cost next to nothing. The last rule may still do."""
     scale = _scale(*_sizes(spectrum))
-    prices = _term_prices(cone, spectrum, price)
+    prices = cone.term_duals(spectrum, price)
     seen = _sighting(cone, spectrum, _at_least_coarse(prices, spectrum, budget), scale, budget)
     if last and seen.cost @ np.abs(last.error(seen.ratio)) <= budget:
         return last
@@ -212,20 +211,10 @@ def _first_guess(cone: Cone, inside: Array | None) -> Spectrum:
         return cone.spectrum(np.ones(1), np.ones(1))
     if inside is not None:
         return value_near(cone, inside).spectrum
-    unit = np.ones(cone.top.shape) if cone.layout == "entrywise" else None
     top, bottom = (
-        a.value if a.is_constant else np.eye(a.order) if unit is None else unit
-        for a in (cone.top, cone.bottom)
+        a.value if a.is_constant else cone.space_of(a).identity for a in (cone.top, cone.bottom)
     )
     return cone.spectrum(top, bottom)
-
-
-def _term_prices(cone: Cone, spectrum: Spectrum, price: Array) -> Array:
-    """The cost of one unit of error in each term, given the price of the cone's value."""
-    if cone.layout != "matrix":
-        return np.asarray(np.abs(price) * spectrum.weight)
-    matrix, vectors = unpack(price, cone.value_order, cone.is_complex), spectrum.seen(cone.weight)
-    return np.asarray(np.abs(np.einsum("ij,ij->j", vectors.conj(), matrix @ vectors)))
 
 
 def _at_least_coarse(prices: Array, spectrum: Spectrum, budget: float) -> Array:
@@ -253,7 +242,7 @@ def _sighting(
     cone: Cone, spectrum: Spectrum, prices: Array, scale: _Scale, budget: float
 ) -> _Sighting:
     """Eigenvalues too small to be worth a part of the budget are raised until they are."""
-    top, bottom, is_vector = spectrum.top, spectrum.bottom, cone.layout == "entrywise"
+    top, bottom, is_vector = spectrum.top, spectrum.bottom, cone.is_separable
     lengths = 1 if spectrum.vectors is None else (np.abs(spectrum.vectors) ** 2).sum(axis=0)
     top, bottom, prices = top * lengths / scale.ratio, bottom * lengths, prices / lengths
     prices = np.clip(np.nan_to_num(prices), 1e-100, 1e100)

@@ -163,7 +163,7 @@ def require_bounded(model: Model, rounding: float, deadline: float) -> None:
     with enclosing(rounding):
         linear.set_objective(sum(model.bounded[1:], model.bounded[0]), maximise=True)
         for cone in model.cones:
-            if cone.layout != "entrywise" and not cone.bottom.is_constant:
+            if cone.domain_kind == "psd" and not cone.bottom.is_constant:
                 linear.require("psd", cone.bottom)
     found, stated = answer(linear, settings), Stated.from_model(Straight(linear), {}, "")
     if found.x is not None and found.verdict.lower > -math.inf:

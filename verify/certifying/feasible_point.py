@@ -7,18 +7,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from picosquad.evidence.cuts import Squares
+from picosquad.cones.squares import Squares
 from picosquad.evidence.frame import ROUNDING, Frame, Piece
 from picosquad.evidence.near_side import Point, point_at
+from picosquad.evidence.rules import Rule
 from picosquad.linear.affine import Array, largest
-from picosquad.linear.packing import pack
 from picosquad.linear.projection import LeastSquares
 from picosquad.model.hull import row_units
 from picosquad.repair.linearisation import Linearisation, step_seconds, untouched_by
-from picosquad.repair.motion import touching
 from picosquad.repair.offers import LONGEST_STEP
 from picosquad.repair.stepping_in import mixed, stepped_in
-from picosquad.solving.block_duals import as_rule
 from picosquad.solving.point_cuts import PointCuts
 from picosquad.solving.rule_fitting import rule_below, rule_errors
 from picosquad.solving.settings import Settings
@@ -38,7 +36,9 @@ def points(
 ) -> Iterator[dict[str, Any]]:
     """Near u. Values are as a rule below the function has them, since that is what is proved."""
     point, cuts = point_at(frame, u), PointCuts(frame, Settings.largest_unfitted)
-    if not np.isfinite(point.objective) or any(c.layout == "measured" for c in frame.model.cones):
+    if not np.isfinite(point.objective) or not all(
+        c.is_separable or c.needs_rule for c in frame.model.cones
+    ):
         return
     for depth in DEPTHS:
         inner = copy(frame)
@@ -76,27 +76,24 @@ class _Witness:
         self.piece, cone = piece, piece.cone
         top, bottom = piece.arguments(point.rows)
         value = np.abs(point.x[piece.columns])
-        if cone.layout == "entrywise":
+        if cone.is_separable:
             self.loss: Array = 1e-14 * (value + np.minimum(np.abs(top), np.abs(bottom)))
             return
         spectrum = cone.spectrum(*piece.unpacked(point.rows))
         self.rule = rule_below(cone, spectrum, aim / 100)
-        weights = (
-            spectrum.weight
-            if cone.layout != "matrix" or spectrum.vectors is None
-            else (np.linalg.norm(spectrum.seen(cone.weight), axis=0) ** 2)
-        )
+        weights = spectrum.weight
         size = largest(value) + weights @ (
             float(self.rule.slope) * (spectrum.bottom + spectrum.top / self.rule.centre)
         )
         loss = 2 * weights @ np.abs(rule_errors(self.rule, spectrum)) + 20 * CLEARANCE * size
-        unit = pack(np.eye(cone.value_order), cone.is_complex) if cone.layout == "matrix" else 1
-        self.loss = loss * unit * np.ones(len(value))
+        self.loss = loss * cone.codomain.pack(cone.codomain.identity)
 
     def document(self, point: Point) -> dict[str, Any] | None:
-        if self.piece.cone.layout == "entrywise":
+        if self.piece.cone.is_separable:
             return None
-        squares = touching(self.piece, point.rows, lowered(as_rule(self.rule)))
+        squares = self.piece.cone.tangent(
+            *self.piece.arguments(point.rows), lowered(Rule.of(self.rule))
+        )
         assert isinstance(squares, Squares)
         spectra = map(np.linalg.eigvalsh, self.piece.unpacked(point.rows))
         floors = [

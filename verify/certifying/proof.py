@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from picosquad.evidence.cuts import Cut, Squares
+from picosquad.cones.squares import Squares
 from picosquad.evidence.frame import ROUNDING
 from picosquad.evidence.lagrangian import Multipliers, lagrangian
 from picosquad.evidence.near_side import Point
@@ -20,7 +20,7 @@ from picosquad.linear.affine import Array
 from picosquad.linear.jordan import Cones
 from picosquad.linear.program import sections
 from picosquad.linear.projection import LeastSquares
-from picosquad.model.cone import Cone
+from picosquad.model.cone import Cone, Cut
 from picosquad.model.hull import row_units
 from picosquad.repair.offers import Repairs
 

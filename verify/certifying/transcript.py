@@ -7,19 +7,22 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from picosquad.evidence.cuts import Cut, Measurement, Squares, Tangents
+from picosquad.cones.entrywise import Tangents
+from picosquad.cones.measured import Measurement
+from picosquad.cones.squares import Squares
 from picosquad.evidence.frame import Frame
 from picosquad.evidence.rules import Rule
 from picosquad.linear.affine import Affine, Array, Sparse, identity, stacked, widened
 from picosquad.linear.enclosure import Ball, Uncertifiable, enclosing
-from picosquad.linear.packing import unpacked
-from picosquad.linear.program import Kind, Rows, sections
-from picosquad.model.cone import Cone
+from picosquad.linear.program import Rows, sections
+from picosquad.model.cone import Cone, Cut
 from picosquad.model.model import Model
 from picosquad.quadrature.function import Monotone
 from picosquad.quadrature.means import arithmetic_geometric, logarithmic
 from picosquad.quadrature.measures import Atoms
 from picosquad.reductions.units import in_large_units
+
+from .. import checker
 
 # Covers reading a user's nodes and weights as simple fractions, and rounding them to a rule.
 ATOMS_RADIUS = 2.0**-40
@@ -64,17 +67,11 @@ class Transcript:
 
     def _add_cones(self, model: Model) -> None:
         for cone in model.cones:
-            if cone.layout == "sandwiched":
+            if cone.layout not in checker.LAYOUTS:
                 raise Uncertifiable(f"the checker does not know {cone.label} in two variables")
-            count = cone.columns.stop - cone.first
-            value = Affine.from_columns((count, 1), identity(count), cone.first)
-            if cone.layout == "matrix":
-                value = unpacked(value, cone.value_order, cone.is_complex)
-                self._add(_kind(cone, value), value)
-            else:
-                self._add(Rows("nonneg", count), value)
+            self._add(cone.codomain.rows(""), cone.codomain.variable(cone.first))
             for argument in (cone.top, cone.bottom):
-                self._add(_kind(cone, argument), argument)
+                self._add(cone.space_of(argument).rows(f"an argument of {cone.label}"), argument)
 
     def as_rescaled(self, x: Array) -> Array:
         return np.asarray(x[: self.model.width] @ self._per_unit)
@@ -196,13 +193,6 @@ def own_rule(g: Monotone) -> Rule:
     """A function that is given by atoms is its own rule."""
     grid = g.nu.grid_above
     return Rule(grid.t, grid.s, grid.mass, 1.0, g.at_one, g.slope)
-
-
-def _kind(cone: Cone, argument: Affine) -> Rows:
-    if cone.layout == "entrywise":
-        return Rows("nonneg", argument.size)
-    kind: Kind = "hermitian" if cone.is_complex else "psd"
-    return Rows(kind, argument.order, f"an argument of {cone.label}")
 
 
 def _block(kind: Rows, rows: Affine) -> dict[str, Any]:

@@ -1,0 +1,103 @@
+"""F(Y, X) = (tr (Y^γ X Y^γ)^α − tr X) / p, for g = (x^p − 1) / p, α = 1 − p and γ = p / 2α."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..evidence.rules import Rule
+from ..exact.translation import Translation, definite
+from ..linear.affine import Affine, Array, largest
+from ..linear.budget import spend
+from ..linear.hermitian import adjoint, definite_eigenpairs
+from ..model.cone import Cut, Hessian, Slopes
+from ..model.plan import Blocks, Plan, without_blocks
+from ..model.sandwich import sandwiched_slopes, sandwiched_spectrum
+from ..model.spectral import Spectrum
+from .hermitian import TracedCone
+
+# The length of the step in a difference quotient, beside the point.
+SMALL_STEP = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Plane(Cut):
+    """F is concave and homogeneous, so it lies under its tangent plane at any definite point."""
+
+    #: The eigenpairs of Y and of X at that point.
+    top: tuple[Array, Array]
+    bottom: tuple[Array, Array]
+
+
+class Sandwiched(TracedCone):
+    layout = "sandwiched"
+    has_blocks = False
+
+    # What the evidence trusts.
+
+    @property
+    def p(self) -> float:
+        return float(self.g.degree or 0)
+
+    def spectrum(self, top: Array, bottom: Array) -> Spectrum:
+        return sandwiched_spectrum(top, bottom, self.p)
+
+    def slopes(self, cut: Plane, dual: Array) -> Slopes:
+        U, V = sandwiched_slopes(cut.top, cut.bottom, self.p)
+        return self.slopes_of(dual, U, V, float(np.linalg.norm(V)) + len(V) / abs(self.p))
+
+    # What only the search uses.
+
+    def tangent(self, top: Array, bottom: Array, rule: Rule | None) -> Cut:
+        return Plane(*map(definite_eigenpairs, self.unpacked(top, bottom)))
+
+    def hessian(self, top: Array, bottom: Array, cut: Plane) -> Hessian:
+        return _Hessian(self, cut)
+
+    def blocks(self, plan: Plan) -> Blocks:
+        raise without_blocks(self)
+
+    def native(self, translation: Translation, Y: Affine, X: Affine) -> Affine:
+        n, p = X.order, translation.p
+        name, parameters = ("SandQuasiEntr", (n, 1 - p)) if p else ("QuantRelEntr", (n,))
+        return translation.scalar(name, parameters, definite(X), definite(Y))
+
+
+class _Hessian(Hessian):
+    """By central differences of the slopes of the tangent plane."""
+
+    def __init__(self, cone: Sandwiched, cut: Plane) -> None:
+        self.cone, self.cut = cone, cut
+
+    def factors(self, dual: Array, top: Array, bottom: Array) -> Iterator[Array]:
+        changes, directions = [], np.vstack([top, bottom])
+        for Y, X in zip(top.T, bottom.T, strict=True):
+            spend(200 * self.cone.top.order**3)
+            length = SMALL_STEP / (self._relative_size(Y, X) or 1)
+            ahead, behind = (
+                self.cone.slopes(self.moved(self.cut, side * Y, side * X), np.abs(dual)).of
+                for side in (length, -length)
+            )
+            changes.append(np.concatenate([behind[n] - ahead[n] for n in "YX"]) / (2 * length))
+        hessian = np.reshape(changes, directions.T.shape) @ directions
+        values, vectors = np.linalg.eigh(hessian + hessian.T)
+        yield (vectors * np.sqrt(np.maximum(values, 0) / 2)).T
+
+    def _relative_size(self, top: Array, bottom: Array) -> float:
+        """Returns the size of a change, beside the point in each direction."""
+        pairs = zip((self.cut.top, self.cut.bottom), self.cone.unpacked(top, bottom), strict=True)
+        return max(
+            largest(adjoint(Q / np.sqrt(values)) @ A @ (Q / np.sqrt(values)))
+            for (values, Q), A in pairs
+        )
+
+    def moved(self, cut: Plane, top: Array, bottom: Array) -> Plane:
+        moved, changes = [], self.cone.unpacked(top, bottom)
+        for (values, Q), change in zip((cut.top, cut.bottom), changes, strict=True):
+            # Through a factor, which keeps the digits of small eigenvalues.
+            root = np.sqrt(values)
+            whitened = np.eye(len(Q)) + adjoint(Q / root) @ change @ (Q / root)
+            inner, turn = definite_eigenpairs(whitened)
+            left, singular, _ = np.linalg.svd(root[:, None] * turn * np.sqrt(inner))
+            moved.append((singular**2, Q @ left))
+        return Plane(*moved)

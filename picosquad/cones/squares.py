@@ -1,0 +1,226 @@
+"""The cuts and Hessians of the matrix, trace and quasi cones, by a square at each node of a rule.
+
+With B = Y / centre, Δ = B − X and M = sX + tB, a node of a rule above g stands for Δ − t Δ M⁻¹ Δ.
+For any matrix Z, L* Δ M⁻¹ Δ L ⪰ Z* Δ L + L* Δ Z − Z* M Z. So L* (Δ − t Δ M⁻¹ Δ) L is at most
+
+    (L − tZ)* B (L − tZ) − L* X L + t (Z* X L + L* X Z) + ts Z* X Z.
+
+The best Z solves M Z = Δ L, so a step changes it by M⁻¹ (δB (L − tZ) − δX (L + sZ)).
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from ..evidence.rules import Rule
+from ..linear.affine import Array, Sparse
+from ..linear.budget import spend
+from ..linear.hermitian import adjoint, definite_eigenpairs, recomposed
+from ..linear.jordan import matrices, vectors
+from ..linear.packing import unpack, unpacking
+from ..model.assembly import Part
+from ..model.cone import Cut, Hessian, Slopes
+from .hermitian import HermitianCone
+
+# Nodes are taken together up to this many entries.
+BATCH = 500_000
+#: For each argument, U and V such that a change δ of it counts as U δ V.
+Sides = dict[str, tuple[Array, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Squares(Cut):
+    rule: Rule
+    #: One for each node.
+    Z: Array
+
+
+class SquaresCone(HermitianCone):
+    """A cone whose cuts are squares. Its value is a trace, unless `paired` says otherwise."""
+
+    needs_rule = True
+
+    # What the evidence trusts.
+
+    def slopes(self, cut: Squares, dual: Array) -> Slopes:
+        """The dual may have leading axes, which the slopes then have too."""
+        rule, L, Z, pair = cut.rule, self.weight_matrix[None], cut.Z, self.paired(dual)
+        t, s, w = (part[:, None, None] for part in (rule.t, rule.s, rule.slope * rule.w))
+        near, own = self.beside_top(L - t * Z), self.beside_top(L)
+        below, above = rule.shortfall(self.g)
+        U = (pair(w * near, near) + above * pair(own, own)) / rule.centre
+        parts = [
+            (rule.offset + below) * pair(L, L),
+            -w.sum() * pair(L, L),
+            2 * pair((w * t * Z).sum(axis=0)[None], L),
+            pair(w * t * s * Z, Z),
+        ]
+        of = {"Y": vectors(U, self.is_complex), "X": vectors(np.sum(parts, 0), self.is_complex)}
+        sizes = {"Y": np.linalg.norm(U), "X": sum(map(np.linalg.norm, parts))}
+        return Slopes(of, {name: np.full(of[name].shape, sizes[name]) for name in of})
+
+    def paired(self, dual: Array) -> Callable[[Array, Array], Array]:
+        """Returns the map from two stacks of matrices to Σ left_j Λ right_j*, for the dual Λ."""
+
+        def pair(left: Array, right: Array) -> Array:
+            left, right = (each.swapaxes(0, 1).reshape(each.shape[1], -1) for each in (left, right))
+            return np.asarray(dual[..., None] * (left @ right.conj().T))
+
+        return pair
+
+    def beside_top(self, factors: Array) -> Array:
+        """Returns matrices of the weight's shape as the factors that Y multiplies from the left."""
+        return factors
+
+    # What only the search uses.
+
+    def hessian(self, top: Array, bottom: Array, cut: Squares) -> "SquaresHessian":
+        return PencilHessian(self, top, bottom, cut)
+
+    def tangent(self, top: Array, bottom: Array, rule: Rule | None) -> Cut:
+        """Returns the rule's tangent plane, which is one step from Z = 0 by the point itself."""
+        assert rule is not None
+        blank = Squares(rule, np.zeros((len(rule.t), *self.weight_matrix.shape)))
+        return self.hessian(top, bottom, blank).moved(blank, top, bottom)
+
+    def cut_from_blocks(self, part: Part, duals: Array, dual: Array) -> Cut | None:
+        """The dual of a node's block [[M, U], [U*, P]] is [[·, −ZΛ], [·, Λ]]."""
+        if not part.plan.is_compact:
+            return None
+        assert part.plan.approximant is not None
+        rule, found = Rule.of(part.plan.approximant), {}
+        height, breadth = self.weight_matrix.shape
+        for block, rows in part.fragment.program.sections():
+            if block.name.startswith("node"):
+                whole = unpack(duals[part.rows][rows], block.size, block.kind == "hermitian")
+                n = breadth if block.name.endswith("right") else height
+                found[block.name] = self.over_dual(-whole[:n, n:], whole[n:, n:])
+        Z = np.zeros((len(rule.t), height, breadth), complex if self.is_complex else float)
+        for j, (t, s, w) in enumerate(zip(rule.t, rule.s, rule.w, strict=True)):
+            name = f"node {j + 1}"
+            if name in found:
+                Z[j] = found[name] / np.sqrt(w * t)
+            elif t > 0:
+                # The two halves of a split node hold √(wts) Z and t √w Z*.
+                Z[j] = np.sqrt(s / (w * t)) * found.get(f"{name} left", 0)
+                Z[j] += adjoint(found[f"{name} right"]) / np.sqrt(w)
+        return Squares(rule, Z)
+
+    def over_dual(self, product: Array, dual: Array) -> Array:
+        """Returns Z, given Z Λ and Λ, which for a trace is a multiple of the identity."""
+        return np.asarray(product / (dual.diagonal().real.mean() or np.inf))
+
+
+class SquaresHessian(Hessian):
+    """A sum over the nodes of 2wt |M^−½ (δB (L − tZ) − δX (L + sZ)) Λ^½|²."""
+
+    def __init__(self, cone: SquaresCone, top: Array, bottom: Array, cut: Squares) -> None:
+        self.cone, self.cut, self.nodes = cone, cut, len(cut.Z)
+        self.t, self.s = cut.rule.t[:, None, None], cut.rule.s[:, None, None]
+        #: The eigenpairs of B and of X.
+        self.top, self.bottom = map(definite_eigenpairs, self._matrices(top, bottom))
+
+    @abstractmethod
+    def whitened(self, j: slice, B: Array, X: Array, near: Array, far: Array) -> Array:
+        """Returns M^−½ (δB near − δX far) at these nodes, in any orthonormal basis."""
+
+    @abstractmethod
+    def unwhitened(self, change: Array) -> Array:
+        """Returns the change of Z, given what `whitened` returned."""
+
+    @abstractmethod
+    def sides(
+        self, near: Array, far: Array, root: Array, scales: Array
+    ) -> tuple[Sides, Array | None]:
+        """Returns the factors of the same change for each argument, and weights for its entries."""
+
+    def _matrices(self, top: Array, bottom: Array) -> tuple[Array, Array]:
+        Y, X = self.cone.unpacked(top, bottom)
+        return Y / self.cut.rule.centre, X
+
+    def _change(self, j: slice, B: Array, X: Array) -> Array:
+        L, Z = self.cone.weight_matrix, self.cut.Z[j]
+        return self.whitened(j, B, X, L - self.t[j] * Z, L + self.s[j] * Z)
+
+    def _roots(self, dual: Array) -> tuple[Array, Array]:
+        """Returns a factor of Λ, and √(2wt) for each node."""
+        space, rule = self.cone.codomain, self.cut.rule
+        values, Q = np.linalg.eigh(matrices(dual, space.order, space.is_complex))
+        scales = np.sqrt(2 * rule.slope * rule.w * rule.t)[:, None, None]
+        return Q * np.sqrt(np.maximum(values, 0)), scales
+
+    def factors(self, dual: Array, top: Array, bottom: Array) -> Iterator[Array]:
+        (B, X), (root, scales) = self._matrices(top.T, bottom.T), self._roots(dual)
+        batch = max(BATCH // max(B.size, X.size, 1), 1)
+        for first in range(0, len(scales), batch):
+            spend(batch * B.size * (top.shape[1] + 20 * B.shape[-1]))
+            nodes = slice(first, first + batch)
+            change = _times(scales[nodes] * self._change(nodes, B[:, None], X[:, None]), root)
+            change = change.reshape(top.shape[1], -1).T
+            yield np.vstack([change.real, change.imag]) if np.iscomplexobj(change) else change
+
+    def matrix(self, dual: Array, slopes: dict[str, Array | Sparse]) -> Array:
+        cone, L, Z = self.cone, self.cone.weight_matrix, self.cut.Z
+        near, far = (L - self.t * Z) / self.cut.rule.centre, -(L + self.s * Z)
+        (sides, weights), total = self.sides(near, far, *self._roots(dual)), np.zeros(1)
+        for first, second in combinations_with_replacement(slopes, 2):
+            kernel = _kernel(sides[first], sides[second], weights)
+            a, b = (unpacking(cone.arguments[n].order, cone.is_complex) for n in (first, second))
+            kernel = np.ascontiguousarray((b.T @ (a.conj().T @ kernel).T).real)
+            part = slopes[first].T @ np.ascontiguousarray((slopes[second].T @ kernel).T)
+            total = total + (part if first == second else part + part.T)
+        return total
+
+    def moved(self, cut: Squares, top: Array, bottom: Array) -> Cut:
+        change = self._change(slice(None), *self._matrices(top, bottom))
+        return Squares(cut.rule, cut.Z + self.unwhitened(change))
+
+
+class PencilHessian(SquaresHessian):
+    """For the matrix perspective, in which M is the matrix sX + tB."""
+
+    def __init__(self, cone: SquaresCone, top: Array, bottom: Array, cut: Squares) -> None:
+        super().__init__(cone, top, bottom, cut)
+        M = self.s * recomposed(*self.bottom) + self.t * recomposed(*self.top)
+        values, Q = definite_eigenpairs(M)
+        self.root = adjoint(Q) / np.sqrt(values)[..., None]
+
+    def whitened(self, j: slice, B: Array, X: Array, near: Array, far: Array) -> Array:
+        return np.asarray(self.root[j] @ (B @ near - X @ far))
+
+    def unwhitened(self, change: Array) -> Array:
+        return np.asarray(adjoint(self.root) @ change)
+
+    def sides(self, near: Array, far: Array, root: Array, scales: Array) -> tuple[Sides, None]:
+        left = scales * self.root
+        return {"Y": (left, _times(near, root)), "X": (left, _times(far, root))}, None
+
+
+def _times(stack: Array, root: Array) -> Array:
+    """Returns the matrices times a factor of the dual, which may be just a number."""
+    return np.asarray(stack * root if root.size == 1 else stack @ root)
+
+
+def _kernel(
+    first: tuple[Array, Array], second: tuple[Array, Array], weights: Array | None
+) -> Array:
+    """H with Σ weights · conj(U δ V) · (U' δ' V') = δ* H δ', over the nodes and the entries."""
+    (U, V), (U2, V2) = first, second
+    n, m = U.shape[-1], U2.shape[-1]
+
+    def pairs(left: Array, right: Array) -> Array:
+        return (left.conj()[..., None] * right[..., None, :]).reshape(-1, left.shape[1], n * m)
+
+    V, V2 = V.swapaxes(1, 2), V2.swapaxes(1, 2)
+    if weights is None:
+        total = (adjoint(U) @ U2).reshape(-1, n * m).T @ (adjoint(V) @ V2).reshape(-1, n * m)
+    elif len(V) == len(V2) == 1:
+        total = np.tensordot(pairs(U, U2), weights, ([0, 1], [0, 1])) @ pairs(V, V2)[0]
+    elif len(U) == len(U2) == 1:
+        total = pairs(U, U2)[0].T @ np.tensordot(weights, pairs(V, V2), ([0, 2], [0, 1]))
+    else:
+        total = pairs(U, U2).reshape(-1, n * m).T @ (weights @ pairs(V, V2)).reshape(-1, n * m)
+    return np.asarray(total.reshape(n, m, n, m).swapaxes(1, 2).reshape(n * n, m * m))
