@@ -6,7 +6,7 @@ import reference
 import scipy.special
 
 import picosquad as pq
-from picosquad.solving import search
+from picosquad.solving import block_backend
 
 
 def assert_optimal(result, optimum, tol=1e-6):
@@ -102,7 +102,7 @@ def test_other_tolerances(front, random, tol):
 
 
 def test_a_tolerance_out_of_reach_is_said_to_be(front, random, monkeypatch):
-    monkeypatch.setattr(search, "MOST_IDLE", 0)
+    monkeypatch.setattr(block_backend, "MOST_IDLE", 0)
     optimum = pure_state(front, random)
     with pytest.warns(pq.AccuracyWarning):
         result = front.solve(tol=1e-15, solver="clarabel", bounds=True)

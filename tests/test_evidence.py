@@ -18,7 +18,7 @@ from picosquad.evidence import unboundedness
 from picosquad.evidence.as_written import AsWritten
 from picosquad.evidence.far_side import _is_price, lower_bound
 from picosquad.evidence.frame import Frame
-from picosquad.evidence.infeasibility import try_to_refute
+from picosquad.evidence.infeasibility import infeasibility_proof
 from picosquad.evidence.lagrangian import Multipliers, lagrangian
 from picosquad.evidence.ledger import Ledger, Tolerance
 from picosquad.evidence.near_side import point_at
@@ -542,11 +542,9 @@ def test_a_face_needs_a_psd_vector_that_exposes_all_that_it_leaves_out():
 
 def refuted(ledger, frame, lower, x=None, with_functions=False):
     """After a search for the least violation that ends with this bound."""
-
-    def search(violation, hull, is_done):
-        violation.lower, violation.x = lower, None if x is None else np.array(x, float)
-
-    try_to_refute(ledger, frame, with_functions, search)
+    for violation in infeasibility_proof(ledger, frame, with_functions):
+        violation.ledger.lower = lower
+        violation.ledger.x = None if x is None else np.array(x, float)
     return ledger.verdict(TOL).status == "infeasible"
 
 
@@ -583,7 +581,7 @@ def test_infeasible_names_the_assumptions_of_its_frame():
 def offering(model, count, directions):
     """A search that offers each direction for the model's first `count` variables."""
 
-    def search(ledger, is_done):
+    def search(ledger):
         frame = whole(ledger.model)
         # A direction with one entry more also spends that much of the growth that was found.
         for d in (d for d in directions if len(d) == count or ledger.model.width > model.width):
@@ -597,7 +595,8 @@ def offering(model, count, directions):
 def falls(model, x, *directions):
     ledger = Ledger(model)
     offer(ledger, whole(model), x)
-    unboundedness.try_to_fall(ledger, offering(model, len(x), directions))
+    for problem in unboundedness.unboundedness_proof(ledger):
+        offering(model, len(x), directions)(problem.ledger)
     return ledger.verdict(TOL).status == "unbounded"
 
 
@@ -657,7 +656,9 @@ def test_growth_cannot_be_spent_backwards():
     value = model.value_of(Matrix(LOG, symmetric(), IDENTITY))
     model.objective -= value.inner(np.diag([0, 1]))
     growths = {model.cones[0].first: np.diag([1, -1e-8])}
-    assert not unboundedness._falls(model, growths, offering(model, 3, [[0, 0, 0, -0.5]]))
+    problem = next(unboundedness._has_ray(model, growths))
+    offering(model, 3, [[0, 0, 0, -0.5]])(problem.ledger)
+    assert not problem.ledger.upper < problem.threshold
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ import picosquad as pq
 from picosquad.cli import main
 from picosquad.errors import UnsupportedError
 from picosquad.exact import forms
-from picosquad.solving import exact_search, methods
+from picosquad.solving import methods, qics_backend
 from picosquad.verify import certify, verify
 
 pytest.importorskip("qics")
@@ -86,7 +86,7 @@ OBJECTIVES = {
 @pytest.mark.sampled
 def test_optimised_as_blocks_do(cone, form, front, random, is_complex, handed, monkeypatch):
     if form == "members":
-        monkeypatch.setattr(exact_search, "QUICK_SECONDS", 0)
+        monkeypatch.setattr(qics_backend, "QUICK_SECONDS", 0)
         monkeypatch.setattr(forms.Form, "seconds", property(lambda form: 0.01 + bool(form.members)))
     X = with_observables(front, random, 4, is_complex)
     front.optimise(*OBJECTIVES[cone](front, X, reference.state(random, 4, is_complex)))

@@ -14,7 +14,7 @@ import picosquad as pq
 from picosquad.interface import progress
 from picosquad.linear import budget
 from picosquad.linear.memory import cgroup_limits
-from picosquad.solving import attempts
+from picosquad.solving import views
 
 
 def entropy(random, n=6):
@@ -95,14 +95,14 @@ def test_an_address_space_limit_gives_a_refusal():
 
 
 def test_an_allocation_that_fails_is_a_refusal(random, monkeypatch):
-    monkeypatch.setattr(attempts, "reduced", lambda *_: np.zeros(2**50))
+    monkeypatch.setattr(views, "reduced", lambda *_: np.zeros(2**50))
     with pytest.raises(pq.ModelError, match="too large for memory"):
         pq.solve(entropy(random))
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])
 def test_progress_shows_on_a_terminal_alone(is_terminal, random, monkeypatch):
-    stream, reduce = io.StringIO(), attempts.reduced
+    stream, reduce = io.StringIO(), views.reduced
     stream.isatty = lambda: is_terminal
 
     def slowly(*arguments):
@@ -111,7 +111,7 @@ def test_progress_shows_on_a_terminal_alone(is_terminal, random, monkeypatch):
         return reduce(*arguments)
 
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(attempts, "reduced", slowly)
+    monkeypatch.setattr(views, "reduced", slowly)
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     monkeypatch.setattr(progress, "TICK_SECONDS", 0.01)
     pq.solve(entropy(random, 2))

@@ -147,10 +147,10 @@ def test_fusion_blocks_as_psd_variables_keep_the_optimum(is_complex, options, ra
 
 
 def test_reductions_use_the_named_solver(monkeypatch):
-    from picosquad.solving import attempts
+    from picosquad.reductions import faces
 
     names = []
-    monkeypatch.setattr(attempts, "run", lambda name, *rest: names.append(name) or run(name, *rest))
+    monkeypatch.setattr(faces, "run", lambda name, *rest: names.append(name) or run(name, *rest))
     X, P = picos.SymmetricVariable("X", 3), picos.Problem()
     P += [X >> 0, X.tr == 1, X | np.ones((3, 3)) == 0, X[0, 0] == 0.3, X[1, 1] <= 0.4]
     P.maximize = pq.quantum_entr(X)

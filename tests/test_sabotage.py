@@ -16,12 +16,13 @@ from picosquad.evidence.lagrangian import Multipliers
 from picosquad.evidence.rules import Rule
 from picosquad.quadrature.approximant import gaussian
 from picosquad.quadrature.function import LOG
-from picosquad.reductions import pipeline, symmetry
+from picosquad.reductions import faces, pipeline, symmetry
 from picosquad.reductions.faces import Geometry
 from picosquad.reductions.probe import Probe
 from picosquad.repair.offers import Repairs
 from picosquad.solvers.base import Solution
-from picosquad.solving import attempts, point_cuts, rule_fitting, runner, search
+from picosquad.solving import point_cuts, rule_fitting, runner
+from picosquad.solving.block_backend import BlockBackend
 
 pytestmark = pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")
 
@@ -47,7 +48,7 @@ def with_solver(patch, spoil):
         return spoil(replace(found, converged=True, message="Solved"))
 
     patch.setattr(runner, "run", run)
-    patch.setattr(attempts, "run", run)
+    patch.setattr(faces, "run", run)
 
 
 def noise(patch, random):
@@ -173,8 +174,8 @@ SABOTAGE = {
 
 def counted_steps(patch, count):
     """Ends each search after so many solves, so that no outcome rests on the clock."""
-    honest = search.Search.steps
-    patch.setattr(search.Search, "steps", lambda own: islice(honest(own), count))
+    honest = BlockBackend.solves
+    patch.setattr(BlockBackend, "solves", lambda own: islice(honest(own), count))
 
 
 @pytest.mark.parametrize("sabotage", SABOTAGE)

@@ -10,7 +10,7 @@ import seeded
 
 import picosquad as pq
 from picosquad.interface.frontends import last_answer
-from picosquad.solving import search
+from picosquad.solving import block_backend
 
 pytestmark = pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")
 
@@ -112,7 +112,7 @@ def test_a_bad_rtol_is_refused(rtol):
 
 
 def test_messages_say_what_fell_short(random, monkeypatch):
-    monkeypatch.setattr(search, "MOST_IDLE", 0)
+    monkeypatch.setattr(block_backend, "MOST_IDLE", 0)
     X, P = picos.SymmetricVariable("X", 2), picos.Problem()
     P += X.tr == 1
     P.minimize = pq.quantum_rel_entr(X, reference.state(random, 2))

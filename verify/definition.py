@@ -12,8 +12,8 @@ from picosquad.linear.packing import pack, packed_size, unpacked
 from picosquad.model.model import Model
 from picosquad.options import Options
 from picosquad.reductions.pipeline import as_written
-from picosquad.solving.attempts import answer
 from picosquad.solving.settings import Settings
+from picosquad.solving.solve import answer
 
 from .findings import Check, Step
 

@@ -9,8 +9,8 @@ from ..adapters.emission import assemble
 from ..files.cbf import read
 from ..files.export import export, writer_for
 from ..interface.solving import asked
-from ..solving.attempts import answer
 from ..solving.settings import Settings
+from ..solving.solve import answer
 from .common import add_solve_options, check_solve_options, require_writable
 
 

@@ -5,22 +5,20 @@ checked bound τ > 0 is a sum of constraints and cuts that says 0 > 0.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..linear.affine import Affine, Array, Sparse, identity, largest
+from ..linear.affine import Affine, Sparse, identity, largest
 from ..linear.packing import unpacked
 from ..linear.program import Rows, sections
 from ..model.hull import Hull
 from ..model.model import Model
+from .auxiliary import Auxiliary
 from .frame import Frame
 from .ledger import Ledger
-
-#: Offers the ledger points and bounds within the hull, until the test holds or it gives up.
-Search = Callable[[Ledger, Hull, Callable[[], bool]], None]
 
 # A violation counts if it is this many times the error of the frame's own data.
 CLEAR = 100
@@ -28,10 +26,8 @@ CLEAR = 100
 DEEPEST = 1e-2
 
 
-def try_to_refute(
-    ledger: Ledger, frame: Frame, with_functions: bool, search: Search
-) -> Array | None:
-    """Marks the ledger infeasible if the search proves it. Returns the least violating point.
+def infeasibility_proof(ledger: Ledger, frame: Frame, with_functions: bool) -> Iterator[Auxiliary]:
+    """Yields the problem of least violation, and marks the model infeasible if that is positive.
 
     Without functions, the linear constraints and the domains get the slack. With them, the
     constraints on their values do.
@@ -39,7 +35,7 @@ def try_to_refute(
     model, hull, _ = least_violation(frame, with_functions)
     violation = Ledger(model, is_reduced=False)
     clear = CLEAR * (frame.hull.noise + frame.neglected)
-    search(violation, hull, lambda: violation.lower > clear or violation.upper < clear)
+    yield Auxiliary(violation, clear, hull)
     is_refuted = violation.lower > clear and not ledger.has_point
     # A steep function can turn the hull's own error into what looks like a violation.
     has_values = with_functions or any(constraint.folded for constraint in frame.constraints)
@@ -50,7 +46,6 @@ def try_to_refute(
     elif violation.spent and clear <= violation.upper < math.inf:
         # It holds neither a point nor multipliers that pass, whichever solver is asked.
         ledger.spent.add(frame)
-    return violation.x
 
 
 def least_violation(frame: Frame, with_functions: bool) -> tuple[Model, Hull, Sparse]:

@@ -8,7 +8,7 @@ may first make such values as large as wanted; a second then spends them.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,46 +16,47 @@ import numpy as np
 from ..linear.affine import Affine, Array, identity, largest, stacked
 from ..model.cone import Cone
 from ..model.model import Model
+from .auxiliary import Auxiliary
 from .frame import ROUNDING
 from .ledger import Ledger
 
-#: Offers the ledger points and bounds for its model, until the test holds or it gives up.
-Search = Callable[[Ledger, Callable[[], bool]], None]
 #: By a cone's first column: how its value can grow at no cost, for each unit of a new variable.
 Growths = dict[int, Array]
 
 # A slope counts if it is this far above rounding, beside the sizes of the cost and the direction.
 CLEAR = 1e-12
-# The search for growth ends when its bounds are this close.
+# Arguments grow if a direction of length 1 adds at least this to them in all.
 ROUGH = 1e-2
 # An argument grows if it changes by at least this along a direction of length 1.
 LEAST_CHANGE = ROUGH**2
 
 
-def try_to_fall(ledger: Ledger, search: Search) -> None:
-    """Marks the ledger unbounded if the search finds the directions. It must have a point."""
+def unboundedness_proof(ledger: Ledger) -> Iterator[Auxiliary]:
+    """Yields the problems that find an improving ray, and marks the model unbounded if they do."""
     model, x = ledger.model, ledger.x
     if x is None or not ledger.has_point:
         return
-    if not _falls(model, {}, search):
-        found = (_growths(model, x, name, search) for name in "YX")
-        if not any(growths and _falls(model, growths, search) for growths in found):
-            return
-    ledger.upper = ledger.lower = -math.inf
+    is_unbounded = yield from _has_ray(model, {})
+    for name in "YX":
+        if not is_unbounded and (growths := (yield from _growths(model, x, name))):
+            is_unbounded = yield from _has_ray(model, growths)
+    if is_unbounded:
+        ledger.upper = ledger.lower = -math.inf
 
 
-def _falls(model: Model, growths: Growths, search: Search) -> bool:
+def _has_ray(model: Model, growths: Growths) -> Generator[Auxiliary, None, bool]:
+    """Returns whether the objective falls along a direction, given these values at no cost."""
     directions = _directions(model, growths)
     size = directions.objective.magnitude or 1
     directions.objective = 1 / size * directions.objective
     # Where the gains cancel, what is left of the objective may be all rounding.
     ledger, clear = Ledger(directions), CLEAR * max(1, largest(model.objective.linear.data) / size)
-    search(ledger, lambda: ledger.upper < -clear or ledger.lower >= -clear)
+    yield Auxiliary(ledger, -clear)
     return ledger.upper < -clear
 
 
-def _growths(model: Model, x: Array, name: str, search: Search) -> Growths:
-    """Along a direction that costs nothing, in which arguments of this name grow, and no others."""
+def _growths(model: Model, x: Array, name: str) -> Generator[Auxiliary, None, Growths]:
+    """Returns how values grow along a direction of no cost that moves only these arguments."""
     other = "X" if name == "Y" else "Y"
     # With one argument still, each cone's gain is linear.
     joint = [c for c in model.cones if not (c.top.is_constant or c.bottom.is_constant)]
@@ -75,7 +76,7 @@ def _growths(model: Model, x: Array, name: str, search: Search) -> Growths:
         return {}
     directions.objective = total
     ledger = Ledger(directions)
-    search(ledger, lambda: ledger.upper < -ROUGH or ledger.gap < ROUGH)
+    yield Auxiliary(ledger, -ROUGH)
     if ledger.x is None or not ledger.upper < -ROUGH:
         return {}
     found = {cone.first: _growth(cone, x, ledger.x) for cone in model.cones}

@@ -13,9 +13,9 @@ from ..linear.memory import refusing_when_full
 from ..options import number, tolerance
 from ..solvers.dispatch import is_available, require_available
 from ..solving.answer import Answer
-from ..solving.attempts import answer
 from ..solving.methods import checked_method
 from ..solving.settings import Settings
+from ..solving.solve import answer
 from .agreement import disagreement, without_bounds
 from .frontends import answer_before_a_change, asked_of, frontend_of, remember
 from .progress import progress, say
@@ -91,8 +91,7 @@ def solve(
         revision = getattr(reading, "revision", None) or frontend_of(model).revision(model)
         found = answer(
             reading.statement.model,
-            replace(settings, report=report),
-            reduce,
+            replace(settings, report=report, reduce=reduce),
             last=answer_before_a_change(model, revision),
         )
     # Only a delivery gives the values of the user's variables. A second one replaces the first.

@@ -9,7 +9,8 @@ search is repeated under the congruence that takes its point to the identity: th
 thin, and leaves a face a face. The solver only proposes. Points and faces are checked on the data.
 """
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -23,6 +24,9 @@ from ..linear.hermitian import adjoint, negativity
 from ..linear.program import Program, Rows
 from ..model.hull import Hull
 from ..model.model import Constraint, Model
+from ..solvers.base import Request, Solution
+from ..solvers.choice import preference
+from ..solvers.dispatch import run
 from .domains import Domains, Spectrum
 from .exposing import THICKNESS, Exposure, face_near
 from .memory import Memory
@@ -49,9 +53,20 @@ LARGEST_RESCALED = 300_000
 GAP = 30
 # Domains with this many times the coefficients of others are looked at only if those do not do.
 HEAVY = 10
+# A first-order solver that has not found a face in this many steps is not going to.
+MOST_STEPS = 3000
 
-#: Solves a program to an accuracy, for its variables and duals.
-Solve = Callable[[Program, float], tuple[Array, Array] | None]
+
+@dataclass(frozen=True)
+class FaceSolver:
+    """The solver for the programs of facial reduction. With no name, each gets its best one."""
+
+    name: str | None = None
+    deadline: float = math.inf
+
+    def solve(self, program: Program, accuracy: float) -> Solution:
+        request = Request(accuracy, self.deadline, iterations=MOST_STEPS)
+        return run(self.name or preference(program)[0][0], program, request)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +78,7 @@ class Geometry:
 
 
 def examine(
-    model: Model, hull: Hull, solve: Solve, log: list[Reduction], memory: Memory | None = None
+    model: Model, hull: Hull, solver: FaceSolver, log: list[Reduction], memory: Memory | None = None
 ) -> Geometry:
     constraints, memory = domains_of(model, hull), memory or Memory()
     if not constraints:
@@ -72,11 +87,11 @@ def examine(
     if sizes[-1] > HEAVY * (1 + sizes[0]) and sizes[-1] > LARGEST_RESCALED / HEAVY:
         # A long argument is as a rule the image of a short PSD variable, and has nothing to add.
         light = [c for c in constraints if HEAVY * c.expression.linear.nnz < sizes[-1]]
-        found = _examined(Domains(light, model, hull), solve, log, memory)
+        found = _examined(Domains(light, model, hull), solver, log, memory)
         heavy = [c for c in constraints if c not in light]
         if found.face or (found.interior is not None and _holds(heavy, found.interior)):
             return found
-    return _examined(Domains(constraints, model, hull), solve, log, memory)
+    return _examined(Domains(constraints, model, hull), solver, log, memory)
 
 
 def _holds(constraints: list[Constraint], x: Array) -> bool:
@@ -88,7 +103,9 @@ def _holds(constraints: list[Constraint], x: Array) -> bool:
     )
 
 
-def _examined(domains: Domains, solve: Solve, log: list[Reduction], memory: Memory) -> Geometry:
+def _examined(
+    domains: Domains, solver: FaceSolver, log: list[Reduction], memory: Memory
+) -> Geometry:
     last, found = memory.recall("geometry"), dict[str, Any](cones=domains.cones)
     memory.keep("geometry", found)
     last = last if last and last["cones"] == domains.cones else {}
@@ -100,7 +117,7 @@ def _examined(domains: Domains, solve: Solve, log: list[Reduction], memory: Memo
     if "X" in last and _is_inside(domains, nearest := domains.fit.solve(last["X"])):
         found["X"] = last["X"]
         return Geometry(interior=domains.point(nearest))
-    for view, y, Z in _proposals(domains, solve):
+    for view, y, Z in _proposals(domains, solver):
         coordinates, X = view.coordinates @ y, view.matrix @ y
         if domains.depth(X) > INSIDE and _is_inside(domains, coordinates):
             found["X"] = domains.matrix @ coordinates
@@ -160,15 +177,15 @@ def _is_inside(domains: Domains, coordinates: Array) -> bool:
     return domains.depth(np.append(domains.rows.at(x).ravel() - margin, domains.scale)) > 0
 
 
-def _proposals(domains: Domains, solve: Solve) -> Iterator[tuple[_View, Array, Array]]:
+def _proposals(domains: Domains, solver: FaceSolver) -> Iterator[tuple[_View, Array, Array]]:
     """The solver's point and dual in one view after another."""
     height, width = domains.matrix.shape
     factors = [np.eye(c.size) if c.is_matrix else np.ones(c.size) for c in domains.cones]
     view = _View(factors, domains.matrix, sp.eye_array(width))
-    if height > MANY_ROWS and (found := _deepest(domains, view, solve, ROUGH)):
+    if height > MANY_ROWS and (found := _deepest(domains, view, solver, ROUGH)):
         yield view, *found
     for done in range(RESCALINGS + 1):
-        found = _deepest(domains, view, solve, FINE)
+        found = _deepest(domains, view, solver, FINE)
         if found is None:
             return
         yield view, *found
@@ -179,7 +196,7 @@ def _proposals(domains: Domains, solve: Solve) -> Iterator[tuple[_View, Array, A
 
 
 def _deepest(
-    domains: Domains, view: _View, solve: Solve, accuracy: float
+    domains: Domains, view: _View, solver: FaceSolver, accuracy: float
 ) -> tuple[Array, Array] | None:
     """Maximises the least eigenvalue, with the mean eigenvalue held at 1."""
     (height, width), identity = view.matrix.shape, domains.identity
@@ -188,10 +205,10 @@ def _deepest(
     linear = sp.vstack([linear, sp.csr_array(mean[None])], format="csr")
     rows = Affine((height + 1, 1), linear, np.append(np.zeros(height), -1))
     objective = Affine((1, 1), sp.csr_array(-np.eye(1, width + 1, width)), np.zeros(1))
-    solution = solve(Program(objective, rows, [*domains.cones, Rows("zero", 1)]), accuracy)
-    if solution is None or [np.shape(part) for part in solution] != [(width + 1,), (height + 1,)]:
+    found = solver.solve(Program(objective, rows, [*domains.cones, Rows("zero", 1)]), accuracy)
+    if found.outcome != "solved" or (found.x.shape, found.z.shape) != ((width + 1,), (height + 1,)):
         return None
-    y, Z = (np.real(part[:-1]) for part in solution)
+    y, Z = np.real(found.x[:-1]), np.real(found.z[:-1])
     if not (0 < largest(y) < np.inf and largest(Z) < np.inf):
         return None
     y = y / largest(y)

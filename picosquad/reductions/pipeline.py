@@ -17,7 +17,7 @@ from .arguments import freeze, simplify, vanishing
 from .blocks import split_constraints
 from .domains import content
 from .exposing import THICKNESS
-from .faces import Solve, domains_of, examine
+from .faces import FaceSolver, domains_of, examine
 from .memory import Memory
 from .merging import with_logarithms_merged
 from .probe import Probe
@@ -139,23 +139,23 @@ def is_long_vector(model: Model) -> bool:
 
 def reduced(
     model: Model,
-    solve: Solve,
+    solver: FaceSolver,
     plain: bool = False,
     memory: Memory | None = None,
     given: Hull | None = None,
 ) -> Reduced:
     """`plain` admits only the symmetries that zeros show. `given` is as for `unreduced`."""
     given = given or Hull.whole(model)
-    first = _reduced(model, solve, plain, memory or Memory(), given)
+    first = _reduced(model, solver, plain, memory or Memory(), given)
     is_blurred = first.hull.noise > THICKNESS and any(s.name == "symmetry" for s in first.log)
     if plain or first.interior is not None or not is_blurred or not domains_of(first.model):
         return first
     # The error of a symmetry that rests on faint data can hide a face.
-    second = _reduced(model, solve, True, Memory(), given)
+    second = _reduced(model, solver, True, Memory(), given)
     return first if second.interior is None else second
 
 
-def _reduced(model: Model, solve: Solve, plain: bool, memory: Memory, given: Hull) -> Reduced:
+def _reduced(model: Model, solver: FaceSolver, plain: bool, memory: Memory, given: Hull) -> Reduced:
     log: list[Reduction] = []
     premises: list[Premise] = []
     hull = given if given.solves_equalities else solved(given, model)
@@ -178,7 +178,7 @@ def _reduced(model: Model, solve: Solve, plain: bool, memory: Memory, given: Hul
                 allowance = max(DERIVED_ALLOWANCE, 100 * hull.noise)
                 hull = hull.where_zero([condition.rows for condition in derived], allowance)
                 continue
-            geometry = examine(model, hull, solve, log, memory)
+            geometry = examine(model, hull, solver, log, memory)
         except (TooLarge, Infeasible):
             hull = replace(hull, solves_equalities=not derived)
             break

@@ -37,6 +37,9 @@ NUMERICAL_FAILURE = np.linalg.LinAlgError, OverflowError
 # A repair is optional, so it is also given up when there is no memory or time for it.
 GIVING_UP = *NUMERICAL_FAILURE, MemoryError, TooLarge, OutOfTime
 
+#: A primal point and multipliers that the evidence has yet to check.
+Candidate = tuple[Point, Multipliers]
+
 
 class Repairs:
     def __init__(self, frame: Frame, interior: Array | None, deadline: float) -> None:
@@ -53,7 +56,7 @@ class Repairs:
 
     def offers(
         self, u: Array, given: Callable[[], Multipliers], cuts_at: CutsAt, aim: float
-    ) -> Iterator[tuple[Point, Multipliers]]:
+    ) -> Iterator[Candidate]:
         """Each is dearer than the last, or needed less often."""
         with suppress(*GIVING_UP):
             multipliers, point = given(), None
@@ -80,9 +83,7 @@ class Repairs:
             and self.step_seconds < LONGEST_STEP
         )
 
-    def resumed(
-        self, u: Array, z: Array, cuts_at: CutsAt, aim: float
-    ) -> Iterator[tuple[Point, Multipliers]]:
+    def resumed(self, u: Array, z: Array, cuts_at: CutsAt, aim: float) -> Iterator[Candidate]:
         """From the answer to a model that is nearly the same."""
         with suppress(*GIVING_UP):
             point = stepped_in(self._followers, u, (), 2)
@@ -100,7 +101,7 @@ class Repairs:
         aim: float,
         steps: int,
         inside: Point | None,
-    ) -> Iterator[tuple[Point, Multipliers]]:
+    ) -> Iterator[Candidate]:
         if inside and inside.is_feasible and self.step_seconds > DEAR_STEP:
             point = inside
         else:
@@ -121,8 +122,8 @@ class Repairs:
 
     def _polished(
         self, point: Point, z: Array, cuts_at: CutsAt, aim: float, steps: int
-    ) -> Iterator[tuple[Point, Multipliers]]:
-        self._unfinished, last = None, deque[tuple[Point, Multipliers]](maxlen=2)
+    ) -> Iterator[Candidate]:
+        self._unfinished, last = None, deque[Candidate](maxlen=2)
         if not (point.is_feasible and self.frame.pieces):
             return
         polishing = Polishing(self._whole, self._followers, cuts_at, aim / 3, self.is_free)

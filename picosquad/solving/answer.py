@@ -42,6 +42,10 @@ class Source:
     #: The maps that the entries of the user's constraints went through first, by their numbers.
     maps: Mapping[int, Sparse] = field(default_factory=dict)
 
+    @property
+    def method(self) -> str:
+        return "blocks" if self.plans else "exact"
+
     def unmapped(self, number: int, dual: Array) -> Array:
         """The dual of the constraint as the user wrote it."""
         if number not in self.maps:

@@ -12,15 +12,14 @@ from ..linear.memory import TooLarge
 from ..model.cone import Cone
 from ..model.plan import without_blocks
 from ..reductions.pipeline import Reduced, for_blocks, unsplit
-from ..solvers.base import Outcome
 from ..solvers.choice import expected_seconds, has_qics
 from ..solvers.dispatch import is_available, require_available
 from .answer import Source, Work
-from .exact_search import ExactSearch
-from .offering import Offering
-from .resuming import Resumed, is_alike
-from .search import Search
+from .backend import Solve
+from .block_backend import BlockBackend
+from .qics_backend import QicsBackend
 from .settings import Method, Settings
+from .warm_start import WarmStart, is_alike
 
 # Exact cones go first where blocks should take this many times as long.
 CLEARLY = 1.5
@@ -33,8 +32,6 @@ WORTH_A_COMPARISON = 0.5
 USUAL_NODES = 6
 # For the cube of the number of variables. With more than these, polishing gives way to the solver.
 POLISHING_SECONDS, WIDEST_POLISHED = 4e-8, 400
-
-Steps = Iterator[tuple[Offering, Outcome]]
 
 
 def checked_method(method: object, solver: str | None) -> Method | None:
@@ -52,7 +49,7 @@ def checked_method(method: object, solver: str | None) -> Method | None:
 
 
 def resolved(settings: Settings, cones: Sequence[Cone]) -> Method | None:
-    """None if either will do."""
+    """Returns the method that the settings and the cones call for, or None if either will do."""
     wants_blocks = any(cone.options.pinned or cone.options.form for cone in cones)
     if settings.method == "exact" and wants_blocks:
         raise ModelError("m, k and form choose blocks, so they cannot go with method='exact'")
@@ -67,92 +64,84 @@ def resolved(settings: Settings, cones: Sequence[Cone]) -> Method | None:
     return method
 
 
-def searches(
+def solves(
     reduced: Reduced,
     ledger: Ledger,
     settings: Settings,
     work: Work,
     splits: bool = True,
     last: Source | None = None,
-) -> Steps:
-    """Without `splits`, every offer is in the rows of the model as it is given.
+) -> Iterator[Solve]:
+    """Yields the solves of one view, by whichever backends the settings and the costs call for.
 
-    `last` is where the answer came from before the model's constants were changed.
+    Without `splits`, every candidate is in the rows of the model as it is given. `last` is where
+    the answer came from before the model's constants were changed.
     """
     split = cache(lambda: for_blocks(reduced) if splits else reduced)
 
-    def blocks() -> Steps:
+    def blocks() -> Iterator[Solve]:
         plans = last.plans if last and is_alike(split(), last) else None
-        search = Search(split(), ledger, settings, work, plans)
-        yield from ((search, outcome) for outcome in search.steps())
+        yield from BlockBackend(split(), ledger, settings, work, plans).solves()
 
-    def exact() -> ExactSearch:
+    def exact() -> QicsBackend:
         """Splitting a cone can hide that QICS has a far cheaper one for the whole."""
-        search = ExactSearch(reduced, ledger, settings, work)
-        if search.seconds > WORTH_A_COMPARISON and (whole := unsplit(reduced)):
+        backend = QicsBackend(reduced, ledger, settings, work)
+        if backend.seconds > WORTH_A_COMPARISON and (whole := unsplit(reduced)):
             with suppress(UnsupportedError, TooLarge):
-                other = ExactSearch(whole, ledger, settings, work)
-                return min(search, other, key=lambda each: each.seconds)
-        return search
+                other = QicsBackend(whole, ledger, settings, work)
+                return min(backend, other, key=lambda each: each.seconds)
+        return backend
 
-    if (
-        last
-        and settings.solver is None
-        and settings.method in (None, "blocks" if last.plans else "exact")
-    ):
+    if last and not settings.solver and settings.method in (None, last.method):
         views = [split()] if last.plans else [reduced, unsplit(reduced)]
         for view in [view for view in views if view and is_alike(view, last)][:1]:
-            resumed = Resumed(view, ledger, settings, work, last)
-            yield from ((resumed, outcome) for outcome in resumed.steps())
+            yield from WarmStart(view, ledger, settings, work, last).solves()
     if settings.method == "blocks" or not reduced.model.cones:
         yield from blocks()
     elif settings.method == "exact":
-        search = exact()
-        yield from ((search, outcome) for outcome in search.steps())
+        yield from exact().solves()
     else:
-        yield from _either(
-            blocks(),
-            _Exact(exact, least_seconds(reduced.model)),
-            _blocks_seconds(reduced),
-            work,
-        )
+        other = _Exact(exact, least_seconds(reduced.model))
+        yield from _either(blocks(), other, _blocks_seconds(reduced), work)
 
 
 class _Exact:
-    """Set up only once it is asked about. QICS may have no cone, or no room, for the model."""
+    """QICS's backend, set up only on demand. QICS may have no cone, or no memory, for the model."""
 
-    def __init__(self, make: Callable[[], ExactSearch], least: float) -> None:
+    def __init__(self, make: Callable[[], QicsBackend], least: float) -> None:
         self.make, self.least, self.is_tried = make, max(least, QUICK_SECONDS), False
 
     @cached_property
-    def search(self) -> ExactSearch | None:
+    def backend(self) -> QicsBackend | None:
         with suppress(UnsupportedError, TooLarge):
             return self.make()
         return None
 
     def is_within(self, seconds: float) -> bool:
-        return seconds > self.least and bool(self.search and self.search.seconds < seconds)
+        return seconds > self.least and bool(self.backend and self.backend.seconds < seconds)
 
-    def steps(self) -> Steps:
-        if self.search and not self.is_tried and is_available("qics"):
+    def solves(self) -> Iterator[Solve]:
+        """Yields its solves the first time that it is called, and none after that."""
+        if self.backend and not self.is_tried and is_available("qics"):
             self.is_tried = True
             with suppress(TooLarge):
-                yield from ((self.search, outcome) for outcome in self.search.steps())
+                yield from self.backend.solves()
 
 
-def _either(blocks: Steps, exact: _Exact, expected: float, work: Work) -> Steps:
+def _either(blocks: Iterator[Solve], exact: _Exact, expected: float, work: Work) -> Iterator[Solve]:
+    """Yields the solves of both. QICS's come as soon as they should be the quicker way."""
     before = work.estimate
     if exact.is_within(expected / CLEARLY):
-        yield from exact.steps()
+        yield from exact.solves()
     try:
-        for count, step in enumerate(blocks, 1):
-            yield step
+        for count, solve in enumerate(blocks, 1):
+            yield solve
             if exact.is_within((work.estimate - before) * max(count / STALLED, 1) ** 4):
-                yield from exact.steps()
+                yield from exact.solves()
     except TooLarge:
-        if not (exact.search and is_available("qics")):
+        if not (exact.backend and is_available("qics")):
             raise
-    yield from exact.steps()
+    yield from exact.solves()
 
 
 def _blocks_seconds(reduced: Reduced) -> float:

@@ -19,6 +19,7 @@ class Settings:
     report: Callable[[str], None] | None = None
     solver_settings: Mapping[str, Any] = field(default_factory=dict)
     method: Method | None = None
+    reduce: bool = True
     #: Up to this order a cut of a hundred nodes costs less than fitting ten.
     largest_unfitted: int = 8
 

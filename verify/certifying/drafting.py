@@ -16,13 +16,13 @@ from picosquad.evidence.near_side import Point
 from picosquad.linear.enclosure import Uncertifiable, enclosing
 from picosquad.model.bends import Straight
 from picosquad.model.model import Model
-from picosquad.repair.offers import GIVING_UP, Repairs
-from picosquad.solving.attempts import answer
+from picosquad.repair.offers import GIVING_UP, Candidate, Repairs
 from picosquad.solving.settings import Settings
+from picosquad.solving.solve import answer
 
 from .. import checker
 from .feasible_point import points
-from .guesses import Guess, from_a_search, from_a_start
+from .guesses import from_a_search, from_a_start
 from .proof import Proof, Prover
 from .setting import Setting, for_infeasibility, for_optimum, plain_frame
 from .starts import Start, from_answer
@@ -105,7 +105,7 @@ class Draft:
         self,
         setting: Setting,
         repairs: Repairs,
-        guesses: Iterable[Guess],
+        guesses: Iterable[Candidate],
         target: float,
         least: float = -math.inf,
     ) -> tuple[Proof, Point] | None:
@@ -113,12 +113,12 @@ class Draft:
         prover, frame = Prover(self.transcript, self.model, setting, repairs), setting.frame
         loss = self.settings.tolerance.at(np.nan_to_num(target)) / 4
         proved: list[tuple[Proof, Point]] = []
-        waiting: list[tuple[float, Guess]] = []
+        waiting: list[tuple[float, Candidate]] = []
 
         def best_floor() -> float:
             return max((float(proof.floor) for proof, _ in proved), default=least)
 
-        def attempt(guess: Guess) -> None:
+        def attempt(guess: Candidate) -> None:
             with suppress(*GIVING_UP):
                 if proof := prover.proof(*guess, loss):
                     proved.append((proof, guess[0]))

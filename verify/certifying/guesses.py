@@ -13,17 +13,16 @@ from picosquad.evidence.ledger import Ledger
 from picosquad.evidence.near_side import Point, point_at
 from picosquad.linear.affine import Array, largest
 from picosquad.reductions.pipeline import Reduced
-from picosquad.repair.offers import Repairs
+from picosquad.repair.offers import Candidate, Repairs
 from picosquad.solving.answer import Work
-from picosquad.solving.methods import searches
-from picosquad.solving.offering import RULE_SHARE
+from picosquad.solving.backend import RULE_SHARE
+from picosquad.solving.driver import checked
+from picosquad.solving.methods import solves
 from picosquad.solving.point_cuts import PointCuts
 from picosquad.solving.settings import Settings
 
 from .starts import Start
 from .transfer import transferred
-
-Guess = tuple[Point, Multipliers]
 
 # At a point in the relative interior, eigenvalues below this share of their terms are forced zeros.
 FORCED = 1e-11
@@ -37,7 +36,7 @@ MOST_SOLVES = 12
 NEWTON_SECONDS = 60
 
 
-def from_a_start(repairs: Repairs, start: Start, aim: float) -> Iterator[Guess]:
+def from_a_start(repairs: Repairs, start: Start, aim: float) -> Iterator[Candidate]:
     """The start's point and the duals of the user's constraints, with cuts that touch there."""
     frame, interior, source, z = repairs.frame, start.interior, start.source, start.z
     u, cuts = frame.coordinates(start.x), PointCuts(frame, largest_unfitted=0)
@@ -86,26 +85,16 @@ def _off_the_boundary(frame: Frame, point: Point) -> Point:
     return replace(point, rows=point.rows + shift)
 
 
-def from_a_search(frame: Frame, settings: Settings) -> Iterator[Guess]:
-    """What a fresh search of the frame's own model comes up with."""
-    ledger = _Listening(frame.model, is_reduced=False)
-    ledger.heard = []
+def from_a_search(frame: Frame, settings: Settings) -> Iterator[Candidate]:
+    """Yields the candidates of a fresh solve of the model, with no reductions."""
+    ledger = Ledger(frame.model, is_reduced=False)
     # The checker proves that fitted rules lie above their functions, but not that sampled ones do.
     settings = replace(settings, largest_unfitted=0)
-    steps = searches(Reduced(frame.model, frame.hull), ledger, settings, Work(), splits=False)
-    for _ in islice(steps, MOST_SOLVES):
-        while ledger.heard:
-            u, multipliers = ledger.heard.pop()
-            yield point_at(frame, u), multipliers
-
-
-class _Listening(Ledger):
-    heard: list[tuple[Array, Multipliers]]
-
-    def offer(self, frame: Frame, u: Array, multipliers: Multipliers | None = None) -> bool:
-        if multipliers and np.isfinite(u).all():
-            self.heard.append((u, multipliers))
-        return super().offer(frame, u, multipliers)
+    stream = solves(Reduced(frame.model, frame.hull), ledger, settings, Work(), splits=False)
+    for solve in islice(checked(stream, ledger, settings), MOST_SOLVES):
+        for point, multipliers in reversed(list(solve.candidates)):
+            if np.isfinite(point.u).all():
+                yield point_at(frame, point.u), multipliers
 
 
 def face_normal(frame: Frame, interior: Array) -> Array:

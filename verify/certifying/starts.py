@@ -22,9 +22,9 @@ from picosquad.solvers.base import Request
 from picosquad.solvers.choice import preference
 from picosquad.solvers.dispatch import run
 from picosquad.solving.answer import Answer, Source
-from picosquad.solving.attempts import answer
 from picosquad.solving.point_cuts import PointCuts
 from picosquad.solving.settings import Settings
+from picosquad.solving.solve import answer
 
 from .statement import Stated
 

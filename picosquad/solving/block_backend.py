@@ -1,9 +1,9 @@
-"""The loop that solves a program, offers what it finds as evidence, and mends what fell short.
+"""The backend that solves semidefinite blocks, and after each solve mends what fell short.
 
 Rules above g relax the model. The relaxation's own minimiser sits where they are loosest, so the
 next rules are fitted there, and at the best point so far.
 
-The loop never sees the tolerance. It aims ever higher for as long as its caller lets it, so a
+It never sees the tolerance. It aims ever higher for as long as its caller lets it, so a
 tighter tolerance repeats the steps of a looser one, and can only add to their evidence.
 """
 
@@ -19,11 +19,12 @@ from ..linear.program import Program
 from ..model.assembly import Assembler
 from ..model.plan import Plan
 from ..reductions.pipeline import Reduced
+from ..repair.offers import Candidate
 from ..solvers.base import Outcome, Solution
 from ..solvers.choice import is_small, seconds_for
 from .answer import Source, Work
+from .backend import FIRST_AIM, RULE_SHARE, Backend, Solve
 from .block_duals import multipliers_of, row_multipliers
-from .offering import FIRST_AIM, NEXT_AIM, RULE_SHARE, Offering
 from .rule_fitting import Fitter
 from .runner import FIRST_STAGE, Runner
 from .settings import Settings
@@ -37,7 +38,7 @@ MOST_SHARPENINGS = 2
 STRIDE = 1e2
 
 
-class Search(Offering):
+class BlockBackend(Backend):
     def __init__(
         self,
         reduced: Reduced,
@@ -61,30 +62,29 @@ class Search(Offering):
         assembly, plans = self.assembly, [part.plan for part in self.assembly.parts]
         return Source(self.reduced, assembly.program, assembly, self.runner.name, plans)
 
-    def steps(self) -> Iterator[Outcome]:
+    def solves(self) -> Iterator[Solve]:
         solution, best = self.runner.solve(self.program, glance=self.fitter.adapts), math.inf
         while solution is not None:
-            if solution.outcome == "solved":
+            is_solved = solution.outcome == "solved"
+            if is_solved:
                 self._learn(solution)
-                self._offer(solution)
             self.is_rough, self.message = self.runner.is_first_order, self.runner.message
             rows = self.assembly.program.rows.size
-            self.report(f"{self.runner.name}, {rows} rows, rules {self.rule_cost:.1e}", solution)
-            yield solution.outcome
+            description = f"{self.runner.name}, {rows} rows, rules {self.rule_cost:.1e}"
+            yield Solve(
+                self, solution, self._candidates(solution) if is_solved else (), description
+            )
             gap = self.ledger.gap
             best, self.idle = (gap, 0) if gap < best / 2 else (best, self.idle + 1)
-            is_futile = self.ledger.is_futile(self.frame)
-            if not self.settings.in_time or self.idle > MOST_IDLE or is_futile:
+            if self.idle > MOST_IDLE or self.ledger.is_futile(self.frame):
                 break
-            if gap <= self.aim:
-                self.aim = self.ceiling = NEXT_AIM * gap
-            is_solved = solution.outcome == "solved"
+            self.raise_aim()
             solution = self._improve(solution) if is_solved else self._recover(solution.outcome)
 
-    def offer_point(self, x: Array) -> None:
-        """It tells the scale too."""
-        super().offer_point(x)
+    def start_from(self, x: Array) -> Array:
+        # The scale of the quadrature rules can now be taken from a point of the model.
         self.fitter.is_guess = False
+        return super().start_from(x)
 
     @property
     def program(self) -> Program:
@@ -156,7 +156,7 @@ class Search(Offering):
         self.rule_cost = self.fitter.observe(x, prices, self.assembly, budget, self.solved > 0)
         self.x, self.solved = x if self.prices is None else self.x, self.solved + 1
 
-    def _offer(self, solution: Solution) -> None:
+    def _candidates(self, solution: Solution) -> Iterator[Candidate]:
         frame, assembly, name = self.frame, self.assembly, self.runner.name
         u = np.zeros(frame.hull.dimension)
         u[: len(solution.x)] = solution.x[: len(u)]
@@ -166,4 +166,4 @@ class Search(Offering):
         self.repairs.credit += seconds_for(name, assembly.program, steps)
         self.work.estimate += seconds
         given = partial(multipliers_of, frame, assembly, solution.z, u, self.cuts.one)
-        self.offer(u, given, self.last_source)
+        return self.repairs.offers(u, given, self.cuts.at, self.aim)

@@ -9,9 +9,9 @@ from ..evidence.ledger import Ledger
 from ..linear.affine import Affine, Array
 from ..linear.program import Program
 from ..reductions.pipeline import Reduced
-from ..solvers.base import Outcome, Solution
+from ..solvers.base import Solution
 from .answer import Source, Work
-from .offering import Offering
+from .backend import Backend, Solve
 from .settings import Settings
 
 # In steps of a sweep.
@@ -47,7 +47,7 @@ def is_alike(reduced: Reduced, last: Source) -> bool:
     return shapes(reduced) == shapes(last.reduction)
 
 
-class Resumed(Offering):
+class WarmStart(Backend):
     """Polishes the last point, which after a small change is as near as a solver's would be."""
 
     def __init__(
@@ -61,15 +61,16 @@ class Resumed(Offering):
         nothing = Program(Affine.of(0.0), Affine.of([]), [])
         return replace(self.last, reduction=self.reduced, program=nothing, assembly=None, solver="")
 
-    def steps(self) -> Iterator[Outcome]:
+    def solves(self) -> Iterator[Solve]:
         last = self.last
         if last.x is None or last.multipliers is None or not self.repairs.can_polish:
             return
         self.aim_at(last.x)
         u, z = self.frame.coordinates(self._extrapolated(last.x)), last.multipliers.z
-        self.take(self.repairs.resumed(u, z, self.cuts.at, self.aim), self.last_source)
-        self.report("no solver", Solution("solved", message="from the last point"))
-        yield "solved"
+        candidates = self.repairs.resumed(u, z, self.cuts.at, self.aim)
+        yield Solve(
+            self, Solution("solved", message="from the last point"), candidates, "no solver"
+        )
 
     def _extrapolated(self, x: Array) -> Array:
         """Along the line through the last two points, to where it comes nearest the new hull."""

@@ -1,4 +1,4 @@
-"""The search on QICS's own cones, which has no rules to fit: it only asks for more digits."""
+"""The backend for QICS's own cones. It has no rules to fit: it only asks for more digits."""
 
 import time
 from collections.abc import Iterator
@@ -18,12 +18,13 @@ from ..linear.hermitian import adjoint
 from ..linear.packing import pack, unpack
 from ..model.hull import Hull
 from ..reductions.pipeline import Reduced
-from ..solvers.base import Outcome, Request, Solution
+from ..repair.offers import Candidate
+from ..solvers.base import Request, Solution
 from ..solvers.scaling import Scaled, scaled
 from ..solvers.threads import all_threads
 from .answer import Source, Work
+from .backend import Backend, Solve
 from .block_duals import split_totals
-from .offering import NEXT_AIM, Offering
 from .settings import Settings
 
 # Each with whether QICS gets its second choice of settings.
@@ -36,7 +37,7 @@ THREADED = 1000
 LIFTED_STEPS = 12
 
 
-class ExactSearch(Offering):
+class QicsBackend(Backend):
     def __init__(self, reduced: Reduced, ledger: Ledger, settings: Settings, work: Work) -> None:
         super().__init__(reduced, ledger, settings, work)
         self.translated = Translated(self.frame, reduced.interior)
@@ -62,19 +63,15 @@ class ExactSearch(Offering):
     def last_source(self) -> Source:
         return Source(self.reduced, self.assembly.program, None, "qics")
 
-    def steps(self) -> Iterator[Outcome]:
+    def solves(self) -> Iterator[Solve]:
         form = self.form.with_independent_equalities()
         for accuracy, retry in TRIES:
             solution = self._solved(form, accuracy, retry)
-            if solution.outcome == "solved":
-                self._offer(solution)
-            self.report(f"qics on exact cones, order {form.order}", solution)
-            yield solution.outcome
-            is_settled = solution.outcome in ("infeasible", "unbounded")
-            if is_settled or self.ledger.is_futile(self.frame) or not self.settings.in_time:
+            candidates = self._candidates(solution) if solution.outcome == "solved" else ()
+            yield Solve(self, solution, candidates, f"qics on exact cones, order {form.order}")
+            if solution.outcome in ("infeasible", "unbounded") or self.ledger.is_futile(self.frame):
                 break
-            if self.ledger.gap <= self.aim:
-                self.aim = self.ceiling = NEXT_AIM * self.ledger.gap
+            self.raise_aim()
 
     def _solved(self, form: Form, accuracy: float, retry: bool) -> Solution:
         from ..exact.call import solve
@@ -94,7 +91,7 @@ class ExactSearch(Offering):
         is_finite = np.isfinite(solution.x).all() and np.isfinite(solution.z).all()
         return solution if is_finite else replace(solution, outcome="failed")
 
-    def _offer(self, solution: Solution) -> None:
+    def _candidates(self, solution: Solution) -> Iterator[Candidate]:
         frame, scaling = self.frame, self.scaling
         x = self.assembly.x.at(scaling.columns @ self.form.x.at(solution.x).ravel()).ravel()
         duals, slack = np.zeros((2, len(scaling.rows)))
@@ -102,7 +99,8 @@ class ExactSearch(Offering):
         totals, u = self.assembly.totals(duals * scaling.rows / scaling.gain), frame.coordinates(x)
         self.aim_at(x)
         self.repairs.credit += self.form.seconds * solution.iterations / STEPS
-        self.offer(u, partial(self._multipliers, u, totals, slack), self.last_source)
+        given = partial(self._multipliers, u, totals, slack)
+        return self.repairs.offers(u, given, self.cuts.at, self.aim)
 
     def _multipliers(self, u: Array, totals: Array, slack: Array) -> Multipliers:
         """With cuts that touch where QICS's duals were taken, which is inside the cones."""
