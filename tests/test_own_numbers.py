@@ -391,12 +391,29 @@ def test_an_entropy_that_floats_take_for_infinite_is_not_certified():
     assert "as far as floats can tell" in certify(problem).reason
 
 
-def test_a_weight_must_be_psd_within_the_rounding():
+@pytest.mark.parametrize("weight", [[[1, 0], [0, -1e-15]], [[1, 1e-9], [1e-9, 0]]])
+def test_a_weight_must_be_psd_within_the_rounding(weight):
     P, X = state(2)
-    P.minimize = pq.trace_mpower(X, 2, np.diag([1, -9e-10]))
-    assert "is moved by 9e-10" in pq.solve(P).assumptions[0]
+    P.minimize = pq.trace_mpower(X, 2, np.array(weight))
+    pq.solve(P)
     assert "beyond the rounding" in certify(P).reason
-    assert certify(P, rounding=1e-9).ok
+    P.minimize = pq.trace_mpower(X, 2, np.array([[1, 1], [1, 1 - 1e-10]]))
+    assert "is moved by" in pq.solve(P).assumptions[0]
+    assert not certify(P).ok and certify(P, rounding=1e-9).ok
+
+
+def test_a_function_of_a_function_of_constants_keeps_both_errors():
+    x, P = picos.RealVariable("x"), picos.Problem()
+    P += x <= pq.log(pq.trace_mpower(picos.Constant(COLD), 0.1))
+    P.maximize = x
+    certified(P, mp.log(value_of_constants("trace_mpower")), within=0.6)
+
+
+def test_a_computed_exponent_is_named_and_not_certified():
+    x, alpha = cp.Variable(), (cp.Constant(0.3) + 1e12) - 1e12
+    problem = cp.Problem(cp.Maximize(x), [cp.PowCone3D(cp.Constant(1), cp.Constant(100), x, alpha)])
+    assert "as floats compute them" in pq.solve(problem).assumptions[0]
+    assert not certify(problem).ok
 
 
 @pytest.mark.parametrize("corner", [1, 1j])

@@ -22,7 +22,7 @@ from ..linear.constants import (
 )
 from ..linear.enclosure import Ball, Uncertifiable, data_rounding, is_enclosing
 from ..linear.hermitian import EPSILON, adjoint, negativity, psd_eigenpairs, recomposed
-from ..linear.matrix_functions import Eigenpairs, assumed_of
+from ..linear.matrix_functions import Eigenpairs, assumed_of, is_psd_to_rounding
 from ..model.cone import Cone
 from ..model.model import Bend, ConstraintKind, Model
 from ..options import Keywords, Options
@@ -313,8 +313,7 @@ class Builder:
     def factor_of_weight(self, weight: Ball, name: str) -> Ball:
         """Returns a factor of a constant weight. A certificate needs it PSD within the rounding."""
         self.note_cleaning(weight, name)
-        share = len(weight.mid) * (4 * EPSILON + data_rounding())
-        if is_enclosing() and largest(weight.radii) > share * largest(weight.mid):
+        if is_enclosing() and not is_psd_to_rounding(weight):
             self.model.assume(f"{self.in_words(name)} is moved beyond the rounding, to be PSD.")
         pairs = self.eigenpairs(Ball.given(weight), name)
         return pairs.factor() if pairs.rank else Ball(np.zeros((len(weight.mid), 1)))

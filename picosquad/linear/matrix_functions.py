@@ -18,7 +18,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .affine import Array, largest
-from .enclosure import BITS, SMALLEST, UPWARDS, Ball, Uncertifiable, is_enclosing
+from .enclosure import BITS, SMALLEST, UPWARDS, Ball, Uncertifiable, data_rounding, is_enclosing
 from .hermitian import EPSILON, adjoint, is_diagonal, psd_eigenpairs, real_if_possible
 
 # An eigenvalue below this share of the largest has lost half of its digits to rounding.
@@ -106,9 +106,18 @@ def form_factor(form: Ball, written: Array | None, name: str) -> Ball:
     if may_be_indefinite and (written is None or not _is_exactly_psd(written)):
         raise Uncertifiable(
             f"the matrix of {name} may be indefinite, by rounding, and then the model is not "
-            "convex; give the form as a sum of squares"
+            "convex; write it as a sum of squares, and bound that by a variable of its own"
         )
     return pairs.factor()
+
+
+def is_psd_to_rounding(matrix: Ball) -> bool:
+    """Returns whether every member is within rounding of PSD, once its diagonal is scaled to 1."""
+    roots = np.sqrt(np.abs(matrix.mid.diagonal()))
+    sizes, share = np.outer(roots, roots), len(roots) * (4 * EPSILON + data_rounding())
+    if (np.abs(matrix.radii) > share * sizes).any() or matrix.mid[sizes == 0].any():
+        return False
+    return bool(np.linalg.eigvalsh(matrix.mid / np.where(sizes > 0, sizes, 1))[0] >= -share)
 
 
 def _is_exactly_psd(matrix: Array) -> bool:

@@ -109,7 +109,7 @@ def _without(straight: Straight, bend: Bend) -> Straight:
     model = replace(model, constraints=list(map(changed, model.constraints)))
     if holds_it(objective := model.objective):
         scale = float(objective.linear.sum())
-        if len(objective.columns) > 1 or scale < 0:
+        if len(objective.columns) > 1 or scale < 0 or outer:
             raise refusal
         numbers = Ball.of(bend.delta), *objective.within(data_rounding()).balls()
         radii = tuple(float(each.radii.sum()) for each in numbers)

@@ -10,6 +10,7 @@ from ...linear.affine import Affine, Array, largest, stacked
 from .arrays import broadcast, fibres, matrices, places
 from .conic import Requirement, Scope
 from .powers import below_mean, exactly
+from .tree import is_computed
 
 APEX = 1e-6
 
@@ -130,9 +131,15 @@ def _power_cones(
     return _duals_from([scope.nonneg(stacked([mean - z, mean + z]))], arrange)
 
 
+def _exponents(scope: Scope, read: Expressions, node: Any) -> Array:
+    if is_computed(node.alpha):
+        scope.assume(f"The exponents of {scope.name()} are taken to be as floats compute them.")
+    return read.constant(node.alpha).constant
+
+
 def _power_3d(scope: Scope, read: Expressions, node: Any) -> Duals:
     x, y, z = map(read.real, node.args)
-    alpha = read.constant(node.alpha).constant
+    alpha = _exponents(scope, read, node)
     table, alphas = places((2, x.size)), np.array([alpha, 1 - alpha])
     duals = _power_cones(scope, stacked([x, y]), table, alphas, z, True)
 
@@ -146,7 +153,7 @@ def _power_3d(scope: Scope, read: Expressions, node: Any) -> Duals:
 def _power_nd(scope: Scope, read: Expressions, node: Any) -> Duals:
     W, z = map(read.real, node.args)
     table = fibres(node.args[0].shape, node.axis).T
-    return _power_cones(scope, W, table, read.constant(node.alpha).constant[table], z, False)
+    return _power_cones(scope, W, table, _exponents(scope, read, node)[table], z, False)
 
 
 def _rel_entr(scope: Scope, read: Expressions, node: Any) -> Duals:

@@ -29,7 +29,7 @@ from .quadratic import quad_form
 from .scalars import scalar_sum
 from .support import support
 from .symmetry import is_hermitian, is_hermitian_where, is_undeclared
-from .tree import NotDCP, dense, kind_of, value_of, walk
+from .tree import NotDCP, dense, is_computed, kind_of, value_of, walk
 from .variables import basis_of
 
 #: The quantum atoms, as our functions.
@@ -314,8 +314,8 @@ class Translator:
             raise ModelError(f"{self.names.of(node)} contains NaN or infinity")
         matrix = P.as_sparse((x.size, x.size))
         is_convex = matrix.mid.diagonal().real.sum() >= 0
-        is_computed = any(kind_of(part) not in _AS_GIVEN for part in walk([node.args[1]]))
-        bound = quad_form(self.scope(node), x, matrix if is_convex else -matrix, is_computed)
+        form = matrix if is_convex else -matrix
+        bound = quad_form(self.scope(node), x, form, is_computed(node.args[1]))
         # CVXPY takes it for affine if all the eigenvalues are below 1e-10.
         if len(P.places) and (node.is_atom_concave() if is_convex else node.is_atom_convex()):
             self._doubtful.append((bound, self.conic.requirements[-1], node))
@@ -367,7 +367,6 @@ class Translator:
         return support(self.scope(node), self.real(y).picked(other), entries, inner.conic)
 
 
-_AS_GIVEN = {"Constant", "Parameter", "NegExpression", "transpose", *WRAPS}
 # Their constraints hold even when they have no variables.
 _HOLDERS = "indicator", "PartialProblem"
 _SPECIAL: dict[str, Callable[[Translator, Any], Affine]] = {

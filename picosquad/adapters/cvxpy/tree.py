@@ -32,6 +32,7 @@ _ALIASES = {
     "power": "Power",
     "trace": "Trace",
 }
+_UNROUNDED = {"Constant", "Parameter", "NegExpression", "Promote", "index", "reshape", "transpose"}
 # The attributes in which a node holds expressions beside its arguments.
 _HELD = {
     "perspective": "f",
@@ -80,6 +81,12 @@ def walk(roots: Iterable[Any]) -> Iterator[Any]:
             seen.add(id(node))
             yield node
             stack += parts_of(node)[::-1]
+
+
+def is_computed(constant: Any) -> bool:
+    """Returns whether its numbers come from arithmetic, and so may have been rounded."""
+    kinds = {kind_of(node) for node in walk([constant])} - _UNROUNDED
+    return any(not kind.endswith("_wrap") for kind in kinds)
 
 
 def value_of(leaf: Any) -> Any:

@@ -162,7 +162,11 @@ class Reading:
             statement.exponential_cone(rows, name)
         elif domain == "primal_power_cone" and len(conic.weights) == 2:
             first, second = map(Fraction, conic.weights)
-            statement.power_cone(rows, second / (first + second), name)
+            # Given one exponent, Fusion rounds its complement.
+            is_complement = 0 < first < 1 and float(1 - first) == second
+            statement.power_cone(
+                rows, 1 - first if is_complement else second / (first + second), name
+            )
         elif domain != "r":
             raise ModelError(
                 f"{name} is in a {domain.replace('_', ' ')}, which pq.solve cannot take"

@@ -5,6 +5,7 @@ operands, and keeps those, so the name of the value can say where the value came
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import picos
 from picos import glyphs
 from picos.expressions import ComplexAffineExpression
 
+from ...functions.base import Use
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array
 from ...linear.enclosure import Ball, Uncertifiable, is_enclosing
@@ -55,7 +57,8 @@ def keeping_names(total: Any, terms: Any) -> Any:
 def with_evaluation_errors(expression: Affine, name: str, model: Model) -> Affine:
     """Returns the expression of this name, with radii for the error of each such value in it."""
     for application, is_added in _values_in(name):
-        value = application.use(Statement(model), Affine.of).evaluated(model)
+        use = with_evaluated_arguments(application.use(Statement(model), Affine.of), model)
+        value = use.evaluated(model)
         if value is None or not is_enclosing():
             continue
         if not is_added or value.shape not in ((1, 1), expression.shape):
@@ -66,6 +69,15 @@ def with_evaluation_errors(expression: Affine, name: str, model: Model) -> Affin
         error = Ball.around(np.zeros(value.shape), value.ball - application.value())
         expression += Affine.of(error * np.ones(expression.shape))
     return expression
+
+
+def with_evaluated_arguments(use: Use, model: Model) -> Use:
+    """Returns the use with those radii on each argument that is a constant."""
+    arguments = (
+        with_evaluation_errors(argument, name, model) if argument.is_constant else argument
+        for argument, name in zip(use.arguments, use.names, strict=True)
+    )
+    return replace(use, arguments=tuple(arguments))
 
 
 def _values_in(name: str) -> Iterator[tuple[Application, bool]]:

@@ -1,7 +1,6 @@
 """PICOS problems as models, and answers back into them."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -23,7 +22,7 @@ from ...solving.answer import Answer
 from .application import is_affine
 from .builtin import CONSTRAINTS, HOLDERS, translated, translated_constraint
 from .data import Columns, in_name_order, real_part, refuse_integers
-from .evaluated import with_evaluation_errors
+from .evaluated import with_evaluated_arguments, with_evaluation_errors
 from .expression import Bound, Combination
 from .quadratics import QUADRATICS, require_quadratic
 from .terms import Term
@@ -73,13 +72,7 @@ class Translator:
             self.model.assume(term.assumption)
         if application not in self._placed:
             use = application.use(self.statement, self._argument)
-            arguments = (
-                with_evaluation_errors(argument, name, self.model)
-                if argument.is_constant
-                else argument
-                for argument, name in zip(use.arguments, use.names, strict=True)
-            )
-            value = self.statement.place(replace(use, arguments=tuple(arguments)))
+            value = self.statement.place(with_evaluated_arguments(use, self.model))
             if term.subtracted:
                 (Q,) = term.subtracted.use(self.statement, self._argument).arguments
                 label = f"S({use.names[0]}) - {term.subtracted.string}"
