@@ -17,7 +17,7 @@ import picosquad as pq
 import picosquad.fusion as pqf
 from picosquad.adapters.fusion.registry import registry_of
 from picosquad.interface.frontends import last_answer
-from picosquad.solvers.standard_form import dual_form, primal_form
+from picosquad.solvers.equality_form import dual_form, primal_form
 
 
 def entanglement(d):

@@ -69,7 +69,7 @@ def test_exit_status_and_message(arguments, status, said, capsys):
 
 
 def test_a_failed_proof_exits_with_1(monkeypatch, capsys):
-    monkeypatch.setattr(bound, "ROUNDING", -1.0)
+    monkeypatch.setattr(bound, "RULE_ROUNDING", -1.0)
     assert main(["verify", "logm", "--m", "2", "--bound", "lower"]) == 1
     assert "wrong side" in capsys.readouterr().out
 

@@ -16,22 +16,22 @@ from picosquad.cones.entrywise import Tangents
 from picosquad.cones.squares import Squares
 from picosquad.evidence import unboundedness
 from picosquad.evidence.as_written import AsWritten
-from picosquad.evidence.far_side import _is_price, lower_bound
-from picosquad.evidence.frame import Frame
+from picosquad.evidence.best_bounds import BestBounds, Tolerance
+from picosquad.evidence.dual_bound import _is_in_dual_cone, lower_bound
 from picosquad.evidence.infeasibility import infeasibility_proof
 from picosquad.evidence.lagrangian import Multipliers, lagrangian
-from picosquad.evidence.ledger import Ledger, Tolerance
-from picosquad.evidence.near_side import point_at
-from picosquad.evidence.premises import Assumed, Face, Form
+from picosquad.evidence.margins import missing_margin
+from picosquad.evidence.premises import Assumed, Face, Structure
+from picosquad.evidence.primal_bound import point_at
 from picosquad.evidence.ranks import assumed_rank
-from picosquad.evidence.room import lack_of_room
-from picosquad.evidence.rules import Rule
+from picosquad.evidence.rules import RationalFunction
+from picosquad.evidence.standard_form import StandardForm
 from picosquad.evidence.values import value_near, value_of
 from picosquad.linear.affine import Affine
 from picosquad.linear.packing import pack
-from picosquad.model.bends import Outer
-from picosquad.model.hull import Dropped, Hull
 from picosquad.model.model import Constraint, Model
+from picosquad.model.subspace import AffineSubspace, Dropped
+from picosquad.model.transforms import Outer
 from picosquad.quadrature.function import LOG, power
 
 EPS = np.finfo(float).eps
@@ -59,17 +59,17 @@ def linear(cost, slopes=None, constant=0.0, kind="nonneg"):
 
 
 def whole(model, **changes):
-    return Frame(model, replace(Hull.whole(model), **changes))
+    return StandardForm(model, replace(AffineSubspace.whole(model), **changes))
 
 
-def bound(frame, u, z, *cuts, **more):
+def bound(standard, u, z, *cuts, **more):
     multipliers = Multipliers(np.array(z, float), cuts, **more)
-    return lower_bound(frame, multipliers, point_at(frame, np.array(u, float)))
+    return lower_bound(standard, multipliers, point_at(standard, np.array(u, float)))
 
 
-def offer(ledger, frame, u, z=None, **more):
+def update(bounds, standard, u, z=None, **more):
     multipliers = None if z is None else Multipliers(np.array(z, float), [], **more)
-    return ledger.offer(frame, np.array(u, float), multipliers)
+    return bounds.update(standard, np.array(u, float), multipliers)
 
 
 def at_least_one():
@@ -89,7 +89,7 @@ def parabola(cost):
 
 def tangent_rule(offset=0.0, slope=1.0):
     """offset + slope (y − 1)."""
-    return Rule(np.zeros(1), np.ones(1), np.ones(1), 1.0, offset, slope)
+    return RationalFunction(np.zeros(1), np.ones(1), np.ones(1), 1.0, offset, slope)
 
 
 # The lower bound
@@ -131,8 +131,10 @@ def test_a_cut_needs_a_price_of_the_right_sign():
 def test_the_price_of_a_matrix_must_be_psd(off_diagonal, passes):
     model = linear([0, 0, 0])
     model.value_of(Matrix(LOG, symmetric(), IDENTITY))
-    prices = np.append(np.zeros(3), pack(np.array([[1, off_diagonal], [off_diagonal, 1]]), False))
-    assert _is_price(whole(model).pieces[0], prices, np.ones(6)) == passes
+    cone_duals = np.append(
+        np.zeros(3), pack(np.array([[1, off_diagonal], [off_diagonal, 1]]), False)
+    )
+    assert _is_in_dual_cone(whole(model).groups[0], cone_duals, np.ones(6)) == passes
 
 
 @pytest.mark.parametrize("u", [[0, 1], [2e8, 4e16]])
@@ -161,22 +163,22 @@ def test_the_slope_on_a_matrix_needs_room_above_its_limit(layout, name):
     arguments = (symmetric(), IDENTITY) if name == "Y" else (IDENTITY, symmetric())
     value = model.value_of(KINDS[layout](g, *arguments, weight=2 * np.eye(2)))
     model.objective -= value.trace if layout == "matrix" else value
-    frame = whole(model)
+    standard = whole(model)
     cut = Squares(tangent_rule(), np.zeros((1, 2, 2)))
-    found = lagrangian(frame, Multipliers(np.zeros(3), [cut]))
+    found = lagrangian(standard, Multipliers(np.zeros(3), [cut]))
     for room, residual, lacks in (0, 0, True), (1e-6, 0, False), (1e-6, 1e-6, True):
         totals = pack((4 * g.slope_alone(name) + room) * np.eye(2), False)
         assert (
-            lack_of_room(
-                frame, replace(found, totals=totals, residual=np.full(3, residual)), False
+            missing_margin(
+                standard, replace(found, totals=totals, residual=np.full(3, residual)), False
             ).any()
             == lacks
         )
 
 
 def test_a_residual_that_passes_for_rounding_is_charged_at_the_point():
-    frame, residual = whole(linear([1], [1])), 40 * EPS
-    assert bound(frame, [1e6], [1 - residual]).rounding >= 2 * residual * 1e6
+    standard, residual = whole(linear([1], [1])), 40 * EPS
+    assert bound(standard, [1e6], [1 - residual]).rounding >= 2 * residual * 1e6
 
 
 def test_a_multiplier_that_is_outside_by_rounding_is_charged():
@@ -187,20 +189,20 @@ def test_a_multiplier_that_is_outside_by_rounding_is_charged():
 
 
 def test_the_caution_of_their_maker_is_charged():
-    assert bound(whole(at_least_one()), [1], [1], caution=0.25).value == pytest.approx(0.75)
+    assert bound(whole(at_least_one()), [1], [1], extra_error=0.25).value == pytest.approx(0.75)
 
 
 def on_a_line(noise):
     """Minimise x₀ + x₁ on a hull where that is 2, and which is known to `noise`."""
     model, basis = linear([1, 1]), sp.csr_array(np.array([[1], [-1]]) / 2**0.5)
-    return Frame(model, Hull(np.ones(2), basis, True, noise=noise))
+    return StandardForm(model, AffineSubspace(np.ones(2), basis, True, noise=noise))
 
 
 def test_the_error_of_the_hull_is_charged_to_both_bounds():
-    frame = on_a_line(1e-9)
-    ledger = Ledger(frame.model, is_reduced=False)
-    offer(ledger, frame, [0], [])
-    assert 2 - 1e-8 < ledger.lower < 2 - 1e-9 and 2 + 1e-9 < ledger.upper < 2 + 1e-8
+    standard = on_a_line(1e-9)
+    bounds = BestBounds(standard.model, is_reduced=False)
+    update(bounds, standard, [0], [])
+    assert 2 - 1e-8 < bounds.lower < 2 - 1e-9 and 2 + 1e-9 < bounds.upper < 2 + 1e-8
 
 
 def without_x1(slope):
@@ -211,10 +213,10 @@ def without_x1(slope):
 
 
 def test_a_false_symmetry_gives_no_bound():
-    frame = without_x1(1e-6)
-    ledger = Ledger(frame.model)
-    offer(ledger, frame, [1], [1])
-    assert ledger.lower == -math.inf and frame in ledger.spent
+    standard = without_x1(1e-6)
+    bounds = BestBounds(standard.model)
+    update(bounds, standard, [1], [1])
+    assert bounds.lower == -math.inf and standard in bounds.exhausted
 
 
 def test_a_symmetry_that_holds_to_rounding_is_charged():
@@ -252,8 +254,8 @@ def test_a_rule_needs_weights_that_are_not_negative():
 def test_a_rule_is_compared_with_its_function_beyond_the_samples():
     """Each rule is above the logarithm at every sample, and falls below it further out."""
     one, tiny = np.ones(1), np.full(1, 1e-40)
-    assert Rule(one, tiny, 1e-40 * one, 1.0, 100.0, 1e3).shortfall(LOG)[0] > 0
-    assert Rule(one / 2, one / 2, one, 1.0, 100.0, 1.0).shortfall(LOG)[1] > 0
+    assert RationalFunction(one, tiny, 1e-40 * one, 1.0, 100.0, 1e3).shortfall(LOG)[0] > 0
+    assert RationalFunction(one / 2, one / 2, one, 1.0, 100.0, 1.0).shortfall(LOG)[1] > 0
 
 
 # The upper bound
@@ -262,17 +264,17 @@ def test_a_rule_is_compared_with_its_function_beyond_the_samples():
 @pytest.mark.parametrize(("kind", "x"), [("nonneg", 1 - 1e-12), ("zero", 1 + 1e-12)])
 def test_a_point_must_be_feasible_to_rounding(kind, x):
     model = linear([1], [1], -1, kind)
-    ledger = Ledger(model, is_reduced=False)
-    offer(ledger, whole(model), [x])
-    assert not ledger.has_point
-    offer(ledger, whole(model), [1])
-    assert 1 < ledger.upper < 1 + 1e-14
+    bounds = BestBounds(model, is_reduced=False)
+    update(bounds, whole(model), [x])
+    assert not bounds.has_point
+    update(bounds, whole(model), [1])
+    assert 1 < bounds.upper < 1 + 1e-14
 
 
 def test_a_point_must_be_finite():
-    ledger = Ledger(at_least_one())
-    assert not offer(ledger, whole(ledger.model), [np.nan])
-    assert ledger.verdict(TOL).status == "failed"
+    bounds = BestBounds(at_least_one())
+    assert not update(bounds, whole(bounds.model), [np.nan])
+    assert bounds.verdict(TOL).status == "failed"
 
 
 def test_a_point_outside_a_domain_has_no_value():
@@ -283,8 +285,8 @@ def test_a_point_outside_a_domain_has_no_value():
 
 
 def test_a_far_point_is_forgiven_no_more_than_a_near_one():
-    frame = whole(linear([0, 0], [1, -1], -1))
-    assert not point_at(frame, np.array([1e16, 1e16])).is_feasible
+    standard = whole(linear([0, 0], [1, -1], -1))
+    assert not point_at(standard, np.array([1e16, 1e16])).is_feasible
 
 
 def doubtful_logarithm(gap):
@@ -308,59 +310,61 @@ def test_the_doubt_of_a_value_counts_against_a_constraint():
 def test_a_large_doubt_excuses_no_fixed_row():
     model, value, u = doubtful_logarithm(2.0**-40)
     model.require("nonneg", value + Affine.of(40 * np.log(2) - 1e-4))
-    frame = Frame(model, Hull(np.append(u, 0), sp.csr_array((3, 0)), True))
-    assert not point_at(frame, np.zeros(0)).is_feasible
+    standard = StandardForm(model, AffineSubspace(np.append(u, 0), sp.csr_array((3, 0)), True))
+    assert not point_at(standard, np.zeros(0)).is_feasible
 
 
-@pytest.mark.parametrize("blurs", [(1e-6, 0), (0, 1e-6), (0, 0)])
-def test_a_value_is_in_doubt_by_each_argument_and_by_its_own_rounding(blurs):
+@pytest.mark.parametrize("argument_errors", [(1e-6, 0), (0, 1e-6), (0, 0)])
+def test_a_value_is_in_doubt_by_each_argument_and_by_its_own_rounding(argument_errors):
     cone = Entrywise(LOG, ONE, ONE)
-    found = value_of(cone, np.array([1.0]), np.array([1e-2]), np.array(blurs)[:, None])
-    moved = (1e-2 - blurs[1]) * np.log((1 - blurs[0]) / (1e-2 - blurs[1]))
-    assert found.doubt[0] >= max(0.99 * (found.exact[0] - moved), EPS * found.exact[0])
+    found = value_of(cone, np.array([1.0]), np.array([1e-2]), np.array(argument_errors)[:, None])
+    moved = (1e-2 - argument_errors[1]) * np.log(
+        (1 - argument_errors[0]) / (1e-2 - argument_errors[1])
+    )
+    assert found.error_bound[0] >= max(0.99 * (found.exact[0] - moved), EPS * found.exact[0])
 
 
 def test_the_doubt_of_a_pencil_follows_its_small_eigenvalues():
     cone, Y, X = Trace(LOG, IDENTITY, IDENTITY), np.diag([1, 1e-6]) * 1e-3, np.eye(2) / 1e3
     found = value_of(cone, Y, X, (np.array(1e-12), np.array(0.0)))
-    assert found.doubt[0] >= 0.99e-3 * 1e-12 / 1e-9
-    assert value_of(cone, X, Y, (np.array(0.0), np.array(1e-12))).doubt[0] >= 1e-12 * 12
+    assert found.error_bound[0] >= 0.99e-3 * 1e-12 / 1e-9
+    assert value_of(cone, X, Y, (np.array(0.0), np.array(1e-12))).error_bound[0] >= 1e-12 * 12
 
 
 def test_the_small_eigenvalues_of_a_pencil_are_known_beside_the_root_of_the_largest():
-    cone, blurs = Matrix(LOG, IDENTITY, IDENTITY), np.full(2, 1e-300)
+    cone, argument_errors = Matrix(LOG, IDENTITY, IDENTITY), np.full(2, 1e-300)
     small, one = np.diag([1, 1e-20]), np.eye(2)
-    assert value_of(cone, small, one, blurs).doubt[-1] >= EPS * 1e10
-    assert value_of(cone, one, small, blurs).doubt[-1] >= EPS * 1e-10
+    assert value_of(cone, small, one, argument_errors).error_bound[-1] >= EPS * 1e10
+    assert value_of(cone, one, small, argument_errors).error_bound[-1] >= EPS * 1e-10
 
 
 def test_a_value_that_was_searched_for_is_in_doubt_by_what_the_search_left(monkeypatch):
     cone, honest = Trace(LOG, IDENTITY, IDENTITY), Trace.spectrum
     monkeypatch.setattr(Trace, "spectrum", lambda *given: replace(honest(*given), shortfall=0.5))
-    assert value_of(cone, np.eye(2), np.eye(2), (np.zeros(()), np.zeros(()))).doubt[0] >= 0.5
+    assert value_of(cone, np.eye(2), np.eye(2), (np.zeros(()), np.zeros(()))).error_bound[0] >= 0.5
 
 
 def test_a_dense_matrix_is_known_only_beside_its_norm():
     Y = Affine.of(np.array([[1, 1 - 1e-6], [1 - 1e-6, 1]]))
     found = value_near(Trace(LOG, Y, IDENTITY), np.zeros(0), 1e-10)
-    assert found.doubt[0] >= 1e-10 / 1e-6
+    assert found.error_bound[0] >= 1e-10 / 1e-6
 
 
 def test_a_forgiven_violation_is_charged_at_its_multiplier():
     """The rows 1e6 ± (x − y) are met to rounding, and their multipliers are large."""
     model = linear([0, 0], [[1, -1], [-1, 1]], [-1, 1])
-    ledger, frame = Ledger(model, is_reduced=False), whole(model)
-    offer(ledger, frame, [2, 1], [1e6, 2e6])
-    assert ledger.lower == -math.inf and ledger.upper >= 1e6 * EPS
+    bounds, standard = BestBounds(model, is_reduced=False), whole(model)
+    update(bounds, standard, [2, 1], [1e6, 2e6])
+    assert bounds.lower == -math.inf and bounds.upper >= 1e6 * EPS
 
 
 def test_without_an_interior_a_violation_is_charged_its_root():
     """On X₀₀ = 0 the least −X₀₁ is 0. This point gains 1e-8 by an eigenvalue of −1e-16."""
     model = linear([-1])
     model.require("psd", affine([[0], [1], [1], [0]], [0, 0, 0, 1], (2, 2)))
-    ledger, frame = Ledger(model, is_reduced=False), whole(model, origin=np.zeros(1))
-    offer(ledger, frame, [1e-8], pack(np.array([[1e3, -0.5], [-0.5, 1e-3]]), False))
-    assert ledger.lower > -2e-3 and 0 <= ledger.upper < 1e-6
+    bounds, standard = BestBounds(model, is_reduced=False), whole(model, origin=np.zeros(1))
+    update(bounds, standard, [1e-8], pack(np.array([[1e3, -0.5], [-0.5, 1e-3]]), False))
+    assert bounds.lower > -2e-3 and 0 <= bounds.upper < 1e-6
 
 
 def test_constants_that_were_added_up_keep_their_rounding():
@@ -374,10 +378,10 @@ def test_constants_that_were_added_up_keep_their_rounding():
 
 @pytest.mark.parametrize(("kind", "x"), [("nonneg", 0.5), ("zero", 2)])
 def test_a_point_must_meet_the_constraints_as_written(kind, x):
-    ledger, reduced = Ledger(linear([1], [1], -1, kind)), whole(linear([1], [1], -x))
-    offer(ledger, reduced, [x], [1])
-    assert not ledger.has_point and ledger.last.broken == "the rows"
-    assert (reduced in ledger.spent) == (kind == "zero")
+    bounds, reduced = BestBounds(linear([1], [1], -1, kind)), whole(linear([1], [1], -x))
+    update(bounds, reduced, [x], [1])
+    assert not bounds.has_point and bounds.last.broken == "the rows"
+    assert (reduced in bounds.exhausted) == (kind == "zero")
 
 
 def test_a_small_diagonal_entry_is_held_to_its_own_size():
@@ -390,33 +394,35 @@ def test_a_small_diagonal_entry_is_held_to_its_own_size():
 def test_a_disagreement_with_the_written_objective_is_charged_to_both_bounds():
     reduced = at_least_one()
     reduced.objective += Affine.of(0.25)
-    ledger = Ledger(at_least_one())
-    offer(ledger, whole(reduced), [1], [1])
-    assert ledger.lower <= 1
+    bounds = BestBounds(at_least_one())
+    update(bounds, whole(reduced), [1], [1])
+    assert bounds.lower <= 1
     reduced.objective -= Affine.of(0.5)
-    ledger = Ledger(at_least_one())
-    offer(ledger, whole(reduced), [1], [1])
-    assert ledger.upper >= 1
+    bounds = BestBounds(at_least_one())
+    update(bounds, whole(reduced), [1], [1])
+    assert bounds.upper >= 1
 
 
 def test_what_reductions_neglected_is_charged():
     model = at_least_one()
-    ledger = Ledger(model)
-    offer(ledger, Frame(model, Hull.whole(model), 1e-10), [1], [1])
-    assert 1 - 1e-8 < ledger.lower < 1 - 1e-10
+    bounds = BestBounds(model)
+    update(bounds, StandardForm(model, AffineSubspace.whole(model), 1e-10), [1], [1])
+    assert 1 - 1e-8 < bounds.lower < 1 - 1e-10
 
 
 def test_the_doubt_of_a_written_value_is_charged_at_its_price():
     model = linear([0])
     Y = Affine.of(np.array([[1, 1 - 1e-9], [1 - 1e-9, 1]]))
     model.objective = -model.value_of(Trace(LOG, Y, IDENTITY))
-    assert AsWritten(model).remeasure(whole(model), np.zeros(1), np.zeros(0)).doubt > EPS / 1e-9
+    assert (
+        AsWritten(model).remeasure(whole(model), np.zeros(1), np.zeros(0)).error_bound > EPS / 1e-9
+    )
 
 
 def test_an_argument_that_was_fixed_keeps_the_rounding_of_its_terms():
     model, value, u = doubtful_logarithm(2.0**-40)
     model.objective = -value
-    assert AsWritten(model).remeasure(whole(model), u, np.zeros(1)).doubt > EPS * 2**40
+    assert AsWritten(model).remeasure(whole(model), u, np.zeros(1)).error_bound > EPS * 2**40
 
 
 def test_a_violation_that_is_forgiven_as_written_is_charged_where_a_function_is_steep():
@@ -424,27 +430,27 @@ def test_a_violation_that_is_forgiven_as_written_is_charged_where_a_function_is_
     written, reduced = (linear([0, 0], [-1, 1], limit) for limit in (1e-15, 3e-14))
     for model in written, reduced:
         model.objective = -logarithm(model, affine([1, -1]))
-    ledger = Ledger(written)
-    offer(ledger, whole(reduced), [1 + 2e-14, 1])
-    assert not ledger.last.broken and ledger.upper >= -np.log(1e-15)
+    bounds = BestBounds(written)
+    update(bounds, whole(reduced), [1 + 2e-14, 1])
+    assert not bounds.last.broken and bounds.upper >= -np.log(1e-15)
 
 
 def test_a_feasible_point_refutes_a_frame_for_good():
-    ledger, false = Ledger(at_least_one()), whole(linear([1], [1], -2))
-    offer(ledger, false, [2], [1])
-    offer(ledger, whole(ledger.model), [1.5])
-    assert ledger.lower == -math.inf and false in ledger.spent
-    offer(ledger, false, [2], [1], caution=0.75)
-    assert ledger.lower == -math.inf
+    bounds, false = BestBounds(at_least_one()), whole(linear([1], [1], -2))
+    update(bounds, false, [2], [1])
+    update(bounds, whole(bounds.model), [1.5])
+    assert bounds.lower == -math.inf and false in bounds.exhausted
+    update(bounds, false, [2], [1], extra_error=0.75)
+    assert bounds.lower == -math.inf
 
 
 # Statuses and assumptions
 
 
 def with_ends(lower, upper, outer=None):
-    ledger = Ledger(at_least_one(), outer=outer)
-    ledger.lower, ledger.upper, ledger.value, ledger.x = lower, upper, upper, np.ones(1)
-    return ledger
+    bounds = BestBounds(at_least_one(), outer=outer)
+    bounds.lower, bounds.upper, bounds.value, bounds.x = lower, upper, upper, np.ones(1)
+    return bounds
 
 
 @pytest.mark.parametrize(
@@ -466,9 +472,9 @@ def test_a_value_from_elsewhere_must_be_near_both_bounds():
 
 
 def test_a_value_is_never_below_the_lower_bound():
-    ledger = with_ends(1, 1)
-    ledger.value = 1 - 1e-9
-    assert ledger.verdict(TOL).value == 1
+    bounds = with_ends(1, 1)
+    bounds.value = 1 - 1e-9
+    assert bounds.verdict(TOL).value == 1
 
 
 def test_an_outer_function_rounds_outwards():
@@ -479,17 +485,17 @@ def test_an_outer_function_rounds_outwards():
 def test_a_verdict_names_the_assumptions_of_the_frames_that_gave_its_bounds():
     model = at_least_one()
     model.assume("model")
-    ledger, hull = Ledger(model), Hull.whole(model)
-    offer(ledger, Frame(model, hull, premises=[Assumed("outdone")]), [3])
-    offer(ledger, Frame(model, replace(hull, assumptions=("lower",))), [2], [1])
-    offer(ledger, Frame(model, hull, premises=[Assumed("upper")]), [1])
-    assert ledger.verdict(TOL).assumptions == ("model", "lower", "upper")
+    bounds, subspace = BestBounds(model), AffineSubspace.whole(model)
+    update(bounds, StandardForm(model, subspace, premises=[Assumed("outdone")]), [3])
+    update(bounds, StandardForm(model, replace(subspace, assumptions=("lower",))), [2], [1])
+    update(bounds, StandardForm(model, subspace, premises=[Assumed("upper")]), [1])
+    assert bounds.verdict(TOL).assumptions == ("model", "lower", "upper")
 
 
 def test_a_verdict_names_the_rank_of_a_constant_unless_it_is_exact():
     model, nearly = at_least_one(), np.array([[0.5, 0.5 - 2.0**-53], [0.5 - 2.0**-53, 0.5]])
     model.value_of(Trace(LOG, IDENTITY, Affine.of(nearly), label="f(R)"))
-    (sentence,) = Ledger(model).verdict(TOL).assumptions
+    (sentence,) = BestBounds(model).verdict(TOL).assumptions
     assert "f(R)" in sentence and "rank 1" in sentence
     for exact in np.full((2, 2), 0.1), np.diag([1, 1e-30]), np.array([[1, 1j], [-1j, 1]]):
         assert not assumed_rank(exact, "R")
@@ -500,12 +506,15 @@ def test_a_verdict_names_the_rank_of_a_constant_unless_it_is_exact():
 
 def test_a_frame_with_a_false_premise_gives_a_point_and_no_bound():
     model = at_least_one()
-    is_fixed = Form(affine([1]), np.ones_like, Hull.whole(model))
-    ledger, frame = Ledger(model), Frame(model, Hull.whole(model), premises=[is_fixed])
-    offer(ledger, frame, [1], [1])
-    assert ledger.has_point and ledger.lower == -math.inf
-    ledger.mark_infeasible(frame)
-    assert ledger.lower == -math.inf
+    is_fixed = Structure(affine([1]), np.ones_like, AffineSubspace.whole(model))
+    bounds, standard = (
+        BestBounds(model),
+        StandardForm(model, AffineSubspace.whole(model), premises=[is_fixed]),
+    )
+    update(bounds, standard, [1], [1])
+    assert bounds.has_point and bounds.lower == -math.inf
+    bounds.mark_infeasible(standard)
+    assert bounds.lower == -math.inf
 
 
 @pytest.mark.parametrize(("left_out", "holds"), [([0, 1, 0], True), ([1, 0, -1], False)])
@@ -513,14 +522,14 @@ def test_an_argument_may_be_fixed_by_a_symmetry_only_where_its_spectrum_is_stati
     left_out, holds
 ):
     dropped = Dropped(np.tile(np.array(left_out, float), (Dropped.COUNT, 1)), np.zeros(3, int))
-    hull = Hull(np.array([1.0, 0, 2]), sp.csr_array((3, 0)), dropped=(dropped,))
-    assert Form(symmetric(), lambda _: np.diag([1, 2]), hull).holds == holds
+    subspace = AffineSubspace(np.array([1.0, 0, 2]), sp.csr_array((3, 0)), dropped=(dropped,))
+    assert Structure(symmetric(), lambda _: np.diag([1, 2]), subspace).holds == holds
 
 
 def face_holds(Z, free, zero=(0,), is_exposed=True):
     """For [x₀ x₁; x₁ x₂] ⪰ 0, with the outer hull's zeros and the inner's free variables."""
     outer, inner = (
-        Hull(np.zeros(3), sp.csr_array(np.eye(3)[:, kept]))
+        AffineSubspace(np.zeros(3), sp.csr_array(np.eye(3)[:, kept]))
         for kept in (np.setdiff1d(range(3), zero), free)
     )
     exposing = ((Constraint("psd", symmetric()), np.array(Z, float)),) * is_exposed
@@ -540,39 +549,43 @@ def test_a_face_needs_a_psd_vector_that_exposes_all_that_it_leaves_out():
 # Infeasibility
 
 
-def refuted(ledger, frame, lower, x=None, with_functions=False):
+def refuted(bounds, standard, lower, x=None, with_functions=False):
     """After a search for the least violation that ends with this bound."""
-    for violation in infeasibility_proof(ledger, frame, with_functions):
-        violation.ledger.lower = lower
-        violation.ledger.x = None if x is None else np.array(x, float)
-    return ledger.verdict(TOL).status == "infeasible"
+    for violation in infeasibility_proof(bounds, standard, with_functions):
+        violation.bounds.lower = lower
+        violation.bounds.x = None if x is None else np.array(x, float)
+    return bounds.verdict(TOL).status == "infeasible"
 
 
 def test_a_violation_must_be_clear_of_the_error_of_the_frame():
     model = at_least_one()
-    assert refuted(Ledger(model), whole(model), 1e-9)
-    assert not refuted(Ledger(model), whole(model, noise=1e-10), 1e-9)
-    assert not refuted(Ledger(model), Frame(model, Hull.whole(model), 1e-10), 1e-9)
+    assert refuted(BestBounds(model), whole(model), 1e-9)
+    assert not refuted(BestBounds(model), whole(model, noise=1e-10), 1e-9)
+    assert not refuted(
+        BestBounds(model), StandardForm(model, AffineSubspace.whole(model), 1e-10), 1e-9
+    )
 
 
 def test_a_model_with_a_point_is_not_infeasible():
-    ledger = Ledger(at_least_one())
-    offer(ledger, whole(ledger.model), [1])
-    assert not refuted(ledger, whole(ledger.model), 1)
+    bounds = BestBounds(at_least_one())
+    update(bounds, whole(bounds.model), [1])
+    assert not refuted(bounds, whole(bounds.model), 1)
 
 
 @pytest.mark.parametrize("is_folded", [False, True])
 def test_a_violation_of_values_must_show_in_the_model_as_written(is_folded):
     model = at_least_one()
     model.constraints[0] = replace(model.constraints[0], folded=1.0 * is_folded)
-    assert refuted(Ledger(model), whole(model), 1, [0.5, 0], not is_folded)
-    assert not refuted(Ledger(model), whole(model), 1, [2, 0], not is_folded)
+    assert refuted(BestBounds(model), whole(model), 1, [0.5, 0], not is_folded)
+    assert not refuted(BestBounds(model), whole(model), 1, [2, 0], not is_folded)
 
 
 def test_infeasible_names_the_assumptions_of_its_frame():
-    ledger = Ledger(model := at_least_one())
-    assert refuted(ledger, Frame(model, Hull.whole(model), premises=[Assumed("a face")]), 1)
-    assert ledger.verdict(TOL).assumptions == ("a face",)
+    bounds = BestBounds(model := at_least_one())
+    assert refuted(
+        bounds, StandardForm(model, AffineSubspace.whole(model), premises=[Assumed("a face")]), 1
+    )
+    assert bounds.verdict(TOL).assumptions == ("a face",)
 
 
 # Unboundedness
@@ -581,23 +594,23 @@ def test_infeasible_names_the_assumptions_of_its_frame():
 def offering(model, count, directions):
     """A search that offers each direction for the model's first `count` variables."""
 
-    def search(ledger):
-        frame = whole(ledger.model)
+    def search(bounds):
+        standard = whole(bounds.model)
         # A direction with one entry more also spends that much of the growth that was found.
-        for d in (d for d in directions if len(d) == count or ledger.model.width > model.width):
-            full = np.zeros(ledger.model.width)
+        for d in (d for d in directions if len(d) == count or bounds.model.width > model.width):
+            full = np.zeros(bounds.model.width)
             full[:count], full[model.width :] = d[:count], sum(d[count:])
-            ledger.offer(frame, frame.coordinates(full))
+            bounds.update(standard, standard.coordinates(full))
 
     return search
 
 
 def falls(model, x, *directions):
-    ledger = Ledger(model)
-    offer(ledger, whole(model), x)
-    for problem in unboundedness.unboundedness_proof(ledger):
-        offering(model, len(x), directions)(problem.ledger)
-    return ledger.verdict(TOL).status == "unbounded"
+    bounds = BestBounds(model)
+    update(bounds, whole(model), x)
+    for problem in unboundedness.unboundedness_proof(bounds):
+        offering(model, len(x), directions)(problem.bounds)
+    return bounds.verdict(TOL).status == "unbounded"
 
 
 def test_a_ray_needs_a_feasible_point_and_a_feasible_direction():
@@ -657,8 +670,8 @@ def test_growth_cannot_be_spent_backwards():
     model.objective -= value.inner(np.diag([0, 1]))
     growths = {model.cones[0].first: np.diag([1, -1e-8])}
     problem = next(unboundedness._has_ray(model, growths))
-    offering(model, 3, [[0, 0, 0, -0.5]])(problem.ledger)
-    assert not problem.ledger.upper < problem.threshold
+    offering(model, 3, [[0, 0, 0, -0.5]])(problem.bounds)
+    assert not problem.bounds.upper < problem.threshold
 
 
 @pytest.mark.parametrize(

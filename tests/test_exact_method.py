@@ -15,7 +15,7 @@ from test_functions import tightest
 import picosquad as pq
 from picosquad.cli import main
 from picosquad.errors import UnsupportedError
-from picosquad.exact import forms
+from picosquad.native import problems
 from picosquad.solving import methods, qics_backend
 from picosquad.verify import certify, verify
 
@@ -25,7 +25,7 @@ pytest.importorskip("qics")
 @pytest.fixture
 def handed(monkeypatch):
     """The forms that QICS is given."""
-    from picosquad.exact import call
+    from picosquad.native import call
 
     found, solve = [], call.solve
     monkeypatch.setattr(
@@ -87,7 +87,9 @@ OBJECTIVES = {
 def test_optimised_as_blocks_do(cone, form, front, random, is_complex, handed, monkeypatch):
     if form == "members":
         monkeypatch.setattr(qics_backend, "QUICK_SECONDS", 0)
-        monkeypatch.setattr(forms.Form, "seconds", property(lambda form: 0.01 + bool(form.members)))
+        monkeypatch.setattr(
+            problems.QicsProblem, "seconds", property(lambda form: 0.01 + bool(form.members))
+        )
     X = with_observables(front, random, 4, is_complex)
     front.optimise(*OBJECTIVES[cone](front, X, reference.state(random, 4, is_complex)))
     blocks, exact = (front.solve(method=method, bounds=True) for method in ("blocks", "exact"))

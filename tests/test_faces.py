@@ -8,7 +8,7 @@ import scipy.linalg
 import picosquad as pq
 from picosquad.interface.frontends import frontend_of
 from picosquad.linear.packing import pack
-from picosquad.model.hull import GIVEN_ALLOWANCE, Hull
+from picosquad.model.subspace import GIVEN_ALLOWANCE, AffineSubspace
 from picosquad.reductions.algebra import generated_by
 from picosquad.reductions.domains import Domains
 from picosquad.reductions.exposing import Exposure, face_near
@@ -31,7 +31,9 @@ def model_of(P):
 
 def geometry_of(P, solve=honest):
     model = model_of(P)
-    return examine(model, Hull.whole(model).with_equalities(model, GIVEN_ALLOWANCE), solve, [])
+    return examine(
+        model, AffineSubspace.whole(model).with_equalities(model, GIVEN_ALLOWANCE), solve, []
+    )
 
 
 def least_eigenvalue(model, x):
@@ -160,7 +162,9 @@ def test_a_guess_that_leans_towards_a_thin_direction_cuts_nothing_off(lean, room
     for i, j in (0, 0), (0, 1), (0, 2), (1, 2), (1, 3), (2, 3), (3, 3):
         observe(P, X, np.outer(e[i], e[j]), state)
     model = model_of(P)
-    domains = Domains(domains_of(model), model, Hull.whole(model).with_equalities(model, 0.1))
+    domains = Domains(
+        domains_of(model), model, AffineSubspace.whole(model).with_equalities(model, 0.1)
+    )
     Z, point = (
         np.append(pack(A, False), t)
         for A, t in [(projector(e[0] + lean * (e[1] + e[2])), 0), (state, 1)]

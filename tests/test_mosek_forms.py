@@ -15,7 +15,7 @@ from picosquad.linear.program import Program, Rows
 from picosquad.solvers import choice
 from picosquad.solvers.base import Request
 from picosquad.solvers.dispatch import run
-from picosquad.solvers.standard_form import dual_form, primal_form, standard_form
+from picosquad.solvers.equality_form import dual_form, equality_form, primal_form
 
 mosek = pytest.importorskip("mosek")
 adapter = pytest.importorskip("picosquad.solvers.mosek")
@@ -91,14 +91,14 @@ def test_the_form_with_fewer_rows_is_taken(random):
     X, P = picos.SymmetricVariable("X", 12), picos.Problem()
     P += [X.tr == 1, X >> 0]
     P.minimize = X | reference.state(random, 12)
-    form = standard_form(program_of(P))
+    form = equality_form(program_of(P))
     assert form.primal and len(form.b) <= 12
     assert form.outcome("infeasible") == "infeasible"
     Y, P = picos.HermitianVariable("Y", 4), picos.Problem()
     P += [Y.tr == 1, Y.partial_transpose(1) >> 0]
     P.minimize = pq.quantum_rel_entr(reference.state(random, 4, True), Y)
     program = program_of(P)
-    form = standard_form(program)
+    form = equality_form(program)
     assert not form.primal and len(form.b) == program.width < program.rows.size / 3
     assert form.outcome("infeasible") == "unbounded"
 

@@ -15,7 +15,7 @@ import picosquad as pq
 ROOT = Path(__file__).parents[1]
 # Each may import only from those before it.
 LAYERS = ["errors", "options", "linear", "quadrature", "representation", "formulations", "model",
-          "evidence", "solvers", "reductions", "exact", "repair", "cones", "functions",
+          "evidence", "solvers", "reductions", "native", "repair", "cones", "functions",
           "solving", "files", "adapters", "interface", "",
           "fusion", "cvxpy", "verify", "cli", "__main__"]  # fmt: skip
 # Where each library may be imported.

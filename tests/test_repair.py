@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import picosquad as pq
 from picosquad.linear.jordan import Cones
 from picosquad.linear.program import Rows
-from picosquad.repair import offers
+from picosquad.repair import candidates
 from picosquad.repair.weighted import Weighted
 
 
@@ -24,7 +24,7 @@ def test_sparse_and_dense_congruences_agree_on_several_cones_of_one_size(random,
 @pytest.mark.parametrize("form", [np.array, sp.csr_array])
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_numbers_that_are_not_finite_are_a_numerical_failure(form):
-    with pytest.raises(offers.NUMERICAL_FAILURE):
+    with pytest.raises(candidates.NUMERICAL_FAILURE):
         Weighted(form(np.array([[1.0, np.nan], [0, 1]])))
 
 
@@ -33,7 +33,7 @@ def test_a_programming_error_in_a_repair_comes_out(monkeypatch, error):
     def broken(*arguments):
         raise error("a bug")
 
-    monkeypatch.setattr(offers, "stepped_in", broken)
+    monkeypatch.setattr(candidates, "restored", broken)
     X, P = picos.SymmetricVariable("X", 2), picos.Problem()
     P += X.tr == 1
     P.maximize = pq.quantum_entr(X) + X[0, 1]

@@ -13,13 +13,13 @@ import picosquad as pq
 from picosquad.cones.entrywise import Tangents
 from picosquad.cones.squares import Squares
 from picosquad.evidence.lagrangian import Multipliers
-from picosquad.evidence.rules import Rule
+from picosquad.evidence.rules import RationalFunction
 from picosquad.quadrature.approximant import gaussian
 from picosquad.quadrature.function import LOG
 from picosquad.reductions import faces, pipeline, symmetry
 from picosquad.reductions.faces import Geometry
 from picosquad.reductions.probe import Probe
-from picosquad.repair.offers import Repairs
+from picosquad.repair.candidates import Repairs
 from picosquad.solvers.base import Solution
 from picosquad.solving import point_cuts, rule_fitting, runner
 from picosquad.solving.block_backend import BlockBackend
@@ -96,12 +96,12 @@ def wrong_scales(patch, random):
 
 def forged_repairs(patch, random):
     """Points a little outside, with multipliers and cuts that are a little too good."""
-    honest = Repairs.offers
+    honest = Repairs.candidates
 
     def nudged(array):
         return array * (1 + 10.0 ** random.integers(-9, 0) * random.standard_normal(array.shape))
 
-    def offers(*arguments):
+    def candidates(*arguments):
         for point, found in honest(*arguments):
             cuts = [
                 Squares(cut.rule, nudged(cut.Z))
@@ -112,16 +112,16 @@ def forged_repairs(patch, random):
             yield replace(point, u=nudged(point.u)), Multipliers(nudged(found.z), cuts)
             yield point, Multipliers(-found.z, found.cuts)
 
-    patch.setattr(Repairs, "offers", offers)
+    patch.setattr(Repairs, "candidates", candidates)
 
 
 def false_faces(patch, random):
     """A true face, or the whole set, is cut through its middle."""
     honest = pipeline.examine
 
-    def examine(model, hull, *others):
-        found = honest(model, hull, *others)
-        face = found.face or hull
+    def examine(model, subspace, *others):
+        found = honest(model, subspace, *others)
+        face = found.face or subspace
         if face.dimension == 0 or random.random() < 0.3:
             return found
         origin = face.origin if found.interior is None else found.interior[: len(face.origin)]
@@ -135,7 +135,7 @@ def false_supports(patch, random):
 
     def support(probe, matrix):
         Q, kernel, residual = honest(probe, matrix)
-        if matrix.is_constant or not probe.hull.solves_equalities or Q.shape[1] < 2:
+        if matrix.is_constant or not probe.subspace.solves_equalities or Q.shape[1] < 2:
             return Q, kernel, residual
         return Q[:, 1:], np.hstack([kernel, Q[:, :1]]), residual
 
@@ -150,7 +150,7 @@ def false_symmetries(patch, random):
 
 def false_fixed_arguments(patch, random):
     def fixed(probe, matrix):
-        return matrix.at(probe.hull.points(probe.model.width).constant), 0.0
+        return matrix.at(probe.subspace.points(probe.model.width).constant), 0.0
 
     patch.setattr(Probe, "fixed", fixed)
 
@@ -209,7 +209,7 @@ def test_a_false_reduction_is_noticed_and_left_behind(monkeypatch, random, sabot
 
 @pytest.mark.parametrize(("side", "falls_short"), [("upper", False), (None, True), ("lower", True)])
 def test_a_rule_is_measured_against_its_function(side, falls_short):
-    rule = Rule.of(gaussian(LOG, 4, 0, side))
+    rule = RationalFunction.of(gaussian(LOG, 4, 0, side))
     assert (not sum(rule.shortfall(LOG)) < 1e-12) == falls_short
 
 
@@ -217,6 +217,6 @@ def test_a_dip_between_the_samples_is_found():
     """The Radau rule touches the logarithm at its centre, which is put between two samples."""
     r = gaussian(LOG, 1, 0, "upper")
     t, s, w = (np.array(part) for part in (r.rule.t, r.rule.s, r.rule.w))
-    rule = Rule(t, s, w * np.exp(-0.1), 1.0, 0.1 + np.expm1(-0.1) - 1e-4, 1.0)
+    rule = RationalFunction(t, s, w * np.exp(-0.1), 1.0, 0.1 + np.expm1(-0.1) - 1e-4, 1.0)
     below, above = rule.shortfall(LOG)
     assert below + above * np.exp(0.1) == pytest.approx(1e-4, rel=1e-2)

@@ -20,10 +20,10 @@ from picosquad.linear.affine import Affine
 from picosquad.linear.program import Program, Rows
 from picosquad.solvers.base import Request
 from picosquad.solvers.dispatch import run
+from picosquad.solvers.equality_form import dual_form, equality_form
 from picosquad.solvers.interrupts import watched
 from picosquad.solvers.quiet import muted
 from picosquad.solvers.scs import solve as solve_by_scs
-from picosquad.solvers.standard_form import dual_form, standard_form
 
 C = np.array([[2, 1, 0.3], [1, 3, -1], [0.3, -1, 1]])
 
@@ -181,7 +181,7 @@ def test_ctrl_c_while_scs_sets_up():
 def test_moseks_parameters(mosek, kind):
     from picosquad.solvers import mosek as adapter
 
-    data, ints = standard_form(disc(kind)), mosek.iparam
+    data, ints = equality_form(disc(kind)), mosek.iparam
     settings = {"MSK_IPAR_LOG": False, "MSK_IPAR_INTPNT_SOLVE_FORM": mosek.solveform.dual}
     with adapter.build_task(data) as task:
         adapter.configure(task, data, Request(1e-10, settings=settings, retry=True))

@@ -2,9 +2,9 @@
 
 from .certificate import Certificate
 from .certifying.certify import certify
+from .errata import refute_slips
 from .findings import Check
 from .report import Report
-from .slips import refute_slips
 from .verifier import verify
 
 __all__ = ["Certificate", "Check", "Report", "certify", "refute_slips", "verify"]

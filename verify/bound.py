@@ -25,7 +25,7 @@ from .enclosures import Polynomial, enclosure, precision, rational, size
 from .findings import Check, Curve, Refuted, Status, Step
 
 # Rounding the nodes and weights may put a one-sided rule this far on the wrong side.
-ROUNDING = 1e-12
+RULE_ROUNDING = 1e-12
 # Where a rule that the user fixed is examined, as it was chosen for no spectrum.
 USUAL_RATIOS = (1e-2, 1e2)
 
@@ -60,7 +60,7 @@ def prove_bound(r: Approximant) -> Check:
         claim = Step("", f"{sign[r.side]}|r - g| \\leq {most}{factor} \\text{{ for }} {span}")
         _require_promise(promise, error)
         # Each square root doubles what evaluating r in floating point loses.
-        rounding = ROUNDING * (1 + np.abs(r(x))) + 2**r.k * 1e-15
+        rounding = RULE_ROUNDING * (1 + np.abs(r(x))) + 2**r.k * 1e-15
         if is_paper_rule and (np.abs(r.error(x)) > papers + rounding).any():
             worst = x[np.argmax(np.abs(r.error(x)) - papers)]
             raise Refuted(f"The paper's bound is broken at x = {worst:.6g}.")
@@ -87,7 +87,7 @@ def _sampled(r: Approximant, x: Array, steps: list[Step]) -> float:
     if r.side:
         wide = np.geomspace(1e-9, 1e9, 400)
         wrong = (1 if r.side == "lower" else -1) * r.error(wide) / (1 + np.abs(r(wide)))
-        if wrong.max() > 100 * ROUNDING:
+        if wrong.max() > 100 * RULE_ROUNDING:
             raise Refuted(f"The rule is on the wrong side at x = {wide[wrong.argmax()]:.6g}.")
         steps.append(Step("The sign was sampled at 400 points from 1e-9 to 1e9."))
     steps.append(
@@ -106,7 +106,7 @@ def _proved(r: Approximant, low: float, high: float, steps: list[Step]) -> float
     steps.append(Step(f"{text}; the error is enclosed at these by interval arithmetic."))
     if r.side:
         # The offset is a float too, and may be far larger than the slope.
-        allowance = ROUNDING + 1e-15 * abs(float(r.offset / r.slope))
+        allowance = RULE_ROUNDING + 1e-15 * abs(float(r.offset / r.slope))
         wrong = error.wrong_side(r.side, allowance) * 2**r.k
         text = "It is monotone beyond them, and rounding leaves it on the wrong side by at most"
         steps.append(Step(text, notation.number(1.05 * wrong)))

@@ -28,8 +28,8 @@ ONLY_THE_BOUND = (
 def read_again(subject: Any) -> tuple[Any, bool]:
     """Returns the `model` field for the user's exact numbers, and whether it is maximised."""
     stated = Stated.of(subject, 0.0)
-    require_bounded(stated.straight.model, 0.0, math.inf)
-    return stated.document(), stated.straight.model.maximise
+    require_bounded(stated.convexified.model, 0.0, math.inf)
+    return stated.document(), stated.convexified.model.maximise
 
 
 def difference(document: Any, model: Any, maximise: bool) -> str | None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from picosquad.evidence.ledger import Tolerance
+from picosquad.evidence.best_bounds import Tolerance
 from picosquad.evidence.values import value_near
 from picosquad.functions.base import Use
 from picosquad.linear.affine import Affine, Array, largest

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from ..evidence.ledger import Status
+from ..evidence.best_bounds import Status
 from ..functions.base import Use
 from ..functions.statements import Statement
 from ..linear.affine import Affine, Array
 from ..linear.program import Program
 from ..model.assembly import Assembler, Assembly
-from ..model.bends import straightened
 from ..model.model import Model
 from ..model.plan import represent, written_plan
+from ..model.transforms import convexify
 from ..options import Options
 from ..reductions.pipeline import Reduced, as_written
 from ..reductions.record import Reduction
@@ -54,9 +54,9 @@ def sketch(constant: Array) -> str:
 
 def assemble(statement: Statement) -> tuple[Reduced, Assembly]:
     """The program's first variables are those that the model had before any function."""
-    reduced = as_written(straightened(statement.model).model)
+    reduced = as_written(convexify(statement.model).model)
     plans = [written_plan(cone) for cone in reduced.model.cones]
-    return reduced, Assembler(reduced.model, reduced.hull).assemble(plans)
+    return reduced, Assembler(reduced.model, reduced.subspace).assemble(plans)
 
 
 def assembled(statement: Statement) -> Emitted:
@@ -65,7 +65,7 @@ def assembled(statement: Statement) -> Emitted:
     return Emitted(statement.uses, reduced.model, assembly, holder, assembly.program, reduced.log)
 
 
-def require_room(use: Use) -> None:
+def require_memory(use: Use) -> None:
     """Refuses options that cannot be met, without building any block."""
     if use.options == Options():
         return

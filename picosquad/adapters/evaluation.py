@@ -14,7 +14,7 @@ from ..linear.affine import Array, largest
 from ..linear.hermitian import adjoint
 
 # The share of a number that one evaluation may lose to rounding.
-ROUNDING = 1e-13
+EVALUATION_ERROR = 1e-13
 #: The value of what a front end cannot evaluate.
 UNKNOWN = np.full((1, 1), np.nan)
 
@@ -68,12 +68,12 @@ class Evaluation(Protocol):
 
 def surplus(larger: Any, smaller: Any) -> Array:
     """Returns larger − smaller, entry by entry, with the benefit of their rounding."""
-    return np.ravel(np.real(larger - smaller) + ROUNDING * _size(larger, smaller))
+    return np.ravel(np.real(larger - smaller) + EVALUATION_ERROR * _size(larger, smaller))
 
 
 def closeness(left: Any, right: Any) -> Array:
     """Returns −|left − right|, likewise."""
-    return np.ravel(ROUNDING * _size(left, right) - np.abs(left - right))
+    return np.ravel(EVALUATION_ERROR * _size(left, right) - np.abs(left - right))
 
 
 def least_eigenvalue(larger: Array, smaller: Array | float = 0.0) -> Array:
@@ -82,7 +82,9 @@ def least_eigenvalue(larger: Array, smaller: Array | float = 0.0) -> Array:
     if not np.isfinite(difference).all():
         return UNKNOWN.ravel()
     least = np.linalg.eigvalsh((difference + adjoint(difference)) / 2)[..., 0]
-    return np.ravel(least + ROUNDING * difference.shape[-1] * largest(_size(larger, smaller)))
+    return np.ravel(
+        least + EVALUATION_ERROR * difference.shape[-1] * largest(_size(larger, smaller))
+    )
 
 
 def exponential_surplus(x: Array, y: Array, z: Array) -> Array:

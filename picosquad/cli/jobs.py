@@ -63,8 +63,8 @@ def each_finished(
             pending: dict[Any, Input] = {}
             while waiting or pending:
                 # A result stays on its worker until fetched, so no task may queue behind it.
-                room = max(1, sum(client.nthreads().values())) - len(pending)
-                for _ in range(min(room, len(waiting))):
+                free_bytes = max(1, sum(client.nthreads().values())) - len(pending)
+                for _ in range(min(free_bytes, len(waiting))):
                     item = waiting.pop()
                     pending[client.submit(function, item, pure=False)] = item
                 future = first_finished(list(pending))

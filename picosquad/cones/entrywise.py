@@ -8,11 +8,9 @@ from functools import lru_cache, partial
 import numpy as np
 import scipy.sparse as sp
 
-from ..evidence.frame import ROUNDING
-from ..evidence.rules import Rule
+from ..evidence.rules import RationalFunction
+from ..evidence.standard_form import ROUNDING
 from ..evidence.unboundedness import LEAST_CHANGE
-from ..exact import structure
-from ..exact.translation import NEAR_LOG, Translation
 from ..linear.affine import Affine, Array, Sparse, largest, scaled_rows
 from ..linear.hermitian import LEAST_EIGENVALUE
 from ..linear.program import Rows
@@ -21,6 +19,8 @@ from ..model.model import Model
 from ..model.plan import Blocks, Plan, perspective_blocks
 from ..model.spaces import Space, Vectors
 from ..model.spectral import Spectrum
+from ..native import structure
+from ..native.translation import NEAR_LOG, Translation
 from ..quadrature.function import Monotone
 from ..reductions.arguments import require_support, vanishing
 from ..reductions.probe import Probe
@@ -81,7 +81,7 @@ class Entrywise(Cone):
 
     # What only the search uses.
 
-    def tangent(self, top: Array, bottom: Array, rule: Rule | None) -> Cut:
+    def tangent(self, top: Array, bottom: Array, rule: RationalFunction | None) -> Cut:
         ratio = (np.abs(top) + 1e-300) / (np.abs(bottom) + 1e-300)
         return Tangents(np.clip(ratio, *np.exp(LOG_RATIOS[[0, -1]])))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..evidence.frame import ROUNDING
+from ..evidence.standard_form import ROUNDING
 from ..evidence.unboundedness import CLEAR
 from ..linear.affine import Affine, Array, largest
 from ..linear.enclosure import Ball
@@ -130,14 +130,14 @@ class TracedCone(HermitianCone):
             below, weight = _under(component, K)
             top = component.affine_block(self.top, probe.noise_in(self.top))
             bottom = below.affine_block(self.bottom, probe.noise_in(self.bottom))
-            piece = replace(self, top=top, bottom=bottom, weight=weight)
+            group = replace(self, top=top, bottom=bottom, weight=weight)
             if self.weight is None:
-                piece = replace(piece, share=self.share * component.copies)
-                total += component.copies * model.value_of(piece)
+                group = replace(group, share=self.share * component.copies)
+                total += component.copies * model.value_of(group)
             else:
                 gram = self._gram_on(component)
                 is_kept = self._are_kept(probe, np.array([largest(gram)]))
-                total += model.value_of(replace(piece, weight=square_root_factor(is_kept * gram)))
+                total += model.value_of(replace(group, weight=square_root_factor(is_kept * gram)))
         return total
 
     def _diagonal_part(

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..evidence.unboundedness import LEAST_CHANGE
-from ..exact.translation import Translation
 from ..linear.affine import Affine, Array
 from ..linear.hermitian import adjoint, recomposed
 from ..linear.jordan import matrices
@@ -16,6 +15,7 @@ from ..model.model import Model
 from ..model.plan import Blocks, Plan, perspective_blocks
 from ..model.spaces import Matrices, Space
 from ..model.spectral import Spectrum, pencil_spectrum
+from ..native.translation import Translation
 from ..reductions.arguments import claim_support, note_support, require_support
 from ..reductions.blocks import by_order, common_blocks, diagonal_embedding, diagonal_entries
 from ..reductions.probe import Probe

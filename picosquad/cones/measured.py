@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..evidence.rules import Rule
-from ..exact.translation import Translation
+from ..evidence.rules import RationalFunction
 from ..formulations.measured import measured
 from ..linear.affine import Affine, Array, largest
 from ..linear.hermitian import adjoint, definite_eigenpairs, recomposed
@@ -16,6 +15,7 @@ from ..model.cone import Cut, Hessian, Slopes
 from ..model.measurement import LogHessian, exp_slopes, measured_spectrum
 from ..model.plan import Blocks, Plan
 from ..model.spectral import Spectrum
+from ..native.translation import Translation
 from .entrywise import LONGEST_STEP
 from .hermitian import TracedCone
 
@@ -46,7 +46,7 @@ class Measured(TracedCone):
 
     # What only the search uses.
 
-    def tangent(self, top: Array, bottom: Array, rule: Rule | None) -> Cut:
+    def tangent(self, top: Array, bottom: Array, rule: RationalFunction | None) -> Cut:
         found = measured_spectrum(*map(_raised, self.unpacked(top, bottom)))
         assert found.vectors is not None
         return Measurement(np.log(found.bottom / found.top), found.vectors)

@@ -10,11 +10,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..exact import structure
-from ..exact.translation import LIFT, Translation
 from ..formulations.perspective import KRONECKER_LIFT
 from ..formulations.split import split
-from ..linear.affine import ROUNDING, Affine, Array, largest
+from ..linear.affine import NEGLIGIBLE, Affine, Array, largest
 from ..linear.enclosure import Ball
 from ..linear.hermitian import adjoint, psd_eigenpairs, recomposed
 from ..linear.program import Rows
@@ -22,6 +20,8 @@ from ..model.cone import Invariance
 from ..model.model import Model
 from ..model.plan import Blocks, Plan, perspective_blocks
 from ..model.spectral import Spectrum, quasi_spectrum
+from ..native import structure
+from ..native.translation import LIFT, Translation
 from ..reductions.algebra import BLOCK_THRESHOLD
 from ..reductions.arguments import claim_support, note_support, require_domains, require_support
 from ..reductions.probe import Probe, support_of
@@ -71,7 +71,7 @@ class Quasi(TracedCone, SquaresCone):
         K = self.weight
         if K is None or self.g.slope_at_infinity or not K.size:
             return False
-        return largest(K @ adjoint(K) - np.eye(len(K))) <= ROUNDING
+        return largest(K @ adjoint(K) - np.eye(len(K))) <= NEGLIGIBLE
 
     def invariance(self) -> Invariance | None:
         if self.is_embedded:

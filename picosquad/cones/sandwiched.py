@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..evidence.rules import Rule
-from ..exact.translation import Translation, definite
+from ..evidence.rules import RationalFunction
 from ..linear.affine import Affine, Array, largest
 from ..linear.budget import spend
 from ..linear.hermitian import adjoint, definite_eigenpairs
@@ -14,6 +13,7 @@ from ..model.cone import Cut, Hessian, Slopes
 from ..model.plan import Blocks, Plan, without_blocks
 from ..model.sandwich import sandwiched_slopes, sandwiched_spectrum
 from ..model.spectral import Spectrum
+from ..native.translation import Translation, definite
 from .hermitian import TracedCone
 
 # The length of the step in a difference quotient, beside the point.
@@ -48,7 +48,7 @@ class Sandwiched(TracedCone):
 
     # What only the search uses.
 
-    def tangent(self, top: Array, bottom: Array, rule: Rule | None) -> Cut:
+    def tangent(self, top: Array, bottom: Array, rule: RationalFunction | None) -> Cut:
         return Plane(*map(definite_eigenpairs, self.unpacked(top, bottom)))
 
     def hessian(self, top: Array, bottom: Array, cut: Plane) -> Hessian:

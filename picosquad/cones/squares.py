@@ -15,7 +15,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..evidence.rules import Rule
+from ..evidence.rules import RationalFunction
 from ..linear.affine import Array, Sparse
 from ..linear.budget import spend
 from ..linear.hermitian import adjoint, definite_eigenpairs, recomposed
@@ -33,7 +33,7 @@ Sides = dict[str, tuple[Array, Array]]
 
 @dataclass(frozen=True, eq=False)
 class Squares(Cut):
-    rule: Rule
+    rule: RationalFunction
     #: One for each node.
     Z: Array
 
@@ -80,7 +80,7 @@ class SquaresCone(HermitianCone):
     def hessian(self, top: Array, bottom: Array, cut: Squares) -> "SquaresHessian":
         return PencilHessian(self, top, bottom, cut)
 
-    def tangent(self, top: Array, bottom: Array, rule: Rule | None) -> Cut:
+    def tangent(self, top: Array, bottom: Array, rule: RationalFunction | None) -> Cut:
         """Returns the rule's tangent plane, which is one step from Z = 0 by the point itself."""
         assert rule is not None
         blank = Squares(rule, np.zeros((len(rule.t), *self.weight_matrix.shape)))
@@ -91,7 +91,7 @@ class SquaresCone(HermitianCone):
         if not part.plan.is_compact:
             return None
         assert part.plan.approximant is not None
-        rule, found = Rule.of(part.plan.approximant), {}
+        rule, found = RationalFunction.of(part.plan.approximant), {}
         height, breadth = self.weight_matrix.shape
         for block, rows in part.fragment.program.sections():
             if block.name.startswith("node"):

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import xlogy
 
-from ..exact.translation import Translation, definite
-from ..linear.affine import ROUNDING, Affine, Array, largest
+from ..linear.affine import NEGLIGIBLE, Affine, Array, largest
 from ..linear.hermitian import psd_eigenpairs, recomposed, square_root_factor
 from ..model.model import Model
 from ..model.plan import Blocks, Plan, perspective_blocks
 from ..model.spectral import Spectrum, pencil_spectrum
+from ..native.translation import Translation, definite
 from ..reductions.probe import Probe
 from .hermitian import TracedCone
 from .squares import SquaresCone
@@ -37,7 +37,7 @@ class Trace(TracedCone, SquaresCone):
             return super().simplified(probe, model)
         gram = self.gram("X").mid
         scale = float(gram[0, 0].real)
-        if largest(gram - scale * np.eye(len(gram))) <= ROUNDING * scale:
+        if largest(gram - scale * np.eye(len(gram))) <= NEGLIGIBLE * scale:
             return scale * model.value_of(replace(self, weight=None, share=scale * self.share))
         is_real = not (self.top.is_complex or self.bottom.is_complex)
         L = square_root_factor(gram.real if is_real else gram)

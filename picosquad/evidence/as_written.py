@@ -7,9 +7,9 @@ import numpy as np
 
 from ..linear.affine import Array, largest
 from ..linear.program import sections
-from ..model.hull import Hull
 from ..model.model import Model
-from .frame import ROUNDING, Frame
+from ..model.subspace import AffineSubspace
+from .standard_form import ROUNDING, StandardForm
 from .values import value_near
 
 # Undoing the reductions may cost this many times the relative error that their hull records.
@@ -25,7 +25,7 @@ class Remeasured:
     x: Array
     objective: float
     #: What rounding, and all that reductions took for rounding, is worth at this point.
-    doubt: float
+    error_bound: float
     #: The constraint that is furthest from holding, if it misses by more than rounding, and by
     #: what share of its terms.
     broken: str
@@ -37,75 +37,88 @@ class Remeasured:
 
 class AsWritten:
     def __init__(self, model: Model) -> None:
-        self.frame = Frame(model, Hull.whole(model))
+        self.standard = StandardForm(model, AffineSubspace.whole(model))
 
-    def remeasure(self, reduced: Frame, u: Array, z: Array) -> Remeasured:
+    def remeasure(self, reduced: StandardForm, u: Array, z: Array) -> Remeasured:
         """A constraint that seems broken is given the benefit of the hull's error, at its price."""
         found = self._measured(reduced, u, z, 0.0)
         return (
-            self._measured(reduced, u, z, UNDOING * reduced.hull.noise) if found.broken else found
+            self._measured(reduced, u, z, UNDOING * reduced.subspace.noise)
+            if found.broken
+            else found
         )
 
-    def _measured(self, reduced: Frame, u: Array, z: Array, hull_error: float) -> Remeasured:
-        frame, cones, width = self.frame, self.frame.cones, self.frame.model.width
+    def _measured(
+        self, reduced: StandardForm, u: Array, z: Array, subspace_error: float
+    ) -> Remeasured:
+        standard, cones, width = self.standard, self.standard.cones, self.standard.model.width
         x, sizes = reduced.variables(u)[:width], reduced.shared_sizes(u)[:width]
-        if hull_error:
+        if subspace_error:
             # A face is fitted to all the variables that it ties at once.
             is_tied = reduced.is_tied[:width]
             sizes[is_tied] = largest(sizes[is_tied])
         # A residual is the largest entry that was left out, and a few of those may add up.
-        doubts, precision = np.zeros(width), ROUNDING + 4 * reduced.neglected
-        blurs = hull_error * frame.row_sizes(sizes)
+        error_bounds, precision = np.zeros(width), ROUNDING + 4 * reduced.neglected
+        argument_errors = subspace_error * standard.row_sizes(sizes)
         # The entries of a vector have the rounding of their terms, though reductions fixed them.
-        rounded = np.maximum(blurs, ROUNDING * frame.row_sizes(sizes))
-        for piece in frame.pieces:
-            each = piece.blurs(rounded if piece.cone.is_separable else blurs, 0.0)
-            value = value_near(piece.cone, x, precision, each)
-            if not np.isfinite(value.doubt).all():
+        rounded = np.maximum(argument_errors, ROUNDING * standard.row_sizes(sizes))
+        for group in standard.groups:
+            each = group.argument_errors(
+                rounded if group.cone.is_separable else argument_errors, 0.0
+            )
+            value = value_near(group.cone, x, precision, each)
+            if not np.isfinite(value.error_bound).all():
                 # Only rounding can make the value lower than it is measured. What reductions left
                 # out matters if it makes it higher, which by concavity is at most linear.
-                value = value_near(piece.cone, x, ROUNDING, each)
-                value = replace(value, doubt=value.doubt * precision / ROUNDING)
-            x[piece.columns], doubts[piece.columns] = value.exact, value.doubt
-            sizes[piece.columns] = value.size
+                value = value_near(group.cone, x, ROUNDING, each)
+                value = replace(value, error_bound=value.error_bound * precision / ROUNDING)
+            x[group.columns], error_bounds[group.columns] = value.exact, value.error_bound
+            sizes[group.columns] = value.size
         if not np.isfinite(x).all():
             return Remeasured(x, math.inf, math.inf, "a function's domain", False, math.inf)
-        doubts = np.nan_to_num(doubts, nan=HUGE, posinf=HUGE, neginf=-HUGE)
-        rows, terms = frame.rows(x + doubts), frame.magnitudes @ sizes + frame.constant_sizes
+        error_bounds = np.nan_to_num(error_bounds, nan=HUGE, posinf=HUGE, neginf=-HUGE)
+        rows, terms = (
+            standard.rows(x + error_bounds),
+            standard.magnitudes @ sizes + standard.constant_sizes,
+        )
         # Each row and column of a matrix is held to the size of its own terms.
         scaled = cones.congruent(cones.diagonal_scale(np.maximum(terms, 1 / HUGE)), rows)
         shares = np.append(np.where(cones.is_zero, np.abs(scaled), -cones.least(scaled)), 0)
         worst, broken = int(shares.argmax()), ""
-        if shares[worst] > UNDOING * reduced.hull.noise:
-            kind = next(kind for kind, span in sections(frame.kinds) if worst < span.stop)
+        if shares[worst] > UNDOING * reduced.subspace.noise:
+            kind = next(kind for kind, span in sections(standard.kinds) if worst < span.stop)
             broken = kind.name or "an unnamed constraint"
-        own = frame.gathered(reduced.lifted(z))
-        at_stake = np.abs(frame.cost) @ sizes + cones.norms(own) @ (
+        own = standard.gathered(reduced.lifted(z))
+        at_stake = np.abs(standard.cost) @ sizes + cones.norms(own) @ (
             cones.norms(terms) * cones.is_first
         )
         return Remeasured(
             x=x,
-            objective=float(frame.cost @ x + frame.offset),
-            doubt=float(np.abs(frame.prices(own)) @ np.abs(doubts) + precision * at_stake),
+            objective=float(standard.cost @ x + standard.offset),
+            error_bound=float(
+                np.abs(standard.cone_duals(own)) @ np.abs(error_bounds) + precision * at_stake
+            ),
             broken=broken,
             is_equality=bool(broken and cones.is_zero[worst]),
             violation=float(shares[worst]),
-            gain=0.0 if broken else self._gain(x, shares[:-1], frame.prices(own)),
+            gain=0.0 if broken else self._gain(x, shares[:-1], standard.cone_duals(own)),
         )
 
-    def _gain(self, x: Array, shares: Array, prices: Array) -> float:
+    def _gain(self, x: Array, shares: Array, cone_duals: Array) -> float:
         """Returns what the values lose if their arguments move by as much as a row is broken.
 
         A multiplier shows that only if it is right, and it may not be where a function is steep.
         """
-        frame, total = self.frame, 0.0
-        is_linear = ~frame.cones.is_zero & ~frame.on_values
-        is_linear[frame.constraint_rows :] = False
+        standard, total = self.standard, 0.0
+        is_linear = ~standard.cones.is_zero & ~standard.on_values
+        is_linear[standard.constraint_rows :] = False
         if (share := shares[is_linear].max(initial=0)) <= 0:
             return 0.0
-        blurs = (share + ROUNDING) * SIDES * frame.row_sizes(np.abs(x))
-        for piece in frame.pieces:
-            price = np.abs(prices[piece.columns])
-            doubt = value_near(piece.cone, x, ROUNDING, piece.blurs(blurs, 0.0)).doubt
-            total += price[price > 0] @ np.abs(doubt[price > 0])
+        argument_errors = (share + ROUNDING) * SIDES * standard.row_sizes(np.abs(x))
+        for group in standard.groups:
+            cone_dual = np.abs(cone_duals[group.columns])
+            error_bound = value_near(
+                group.cone, x, ROUNDING, group.argument_errors(argument_errors, 0.0)
+            ).error_bound
+            total += cone_dual[cone_dual > 0] @ np.abs(error_bound[cone_dual > 0])
         return float(np.nan_to_num(total, nan=math.inf, posinf=math.inf))

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..model.hull import Hull
-from .ledger import Ledger
+from ..model.subspace import AffineSubspace
+from .best_bounds import BestBounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,11 +13,11 @@ class Auxiliary:
     A proof is a generator. It yields such a problem, and reads its bounds once it is resumed.
     """
 
-    ledger: Ledger
+    bounds: BestBounds
     threshold: float
     #: The affine set in which to solve it as it stands. If None, it may be reduced first.
-    hull: Hull | None = None
+    subspace: AffineSubspace | None = None
 
     @property
     def is_decided(self) -> bool:
-        return self.ledger.upper < self.threshold or self.ledger.lower > self.threshold
+        return self.bounds.upper < self.threshold or self.bounds.lower > self.threshold

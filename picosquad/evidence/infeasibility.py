@@ -14,11 +14,11 @@ import scipy.sparse as sp
 from ..linear.affine import Affine, Sparse, identity, largest
 from ..linear.packing import unpacked
 from ..linear.program import Rows, sections
-from ..model.hull import Hull
 from ..model.model import Model
+from ..model.subspace import AffineSubspace
 from .auxiliary import Auxiliary
-from .frame import Frame
-from .ledger import Ledger
+from .best_bounds import BestBounds
+from .standard_form import StandardForm
 
 # A violation counts if it is this many times the error of the frame's own data.
 CLEAR = 100
@@ -26,60 +26,64 @@ CLEAR = 100
 DEEPEST = 1e-2
 
 
-def infeasibility_proof(ledger: Ledger, frame: Frame, with_functions: bool) -> Iterator[Auxiliary]:
+def infeasibility_proof(
+    bounds: BestBounds, standard: StandardForm, with_functions: bool
+) -> Iterator[Auxiliary]:
     """Yields the problem of least violation, and marks the model infeasible if that is positive.
 
     Without functions, the linear constraints and the domains get the slack. With them, the
     constraints on their values do.
     """
-    model, hull, _ = least_violation(frame, with_functions)
-    violation = Ledger(model, is_reduced=False)
-    clear = CLEAR * (frame.hull.noise + frame.neglected)
-    yield Auxiliary(violation, clear, hull)
-    is_refuted = violation.lower > clear and not ledger.has_point
+    model, subspace, _ = least_violation(standard, with_functions)
+    violation = BestBounds(model, is_reduced=False)
+    clear = CLEAR * (standard.subspace.noise + standard.neglected)
+    yield Auxiliary(violation, clear, subspace)
+    is_violated = violation.lower > clear and not bounds.has_point
     # A steep function can turn the hull's own error into what looks like a violation.
-    has_values = with_functions or any(constraint.folded for constraint in frame.constraints)
-    if is_refuted and (
-        not has_values or violation.x is None or ledger.is_broken_at(frame, violation.x)
+    has_values = with_functions or any(constraint.folded for constraint in standard.constraints)
+    if is_violated and (
+        not has_values or violation.x is None or bounds.is_broken_at(standard, violation.x)
     ):
-        ledger.mark_infeasible(frame)
-    elif violation.spent and clear <= violation.upper < math.inf:
+        bounds.mark_infeasible(standard)
+    elif violation.exhausted and clear <= violation.upper < math.inf:
         # It holds neither a point nor multipliers that pass, whichever solver is asked.
-        ledger.spent.add(frame)
+        bounds.exhausted.add(standard)
 
 
-def least_violation(frame: Frame, with_functions: bool) -> tuple[Model, Hull, Sparse]:
+def least_violation(
+    standard: StandardForm, with_functions: bool
+) -> tuple[Model, AffineSubspace, Sparse]:
     """With the map from the multipliers of its frame to those of this one."""
-    model = Model(frame.model.width, cones=list(frame.model.cones) if with_functions else [])
+    model = Model(standard.model.width, cones=list(standard.model.cones) if with_functions else [])
     tau = model.objective = model.variable(1)
     model.require("nonneg", tau + Affine.of(DEEPEST), "a floor")
-    loosened = frame.on_values if with_functions else ~frame.on_values
-    sizes = frame.data_sizes
-    anywhere = frame.row_sizes(np.full(frame.model.width, largest(frame.constant) or 1.0))
-    slack = loosened * frame.cones.identity * np.where(sizes > 0, sizes, anywhere)
-    each_row = identity(frame.cones.length)
-    origins = [sp.csr_array((1, frame.cones.length))]
-    for kind, span in sections(frame.kinds):
+    loosened = standard.on_values if with_functions else ~standard.on_values
+    sizes = standard.data_sizes
+    anywhere = standard.row_sizes(np.full(standard.model.width, largest(standard.constant) or 1.0))
+    slack = loosened * standard.cones.identity * np.where(sizes > 0, sizes, anywhere)
+    each_row = identity(standard.cones.length)
+    origins = [sp.csr_array((1, standard.cones.length))]
+    for kind, span in sections(standard.kinds):
         rows = np.r_[span]
-        if with_functions and span.start >= frame.constraint_rows:
+        if with_functions and span.start >= standard.constraint_rows:
             origins.append(each_row[span.start :])
             break
         if not with_functions:
             rows = rows[loosened[rows]]
-        given = Affine((len(rows), 1), frame.linear[rows], frame.constant[rows])
-        room = tau.mapped(sp.csr_array(slack[rows, None]))
+        given = Affine((len(rows), 1), standard.linear[rows], standard.constant[rows])
+        relaxation = tau.mapped(sp.csr_array(slack[rows, None]))
         if kind.kind == "zero" and not with_functions:
-            model.require("nonneg", room - given, kind.name)
-            model.require("nonneg", room + given, kind.name)
+            model.require("nonneg", relaxation - given, kind.name)
+            model.require("nonneg", relaxation + given, kind.name)
             origins += [-each_row[rows], each_row[rows]]
         elif len(rows):
-            _require(model, kind, given + room)
+            _require(model, kind, given + relaxation)
             origins.append(each_row[rows])
-    hull = frame.hull
-    basis = sp.block_diag([frame.points.linear, np.ones((1, 1))], format="csr")
-    origin = np.append(frame.points.constant, 0)
-    hull = replace(hull, origin=origin, basis=sp.csr_array(basis), solves_equalities=False)
-    return model, hull, sp.csr_array(sp.vstack(origins).T)
+    subspace = standard.subspace
+    basis = sp.block_diag([standard.points.linear, np.ones((1, 1))], format="csr")
+    origin = np.append(standard.points.constant, 0)
+    subspace = replace(subspace, origin=origin, basis=sp.csr_array(basis), solves_equalities=False)
+    return model, subspace, sp.csr_array(sp.vstack(origins).T)
 
 
 def _require(model: Model, kind: Rows, rows: Affine) -> None:

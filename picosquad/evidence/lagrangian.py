@@ -8,7 +8,7 @@ import numpy as np
 
 from ..linear.affine import Array
 from ..model.cone import Cut
-from .frame import ROUNDING, Frame
+from .standard_form import ROUNDING, StandardForm
 
 # A residual within this many roundings of its terms is that of data a few last places away.
 RESIDUAL_ROUNDINGS = 16
@@ -21,7 +21,7 @@ class Multipliers:
     z: Array
     cuts: Sequence[Cut]
     #: What their maker wants taken off the bound as well.
-    caution: float = 0.0
+    extra_error: float = 0.0
     #: The rows at which the cuts touch, if their maker says. No check looks at these.
     rows: Array | None = None
 
@@ -38,7 +38,7 @@ class Lagrangian:
     #: The size of what multiplies each row, and of the terms of the constant.
     weights: Array
     constant_size: float
-    prices: Array
+    cone_duals: Array
     #: What multiplies each row, slopes of cuts included.
     totals: Array
     #: The size of the terms of the residual.
@@ -55,38 +55,44 @@ class Lagrangian:
         return float(np.nan_to_num(ratios[columns], nan=math.inf).max(initial=0))
 
 
-def lagrangian(frame: Frame, multipliers: Multipliers) -> Lagrangian:
-    z, prices = multipliers.z.copy(), frame.prices(multipliers.z)
-    weights, constant, constant_size = frame.cones.norms(z), frame.offset, abs(frame.offset)
-    for piece, cut in zip(frame.pieces, multipliers.cuts, strict=True):
-        slopes = piece.cone.slopes(cut, prices[piece.columns])
-        for name, rows in piece.domains.items():
+def lagrangian(standard: StandardForm, multipliers: Multipliers) -> Lagrangian:
+    z, cone_duals = multipliers.z.copy(), standard.cone_duals(multipliers.z)
+    weights, constant, constant_size = (
+        standard.cones.norms(z),
+        standard.offset,
+        abs(standard.offset),
+    )
+    for group, cut in zip(standard.groups, multipliers.cuts, strict=True):
+        slopes = group.cone.slopes(cut, cone_duals[group.columns])
+        for name, rows in group.domains.items():
             z[rows] += slopes.of[name]
             weights[rows] += np.abs(slopes.sizes[name])
-        for name, argument in piece.constants.items():
+        for name, argument in group.constants.items():
             constant -= slopes.of[name] @ argument
             constant_size += np.abs(slopes.sizes[name]) @ np.abs(argument)
-    gradient = np.where(frame.is_value, 0, -frame.prices(z))
-    sizes = np.abs(frame.cost) + frame.transposed_magnitudes @ weights
-    terms = frame.transposed_basis_magnitudes @ sizes
-    noise = RESIDUAL_ROUNDINGS * ROUNDING * terms + frame.hull.noise * (frame.inexact_basis @ sizes)
+    gradient = np.where(standard.is_value, 0, -standard.cone_duals(z))
+    sizes = np.abs(standard.cost) + standard.transposed_magnitudes @ weights
+    terms = standard.transposed_basis_magnitudes @ sizes
+    noise = RESIDUAL_ROUNDINGS * ROUNDING * terms + standard.subspace.noise * (
+        standard.inexact_basis @ sizes
+    )
     return Lagrangian(
-        constant=float(constant - z @ frame.constant),
+        constant=float(constant - z @ standard.constant),
         gradient=gradient,
-        residual=frame.transposed_basis @ gradient,
+        residual=standard.transposed_basis @ gradient,
         noise=noise,
         weights=weights,
         constant_size=float(constant_size),
-        prices=prices,
+        cone_duals=cone_duals,
         totals=z,
         terms=terms,
         sizes=sizes,
     )
 
 
-def rounding_at(frame: Frame, found: Lagrangian, u: Array) -> float:
+def rounding_at(standard: StandardForm, found: Lagrangian, u: Array) -> float:
     """What rounding, and the residual that passes for it, are worth at this point."""
-    sizes = frame.variable_sizes(u)
-    row_sizes = frame.row_sizes(sizes) * frame.cones.is_first
-    terms = found.constant_size + np.abs(frame.cost) @ sizes + found.weights @ row_sizes
+    sizes = standard.variable_sizes(u)
+    row_sizes = standard.row_sizes(sizes) * standard.cones.is_first
+    terms = found.constant_size + np.abs(standard.cost) @ sizes + found.weights @ row_sizes
     return float(ROUNDING * terms + 2 * np.abs(found.residual) @ np.abs(u))

@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from ..linear.affine import Affine, Array, largest, stacked
-from ..linear.subspaces import subspaces
-from ..model.hull import Dropped, Hull
+from ..linear.null_space import null_space_of
+from ..model.subspace import AffineSubspace, Dropped
 
 # Beside its terms, a premise may miss by this, or by this many times the error of its hull.
-LARGEST_MISS, HULL_ERRORS = 1e-11, 1000
+LARGEST_MISS, SUBSPACE_ERRORS = 1e-11, 1000
 # A symmetry is found to a share of the data that is well below this.
 STATIONARY = 1e-8
 # Eigenvalues of an exposing vector below this share of its largest expose nothing.
@@ -25,23 +25,23 @@ LEAST_SLOPE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class Structure:
     """On all of the hull, the argument is fixed, or keeps to a support: `kept` leaves it alone."""
 
     argument: Affine
     kept: Callable[[Array], Array]
-    hull: Hull
+    subspace: AffineSubspace
     #: Empty if the premise is exact.
     sentence: str = ""
 
     @cached_property
     def holds(self) -> bool:
         """Whether that is so at a random point of the hull."""
-        x = _random_point(self.hull, self.argument.width)
+        x = _random_point(self.subspace, self.argument.width)
         value = self.argument.at(x)
         size = largest(self.argument.linear.data) * largest(x) + largest(value)
-        is_kept = largest(value - self.kept(value)) <= _allowance(self.hull) * size
-        return is_kept and all(self._is_stationary(value, each) for each in self.hull.dropped)
+        is_kept = largest(value - self.kept(value)) <= _allowance(self.subspace) * size
+        return is_kept and all(self._is_stationary(value, each) for each in self.subspace.dropped)
 
     def _is_stationary(self, value: Array, dropped: Dropped) -> bool:
         """Whether the directions that a symmetry left out leave the first moments of it alone.
@@ -54,7 +54,7 @@ class Form:
             unit = value / (np.linalg.norm(value) or 1)
             change = np.array([change.trace(), np.vdot(unit, change), np.vdot(unit @ unit, change)])
         size = largest(self.argument.linear.data) * largest(dropped.samples[0]) * len(value)
-        return largest(change) <= max(STATIONARY, _allowance(self.hull)) * size
+        return largest(change) <= max(STATIONARY, _allowance(self.subspace)) * size
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +64,8 @@ class Face:
     If Z ⪰ 0 and Σ ⟨Z, X⟩ = 0 on all of the outer hull, then X Z = 0 wherever each X ⪰ 0.
     """
 
-    outer: Hull
-    inner: Hull
+    outer: AffineSubspace
+    inner: AffineSubspace
     sentence: str
 
     @cached_property
@@ -90,7 +90,7 @@ class Face:
         slopes = self.outer.restrict(rows).linear
         slopes.data[np.abs(slopes.data) < np.finfo(float).eps] = 0
         slopes.eliminate_zeros()
-        rank = subspaces(slopes, np.zeros(rows.size), LEAST_SLOPE, False).row_space.shape[1]
+        rank = null_space_of(slopes, np.zeros(rows.size), LEAST_SLOPE, False).row_space.shape[1]
         return (
             _vanishes(total, self.outer, rows)
             and _vanishes(rows, self.inner, rows)
@@ -106,19 +106,21 @@ class Assumed:
     holds = True
 
 
-Premise = Form | Face | Assumed
+Premise = Structure | Face | Assumed
 
 
-def _vanishes(expression: Affine, hull: Hull, terms: Affine) -> bool:
-    x = _random_point(hull, expression.width)
+def _vanishes(expression: Affine, subspace: AffineSubspace, terms: Affine) -> bool:
+    x = _random_point(subspace, expression.width)
     size = largest(terms.linear.data) * largest(x) + largest(terms.constant)
-    return largest(expression.at(x)) <= _allowance(hull) * size
+    return largest(expression.at(x)) <= _allowance(subspace) * size
 
 
-def _random_point(hull: Hull, width: int) -> Array:
-    step = (largest(hull.origin) or 1) * np.random.default_rng(1).standard_normal(hull.dimension)
-    return hull.points(max(width, len(hull.origin))).at(step).ravel()
+def _random_point(subspace: AffineSubspace, width: int) -> Array:
+    step = (largest(subspace.origin) or 1) * np.random.default_rng(1).standard_normal(
+        subspace.dimension
+    )
+    return subspace.points(max(width, len(subspace.origin))).at(step).ravel()
 
 
-def _allowance(hull: Hull) -> float:
-    return max(LARGEST_MISS, HULL_ERRORS * hull.noise)
+def _allowance(subspace: AffineSubspace) -> float:
+    return max(LARGEST_MISS, SUBSPACE_ERRORS * subspace.noise)

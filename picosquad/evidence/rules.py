@@ -20,7 +20,7 @@ SUM_ROUNDING = 8 * EPSILON
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class RationalFunction:
     """r(x) = offset + slope Σ w ((y − 1) − t (y − 1)² / (s + t y)), with y = x / centre."""
 
     t: Array
@@ -32,7 +32,7 @@ class Rule:
     _shortfalls: dict[Monotone, tuple[float, float]] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, r: Approximant) -> "Rule":
+    def of(cls, r: Approximant) -> "RationalFunction":
         """Returns the numbers of an approximant that takes no square roots."""
         t, s, w = (np.array(part) for part in (r.rule.t, r.rule.s, r.rule.w))
         return cls(t, s, w, float(r.centre), float(r.offset), float(r.slope))

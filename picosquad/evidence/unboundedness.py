@@ -17,8 +17,8 @@ from ..linear.affine import Affine, Array, identity, largest, stacked
 from ..model.cone import Cone
 from ..model.model import Model
 from .auxiliary import Auxiliary
-from .frame import ROUNDING
-from .ledger import Ledger
+from .best_bounds import BestBounds
+from .standard_form import ROUNDING
 
 #: By a cone's first column: how its value can grow at no cost, for each unit of a new variable.
 Growths = dict[int, Array]
@@ -31,17 +31,17 @@ ROUGH = 1e-2
 LEAST_CHANGE = ROUGH**2
 
 
-def unboundedness_proof(ledger: Ledger) -> Iterator[Auxiliary]:
+def unboundedness_proof(bounds: BestBounds) -> Iterator[Auxiliary]:
     """Yields the problems that find an improving ray, and marks the model unbounded if they do."""
-    model, x = ledger.model, ledger.x
-    if x is None or not ledger.has_point:
+    model, x = bounds.model, bounds.x
+    if x is None or not bounds.has_point:
         return
     is_unbounded = yield from _has_ray(model, {})
     for name in "YX":
         if not is_unbounded and (growths := (yield from _growths(model, x, name))):
             is_unbounded = yield from _has_ray(model, growths)
     if is_unbounded:
-        ledger.upper = ledger.lower = -math.inf
+        bounds.upper = bounds.lower = -math.inf
 
 
 def _has_ray(model: Model, growths: Growths) -> Generator[Auxiliary, None, bool]:
@@ -50,9 +50,12 @@ def _has_ray(model: Model, growths: Growths) -> Generator[Auxiliary, None, bool]
     size = directions.objective.magnitude or 1
     directions.objective = 1 / size * directions.objective
     # Where the gains cancel, what is left of the objective may be all rounding.
-    ledger, clear = Ledger(directions), CLEAR * max(1, largest(model.objective.linear.data) / size)
-    yield Auxiliary(ledger, -clear)
-    return ledger.upper < -clear
+    bounds, clear = (
+        BestBounds(directions),
+        CLEAR * max(1, largest(model.objective.linear.data) / size),
+    )
+    yield Auxiliary(bounds, -clear)
+    return bounds.upper < -clear
 
 
 def _growths(model: Model, x: Array, name: str) -> Generator[Auxiliary, None, Growths]:
@@ -75,11 +78,11 @@ def _growths(model: Model, x: Array, name: str) -> Generator[Auxiliary, None, Gr
     if total.is_constant:
         return {}
     directions.objective = total
-    ledger = Ledger(directions)
-    yield Auxiliary(ledger, -ROUGH)
-    if ledger.x is None or not ledger.upper < -ROUGH:
+    bounds = BestBounds(directions)
+    yield Auxiliary(bounds, -ROUGH)
+    if bounds.x is None or not bounds.upper < -ROUGH:
         return {}
-    found = {cone.first: _growth(cone, x, ledger.x) for cone in model.cones}
+    found = {cone.first: _growth(cone, x, bounds.x) for cone in model.cones}
     return {first: growth for first, growth in found.items() if growth.any()}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..linear.affine import Array, largest
 from ..model.cone import Cone
 from ..model.spectral import Spectrum
-from .frame import ROUNDING
+from .standard_form import ROUNDING
 
 # Rounding can leave this share of one argument outside the other's support.
 STRAY = 1e-14
@@ -20,25 +20,27 @@ class Value:
     spectrum: Spectrum
     #: Packed as the cone's columns are. The true value is at least exact − doubt.
     exact: Array
-    doubt: Array
+    error_bound: Array
     size: Array
 
 
 @np.errstate(invalid="ignore")
-def value_of(cone: Cone, top: Array, bottom: Array, blurs: tuple[Array, Array]) -> Value:
+def value_of(cone: Cone, top: Array, bottom: Array, argument_errors: tuple[Array, Array]) -> Value:
     """`blurs` say how far each argument, or each entry of a vector, may be off."""
     spectrum = cone.spectrum(top, bottom)
     y, x = spectrum.top, spectrum.bottom
     if cone.is_separable:
-        spectrum = replace(spectrum, bottom=np.where(x > blurs[1], x, 0))
+        spectrum = replace(spectrum, bottom=np.where(x > argument_errors[1], x, 0))
     elif spectrum.vectors is not None:
         reach = (np.abs(np.linalg.pinv(spectrum.vectors)) ** 2).sum(axis=1)
-        blurs = (
-            blurs[0] * reach + ROUNDING * np.sqrt(y * largest(y)) * (blurs[0] > 0),
-            blurs[1] * reach + ROUNDING * np.sqrt(x * largest(x)) * (blurs[1] > 0),
+        argument_errors = (
+            argument_errors[0] * reach
+            + ROUNDING * np.sqrt(y * largest(y)) * (argument_errors[0] > 0),
+            argument_errors[1] * reach
+            + ROUNDING * np.sqrt(x * largest(x)) * (argument_errors[1] > 0),
         )
-    low_y, low_x = np.maximum(y - blurs[0], 0), np.maximum(x - blurs[1], 0)
-    low_x[(low_y == 0) & (x <= BOTH_VANISH * blurs[1])] = 0
+    low_y, low_x = np.maximum(y - argument_errors[0], 0), np.maximum(x - argument_errors[1], 0)
+    low_x[(low_y == 0) & (x <= BOTH_VANISH * argument_errors[1])] = 0
     terms, less_x, less_both = (
         cone.terms(each)
         for each in (
@@ -47,19 +49,22 @@ def value_of(cone: Cone, top: Array, bottom: Array, blurs: tuple[Array, Array]) 
             Spectrum(low_y, low_x, spectrum.weight),
         )
     )
-    doubts = np.abs(terms - less_x) + np.abs(less_x - less_both)
+    error_bounds = np.abs(terms - less_x) + np.abs(less_x - less_both)
     # Near a ratio of 1, a logarithm is far smaller than the numbers that it comes from.
     sizes = np.abs(terms) + cone.g.slope * np.minimum(x, y)
     return Value(
         spectrum,
         cone.value(spectrum),
-        cone.summed(spectrum, doubts + ROUNDING * sizes) + spectrum.shortfall,
+        cone.summed(spectrum, error_bounds + ROUNDING * sizes) + spectrum.shortfall,
         np.abs(cone.summed(spectrum, sizes)),
     )
 
 
 def value_near(
-    cone: Cone, x: Array, precision: float = ROUNDING, blurs: tuple[Array, Array] | None = None
+    cone: Cone,
+    x: Array,
+    precision: float = ROUNDING,
+    argument_errors: tuple[Array, Array] | None = None,
 ) -> Value:
     """At a point that may be just outside the domain, with the arguments moved inside first.
 
@@ -67,16 +72,18 @@ def value_near(
     """
     pairs = [(cone.arguments[name].at(x), cone.domains[name]) for name in "YX"]
     below = [space.negativity(a) for a, space in pairs]
-    top_blur, bottom_blur = (
+    top_error, bottom_error = (
         np.asarray(more + space.eigenvalue_error(a, precision))
-        for (a, space), more in zip(pairs, blurs or (np.zeros(()), np.zeros(())), strict=True)
+        for (a, space), more in zip(
+            pairs, argument_errors or (np.zeros(()), np.zeros(())), strict=True
+        )
     )
     for floor in (0, STRAY):
         top, bottom = (
             a + 2 * (gap + floor * largest(a)) * space.identity
             for (a, space), gap in zip(pairs, below, strict=True)
         )
-        value = value_of(cone, top, bottom, (top_blur, bottom_blur))
+        value = value_of(cone, top, bottom, (top_error, bottom_error))
         if np.isfinite(value.exact).all():
             break
     return value

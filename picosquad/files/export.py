@@ -12,8 +12,8 @@ from ..errors import ModelError
 from ..linear.affine import Affine, Array, stacked
 from ..linear.packing import packed
 from ..linear.program import Program, Rows
-from ..model.hull import GIVEN_ALLOWANCE, Hull, Infeasible
 from ..model.model import Model
+from ..model.subspace import GIVEN_ALLOWANCE, AffineSubspace, Infeasible
 from .whole import write_whole
 
 Writer = Callable[[Path, Program, bool], None]
@@ -154,7 +154,11 @@ def _without_equalities(program: Program) -> Program:
         if cone.kind == "zero":
             model.require("zero", rows)
     try:
-        x = Hull.whole(model).with_equalities(model, GIVEN_ALLOWANCE).points(program.width)
+        x = (
+            AffineSubspace.whole(model)
+            .with_equalities(model, GIVEN_ALLOWANCE)
+            .points(program.width)
+        )
     except Infeasible:
         return Program(Affine.of(0.0), Affine.of(-1.0), [Rows("nonneg", 1)])
     rows = stacked([rows for cone, rows in parts if cone.kind != "zero"]).substituted(x)

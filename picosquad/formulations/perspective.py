@@ -21,7 +21,15 @@ from ..representation.blocks import (
     domain,
     lmi,
 )
-from ..representation.description import CENTRE, OFFSET, SLOPE, ZOOM, Lift, NodePattern, nodes
+from ..representation.description import (
+    BLOCK_SCALE,
+    CENTRE,
+    OFFSET,
+    SLOPE,
+    Lift,
+    NodePattern,
+    nodes,
+)
 
 Y, X = argument("Y", "n"), argument("X", "n")
 L = constant("L", "n", "r")
@@ -63,13 +71,13 @@ def smaller_blocks(pattern: NodePattern, k: int) -> System:
 
 
 @cache
-def compact(pattern: NodePattern, weighted: bool, zoomed: bool = False) -> System:
+def compact(pattern: NodePattern, weighted: bool, is_scaled: bool = False) -> System:
     """The same at k = 0, scaled so that nodes very near 0 or 1 give well-sized entries.
 
     w P_{f_t}(Z, X) = w Δ − w t Δ M⁻¹ Δ, with Δ = Z − X and M = (1 − t) X + t Z. If `zoomed`,
     the blocks see Δ / z, which is of size 1 where Z is within a small z of X.
     """
-    z = ZOOM if zoomed else Scalar.of(1)
+    z = BLOCK_SCALE if is_scaled else Scalar.of(1)
     blocks, Z = square_roots(0)
     delta = Z - X
     parts = []

@@ -24,7 +24,7 @@ from ..linear.enclosure import Ball, Uncertifiable, data_rounding, is_enclosing
 from ..linear.hermitian import EPSILON, adjoint, negativity, psd_eigenpairs, recomposed
 from ..linear.matrix_functions import Eigenpairs, assumed_of, is_psd_to_rounding
 from ..model.cone import Cone
-from ..model.model import Bend, ConstraintKind, Model
+from ..model.model import ConstraintKind, LogTransform, Model
 from ..options import Keywords, Options
 from ..quadrature.function import LOG, Monotone, simplified
 from ..representation.blocks import System
@@ -327,11 +327,11 @@ class Builder:
         cones[-1] = replace(cones[-1], share=float(1 / spread), spread=float(spread))
         return 1 / spread * value
 
-    def bent(self, q: Affine, delta: Fraction) -> Affine:
+    def log_transformed(self, q: Affine, delta: Fraction) -> Affine:
         """log(1 + δq) / δ for a convex q. The model must use it as `model.bends` allows."""
         model, f = self.model, self.model.variable(1)
         origin = self.require("nonneg", f - q, "excess")
-        model.bends.append(Bend(model.width - 1, origin, delta, self.use.label))
+        model.transforms.append(LogTransform(model.width - 1, origin, delta, self.use.label))
         return f
 
     def helper(

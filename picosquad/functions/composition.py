@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..errors import ConvexityError
-from ..model.bends import ONLY_ALONE
+from ..model.transforms import ONLY_ALONE
 from .base import Function
 
 

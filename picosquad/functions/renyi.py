@@ -247,7 +247,7 @@ class Divergence(Function):
             return of_mass - build.cone("entrywise", LOG, u, ONE)
         excess = self.trace.excess(build, X, Y)
         if p < 0:
-            return build.bent(1 / p * (ONE - X.trace) - excess, -p)
+            return build.log_transformed(1 / p * (ONE - X.trace) - excess, -p)
         return -build.narrow_log(X.trace + p * build.below(excess), p)
 
 

@@ -12,14 +12,14 @@ import numpy as np
 
 from ..adapters.evaluation import Evaluation, Jitter
 from ..adapters.written import shortened
-from ..evidence.ledger import Tolerance, Verdict
+from ..evidence.best_bounds import Tolerance, Verdict
 from ..linear.affine import largest
 from ..solving.answer import Answer
 from .frontends import evaluation_of
 
 # A value is in doubt by this many times the most that a jitter has moved it. That is a share of
 # its terms where it is smooth, and far more where it is steep.
-DOUBT, JITTERS = 30, 6
+JITTER_FACTOR, JITTERS = 30, 6
 # The jitter of an answer that is feasible to rounding, as shares of an entry and of its variable;
 OF_ENTRY, OF_VARIABLE = 1e-10, 1e-13
 # of one that rests on an assumption; and of a solver's own point, which pinned rules give.
@@ -66,7 +66,7 @@ def _first_outlier(
         moved = evaluation.measured(jitter, [ranges[index][0] for index in suspects])
         for index, x in zip(suspects, moved, strict=True):
             if x.shape == numbers[index].shape:
-                excess[index][DOUBT * np.abs(x - numbers[index]) >= excess[index]] = 0
+                excess[index][JITTER_FACTOR * np.abs(x - numbers[index]) >= excess[index]] = 0
         suspects = [index for index in suspects if (excess[index] > 0).any()]
     if not suspects:
         return None
@@ -78,7 +78,7 @@ def _jitter(found: Answer) -> Jitter:
     size = largest(found.x[np.isfinite(found.x)])
     if any(cone.options.pinned for cone in found.model.cones):
         return Jitter(UNREPAIRED, UNREPAIRED, UNREPAIRED * max(1, size))
-    noise = max(OF_VARIABLE, found.source.reduction.hull.noise if found.source else 0)
+    noise = max(OF_VARIABLE, found.source.reduction.subspace.noise if found.source else 0)
     noise = max(noise, ASSUMED) if found.verdict.assumptions else noise
     # A variable that should be 0 holds what rounding left of the others.
     return Jitter(max(OF_ENTRY, noise), noise, noise / 100 * size)

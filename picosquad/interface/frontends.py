@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 from ..adapters import file
 from ..adapters.emission import Emitted, solved
 from ..errors import ModelError
-from ..evidence.ledger import Tolerance
+from ..evidence.best_bounds import Tolerance
 from ..files.cbf import FileModel
 from ..functions.base import Use
 from ..functions.statements import Statement

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ..errors import ModelError
-from ..evidence.ledger import Status
+from ..evidence.best_bounds import Status
 from ..linear.affine import Array
 from .frontends import frontend_of
 

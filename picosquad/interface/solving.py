@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import AccuracyWarning, ModelError
-from ..evidence.ledger import Tolerance
+from ..evidence.best_bounds import Tolerance
 from ..linear.memory import refusing_when_full
 from ..options import number, tolerance
 from ..solvers.dispatch import is_available, require_available

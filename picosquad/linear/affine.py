@@ -17,7 +17,7 @@ Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any
 
 # Entries this small beside the largest are rounding, and storing them only costs sparsity.
-ROUNDING = 1e-14
+NEGLIGIBLE = 1e-14
 # Those this small may be what a reduction left of a zero, so they say nothing of a variable's size.
 FAINT = 1e-8
 # Dense work on coefficients is done on this many numbers at a time.
@@ -217,7 +217,7 @@ class Affine:
         linear = widened(self.linear, x.size)
         return Affine(self.shape, product(linear, x.linear), self.constant + linear @ x.constant)
 
-    def without_rounding(self, scale: float, share: float = ROUNDING / 10) -> "Affine":
+    def without_rounding(self, scale: float, share: float = NEGLIGIBLE / 10) -> "Affine":
         """Without the coefficients that are rounding beside `scale`."""
         data = self.linear.data
         linear = _pruned(self.linear, np.where(np.abs(data) <= share * scale, 0, data))
@@ -339,7 +339,7 @@ def largest_by(index: Array, values: Array, length: int) -> Array:
     return result
 
 
-def sparsified(dense: Array, threshold: float = ROUNDING) -> Sparse:
+def sparsified(dense: Array, threshold: float = NEGLIGIBLE) -> Sparse:
     return sp.csr_array(np.where(np.abs(dense) > threshold * largest(dense), dense, 0))
 
 

@@ -144,13 +144,13 @@ def assumed_of(matrix: Array, name: str) -> str:
     if is_diagonal(matrix):
         return ""
     values = np.sort(psd_eigenpairs(matrix)[0])[np.count_nonzero(~matrix.any(axis=0)) :]
-    blur, rank = (len(matrix) + 4) * EPSILON * largest(values), np.count_nonzero(values)
+    perturbation, rank = (len(matrix) + 4) * EPSILON * largest(values), np.count_nonzero(values)
     if rank < len(values):
-        return f"{name} has rank {rank}: its eigenvalues below {blur:.0e} are read as 0."
+        return f"{name} has rank {rank}: its eigenvalues below {perturbation:.0e} are read as 0."
     if values[0] < ILL_CONDITIONED * values[-1]:
         return (
             f"{name} has the least eigenvalue {values[0]:.2e}, as computed, although rounding may "
-            f"have moved that by {blur:.0e}."
+            f"have moved that by {perturbation:.0e}."
         )
     return ""
 

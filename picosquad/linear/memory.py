@@ -25,14 +25,14 @@ def available_bytes() -> int:
     mapped = resident = data = 0
     with suppress(OSError, ValueError), open("/proc/self/statm") as pages:
         mapped, resident, _, _, _, data, _ = (mmap.PAGESIZE * int(n) for n in pages.read().split())
-    room = [_installed_bytes() - resident]
+    free_bytes = [_installed_bytes() - resident]
     if sys.platform != "win32":
         import resource
 
         for kind, used in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, data)):
             if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                room.append(limit - used - RESERVED_ADDRESSES)
-    return max(min(room), 0)
+                free_bytes.append(limit - used - RESERVED_ADDRESSES)
+    return max(min(free_bytes), 0)
 
 
 @cache
@@ -67,10 +67,10 @@ def _lines(path: Path) -> list[str]:
 
 
 def refuse_beyond_memory(needed: float, what: str, advice: str) -> None:
-    if needed > 2**22 and needed > (room := available_bytes()):
+    if needed > 2**22 and needed > (free_bytes := available_bytes()):
         raise TooLarge(
             f"too large for memory: {what} and needs about {needed / 2**30:,.1f} GB, "
-            f"of {room / 2**30:.1f} GB that are free here. {advice}."
+            f"of {free_bytes / 2**30:.1f} GB that are free here. {advice}."
         )
 
 

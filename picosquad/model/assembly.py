@@ -11,9 +11,9 @@ from ..linear.program import Program, Rows
 from ..representation.description import Representation
 from ..representation.lowering import Fragment, lower
 from .cone import Cone
-from .hull import Hull
 from .model import Constraint, Model
 from .plan import Plan, represent
+from .subspace import AffineSubspace
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +44,14 @@ class Assembly:
 class Assembler:
     """Does once what every choice of rules for a model has in common."""
 
-    def __init__(self, model: Model, hull: Hull) -> None:
-        self.model, self.hull = model, hull
+    def __init__(self, model: Model, subspace: AffineSubspace) -> None:
+        self.model, self.subspace = model, subspace
         self.constraints = [
-            c for c in model.constraints if c.kind != "zero" or not hull.solves_equalities
+            c for c in model.constraints if c.kind != "zero" or not subspace.solves_equalities
         ]
         self.rows = stacked([constraint.rows for constraint in self.constraints])
         self.cones = [constraint.cone for constraint in self.constraints]
-        self.points = hull.points(model.width)
+        self.points = subspace.points(model.width)
         self.arguments = [
             {
                 name: self._restricted(cone.packed_argument(name))
@@ -62,14 +62,14 @@ class Assembler:
         ]
 
     def _restricted(self, rows: Affine) -> Affine:
-        noise = largest(rows.linear.data) * self.hull.solves_equalities
-        noise *= not self.hull.is_thin(rows)
+        noise = largest(rows.linear.data) * self.subspace.solves_equalities
+        noise *= not self.subspace.is_thin(rows)
         return rows.substituted(self.points).without_rounding(noise)
 
     def _sizes(self, parts: list[Part], width: int) -> Array:
         """Each variable is as large as the smallest argument that it is in allows."""
         weights = np.zeros(width)
-        weights[self.hull.dimension :] = 1
+        weights[self.subspace.dimension :] = 1
         for part, arguments in zip(parts, self.arguments, strict=True):
             r = part.plan.approximant
             for name, argument in arguments.items():
@@ -90,7 +90,7 @@ class Assembler:
     def assemble(self, plans: Sequence[Plan]) -> Assembly:
         rows, cones, parts = [], list(self.cones), []
         values: list[Affine] = []
-        width, height = self.hull.dimension, self.rows.size
+        width, height = self.subspace.dimension, self.rows.size
         source = np.arange(self.model.width)
         copied: dict[object, slice] = {}
         for cone, plan, arguments in zip(self.model.cones, plans, self.arguments, strict=True):

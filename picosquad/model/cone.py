@@ -21,8 +21,8 @@ from .spectral import Spectrum
 
 if TYPE_CHECKING:
     # The layers that call a cone's methods hand it these. Only their names are needed here.
-    from ..evidence.rules import Rule
-    from ..exact.translation import Translation
+    from ..evidence.rules import RationalFunction
+    from ..native.translation import Translation
     from ..reductions.probe import Probe
     from .assembly import Part
     from .model import Model
@@ -201,7 +201,7 @@ class Cone(ABC):
     # What only the search uses. A mistake in these costs time or accuracy.
 
     @abstractmethod
-    def tangent(self, top: Array, bottom: Array, rule: "Rule | None") -> Cut:
+    def tangent(self, top: Array, bottom: Array, rule: "RationalFunction | None") -> Cut:
         """Returns the cut that touches F at these packed arguments."""
 
     def cut_from_blocks(self, part: "Part", duals: Array, dual: Array) -> Cut | None:

@@ -5,13 +5,13 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ..linear.affine import Array, widened
-from .hull import Hull
 from .model import Model
+from .subspace import AffineSubspace
 
 
-def variable_groups(model: Model, hull: Hull) -> Array:
+def variable_groups(model: Model, subspace: AffineSubspace) -> Array:
     """A label for each variable. Rounding in one group's numbers does not reach another's."""
-    width = max(model.width, len(hull.origin))
+    width = max(model.width, len(subspace.origin))
     sets = [c.expression.columns for c in model.constraints if c.kind == "psd"]
     for cone in model.cones:
         if cone.domain_kind == "psd":
@@ -23,7 +23,7 @@ def variable_groups(model: Model, hull: Hull) -> Array:
     parts += [
         widened(abs(c.expression.linear), width) for c in model.constraints if c.kind == "zero"
     ]
-    ties = sp.vstack([*parts, widened(hull.basis.T.tocsr(), width)], format="coo")
+    ties = sp.vstack([*parts, widened(subspace.basis.T.tocsr(), width)], format="coo")
     is_tie, size = ties.data != 0, width + ties.shape[0]
     edges = ties.col[is_tie], width + ties.row[is_tie]
     graph = sp.coo_array((np.ones(is_tie.sum()), edges), (size, size))

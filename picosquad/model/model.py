@@ -72,7 +72,7 @@ class Constraint:
 
 
 @dataclass(frozen=True)
-class Bend:
+class LogTransform:
     """The constraint numbered `origin` says f >= q, and means f >= log(1 + δq) / δ."""
 
     #: The variable f.
@@ -94,7 +94,7 @@ class Model:
     cones: list[Cone] = field(default_factory=list)
     #: How many constraints have been written, which numbers the next.
     written: int = 0
-    bends: list[Bend] = field(default_factory=list)
+    transforms: list[LogTransform] = field(default_factory=list)
     #: The variables that functions made for themselves, each with its best value at a point.
     helpers: list[tuple[slice, Callable[[Array], Array]]] = field(default_factory=list)
     #: Sentences that say where it may differ from what the user wrote, by more than rounding.

@@ -47,7 +47,7 @@ class Plan:
     #: Whether the rule gets the compact or split blocks, whatever form the options name.
     is_compact: bool = False
     #: How near Y is to the rule's centre, where that is so near that the blocks must magnify it.
-    zoom: float = 1.0
+    block_scale: float = 1.0
 
     def unit_of(self, argument: str) -> float:
         return self.unit * self.ratio if argument == "Y" else self.unit
@@ -138,7 +138,7 @@ def narrow_plan(reach: float, tol: float, side: Side | None, centre: float = 1.0
     rules = (gaussian(LOG, m, 0, side) for m in range(2, MOST_NARROW_NODES + 1))
     best = next((r for r in rules if largest(r.error(ends)) <= max(tol, 1e-15 * reach)), None)
     rule = replace(best or gaussian(LOG, MOST_NARROW_NODES, 0, side), centre=centre)
-    return Plan(rule.promising(*centre * ends), zoom=min(reach / 2, 0.5))
+    return Plan(rule.promising(*centre * ends), block_scale=min(reach / 2, 0.5))
 
 
 @lru_cache(maxsize=128)
@@ -207,9 +207,9 @@ def represent(cone: Cone, plan: Plan) -> Representation:
         gives_matrix=cone.codomain.kind == "psd",
         lifts=blocks.lifts,
         length=cone.codomain.count,
-        zoom=plan.zoom,
+        block_scale=plan.block_scale,
     )
-    _require_room(representation)
+    _require_memory(representation)
     return representation
 
 
@@ -226,8 +226,8 @@ def _system(cone: Cone, plan: Plan, weighted: bool, is_narrow: bool) -> System:
         assert cone.g.degree is not None
         return exact_power(cone.g.degree, weighted)
     pattern = r.rule.pattern
-    if plan.zoom != 1:
-        return compact(pattern, weighted, zoomed=True)
+    if plan.block_scale != 1:
+        return compact(pattern, weighted, is_scaled=True)
     if r.family == "iterated":
         assert cone.g.equation is not None
         return iterated(cone.g.equation, pattern, r.k, r.is_positive_form, weighted)
@@ -236,7 +236,7 @@ def _system(cone: Cone, plan: Plan, weighted: bool, is_narrow: bool) -> System:
     return smaller_blocks(pattern, r.k) if is_narrow else theorem_3(pattern, r.k, weighted)
 
 
-def _require_room(representation: Representation) -> None:
+def _require_memory(representation: Representation) -> None:
     orders = [(1 + representation.is_complex) * order for order in representation.block_orders]
     # The data alone take a few hundred bytes an entry by the time a front end holds them.
     needed = 300.0 * representation.length * sum(order**2 for order in orders)

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ..linear.affine import (
-    ROUNDING,
+    NEGLIGIBLE,
     Affine,
     Array,
     Sparse,
@@ -76,7 +76,7 @@ class Component:
             return sparsified(self.embedded(np.ones((1, 1))).reshape(-1, 1))
         first, *others = (kronecker(Q, Q.conj()) for Q in self.bases)
         total = sum(others, first)
-        total.data[np.abs(total.data) <= ROUNDING * largest(total.data)] = 0
+        total.data[np.abs(total.data) <= NEGLIGIBLE * largest(total.data)] = 0
         total.eliminate_zeros()
         return total
 
@@ -104,7 +104,7 @@ def cleared(pieces: Affine, whole: Affine, piece_of: Array, noise: float, is_exa
     if is_exact:
         # An entry that is copied keeps a tiny coefficient, unless it has many.
         lengths = np.diff(pieces.linear.indptr)
-        floors = np.repeat(ROUNDING / 10 * scale * (noise > 0) * (lengths > SHORT), lengths)
+        floors = np.repeat(NEGLIGIBLE / 10 * scale * (noise > 0) * (lengths > SHORT), lengths)
         linear = pieces.linear.copy()
         linear.data *= np.abs(linear.data) > floors
         linear.eliminate_zeros()

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..evidence.ranks import assumed_rank
-from ..linear.affine import ROUNDING, Affine, Array, largest
+from ..linear.affine import NEGLIGIBLE, Affine, Array, largest
 from ..linear.hermitian import (
     EPSILON,
     adjoint,
@@ -29,7 +29,7 @@ def freeze(probe: Probe, model: Model, cone: Cone) -> Affine | None:
             continue
         value, change = fixed
         probe.claim(argument, partial(_always, value), _read_as_zero(probe, cone, argument, value))
-        if change > ROUNDING:
+        if change > NEGLIGIBLE:
             probe.assume(
                 f"An argument of {cone.label} is taken to be fixed by the equalities, which leave "
                 f"it {change:.0e} of its slope."

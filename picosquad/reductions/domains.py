@@ -13,8 +13,8 @@ from ..linear.hermitian import adjoint
 from ..linear.packing import pack, unpack, unpacking
 from ..linear.program import Rows, per_cone, sections
 from ..linear.projection import LeastSquares
-from ..model.hull import Hull, unit_rows
 from ..model.model import Constraint, Model
+from ..model.subspace import AffineSubspace, unit_rows
 
 #: The eigenvalues of each cone's part of a vector, with their eigenvectors where it is a matrix.
 Spectrum = list[tuple[Array, Array | None]]
@@ -23,19 +23,21 @@ Spectrum = list[tuple[Array, Array | None]]
 class Domains:
     """Their values on the hull are `matrix @ (z, t)` at t = 1. The last row is t itself."""
 
-    def __init__(self, constraints: list[Constraint], model: Model, hull: Hull) -> None:
-        self.hull, self.width = hull, model.width
+    def __init__(
+        self, constraints: list[Constraint], model: Model, subspace: AffineSubspace
+    ) -> None:
+        self.subspace, self.width = subspace, model.width
         self.constraints = list(map(_normalised, {content(c): c for c in constraints}.values()))
         self.cones = [*(c.cone for c in self.constraints), Rows("nonneg", 1)]
         self._equalities = [c.expression for c in model.constraints if c.kind == "zero"]
         #: In the model's own variables, and without t.
         self.rows = stacked([c.rows for c in self.constraints])
-        points = hull.points(model.width)
-        on_hull = self.rows.substituted(points)
+        points = subspace.points(model.width)
+        on_subspace = self.rows.substituted(points)
         #: t multiplies the constants in units of the data's size.
         self.scale = largest(self.sizes(points.constant)) or 1.0
-        constants = np.append(on_hull.constant / self.scale, 1)[:, None]
-        linear = sp.vstack([on_hull.linear, sp.csr_array((1, hull.dimension))])
+        constants = np.append(on_subspace.constant / self.scale, 1)[:, None]
+        linear = sp.vstack([on_subspace.linear, sp.csr_array((1, subspace.dimension))])
         self.matrix = sp.hstack([linear, sp.csr_array(constants)], format="csr")
         self.identity = np.concatenate(
             [
@@ -51,7 +53,7 @@ class Domains:
     def point(self, coordinates: Array) -> Array:
         """The model's variables at (z, t)."""
         z = coordinates[:-1] / coordinates[-1] * self.scale
-        return self.hull.points(self.width).at(z).ravel()
+        return self.subspace.points(self.width).at(z).ravel()
 
     def sizes(self, x: Array, equalities: Sequence[Affine] = ()) -> Array:
         """For each row, the largest number that goes into it at x, which sets its rounding.
@@ -71,7 +73,7 @@ class Domains:
 
     @property
     def _origin_size(self) -> Array:
-        return np.pad(np.abs(self.hull.origin), (0, self.width - len(self.hull.origin)))
+        return np.pad(np.abs(self.subspace.origin), (0, self.width - len(self.subspace.origin)))
 
     def spectrum(self, vector: Array) -> Spectrum:
         return [

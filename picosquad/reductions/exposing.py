@@ -21,9 +21,9 @@ from ..linear.affine import Affine, Array, Sparse, largest, product, stacked
 from ..linear.hermitian import EPSILON
 from ..linear.memory import TooLarge
 from ..linear.program import block_diagonal, sections
-from ..model.hull import Hull, Infeasible
 from ..model.model import Constraint
 from ..model.ranges import diagonal_of
+from ..model.subspace import AffineSubspace, Infeasible
 from .algebra import SHORT
 from .domains import Domains, Spectrum
 from .record import Reduction
@@ -36,7 +36,7 @@ ROUNDED_THICKNESS = 2e-15
 WEAKEST_EQUALITY = 1e-6
 # If a face's equalities could hide a thickness above the first of these, a wider face is looked
 # for. If they could still hide the second, the face is refused.
-SOME_DOUBT, MOST_DOUBT = THICKNESS / 4, 1e-12
+SOME_ERROR, LARGEST_ERROR = THICKNESS / 4, 1e-12
 # A face that is known no better than this would blur the data of later reductions.
 MOST_NOISE = 1e-9
 
@@ -73,12 +73,12 @@ class Exposure:
 
 
 class _Face(NamedTuple):
-    hull: Hull
+    subspace: AffineSubspace
     #: The rank of P.
     lost: int
     thickness: float
     #: About how thick a direction could be that a leaning P has cut off unseen.
-    doubt: float
+    error_bound: float
 
 
 class _Operator(NamedTuple):
@@ -93,7 +93,7 @@ def face_near(
     guess: Exposure,
     log: list[Reduction],
     keep: Callable[[Exposure], None] | None = None,
-) -> Hull | None:
+) -> AffineSubspace | None:
     """The face that is close to the guess, if the data bear it out. `keep` gets a better guess."""
     guess, error = _polished(domains, guess)
     if not error <= PROMISING:
@@ -106,19 +106,19 @@ def face_near(
         return None
     # A P that leans by δ towards a thin direction passes the checks, and cuts that direction off
     # by an equality of strength δ. So weak equalities stay only if no P nearby does without them.
-    while face.doubt > SOME_DOUBT and face.hull.least_kept < 1:
-        found = _widened(domains, found, face.hull.least_kept)
+    while face.error_bound > SOME_ERROR and face.subspace.least_kept < 1:
+        found = _widened(domains, found, face.subspace.least_kept)
         wider = _checked(domains, found)
-        if wider is None or wider.hull.dimension <= face.hull.dimension:
+        if wider is None or wider.subspace.dimension <= face.subspace.dimension:
             break
         face = wider
-    if face.hull.dimension == domains.hull.dimension or face.doubt > MOST_DOUBT:
+    if face.subspace.dimension == domains.subspace.dimension or face.error_bound > LARGEST_ERROR:
         return None
     detail = f"{face.lost} eigenvalues vanish at every feasible point"
     log.append(Reduction("face", "the model", detail, face.thickness, THICKNESS, False))
     if keep:
         keep(guess)
-    return face.hull
+    return face.subspace
 
 
 def _checked(domains: Domains, found: Exposure) -> _Face | None:
@@ -131,22 +131,24 @@ def _checked(domains: Domains, found: Exposure) -> _Face | None:
         return None
     equalities = _equalities(domains, found.exposed)
     try:
-        hull = domains.hull.where_zero([equalities], MOST_NOISE)
+        subspace = domains.subspace.where_zero([equalities], MOST_NOISE)
     except (Infeasible, TooLarge):
         return None
-    thickness, residual = _residuals(domains, found.exposed, equalities, hull)
-    strength = min(hull.least_kept, 1)
+    thickness, residual = _residuals(domains, found.exposed, equalities, subspace)
+    strength = min(subspace.least_kept, 1)
     error = max(residual, overlap * largest(found.Z) / weakest) / strength
     if thickness > THICKNESS or strength < WEAKEST_EQUALITY or error > MOST_NOISE:
         return None
-    doubt = min(max(residual, EPSILON) / strength, max(thickness, overlap) / strength**2)
-    if _has_typed_thickness(domains, found, hull, equalities):
+    error_bound = min(max(residual, EPSILON) / strength, max(thickness, overlap) / strength**2)
+    if _has_typed_thickness(domains, found, subspace, equalities):
         return None
-    hull = replace(_with_exact_zeros(hull, error), exposing=_parts(domains, found.Z))
-    return _Face(hull, lost, max(thickness, overlap), doubt)
+    subspace = replace(_with_exact_zeros(subspace, error), exposing=_parts(domains, found.Z))
+    return _Face(subspace, lost, max(thickness, overlap), error_bound)
 
 
-def _has_typed_thickness(domains: Domains, found: Exposure, face: Hull, equalities: Affine) -> bool:
+def _has_typed_thickness(
+    domains: Domains, found: Exposure, face: AffineSubspace, equalities: Affine
+) -> bool:
     """Whether the set is thin by a number of the user's, and so is no face.
 
     That is so if ⟨Z, X⟩ is positive by more than rounding, or if a row that would have to vanish
@@ -202,7 +204,7 @@ def _equalities(domains: Domains, exposed: Spectrum) -> Affine:
 
 
 def _residuals(
-    domains: Domains, exposed: Spectrum, equalities: Affine, face: Hull
+    domains: Domains, exposed: Spectrum, equalities: Affine, face: AffineSubspace
 ) -> tuple[float, float]:
     """What is left of P X P and of X∘P on the face. A thin set leaves its thickness in the first.
 
@@ -225,7 +227,7 @@ def _split(times_p: Sparse, W: Array) -> tuple[Array, Array]:
     return 4 * (once - twice), 2 * twice - once
 
 
-def _with_exact_zeros(face: Hull, error: float) -> Hull:
+def _with_exact_zeros(face: AffineSubspace, error: float) -> AffineSubspace:
     """Variables that move by about the face's error are ones that it fixes."""
     speeds = np.sqrt(face.basis.power(2).sum(axis=1))
     moves = speeds > 10 * error

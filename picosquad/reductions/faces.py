@@ -19,17 +19,17 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from ..linear.affine import ROUNDING, Affine, Array, Sparse, largest
+from ..linear.affine import NEGLIGIBLE, Affine, Array, Sparse, largest
 from ..linear.hermitian import adjoint, negativity
 from ..linear.program import Program, Rows
-from ..model.hull import Hull
 from ..model.model import Constraint, Model
+from ..model.subspace import AffineSubspace
 from ..solvers.base import Request, Solution
 from ..solvers.choice import preference
 from ..solvers.dispatch import run
+from .cache import ReductionCache
 from .domains import Domains, Spectrum
 from .exposing import THICKNESS, Exposure, face_near
-from .memory import Memory
 from .record import Reduction
 
 # Programs with more rows than this are first solved roughly, which often is enough.
@@ -74,24 +74,28 @@ class Geometry:
     """At most one of these is known."""
 
     interior: Array | None = None
-    face: Hull | None = None
+    face: AffineSubspace | None = None
 
 
 def examine(
-    model: Model, hull: Hull, solver: FaceSolver, log: list[Reduction], memory: Memory | None = None
+    model: Model,
+    subspace: AffineSubspace,
+    solver: FaceSolver,
+    log: list[Reduction],
+    cache: ReductionCache | None = None,
 ) -> Geometry:
-    constraints, memory = domains_of(model, hull), memory or Memory()
+    constraints, cache = domains_of(model, subspace), cache or ReductionCache()
     if not constraints:
         return Geometry()
     sizes = sorted(c.expression.linear.nnz for c in constraints)
     if sizes[-1] > HEAVY * (1 + sizes[0]) and sizes[-1] > LARGEST_RESCALED / HEAVY:
         # A long argument is as a rule the image of a short PSD variable, and has nothing to add.
         light = [c for c in constraints if HEAVY * c.expression.linear.nnz < sizes[-1]]
-        found = _examined(Domains(light, model, hull), solver, log, memory)
+        found = _examined(Domains(light, model, subspace), solver, log, cache)
         heavy = [c for c in constraints if c not in light]
         if found.face or (found.interior is not None and _holds(heavy, found.interior)):
             return found
-    return _examined(Domains(constraints, model, hull), solver, log, memory)
+    return _examined(Domains(constraints, model, subspace), solver, log, cache)
 
 
 def _holds(constraints: list[Constraint], x: Array) -> bool:
@@ -104,10 +108,10 @@ def _holds(constraints: list[Constraint], x: Array) -> bool:
 
 
 def _examined(
-    domains: Domains, solver: FaceSolver, log: list[Reduction], memory: Memory
+    domains: Domains, solver: FaceSolver, log: list[Reduction], cache: ReductionCache
 ) -> Geometry:
-    last, found = memory.recall("geometry"), dict[str, Any](cones=domains.cones)
-    memory.keep("geometry", found)
+    last, found = cache.recall("geometry"), dict[str, Any](cones=domains.cones)
+    cache.keep("geometry", found)
     last = last if last and last["cones"] == domains.cones else {}
     keep = partial(found.__setitem__, "guess")
     if "guess" in last and (face := face_near(domains, last["guess"], log, keep)):
@@ -128,7 +132,7 @@ def _examined(
     return Geometry()
 
 
-def domains_of(model: Model, hull: Hull | None = None) -> list[Constraint]:
+def domains_of(model: Model, subspace: AffineSubspace | None = None) -> list[Constraint]:
     """The constraints and arguments that are free of the cones' values.
 
     An argument in tiny units is left out, since a constraint states its domain in better ones.
@@ -136,7 +140,7 @@ def domains_of(model: Model, hull: Hull | None = None) -> list[Constraint]:
     values = model.value_columns
     found = [c for c in model.constraints if c.kind in ("nonneg", "psd")]
     for cone in model.cones:
-        arguments = [a for a in cone.arguments.values() if not (hull and hull.is_thin(a))]
+        arguments = [a for a in cone.arguments.values() if not (subspace and subspace.is_thin(a))]
         found += [Constraint(cone.domain_kind, argument, cone.label) for argument in arguments]
     found = list({id(c.expression): c for c in found}.values())
     return [
@@ -172,7 +176,9 @@ def _is_inside(domains: Domains, coordinates: Array) -> bool:
         return False
     x = domains.point(coordinates)
     # What earlier reductions have added to the hull's error may have come from any of the data.
-    inherited = max(0, domains.hull.noise - Hull.noise) * max(domains.scale, largest(x))
+    inherited = max(0, domains.subspace.noise - AffineSubspace.noise) * max(
+        domains.scale, largest(x)
+    )
     margin = (THICKNESS * domains.sizes(x) + inherited) * domains.identity[:-1]
     return domains.depth(np.append(domains.rows.at(x).ravel() - margin, domains.scale)) > 0
 
@@ -213,7 +219,7 @@ def _deepest(
         return None
     y = y / largest(y)
     size = largest(view.matrix @ y)
-    return (y / size, Z / (largest(Z) or 1)) if size > ROUNDING else None
+    return (y / size, Z / (largest(Z) or 1)) if size > NEGLIGIBLE else None
 
 
 def _rescaled(domains: Domains, view: _View, X: Array) -> _View:
@@ -226,7 +232,7 @@ def _rescaled(domains: Domains, view: _View, X: Array) -> _View:
     matrix = domains.matrix.toarray()
     triangle, order = scipy.linalg.qr(matrix, mode="r", pivoting=True)
     pivots = np.abs(triangle.diagonal())
-    used = order[: np.count_nonzero(pivots > max(THICKNESS, domains.hull.noise) * pivots[0])]
+    used = order[: np.count_nonzero(pivots > max(THICKNESS, domains.subspace.noise) * pivots[0])]
     basis, triangle = np.linalg.qr(domains.congruent(factors, matrix[:, used]))
     coordinates = np.zeros((matrix.shape[1], len(used)))
     coordinates[used] = scipy.linalg.lapack.dtrtri(triangle)[0]

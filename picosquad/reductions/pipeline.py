@@ -11,14 +11,14 @@ from ..linear.affine import Affine, Array, largest
 from ..linear.hermitian import EPSILON, eigenpairs, negativity
 from ..linear.memory import TooLarge
 from ..model.cone import Cone
-from ..model.hull import GIVEN_ALLOWANCE, Hull, Infeasible, listed
 from ..model.model import Constraint, Model
+from ..model.subspace import GIVEN_ALLOWANCE, AffineSubspace, Infeasible, listed
 from .arguments import freeze, simplify, vanishing
 from .blocks import split_constraints
+from .cache import ReductionCache
 from .domains import content
 from .exposing import THICKNESS
 from .faces import FaceSolver, domains_of, examine
-from .memory import Memory
 from .merging import with_logarithms_merged
 from .probe import Probe
 from .record import Reduction
@@ -35,12 +35,12 @@ LARGEST_VECTOR_MODEL = 300
 @dataclass(frozen=True, eq=False)
 class Reduced:
     model: Model
-    hull: Hull
+    subspace: AffineSubspace
     log: list[Reduction] = field(default_factory=list)
     #: A point strictly inside the constraints that hold no cone, and inside the cones' domains.
     interior: Array | None = None
     #: Where the equalities were used: the model with constants for what they fix, and their hull.
-    start: tuple[Model, Hull] | None = None
+    start: tuple[Model, AffineSubspace] | None = None
     #: What the steps have taken to be so, for the evidence to check and to name.
     premises: list[Premise] = field(default_factory=list)
 
@@ -51,7 +51,7 @@ class Reduced:
 
     @property
     def has_rounded_symmetry(self) -> bool:
-        return bool(self.hull.dropped and self.neglected > 0)
+        return bool(self.subspace.dropped and self.neglected > 0)
 
 
 def as_written(model: Model) -> Reduced:
@@ -59,21 +59,31 @@ def as_written(model: Model) -> Reduced:
     return _with_tops_split(_by_form(model))
 
 
-def _by_form(model: Model, given: Hull | None = None) -> Reduced:
-    hull = replace(Hull.whole(model), thin=given.thin) if given else Hull.whole(model)
-    probe = Probe(model, hull, [])
-    return Reduced(_rewritten(model, probe, frozen=False), hull, probe.log, premises=probe.premises)
+def _by_form(model: Model, given: AffineSubspace | None = None) -> Reduced:
+    subspace = (
+        replace(AffineSubspace.whole(model), thin=given.thin)
+        if given
+        else AffineSubspace.whole(model)
+    )
+    probe = Probe(model, subspace, [])
+    return Reduced(
+        _rewritten(model, probe, frozen=False), subspace, probe.log, premises=probe.premises
+    )
 
 
-def unreduced(model: Model, given: Hull | None = None) -> Reduced:
+def unreduced(model: Model, given: AffineSubspace | None = None) -> Reduced:
     """The cones as written. Equalities are still solved first, so that they hold to rounding.
 
     `given` is the model's whole space, or what its equalities leave of that.
     """
     plain = _by_form(model, given)
     if given and given.solves_equalities and _equalities(plain.model) == _equalities(model):
-        return replace(plain, hull=given)
-    return plain if is_long_vector(model) else replace(plain, hull=solved(plain.hull, plain.model))
+        return replace(plain, subspace=given)
+    return (
+        plain
+        if is_long_vector(model)
+        else replace(plain, subspace=solved(plain.subspace, plain.model))
+    )
 
 
 def for_blocks(given: Reduced) -> Reduced:
@@ -85,10 +95,10 @@ def for_blocks(given: Reduced) -> Reduced:
 
 def _with_tops_split(given: Reduced) -> Reduced:
     """With each quasi cone split along its top's own blocks. Exact cones are better whole."""
-    model, hull, log, interior = given.model, given.hull, list(given.log), given.interior
+    model, subspace, log, interior = given.model, given.subspace, list(given.log), given.interior
     if not any(cone.may_split_top for cone in model.cones):
         return given
-    probe, width = Probe(model, hull, log, None, list(given.premises)), model.width
+    probe, width = Probe(model, subspace, log, None, list(given.premises)), model.width
 
     def step(new: Model, cone: Cone) -> Affine | None:
         found = None if cone.first < width else _step(probe, new, cone, bool(given.start))
@@ -96,10 +106,10 @@ def _with_tops_split(given: Reduced) -> Reduced:
 
     split = model.with_cones(step)
     if _equalities(split) > _equalities(model):
-        hull, interior = replace(hull, solves_equalities=False), None
+        subspace, interior = replace(subspace, solves_equalities=False), None
     interior = None if interior is None else np.pad(interior, (0, split.width - width))
     return replace(
-        given, model=split, hull=hull, log=log, interior=interior, premises=probe.premises
+        given, model=split, subspace=subspace, log=log, interior=interior, premises=probe.premises
     )
 
 
@@ -108,8 +118,8 @@ def unsplit(given: Reduced) -> Reduced | None:
     names = {step.name for step in given.log}
     if given.start is None or "face" in names or not names & {"symmetry", "blocks", "diagonal"}:
         return None
-    (start, hull), log = given.start, [s for s in given.log if s.name == "fixed argument"]
-    probe = Probe(start, hull, log, None, list(given.premises))
+    (start, subspace), log = given.start, [s for s in given.log if s.name == "fixed argument"]
+    probe = Probe(start, subspace, log, None, list(given.premises))
     model = start.with_cones(lambda new, cone: simplify(probe, new, cone))
     if _equalities(model) > _equalities(start):
         return None
@@ -117,19 +127,19 @@ def unsplit(given: Reduced) -> Reduced | None:
     inside = (
         None if inside is None else np.pad(inside[: start.width], (0, model.width - start.width))
     )
-    return Reduced(model, hull, log, inside, premises=probe.premises)
+    return Reduced(model, subspace, log, inside, premises=probe.premises)
 
 
 def _equalities(model: Model) -> int:
     return sum(constraint.kind == "zero" for constraint in model.constraints)
 
 
-def solved(hull: Hull, model: Model) -> Hull:
+def solved(subspace: AffineSubspace, model: Model) -> AffineSubspace:
     """With the model's equalities, unless they are too many or contradict each other."""
     try:
-        return hull.with_equalities(model, GIVEN_ALLOWANCE)
+        return subspace.with_equalities(model, GIVEN_ALLOWANCE)
     except (TooLarge, Infeasible):
-        return hull
+        return subspace
 
 
 def is_long_vector(model: Model) -> bool:
@@ -141,58 +151,64 @@ def reduced(
     model: Model,
     solver: FaceSolver,
     plain: bool = False,
-    memory: Memory | None = None,
-    given: Hull | None = None,
+    cache: ReductionCache | None = None,
+    given: AffineSubspace | None = None,
 ) -> Reduced:
     """`plain` admits only the symmetries that zeros show. `given` is as for `unreduced`."""
-    given = given or Hull.whole(model)
-    first = _reduced(model, solver, plain, memory or Memory(), given)
-    is_blurred = first.hull.noise > THICKNESS and any(s.name == "symmetry" for s in first.log)
-    if plain or first.interior is not None or not is_blurred or not domains_of(first.model):
+    given = given or AffineSubspace.whole(model)
+    first = _reduced(model, solver, plain, cache or ReductionCache(), given)
+    is_noisy = first.subspace.noise > THICKNESS and any(s.name == "symmetry" for s in first.log)
+    if plain or first.interior is not None or not is_noisy or not domains_of(first.model):
         return first
     # The error of a symmetry that rests on faint data can hide a face.
-    second = _reduced(model, solver, True, Memory(), given)
+    second = _reduced(model, solver, True, ReductionCache(), given)
     return first if second.interior is None else second
 
 
-def _reduced(model: Model, solver: FaceSolver, plain: bool, memory: Memory, given: Hull) -> Reduced:
+def _reduced(
+    model: Model, solver: FaceSolver, plain: bool, cache: ReductionCache, given: AffineSubspace
+) -> Reduced:
     log: list[Reduction] = []
     premises: list[Premise] = []
-    hull = given if given.solves_equalities else solved(given, model)
-    if not hull.solves_equalities:
+    subspace = given if given.solves_equalities else solved(given, model)
+    if not subspace.solves_equalities:
         return _by_form(model, given)
-    probe, model = Probe(model, hull, log, None, premises), _without_repeats(model)
+    probe, model = Probe(model, subspace, log, None, premises), _without_repeats(model)
     model = model.with_cones(lambda new, cone: freeze(probe, new, cone))
-    interior, start = None, (model, hull)
+    interior, start = None, (model, subspace)
     for _ in range(6):
         with suppress(TooLarge):
-            hull = symmetric_part(model, hull, Probe(model, hull, log, memory), plain)
+            subspace = symmetric_part(model, subspace, Probe(model, subspace, log, cache), plain)
         equalities = _equalities(model)
-        model = _rewritten(model, Probe(model, hull, log, memory, premises), frozen=True)
-        probe = Probe(model, hull, log, memory, premises)
+        model = _rewritten(model, Probe(model, subspace, log, cache, premises), frozen=True)
+        probe = Probe(model, subspace, log, cache, premises)
         model = _without_fixed_rows(probe, split_constraints(probe, model))
         model = _without_apexes(probe, model)
         derived = [c for c in model.constraints if c.kind == "zero"][equalities:]
         try:
             if derived:
-                allowance = max(DERIVED_ALLOWANCE, 100 * hull.noise)
-                hull = hull.where_zero([condition.rows for condition in derived], allowance)
+                allowance = max(DERIVED_ALLOWANCE, 100 * subspace.noise)
+                subspace = subspace.where_zero([condition.rows for condition in derived], allowance)
                 continue
-            geometry = examine(model, hull, solver, log, memory)
+            geometry = examine(model, subspace, solver, log, cache)
         except (TooLarge, Infeasible):
-            hull = replace(hull, solves_equalities=not derived)
+            subspace = replace(subspace, solves_equalities=not derived)
             break
         if geometry.face is None:
             interior = geometry.interior
             break
-        premises.append(Face(hull, geometry.face, _face_sentence(model, hull, geometry.face, log)))
-        hull = geometry.face
+        premises.append(
+            Face(subspace, geometry.face, _face_sentence(model, subspace, geometry.face, log))
+        )
+        subspace = geometry.face
     if interior is not None:
         interior = np.append(interior, np.zeros(model.width - len(interior)))
-    return Reduced(model, hull, log, interior, start, premises)
+    return Reduced(model, subspace, log, interior, start, premises)
 
 
-def _face_sentence(model: Model, outer: Hull, face: Hull, log: list[Reduction]) -> str:
+def _face_sentence(
+    model: Model, outer: AffineSubspace, face: AffineSubspace, log: list[Reduction]
+) -> str:
     thickness = max([EPSILON, *(step.residual for step in log if step.name == "face")])
     names = listed([c for c, Z in face.exposing if Z.any()])
     return (
@@ -269,7 +285,7 @@ def _name_miss(
 ) -> None:
     """Names a row that is taken to hold, if it misses by more than rounding or by its constant."""
     allowance = _allowance(probe, values, constraint)
-    miss *= miss > Hull.noise / probe.threshold * allowance
+    miss *= miss > AffineSubspace.noise / probe.threshold * allowance
     tiny = largest(constants) if constraint.kind == "psd" else np.abs(constants)
     if miss := max(miss, largest(np.asarray(tiny * (tiny <= allowance)))):
         probe.assume(

@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..evidence.premises import Assumed, Form, Premise
+from ..evidence.premises import Assumed, Premise, Structure
 from ..linear.affine import Affine, Array, largest
 from ..linear.hermitian import EPSILON, adjoint, eigenpairs, real_if_possible
-from ..model.hull import Hull
 from ..model.model import Model
+from ..model.subspace import AffineSubspace
 from .algebra import SHORT, Algebra, generated_by
-from .memory import Memory
+from .cache import ReductionCache
 from .record import Reduction
 
 # What is this small, beside the terms that make it up, is taken to be zero.
@@ -26,21 +26,21 @@ class Probe:
     def __init__(
         self,
         model: Model,
-        hull: Hull,
+        subspace: AffineSubspace,
         log: list[Reduction],
-        memory: Memory | None = None,
+        cache: ReductionCache | None = None,
         premises: list[Premise] | None = None,
     ) -> None:
-        self.log, self.memory = log, memory or Memory()
+        self.log, self.cache = log, cache or ReductionCache()
         self.premises = [] if premises is None else premises
-        self.model, self.hull = model, hull
-        self.threshold = max(ZERO_THRESHOLD, 10 * hull.noise)
-        self._noise = hull.noise
+        self.model, self.subspace = model, subspace
+        self.threshold = max(ZERO_THRESHOLD, 10 * subspace.noise)
+        self._noise = subspace.noise
         self.random = np.random.default_rng(0)
-        points = hull.points(model.width)
+        points = subspace.points(model.width)
         self._origin = points.constant
-        self._step_size = largest(hull.origin) or 1
-        steps = points.linear @ self.random.standard_normal((hull.dimension, SAMPLES))
+        self._step_size = largest(subspace.origin) or 1
+        steps = points.linear @ self.random.standard_normal((subspace.dimension, SAMPLES))
         values = model.value_columns
         steps[values] = self.random.standard_normal((values.sum(), SAMPLES))
         self._steps: Array = self._step_size * steps
@@ -52,7 +52,7 @@ class Probe:
 
     def claim(self, argument: Affine, kept: Callable[[Array], Array], sentence: str) -> None:
         """Records, for the evidence to check, that `kept` leaves the argument alone on the hull."""
-        self.premises.append(Form(argument, kept, self.hull, sentence))
+        self.premises.append(Structure(argument, kept, self.subspace, sentence))
 
     def assume(self, sentence: str) -> None:
         self.premises.append(Assumed(sentence))
@@ -73,7 +73,7 @@ class Probe:
 
     def noise_in(self, matrix: Affine) -> float:
         """Returns the share of the matrix below which a part of it is taken for rounding."""
-        return 0.0 if self.hull.is_thin(matrix) else self.threshold
+        return 0.0 if self.subspace.is_thin(matrix) else self.threshold
 
     def size_of(self, matrix: Affine, entries: Array) -> float:
         """Returns how large these entries were seen to be, and at least their rounding."""
@@ -82,10 +82,10 @@ class Probe:
         return max(seen, EPSILON * size)
 
     def algebra(self, samples: Array) -> Algebra:
-        algebra: Algebra | None = self.memory.recall("algebra")
+        algebra: Algebra | None = self.cache.recall("algebra")
         if algebra is None or not algebra.holds(samples):
             algebra = generated_by(samples, self.random, self.threshold)
-        self.memory.keep("algebra", algebra)
+        self.cache.keep("algebra", algebra)
         return algebra
 
     @property
@@ -105,7 +105,7 @@ class Probe:
     def fixed(self, matrix: Affine) -> tuple[Array, float] | None:
         """Its value if that is the same on all of the hull, with the relative change seen."""
         centre, changes, size = self._parts(matrix)
-        if self.hull.is_thin(matrix) and not self.fixed_entries(matrix)[0].all():
+        if self.subspace.is_thin(matrix) and not self.fixed_entries(matrix)[0].all():
             return None
         change = largest(changes) / (size or 1)
         return (real_if_possible(centre), change) if change <= self.threshold else None
@@ -115,7 +115,7 @@ class Probe:
         centre, changes, size = self._parts(vector)
         lengths = np.diff(vector.linear.indptr)
         own = self._step_size * abs(vector.linear).sum(axis=1)
-        is_typed = (lengths <= SHORT) | self.hull.is_thin(vector)
+        is_typed = (lengths <= SHORT) | self.subspace.is_thin(vector)
         sizes = np.where(is_typed, np.minimum(own, size), size)
         is_fixed = np.abs(changes).max(axis=0).ravel() <= self.threshold * sizes
         is_noise = (lengths > 0) & (np.abs(centre.ravel()) <= 10 * self._noise * sizes)
@@ -128,7 +128,7 @@ class Probe:
 
     def span(self, matrix: Affine) -> Array:
         """Matrices of size about 1 that span what it can be, as far as five random ones do."""
-        if self.hull.is_thin(matrix):
+        if self.subspace.is_thin(matrix):
             return self._with_zeros_of(matrix)
         centre, changes, size = self._parts(matrix)
         centre = centre * (largest(centre) > 10 * self._noise * size)

@@ -11,9 +11,9 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from ..linear.affine import Affine, Array, largest, stacked
-from ..linear.subspaces import components
-from ..model.hull import EXACTLY_DEPENDENT, Hull, listed, unit_rows
+from ..linear.null_space import components
 from ..model.model import Constraint, Model
+from ..model.subspace import EXACTLY_DEPENDENT, AffineSubspace, listed, unit_rows
 
 # Rows of length 1 that are this close to the span of the others may be repeats of them.
 DEPENDENT = 1e-7
@@ -27,10 +27,10 @@ TAKES_PART = 1e-4
 ROUNDED_ZERO = 1e-15
 
 
-def may_have_repeats(hull: Hull) -> bool:
+def may_have_repeats(subspace: AffineSubspace) -> bool:
     """Whether solving the equalities failed, or met some that are only nearly dependent."""
-    is_inexact = max(hull.most_dropped, hull.disagreement) > EXACTLY_DEPENDENT
-    return not hull.solves_equalities or is_inexact or hull.least_kept < DEPENDENT
+    is_inexact = max(subspace.most_dropped, subspace.disagreement) > EXACTLY_DEPENDENT
+    return not subspace.solves_equalities or is_inexact or subspace.least_kept < DEPENDENT
 
 
 def without_repeats(model: Model) -> Model | None:

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..linear.affine import (
-    ROUNDING,
+    NEGLIGIBLE,
     Affine,
     Array,
     Sparse,
@@ -28,12 +28,12 @@ from ..linear.affine import (
 )
 from ..linear.hermitian import adjoint
 from ..linear.jordan import matrices, vectors
+from ..linear.null_space import null_space_of
 from ..linear.packing import packed, packed_size, packing, unpacking
 from ..linear.projection import LeastSquares
-from ..linear.subspaces import subspaces
 from ..model.groups import variable_groups
-from ..model.hull import Dropped, Hull
 from ..model.model import Model
+from ..model.subspace import AffineSubspace, Dropped
 from .algebra import (
     BLOCK_THRESHOLD,
     GOOD_FIT,
@@ -84,19 +84,21 @@ class _Site:
         return np.concatenate([member.matrices(columns) for member in self.members])
 
 
-def symmetric_part(model: Model, hull: Hull, probe: Probe, plain: bool = False) -> Hull:
+def symmetric_part(
+    model: Model, subspace: AffineSubspace, probe: Probe, plain: bool = False
+) -> AffineSubspace:
     """The smallest such part of the hull that is found; the hull itself if there is none.
 
     `plain` admits only the blocks that zeros show, which add no error to the hull.
     """
-    last, kept = probe.memory.recall("symmetry"), dict[str, Any]()
-    probe.memory.keep("symmetry", kept)
-    if last == {} or hull.dimension == 0:
-        return hull
-    labels = variable_groups(model, hull)
-    sites, y, owners = _stacked(model, hull, labels)
+    last, kept = probe.cache.recall("symmetry"), dict[str, Any]()
+    probe.cache.keep("symmetry", kept)
+    if last == {} or subspace.dimension == 0:
+        return subspace
+    labels = variable_groups(model, subspace)
+    sites, y, owners = _stacked(model, subspace, labels)
     if not sites:
-        return hull
+        return subspace
     fit = LeastSquares(y.linear)
     shortest = y.constant - fit.project(y.constant)
     sizes = largest_by(owners, np.abs(y.constant), model.width)[owners]
@@ -109,34 +111,36 @@ def symmetric_part(model: Model, hull: Hull, probe: Probe, plain: bool = False) 
         last and last["algebras"],
     )
     if found is None:
-        return hull
+        return subspace
     algebras, residual, image = found
-    wanted = fit.solve(image)[: hull.dimension]
+    wanted = fit.solve(image)[: subspace.dimension]
     is_same = last and last["algebras"] is algebras and _spans(last["basis"], wanted)
     basis = last["basis"] if is_same else _directions(sites, algebras, fit, wanted)
     kept.update(algebras=algebras, basis=basis)
-    if basis.shape[1] == hull.dimension:
-        return hull
-    shift = fit.solve(-y.constant)[: hull.dimension]
-    detail = f"{hull.dimension} free variables become {basis.shape[1]}"
+    if basis.shape[1] == subspace.dimension:
+        return subspace
+    shift = fit.solve(-y.constant)[: subspace.dimension]
+    detail = f"{subspace.dimension} free variables become {basis.shape[1]}"
     probe.log.append(Reduction("symmetry", "the model", detail, residual, BLOCK_THRESHOLD))
-    noise = max(hull.noise, 10 * residual)
-    move = hull.basis @ (shift - basis @ (basis.T @ shift))
+    noise = max(subspace.noise, 10 * residual)
+    move = subspace.basis @ (shift - basis @ (basis.T @ shift))
     groups = labels[: len(move)]
-    reach = largest_by(groups, np.abs(hull.basis @ shift), model.width)[groups]
+    reach = largest_by(groups, np.abs(subspace.basis @ shift), model.width)[groups]
     # Rounding in the place of a zero would later be read as a thin set.
-    origin = hull.origin + move * (np.abs(move) > ROUNDING * reach)
-    samples = probe.random.standard_normal((hull.dimension, Dropped.COUNT))
-    slopes = y.linear[:, : hull.dimension]
+    origin = subspace.origin + move * (np.abs(move) > NEGLIGIBLE * reach)
+    samples = probe.random.standard_normal((subspace.dimension, Dropped.COUNT))
+    slopes = y.linear[:, : subspace.dimension]
     if basis.shape[1]:
         samples -= basis @ LeastSquares(product(slopes, basis)).solve(slopes @ samples)
-    dropped = (*hull.dropped, Dropped((hull.basis @ samples).T, groups))
+    dropped = (*subspace.dropped, Dropped((subspace.basis @ samples).T, groups))
     return replace(
-        hull, origin=origin, basis=product(hull.basis, basis), noise=noise, dropped=dropped
+        subspace, origin=origin, basis=product(subspace.basis, basis), noise=noise, dropped=dropped
     )
 
 
-def _stacked(model: Model, hull: Hull, labels: Array) -> tuple[list[_Site], Affine, Array]:
+def _stacked(
+    model: Model, subspace: AffineSubspace, labels: Array
+) -> tuple[list[_Site], Affine, Array]:
     """y over the hull's coordinates and the values of the cones: matrices first, then numbers.
 
     With the group of variables that each of its rows depends on.
@@ -176,7 +180,7 @@ def _stacked(model: Model, hull: Hull, labels: Array) -> tuple[list[_Site], Affi
     if not sites:
         return sites, Affine.of(0.0), np.zeros(0, int)
     values = identity(model.width)[:, np.flatnonzero(model.value_columns)]
-    points = hull.points(model.width)
+    points = subspace.points(model.width)
     x = Affine(points.shape, sp.hstack([points.linear, values], format="csr"), points.constant)
     scaled = [1 / (largest(part.linear.data) or np.inf) * part for part in rows]
     whole = stacked(
@@ -305,7 +309,9 @@ def _directions(
         basis = sp.csr_array((dimension, 0))
         if directions.any():
             columns = sparsified(directions.T / largest(directions), 1e-12)
-            basis = subspaces(columns, np.zeros(columns.shape[0]), 1e-8, null_space=False).row_space
+            basis = null_space_of(
+                columns, np.zeros(columns.shape[0]), 1e-8, null_space=False
+            ).row_space
         if not waiting or _spans(basis, wanted):
             return basis
 
@@ -313,7 +319,7 @@ def _directions(
 def _spans(basis: Sparse, columns: Array) -> bool:
     if basis.shape[0] != len(columns):
         return False
-    return largest(columns - basis @ (basis.T @ columns)) <= 100 * ROUNDING * largest(columns)
+    return largest(columns - basis @ (basis.T @ columns)) <= 100 * NEGLIGIBLE * largest(columns)
 
 
 def _spanning_cost(member: _Member, algebra: Algebra) -> int:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..linear.affine import Affine, Array, largest, largest_by, stacked, widened
-from ..model.hull import listed
 from ..model.model import Constraint, Model
 from ..model.ranges import diagonal_of, entry_ranges, matrices_of, ranges
+from ..model.subspace import listed
 
 # A variable or a diagonal entry is thin if it is at most this share of the others.
 THIN = 3e-11

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from ..evidence.frame import Frame, Piece
+from ..evidence.standard_form import ConeGroup, StandardForm
 from ..linear.affine import Array, Sparse, scaled_rows
 from ..linear.budget import spend
 from ..model.cone import Cut
@@ -17,94 +17,101 @@ USUAL_NODES = 10
 
 
 class Linearisation:
-    def __init__(self, frame: Frame, columns: Array) -> None:
-        self.frame, self.columns = frame, columns
-        own = self._sparse = frame.in_hull[:, columns]
+    def __init__(self, standard: StandardForm, columns: Array) -> None:
+        self.standard, self.columns = standard, columns
+        own = self._sparse = standard.in_subspace[:, columns]
         entries = own.shape[0] * own.shape[1]
-        self.is_dense = entries <= max(SMALL_ARRAY, 20 * own.nnz) or frame.cones.longest > LONG_CONE
+        self.is_dense = (
+            entries <= max(SMALL_ARRAY, 20 * own.nnz) or standard.cones.longest > LONG_CONE
+        )
         spend(floats=4 * entries * self.is_dense)
         self.own = own.toarray() if self.is_dense else own
         touched = np.diff(own.indptr) > 0
         #: The pieces whose arguments depend on these coordinates.
         self.moving = [
             index
-            for index, piece in enumerate(frame.pieces)
-            if any(touched[rows].any() for rows in piece.domains.values())
+            for index, group in enumerate(standard.groups)
+            if any(touched[rows].any() for rows in group.domains.values())
         ]
 
-    def arguments(self, piece: Piece) -> tuple[Array, Array, Array]:
+    def arguments(self, group: ConeGroup) -> tuple[Array, Array, Array]:
         """The coordinates that they depend on, and the slopes of top and bottom in those."""
-        slopes = {name: self.own[rows] for name, rows in piece.domains.items()}
+        slopes = {name: self.own[rows] for name, rows in group.domains.items()}
         used = np.flatnonzero(sum(abs(each).sum(axis=0) for each in slopes.values()))
-        is_dense = self.is_dense or not piece.cone.is_separable
+        is_dense = self.is_dense or not group.cone.is_separable
         for name, each in slopes.items():
             slopes[name] = each[:, used].toarray() if is_dense > self.is_dense else each[:, used]
-        for name, constant in piece.constants.items():
+        for name, constant in group.constants.items():
             shape = len(constant), len(used)
             slopes[name] = np.zeros(shape) if is_dense else sp.csr_array(shape)
         return used, slopes["Y"], slopes["X"]
 
-    def slopes(self, piece: Piece) -> dict[str, Array | Sparse]:
+    def slopes(self, group: ConeGroup) -> dict[str, Array | Sparse]:
         """Those of its arguments that vary, each in the form that is quicker to multiply."""
-        each = {name: self._sparse[rows] for name, rows in piece.domains.items()}
+        each = {name: self._sparse[rows] for name, rows in group.domains.items()}
         return {
-            name: self.own[piece.domains[name]]
+            name: self.own[group.domains[name]]
             if self.is_dense and 30 * own.nnz > np.prod(own.shape)
             else own
             for name, own in each.items()
         }
 
     def rows(self, cuts: Sequence[Cut]) -> Array | Sparse:
-        frame, total = self.frame, self.own
-        is_used = np.bincount(frame.linear.indices, minlength=frame.model.width) > 0
-        moving = [index for index in self.moving if is_used[frame.pieces[index].columns].any()]
+        standard, total = self.standard, self.own
+        is_used = np.bincount(standard.linear.indices, minlength=standard.model.width) > 0
+        moving = [index for index in self.moving if is_used[standard.groups[index].columns].any()]
         if not moving:
             return total
         values = []
         for index in moving:
-            piece, cut = frame.pieces[index], cuts[index]
-            count, is_vector = len(piece.columns), piece.cone.is_separable
-            slopes = piece.cone.slopes(cut, np.ones(count) if is_vector else np.eye(count)).of
+            group, cut = standard.groups[index], cuts[index]
+            count, is_vector = len(group.columns), group.cone.is_separable
+            slopes = group.cone.slopes(cut, np.ones(count) if is_vector else np.eye(count)).of
             parts = [
                 scaled_rows(slopes[name], self.own[rows])
                 if is_vector
                 else slopes[name] @ self.own[rows]
-                for name, rows in piece.domains.items()
+                for name, rows in group.domains.items()
             ]
             values.append(sum(parts[1:], parts[0]))
-        columns = np.concatenate([frame.pieces[index].columns for index in moving])
+        columns = np.concatenate([standard.groups[index].columns for index in moving])
         stack = np.vstack(values) if self.is_dense else sp.vstack(list(map(sp.csr_array, values)))
-        return total + frame.linear[:, columns] @ stack
+        return total + standard.linear[:, columns] @ stack
 
 
-def untouched_by(frame: Frame, rows: Array) -> Array:
+def untouched_by(standard: StandardForm, rows: Array) -> Array:
     """The coordinates that none of these rows depends on."""
-    return np.flatnonzero(rows @ frame.in_hull_magnitudes == 0)
+    return np.flatnonzero(rows @ standard.in_subspace_magnitudes == 0)
 
 
-def step_seconds(frame: Frame) -> float:
+def step_seconds(standard: StandardForm) -> float:
     """About how long a step in all the coordinates takes, on the scale of `solvers.choice`."""
-    width = frame.hull.dimension
-    if frame.cones.longest <= LONG_CONE and frame.in_hull.nnz < 0.05 * frame.cones.length * width:
-        return float(1e-7 * frame.in_hull.nnz)
-    orders = [(c.size, 4 if c.kind == "hermitian" else 1) for c in frame.kinds if c.is_matrix]
+    width = standard.subspace.dimension
+    if (
+        standard.cones.longest <= LONG_CONE
+        and standard.in_subspace.nnz < 0.05 * standard.cones.length * width
+    ):
+        return float(1e-7 * standard.in_subspace.nnz)
+    orders = [(c.size, 4 if c.kind == "hermitian" else 1) for c in standard.kinds if c.is_matrix]
     rows = sum(weight * 10 * n**3 + 300 * weight * n**2 for n, weight in orders)
-    total = width * (rows + width * (frame.cones.length + width / 2))
-    for piece in frame.pieces:
-        if not piece.cone.is_separable:
-            total += min(curvature_operations(frame, piece, width, USUAL_NODES))
+    total = width * (rows + width * (standard.cones.length + width / 2))
+    for group in standard.groups:
+        if not group.cone.is_separable:
+            total += min(curvature_operations(standard, group, width, USUAL_NODES))
     return float(total / 4e10)
 
 
-def curvature_operations(frame: Frame, piece: Piece, width: int, nodes: int) -> tuple[float, float]:
+def curvature_operations(
+    standard: StandardForm, group: ConeGroup, width: int, nodes: int
+) -> tuple[float, float]:
     """For its Hessian in this many coordinates: node by node, and by way of its arguments."""
-    cone, length = piece.cone, sum(rows.stop - rows.start for rows in piece.domains.values())
+    cone, length = group.cone, sum(rows.stop - rows.start for rows in group.domains.values())
     height = nodes * cone.weight_matrix.size * (1 + cone.is_complex)
-    entries = sum(cone.arguments[name].size for name in piece.domains) ** 2
+    entries = sum(cone.arguments[name].size for name in group.domains) ** 2
     terms = nodes * cone.hessian_work
-    starts = frame.in_hull.indptr
-    entries_in_hull = sum(int(starts[r.stop] - starts[r.start]) for r in piece.domains.values())
+    starts = standard.in_subspace.indptr
+    entries_in_subspace = sum(int(starts[r.stop] - starts[r.start]) for r in group.domains.values())
     kernel = entries * (1 + 3 * cone.is_complex) * (2 * terms + 100)
     return width * (width + 2000) * height, kernel + min(
-        2 * width * length, 40 * entries_in_hull
+        2 * width * length, 40 * entries_in_subspace
     ) * (length + width)

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..evidence.frame import ROUNDING, Frame
 from ..evidence.lagrangian import Lagrangian, Multipliers
-from ..evidence.near_side import Point
+from ..evidence.primal_bound import Point
+from ..evidence.standard_form import ROUNDING, StandardForm
 from ..linear.affine import Array
 from ..linear.budget import spend
 from ..linear.jordan import Spectral, positive_part
@@ -28,41 +28,41 @@ class Step:
     def __init__(
         self, linear: Linearisation, point: Point, multipliers: Multipliers, found: Lagrangian
     ) -> None:
-        self.linear, self.frame, self.point = linear, linear.frame, point
-        frame, cuts = self.frame, multipliers.cuts
+        self.linear, self.standard, self.point = linear, linear.standard, point
+        standard, cuts = self.standard, multipliers.cuts
         rows = point.rows if multipliers.rows is None else multipliers.rows
-        pieces = frame.pieces
+        groups = standard.groups
         self.hessians = {
-            i: pieces[i].cone.hessian(*pieces[i].arguments(rows), cuts[i]) for i in linear.moving
+            i: groups[i].cone.hessian(*groups[i].arguments(rows), cuts[i]) for i in linear.moving
         }
-        self.root = _root_of_weights(frame, point, multipliers.z, found)
-        first = frame.cones.congruent(self.root, linear.rows(cuts))
-        prices, width = found.prices, len(linear.columns)
+        self.root = _root_of_weights(standard, point, multipliers.z, found)
+        first = standard.cones.congruent(self.root, linear.rows(cuts))
+        cone_duals, width = found.cone_duals, len(linear.columns)
         direct = list(filter(self._is_long, self.hessians))
         matrices = (
-            self.hessians[i].matrix(prices[pieces[i].columns], linear.slopes(pieces[i]))
+            self.hessians[i].matrix(cone_duals[groups[i].columns], linear.slopes(groups[i]))
             for i in direct
         )
         gram = sum(matrices, np.zeros((width, width))) if direct else None
-        self.system = Weighted(first, self._curvatures(prices, direct), gram)
+        self.system = Weighted(first, self._curvatures(cone_duals, direct), gram)
 
     def _is_long(self, index: int) -> bool:
         """Whether its curvature is far quicker as a Hessian, which has half the digits."""
         if not ((nodes := self.hessians[index].nodes) and self.linear.is_dense):
             return False
-        piece, width = self.frame.pieces[index], len(self.linear.columns)
-        by_nodes, by_arguments = curvature_operations(self.frame, piece, width, nodes)
+        group, width = self.standard.groups[index], len(self.linear.columns)
+        by_nodes, by_arguments = curvature_operations(self.standard, group, width, nodes)
         spend(
             min(by_nodes, by_arguments),
-            floats=8 * piece.cone.top.size**2 * (by_arguments < by_nodes),
+            floats=8 * group.cone.top.size**2 * (by_arguments < by_nodes),
         )
-        return by_arguments < by_nodes and nodes * piece.cone.weight_matrix.size * width**2 > CHEAP
+        return by_arguments < by_nodes and nodes * group.cone.weight_matrix.size * width**2 > CHEAP
 
-    def _curvatures(self, prices: Array, left_out: list[int]) -> Iterator[tuple[Array, Array]]:
+    def _curvatures(self, cone_duals: Array, left_out: list[int]) -> Iterator[tuple[Array, Array]]:
         for index in (index for index in self.hessians if index not in left_out):
-            piece = self.frame.pieces[index]
-            used, top, bottom = self.linear.arguments(piece)
-            for block in self.hessians[index].factors(prices[piece.columns], top, bottom):
+            group = self.standard.groups[index]
+            used, top, bottom = self.linear.arguments(group)
+            for block in self.hessians[index].factors(cone_duals[group.columns], top, bottom):
                 yield used, block
 
     def absorbing(self, multipliers: Multipliers, found: Lagrangian) -> Multipliers:
@@ -74,7 +74,7 @@ class Step:
         self, multipliers: Multipliers, found: Lagrangian
     ) -> tuple[Array, Multipliers]:
         """The δ that also closes the active rows, and what it makes of the multipliers."""
-        cones, rows = self.frame.cones, self.point.rows
+        cones, rows = self.standard.cones, self.point.rows
         slack = cones.congruent(self.root, np.where(cones.is_zero, 1, 1 - SLACK_LEFT) * rows)
         step, change = self.system.spread(-found.residual - slack @ self.system.first)
         return step, self._after(multipliers, step, change + slack, positive_part)
@@ -82,12 +82,12 @@ class Step:
     def _after(
         self, multipliers: Multipliers, step: Array, change: Array, inside: Spectral
     ) -> Multipliers:
-        cones, cuts = self.frame.cones, list(multipliers.cuts)
+        cones, cuts = self.standard.cones, list(multipliers.cuts)
         rows = self.linear.own @ step
         for index, each in self.hessians.items():
-            piece = self.frame.pieces[index]
+            group = self.standard.groups[index]
             changes = (
-                rows[piece.domains[name]] if name in piece.domains else 0 * piece.constants[name]
+                rows[group.domains[name]] if name in group.domains else 0 * group.constants[name]
                 for name in "YX"
             )
             cuts[index] = each.moved(cuts[index], *changes)
@@ -101,12 +101,12 @@ def _without_overshoot(values: Array) -> Array:
     return np.where(values > -OVERSHOOT * values.min(axis=1, keepdims=True), values, 0)
 
 
-def _root_of_weights(frame: Frame, point: Point, z: Array, found: Lagrangian) -> Array:
+def _root_of_weights(standard: StandardForm, point: Point, z: Array, found: Lagrangian) -> Array:
     """W is the congruence by P / √μ, where P is the multiplier as an interior-point solver has it.
 
     That is z on the active directions, and μ / slack on the others, which lets z turn.
     """
-    cones = frame.cones
+    cones = standard.cones
     slack = cones.mapped(point.rows, np.abs) * ~cones.is_zero
     norms, sizes = cones.norms(z), point.rounding / ROUNDING
     total = found.constant_size + found.weights @ (sizes * cones.is_first)

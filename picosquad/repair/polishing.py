@@ -10,17 +10,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..evidence.frame import Frame
 from ..evidence.lagrangian import Multipliers, lagrangian
-from ..evidence.near_side import Point
+from ..evidence.primal_bound import Point
+from ..evidence.standard_form import StandardForm
 from ..linear.affine import Array
 from ..model.cone import Cut
 from .linearisation import Linearisation
 from .newton import Step
-from .stepping_in import stepped_in
+from .restoration import restored
 
 SHORTER, LONGER = (1, 0.4, 0.1), 4.0 ** np.arange(1, 16)
-STEPS_IN = 6
+RESTORATION_STEPS = 6
 # A step that would leave the cones stops this share of the way there.
 TO_THE_EDGE = 0.9
 # Steps that are cut to a tenth, or keep a tenth of their promise, show a wrong active set.
@@ -34,7 +34,7 @@ CutsAt = Callable[[Point, Array], Sequence[Cut]]
 class Polishing:
     linear: Linearisation
     #: In the variables that do nothing but bound values.
-    followers: Linearisation
+    epigraph: Linearisation
     cuts_at: CutsAt
     #: It ends when a step promises less than this.
     enough: float
@@ -43,12 +43,14 @@ class Polishing:
 
     def points(self, point: Point, z: Array) -> Iterator[tuple[Point, Multipliers]]:
         """Better and better ones, from one that is feasible."""
-        frame, short_steps, may_release = self.linear.frame, 0, True
+        standard, short_steps, may_release = self.linear.standard, 0, True
         while short_steps < MOST_SHORT_STEPS:
             found = self._step(point, z, self.may_leave)
             if may_release and (found is None or found[2] <= SHORT):
                 # A rough solver's multipliers may hold on to bounds that are not active.
-                released = self._step(point, z * (frame.on_values | frame.cones.is_zero), False)
+                released = self._step(
+                    point, z * (standard.on_values | standard.cones.is_zero), False
+                )
                 may_release = False
                 if released and (found is None or released[0].upper < found[0].upper):
                     found = released
@@ -66,7 +68,7 @@ class Polishing:
     ) -> tuple[Point, Multipliers, float, float] | None:
         """With its length, and what the whole of it promised."""
         multipliers = self._touching(point, z)
-        here = lagrangian(self.linear.frame, multipliers)
+        here = lagrangian(self.linear.standard, multipliers)
         step, after = Step(self.linear, point, multipliers, here).towards_optimum(multipliers, here)
         promise = float(abs(here.residual @ step) + abs(z @ point.rows))
         if not np.isfinite(step).all():
@@ -89,13 +91,13 @@ class Polishing:
     def _line_search(
         self, point: Point, step: Array, cuts: Sequence[Cut], promise: float, may_leave: bool
     ) -> tuple[Point, float] | None:
-        reach = _reach(self.linear.frame, point, step)
+        reach = _reach(self.linear.standard, point, step)
 
         def at(length: float) -> Point:
             u = point.u + length * step
-            if not may_leave and (found := stepped_in(self.followers, u, (), 2)).is_feasible:
+            if not may_leave and (found := restored(self.epigraph, u, (), 2)).is_feasible:
                 return found
-            return stepped_in(self.linear, u, cuts, STEPS_IN * (may_leave or length < reach))
+            return restored(self.linear, u, cuts, RESTORATION_STEPS * (may_leave or length < reach))
 
         longest = 1 if may_leave else min(TO_THE_EDGE * reach, 1)
         for length in (longest * share for share in SHORTER):
@@ -113,10 +115,10 @@ class Polishing:
         return None
 
 
-def _reach(frame: Frame, point: Point, step: Array) -> float:
+def _reach(standard: StandardForm, point: Point, step: Array) -> float:
     """How many such steps the linear constraints and the domains allow."""
-    cones = frame.cones
-    counts = ~frame.on_values & ~cones.is_zero & (cones.least(point.rows) > point.rounding)
+    cones = standard.cones
+    counts = ~standard.on_values & ~cones.is_zero & (cones.least(point.rows) > point.rounding)
     root = cones.mapped(np.where(counts, point.rows, cones.identity), lambda values: values**-0.5)
-    fastest = cones.least(cones.congruent(root, frame.in_hull @ step))[counts].min(initial=0)
+    fastest = cones.least(cones.congruent(root, standard.in_subspace @ step))[counts].min(initial=0)
     return float(-1 / fastest) if fastest < 0 else np.inf

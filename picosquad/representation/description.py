@@ -12,7 +12,7 @@ from ..quadrature.function import Monotone
 from .algebra import Scalar
 from .blocks import Node, System
 
-CENTRE, OFFSET, SLOPE, ZOOM = (Scalar.named(name) for name in ("c", "alpha", "beta", "z"))
+CENTRE, OFFSET, SLOPE, BLOCK_SCALE = (Scalar.named(name) for name in ("c", "alpha", "beta", "z"))
 
 #: The number of nodes, whether the first is at 0, and whether the last is at 1.
 NodePattern = tuple[int, bool, bool]
@@ -64,7 +64,7 @@ class Representation:
     lifts: tuple[Lift, ...] = ()
     #: The length of the vectors, if it takes those.
     length: int = 1
-    zoom: float = 1.0
+    block_scale: float = 1.0
 
     @cached_property
     def numbers(self) -> dict[str, Any]:
@@ -76,7 +76,7 @@ class Representation:
             "c": r.centre,
             "alpha": r.offset,
             "beta": r.slope,
-            "z": self.zoom,
+            "z": self.block_scale,
         }
         for letter, values in zip("tsw", (r.rule.t, r.rule.s, r.rule.w), strict=True):
             numbers.update({f"{letter}{j}": value for j, value in enumerate(values, 1)})

@@ -13,8 +13,8 @@ from ..linear.affine import Array
 from ..linear.packing import lower_triangle
 from ..linear.program import Program, Rows, sections
 from .base import Outcome, Request, Solution, arranged
+from .equality_form import EqualityForm, equality_form
 from .interrupts import deferred_interrupt
-from .standard_form import StandardForm, standard_form
 from .threads import allowed_threads
 
 
@@ -31,7 +31,7 @@ def is_licensed() -> bool:
 
 
 def solve(program: Program, request: Request) -> Solution:
-    form = standard_form(program)
+    form = equality_form(program)
     with build_task(form) as task:
         configure(task, form, request)
         with deferred_interrupt() as interrupted:
@@ -43,7 +43,7 @@ def solve(program: Program, request: Request) -> Solution:
         return read_solution(task, form, termination)
 
 
-def build_task(form: StandardForm) -> Any:
+def build_task(form: EqualityForm) -> Any:
     """A PSD variable for each matrix, a scalar one for each other entry, and the equalities."""
     task, places = mosek.Task(), _Places(form.cones)
     task.appendvars(len(places.scalars))
@@ -99,7 +99,7 @@ class _Places:
         ]
 
 
-def configure(task: Any, form: StandardForm, request: Request) -> None:
+def configure(task: Any, form: EqualityForm, request: Request) -> None:
     # Left alone it starts one for each of the host's cores, whatever this process may use.
     task.putintparam(mosek.iparam.num_threads, allowed_threads())
     is_linear = all(cone.kind in ("zero", "nonneg") for cone in form.cones)
@@ -128,7 +128,7 @@ def configure(task: Any, form: StandardForm, request: Request) -> None:
             ) from None
 
 
-def read_solution(task: Any, form: StandardForm, termination: Any) -> Solution:
+def read_solution(task: Any, form: EqualityForm, termination: Any) -> Solution:
     interior = mosek.soltype.itr
     if not task.solutiondef(interior):
         return Solution("failed", message=f"no solution ({termination})")

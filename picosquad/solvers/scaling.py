@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ..linear.affine import FAINT, ROUNDING, Affine, Array, Sparse, largest, largest_by, widened
+from ..linear.affine import FAINT, NEGLIGIBLE, Affine, Array, Sparse, largest, largest_by, widened
 from ..linear.program import Program
 
 # Rows within this factor of size 1 are left as they were written.
@@ -28,8 +28,8 @@ def scaled(program: Program) -> Scaled:
     factor, sizes = _row_factors(program, G)
     rows = Affine(program.rows.shape, G, program.rows.constant).mapped(sp.diags_array(factor))
     weight = largest_by(rows.linear.indices, np.abs(rows.linear.data), program.width)
-    is_held = weight * sizes > ROUNDING
-    used = np.flatnonzero(is_held | (np.abs(c) * sizes > 100 * ROUNDING * largest(c * sizes)))
+    is_held = weight * sizes > NEGLIGIBLE
+    used = np.flatnonzero(is_held | (np.abs(c) * sizes > 100 * NEGLIGIBLE * largest(c * sizes)))
     stretch = 1 / np.where(is_held, weight, 1 / sizes)[used]
     columns = sp.csr_array((stretch, (used, np.arange(len(used)))), (program.width, len(used)))
     gain = 1 / (largest(c @ columns) or 1)

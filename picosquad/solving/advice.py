@@ -2,14 +2,14 @@
 
 import math
 
-from ..evidence.ledger import Ledger, Verdict
+from ..evidence.best_bounds import BestBounds, Verdict
 from .settings import Settings
 
 # Rounding is to blame if it takes up this share of the gap.
 ROUNDING_SHARE = 0.1
 
 
-def advice(ledger: Ledger, verdict: Verdict, settings: Settings, last_words: str) -> str:
+def advice(bounds: BestBounds, verdict: Verdict, settings: Settings, last_words: str) -> str:
     if verdict.status == "optimal":
         return ""
     if verdict.status == "infeasible":
@@ -18,15 +18,15 @@ def advice(ledger: Ledger, verdict: Verdict, settings: Settings, last_words: str
         return (
             "the objective improves without limit from a feasible point; is a constraint missing?"
         )
-    fault, remedy = _no_point(ledger) if not ledger.has_point else _loose(ledger, settings)
+    fault, remedy = _no_point(bounds) if not bounds.has_point else _loose(bounds, settings)
     if not settings.in_time:
         return f"the time limit was reached, and {fault}; raise time_limit"
     other = ", or leave solver out" if settings.solver else ""
     return f"{fault}; {remedy}{other}" + f" ({last_words})" * bool(last_words)
 
 
-def _no_point(ledger: Ledger) -> tuple[str, str]:
-    last = ledger.last
+def _no_point(bounds: BestBounds) -> tuple[str, str]:
+    last = bounds.last
     if last is None:
         return "no solver returned a point", "rescale the variables and constraints to sizes near 1"
     if last.is_equality:
@@ -41,22 +41,22 @@ def _no_point(ledger: Ledger) -> tuple[str, str]:
     return fault, "loosen any constraint that can only just be met, or write it as an equality"
 
 
-def _loose(ledger: Ledger, settings: Settings) -> tuple[str, str]:
+def _loose(bounds: BestBounds, settings: Settings) -> tuple[str, str]:
     tolerance = settings.tolerance
     name = "tol" if tolerance.floor else "rtol"
-    if ledger.lower == -math.inf:
-        side = "above" if ledger.model.maximise else "below"
+    if bounds.lower == -math.inf:
+        side = "above" if bounds.model.maximise else "below"
         return (
             f"the point is feasible, but no bound {side} the optimum passed its check",
             "the optimum may not be attained, so try bounds on the variables",
         )
-    lower, upper = ledger.ends
+    lower, upper = bounds.ends
     fault = (
         f"the bounds are {upper - lower:.1e} apart, and {name}={tolerance.size:g} allows "
         f"{tolerance.at(upper):.1e}"
     )
     if not tolerance.floor and lower <= 0 <= upper:
         return fault, "the optimum may be 0, which no rtol can meet, so use tol"
-    if ledger.rounding >= ROUNDING_SHARE * ledger.gap:
+    if bounds.rounding >= ROUNDING_SHARE * bounds.gap:
         return fault, f"rounding in the data accounts for that, so loosen {name}"
     return fault, f"loosen {name}, or rescale the model so that its numbers are nearer 1"

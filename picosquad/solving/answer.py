@@ -5,16 +5,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..evidence.frame import Frame
+from ..evidence.best_bounds import Verdict
 from ..evidence.lagrangian import Multipliers
-from ..evidence.ledger import Verdict
+from ..evidence.standard_form import StandardForm
 from ..linear.affine import Array, Sparse
 from ..linear.program import Program
 from ..model.assembly import Assembly
-from ..model.bends import Straight
 from ..model.model import Model
 from ..model.plan import Plan
-from ..reductions.memory import Memory
+from ..model.transforms import Convexified
+from ..reductions.cache import ReductionCache
 from ..reductions.pipeline import Reduced
 from .user_duals import recovered
 
@@ -30,7 +30,7 @@ class Source:
     solver: str
     #: The rules of its blocks, or of the last blocks before it. None where exact cones were used.
     plans: Sequence[Plan] | None = None
-    frame: Frame | None = None
+    standard: StandardForm | None = None
     #: The point, in the frame's variables.
     x: Array | None = None
     #: In a sweep, the point before that.
@@ -72,31 +72,31 @@ class Answer:
     #: The program that gave the point, or else the last one.
     source: Source | None
     work: Work
-    memory: Memory | None = None
+    cache: ReductionCache | None = None
     #: How `model` and `x` differ from those that were given.
-    straight: Straight | None = None
+    convexified: Convexified | None = None
 
     def as_written(self) -> "Answer":
         """With the point of the model as it was given. Its duals do not survive a bend."""
-        if self.x is None or not (self.straight and self.straight.columns):
+        if self.x is None or not (self.convexified and self.convexified.columns):
             return self
         source = self.source and replace(self.source, totals=None)
-        return replace(self, x=self.straight.as_written(self.x), source=source)
+        return replace(self, x=self.convexified.as_written(self.x), source=source)
 
     @property
     def own_ends(self) -> tuple[float, float]:
         """The value and the lower bound of `model` itself, before any outer function."""
         outer, ends = (
-            self.straight and self.straight.outer,
+            self.convexified and self.convexified.outer,
             (self.verdict.value, self.verdict.lower),
         )
         return (outer.undone(ends[0]), outer.undone(ends[1])) if outer else ends
 
     def duals(self) -> dict[int, Array]:
         source = self.source
-        if source is None or source.frame is None or source.totals is None or self.x is None:
+        if source is None or source.standard is None or source.totals is None or self.x is None:
             return {}
-        duals = recovered(self.model, source.reduction, source.frame, source.totals)
+        duals = recovered(self.model, source.reduction, source.standard, source.totals)
         return {number: source.unmapped(number, dual) for number, dual in duals.items()}
 
     @property

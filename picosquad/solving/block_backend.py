@@ -13,13 +13,13 @@ from functools import partial
 
 import numpy as np
 
-from ..evidence.ledger import Ledger
+from ..evidence.best_bounds import BestBounds
 from ..linear.affine import Array, largest
 from ..linear.program import Program
 from ..model.assembly import Assembler
 from ..model.plan import Plan
 from ..reductions.pipeline import Reduced
-from ..repair.offers import Candidate
+from ..repair.candidates import Candidate
 from ..solvers.base import Outcome, Solution
 from ..solvers.choice import is_small, seconds_for
 from .answer import Source, Work
@@ -42,15 +42,15 @@ class BlockBackend(Backend):
     def __init__(
         self,
         reduced: Reduced,
-        ledger: Ledger,
+        bounds: BestBounds,
         settings: Settings,
         work: Work,
         plans: Sequence[Plan] | None = None,
     ) -> None:
         """It starts with the given rules, if those have served a model of the same shape."""
-        super().__init__(reduced, ledger, settings, work)
+        super().__init__(reduced, bounds, settings, work)
         self.runner = Runner(settings, work)
-        self.assembler = Assembler(reduced.model, reduced.hull)
+        self.assembler = Assembler(reduced.model, reduced.subspace)
         self.fitter = Fitter(reduced.model.cones, reduced.interior)
         self.assembly = self.assembler.assemble(plans or self.fitter.first_plans(FIRST_AIM))
         self.radius = self.rule_cost = math.inf
@@ -63,7 +63,7 @@ class BlockBackend(Backend):
         return Source(self.reduced, assembly.program, assembly, self.runner.name, plans)
 
     def solves(self) -> Iterator[Solve]:
-        solution, best = self.runner.solve(self.program, glance=self.fitter.adapts), math.inf
+        solution, best = self.runner.solve(self.program, is_rough=self.fitter.adapts), math.inf
         while solution is not None:
             is_solved = solution.outcome == "solved"
             if is_solved:
@@ -74,9 +74,9 @@ class BlockBackend(Backend):
             yield Solve(
                 self, solution, self._candidates(solution) if is_solved else (), description
             )
-            gap = self.ledger.gap
+            gap = self.bounds.gap
             best, self.idle = (gap, 0) if gap < best / 2 else (best, self.idle + 1)
-            if self.idle > MOST_IDLE or self.ledger.is_futile(self.frame):
+            if self.idle > MOST_IDLE or self.bounds.is_futile(self.standard):
                 break
             self.raise_aim()
             solution = self._improve(solution) if is_solved else self._recover(solution.outcome)
@@ -88,15 +88,15 @@ class BlockBackend(Backend):
 
     @property
     def program(self) -> Program:
-        program, count = self.assembly.program, self.frame.hull.dimension
+        program, count = self.assembly.program, self.standard.subspace.dimension
         return program.within(self.radius, count) if self.has_ray else program
 
     def _recover(self, outcome: Outcome) -> Solution | None:
         """From a solve that gave no point, which as a rule means that the scale was wrong."""
         is_first_ray = outcome == "unbounded" and not self.has_ray
         if is_first_ray or (outcome == "infeasible" and self.has_ray):
-            own = self.assembly.program.sizes[: self.frame.hull.dimension]
-            sizes = largest(self.x[~self.frame.is_value]), largest(own)
+            own = self.assembly.program.sizes[: self.standard.subspace.dimension]
+            sizes = largest(self.x[~self.standard.is_value]), largest(own)
             self.radius = STRIDE * max(*sizes, 0 if is_first_ray else self.radius) or STRIDE
             self.has_ray = True
         if is_first_ray:
@@ -111,7 +111,7 @@ class BlockBackend(Backend):
     def _improve(self, solution: Solution) -> Solution | None:
         """Mends whichever is most at fault: the ball, the rules or the solver."""
         runner, fitter = self.runner, self.fitter
-        gap = min(self.ledger.gap, max(1.0, abs(self.ledger.value)))
+        gap = min(self.bounds.gap, max(1.0, abs(self.bounds.value)))
         ball = solution.z[self.assembly.program.rows.size :]
         if len(ball) and ball[0] > max(RULE_SHARE * self.aim, 2 * self.rule_cost):
             self.radius *= STRIDE
@@ -135,8 +135,8 @@ class BlockBackend(Backend):
 
     def _refit(self, last: Solution | None = None) -> Solution | None:
         budget = RULE_SHARE * self.aim
-        if self.prices is not None:
-            self.fitter.observe(self.x, self.prices, self.assembly, budget)
+        if self.cone_duals is not None:
+            self.fitter.observe(self.x, self.cone_duals, self.assembly, budget)
         return self._solve_with(self.fitter.plans(budget, is_small(self.assembly.program)), last)
 
     def _solve_with(self, plans: list[Plan], last: Solution | None) -> Solution | None:
@@ -145,25 +145,31 @@ class BlockBackend(Backend):
         if last:
             # The user's variables and duals carry over to new rules; the blocks' own do not.
             start = Solution("solved", np.zeros(program.width), np.zeros(program.rows.size))
-            count, rows = min(self.frame.hull.dimension, program.width), self.frame.constraint_rows
+            count, rows = (
+                min(self.standard.subspace.dimension, program.width),
+                self.standard.constraint_rows,
+            )
             start.x[:count], start.z[:rows] = last.x[:count], last.z[:rows]
         return self.runner.solve(program, start)
 
     def _learn(self, solution: Solution) -> None:
-        frame, x = self.frame, self.assembly.x.at(solution.x).ravel()
+        standard, x = self.standard, self.assembly.x.at(solution.x).ravel()
         self.aim_at(x)
-        prices, budget = frame.prices(row_multipliers(frame, solution.z)), RULE_SHARE * self.aim
-        self.rule_cost = self.fitter.observe(x, prices, self.assembly, budget, self.solved > 0)
-        self.x, self.solved = x if self.prices is None else self.x, self.solved + 1
+        cone_duals, budget = (
+            standard.cone_duals(row_multipliers(standard, solution.z)),
+            RULE_SHARE * self.aim,
+        )
+        self.rule_cost = self.fitter.observe(x, cone_duals, self.assembly, budget, self.solved > 0)
+        self.x, self.solved = x if self.cone_duals is None else self.x, self.solved + 1
 
     def _candidates(self, solution: Solution) -> Iterator[Candidate]:
-        frame, assembly, name = self.frame, self.assembly, self.runner.name
-        u = np.zeros(frame.hull.dimension)
+        standard, assembly, name = self.standard, self.assembly, self.runner.name
+        u = np.zeros(standard.subspace.dimension)
         u[: len(solution.x)] = solution.x[: len(u)]
         seconds = seconds_for(name, assembly.program, solution.iterations)
         # What Newton's method may save is the next solve, which is longer than a glance.
         steps = max(solution.iterations, FIRST_STAGE[1] * self.runner.is_first_order)
         self.repairs.credit += seconds_for(name, assembly.program, steps)
         self.work.estimate += seconds
-        given = partial(multipliers_of, frame, assembly, solution.z, u, self.cuts.one)
-        return self.repairs.offers(u, given, self.cuts.at, self.aim)
+        given = partial(multipliers_of, standard, assembly, solution.z, u, self.cuts.one)
+        return self.repairs.candidates(u, given, self.cuts.at, self.aim)

@@ -8,70 +8,77 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ..evidence.frame import Frame, Piece
 from ..evidence.lagrangian import Multipliers
+from ..evidence.standard_form import ConeGroup, StandardForm
 from ..linear.affine import Array
 from ..model.assembly import Assembly, Part
 from ..model.cone import Cut
 
 
 def multipliers_of(
-    frame: Frame,
+    standard: StandardForm,
     assembly: Assembly,
     duals: Array,
     u: Array,
-    cut_at: Callable[[Piece, Array, Array], Cut],
+    cut_at: Callable[[ConeGroup, Array, Array], Cut],
 ) -> Multipliers:
     """`cut_at` is for a cone whose blocks hold no squares. It gets the rows at u, and the price."""
-    totals, rows = row_totals(frame, assembly, duals), frame.rows(frame.variables(u))
-    prices, cuts = frame.prices(totals), dict[Piece, Cut]()
-    for piece in frame.pieces:
-        part, price = assembly.parts[piece.members[0]], prices[piece.columns]
-        if not piece.cone.is_separable:
-            cut = piece.cone.cut_from_blocks(part, duals, price)
-            cuts[piece] = cut or cut_at(piece, rows, price)
-    return split_totals(frame, totals, rows, cuts)
+    totals, rows = row_totals(standard, assembly, duals), standard.rows(standard.variables(u))
+    cone_duals, cuts = standard.cone_duals(totals), dict[ConeGroup, Cut]()
+    for group in standard.groups:
+        part, cone_dual = assembly.parts[group.members[0]], cone_duals[group.columns]
+        if not group.cone.is_separable:
+            cut = group.cone.cut_from_blocks(part, duals, cone_dual)
+            cuts[group] = cut or cut_at(group, rows, cone_dual)
+    return split_totals(standard, totals, rows, cuts)
 
 
 def split_totals(
-    frame: Frame, totals: Array, rows: Array, given: Mapping[Piece, Cut]
+    standard: StandardForm, totals: Array, rows: Array, given: Mapping[ConeGroup, Cut]
 ) -> Multipliers:
     """What the cuts leave of the pull on each argument is the multiplier of its domain."""
-    z, prices, cuts = totals.copy(), frame.prices(totals), list[Cut]()
-    for piece in frame.pieces:
-        price = prices[piece.columns]
-        slopes = {name: totals[place] for name, place in piece.domains.items()}
+    z, cone_duals, cuts = totals.copy(), standard.cone_duals(totals), list[Cut]()
+    for group in standard.groups:
+        cone_dual = cone_duals[group.columns]
+        slopes = {name: totals[place] for name, place in group.domains.items()}
         cuts.append(
-            given.get(piece) or piece.cone.cut_from_slopes(*piece.arguments(rows), slopes, price)
+            given.get(group)
+            or group.cone.cut_from_slopes(*group.arguments(rows), slopes, cone_dual)
         )
-        own = piece.cone.slopes(cuts[-1], price).of
-        for name, place in piece.domains.items():
+        own = group.cone.slopes(cuts[-1], cone_dual).of
+        for name, place in group.domains.items():
             z[place] -= own[name]
-    return Multipliers(frame.cones.clipped(z), cuts)
+    return Multipliers(standard.cones.clipped(z), cuts)
 
 
-def row_multipliers(frame: Frame, duals: Array) -> Array:
+def row_multipliers(standard: StandardForm, duals: Array) -> Array:
     """Those of the constraints, which a program starts with, and zeros for the domains."""
-    return np.pad(duals[: frame.constraint_rows], (0, frame.cones.length - frame.constraint_rows))
+    return np.pad(
+        duals[: standard.constraint_rows], (0, standard.cones.length - standard.constraint_rows)
+    )
 
 
-def row_totals(frame: Frame, assembly: Assembly, duals: Array) -> Array:
+def row_totals(standard: StandardForm, assembly: Assembly, duals: Array) -> Array:
     """The same, with the blocks' whole pull on each argument in the place of its domain."""
-    totals = frame.cones.clipped(row_multipliers(frame, duals))
-    prices = frame.prices(totals)
-    for piece in frame.pieces:
-        parts = [assembly.parts[index] for index in piece.members]
-        each = [_slopes(part, duals, prices[part.cone.columns]) for part in parts]
-        for name, place in piece.domains.items():
+    totals = standard.cones.clipped(row_multipliers(standard, duals))
+    cone_duals = standard.cone_duals(totals)
+    for group in standard.groups:
+        parts = [assembly.parts[index] for index in group.members]
+        each = [_slopes(part, duals, cone_duals[part.cone.columns]) for part in parts]
+        for name, place in group.domains.items():
             totals[place] = np.concatenate([slopes[name] for slopes in each])
     return totals
 
 
-def _slopes(part: Part, duals: Array, price: Array) -> dict[str, Array]:
+def _slopes(part: Part, duals: Array, cone_dual: Array) -> dict[str, Array]:
     """How the blocks and the priced value, together, pull on each packed argument."""
     cone, plan, blocks = part.cone, part.plan, part.fragment.program
-    pull = np.zeros(blocks.width)
-    pull[: blocks.objective.width] = plan.unit_of_value(cone.g) * price @ blocks.objective.linear
-    pull[: blocks.rows.width] += duals[part.rows] @ blocks.rows.linear
+    subgradient = np.zeros(blocks.width)
+    subgradient[: blocks.objective.width] = (
+        plan.unit_of_value(cone.g) * cone_dual @ blocks.objective.linear
+    )
+    subgradient[: blocks.rows.width] += duals[part.rows] @ blocks.rows.linear
     columns = part.fragment.columns
-    return {name: pull[columns[name]] / plan.unit_of(name) for name in "YX" if name in columns}
+    return {
+        name: subgradient[columns[name]] / plan.unit_of(name) for name in "YX" if name in columns
+    }

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from ..evidence.auxiliary import Auxiliary
+from ..evidence.best_bounds import BestBounds
 from ..evidence.infeasibility import infeasibility_proof
-from ..evidence.ledger import Ledger
-from ..evidence.near_side import meets_linear_rows
+from ..evidence.primal_bound import meets_linear_rows
 from ..evidence.unboundedness import unboundedness_proof
 from ..linear.affine import Array
-from ..model.hull import Hull
-from ..reductions.memory import Memory
+from ..model.subspace import AffineSubspace
+from ..reductions.cache import ReductionCache
 from ..reductions.pipeline import Reduced
 from .answer import Answer, Source, Work
 from .backend import Backend, Solve
@@ -26,17 +26,19 @@ SUSPICIOUS = 3
 MOST_FOR_A_RAY = 6
 
 
-def checked(stream: Iterable[Solve], ledger: Ledger, settings: Settings) -> Iterator[Solve]:
+def checked(stream: Iterable[Solve], bounds: BestBounds, settings: Settings) -> Iterator[Solve]:
     """Updates the bounds with each solve's candidates, and yields it with those that were used."""
     for solve in stream:
         backend, used = solve.backend, []
         for candidate in solve.candidates:
-            (point, multipliers), lower = candidate, ledger.lower
-            backend.remember(candidate, ledger.offer(backend.frame, point.u, multipliers), lower)
+            (point, multipliers), lower = candidate, bounds.lower
+            backend.remember(
+                candidate, bounds.update(backend.standard, point.u, multipliers), lower
+            )
             used.append(candidate)
-            if ledger.gap <= backend.aim:
+            if bounds.gap <= backend.aim:
                 break
-        settings.say(_progress(solve, ledger))
+        settings.say(_progress(solve, bounds))
         yield replace(solve, candidates=used)
         if not settings.in_time:
             return
@@ -52,21 +54,21 @@ class Driver:
     #: The program that gave the best point, and the backend of the last solve.
     source: Source | None = None
     backend: Backend | None = None
-    memory: Memory | None = None
+    cache: ReductionCache | None = None
     _has_sought_a_ray: bool = False
 
     @property
-    def ledger(self) -> Ledger:
-        return self.presolved.ledger
+    def bounds(self) -> BestBounds:
+        return self.presolved.bounds
 
     @property
     def is_over(self) -> bool:
-        return self.ledger.is_settled(self.settings.tolerance) or not self.settings.in_time
+        return self.bounds.is_settled(self.settings.tolerance) or not self.settings.in_time
 
     def run(self, last: Answer | None = None) -> None:
         """Improves the bounds until they meet the tolerance, or time or views have run out."""
         for view in views(self.presolved, self.settings, last):
-            self.memory = view.memory or self.memory
+            self.cache = view.cache or self.cache
             if view.rescaled:
                 self._solve_rescaled(view)
             else:
@@ -75,82 +77,82 @@ class Driver:
                 return
 
     def _solve(self, view: View) -> None:
-        ledger, backend, may_be_infeasible = self.ledger, None, True
-        for count, solve in enumerate(self._solves(view.reduced, ledger, view.last), 1):
+        bounds, backend, may_be_infeasible = self.bounds, None, True
+        for count, solve in enumerate(self._solves(view.reduced, bounds, view.last), 1):
             backend, outcome = solve.backend, solve.solution.outcome
             self.backend = backend
             if backend.source:
                 self.source = replace(backend.source, earlier=view.last.x if view.last else None)
-            if view.needs_a_point and outcome == "solved" and count > 1 and not ledger.has_point:
+            if view.needs_a_point and outcome == "solved" and count > 1 and not bounds.has_point:
                 return
             is_stuck = count >= SUSPICIOUS and not backend.is_rough
             if outcome == "infeasible" or backend.has_ray or is_stuck:
-                if may_be_infeasible and not ledger.has_point:
+                if may_be_infeasible and not bounds.has_point:
                     self._decide_feasibility(backend)
                     may_be_infeasible = False
                 self._decide_boundedness()
-            if self.is_over or (outcome == "infeasible" and backend.frame in ledger.spent):
+            if self.is_over or (outcome == "infeasible" and backend.standard in bounds.exhausted):
                 return
-        if backend and backend.frame not in ledger.spent:
-            if may_be_infeasible and not ledger.has_point:
+        if backend and backend.standard not in bounds.exhausted:
+            if may_be_infeasible and not bounds.has_point:
                 self._decide_feasibility(backend)
             self._decide_boundedness()
 
     def _solve_rescaled(self, view: View) -> None:
         """Solves a view in other units, whose bounds hold for the model too."""
         assert view.rescaled
-        for solve in self._solves(view.reduced, view.ledger):
-            x = None if view.ledger.x is None else view.rescaled.completed(view.ledger.x)
-            if self.ledger.adopt(view.ledger, x) and solve.backend.source:
+        for solve in self._solves(view.reduced, view.bounds):
+            x = None if view.bounds.x is None else view.rescaled.completed(view.bounds.x)
+            if self.bounds.adopt(view.bounds, x) and solve.backend.source:
                 self.source = replace(solve.backend.source, maps=view.rescaled.maps)
             if self.is_over:
                 return
 
     def _solves(
-        self, reduced: Reduced, ledger: Ledger, last: Source | None = None
+        self, reduced: Reduced, bounds: BestBounds, last: Source | None = None
     ) -> Iterator[Solve]:
-        stream = solves(reduced, ledger, self.settings, self.work, last=last)
-        return checked(stream, ledger, self.settings)
+        stream = solves(reduced, bounds, self.settings, self.work, last=last)
+        return checked(stream, bounds, self.settings)
 
     def _decide_feasibility(self, backend: Backend) -> None:
         """Proves that the model has no feasible point, or else gives the backend one."""
-        frame, x = backend.frame, backend.reduced.interior
-        is_linear_open = x is None or not meets_linear_rows(frame, x)
-        for with_functions in [False] * is_linear_open + [True] * bool(frame.on_values.any()):
+        standard, x = backend.standard, backend.reduced.interior
+        is_linear_open = x is None or not meets_linear_rows(standard, x)
+        for with_functions in [False] * is_linear_open + [True] * bool(standard.on_values.any()):
             if not self.is_over:
                 self.settings.say("looking for the least violation of the constraints")
-                x = self._prove(infeasibility_proof(self.ledger, frame, with_functions), None)
+                x = self._prove(infeasibility_proof(self.bounds, standard, with_functions), None)
         if x is not None and not self.is_over:
-            self.ledger.offer(frame, backend.start_from(x))
+            self.bounds.update(standard, backend.start_from(x))
 
     def _decide_boundedness(self) -> None:
         """Looks once for an improving ray, if there is a feasible point but no lower bound."""
-        is_open = self.ledger.has_point and self.ledger.lower == -math.inf
+        is_open = self.bounds.has_point and self.bounds.lower == -math.inf
         if is_open and not (self._has_sought_a_ray or self.is_over):
             self._has_sought_a_ray = True
             self.settings.say("looking for a direction in which the objective has no limit")
-            self._prove(unboundedness_proof(self.ledger), MOST_FOR_A_RAY)
+            self._prove(unboundedness_proof(self.bounds), MOST_FOR_A_RAY)
 
     def _prove(self, proof: Iterable[Auxiliary], most_solves: int | None) -> Array | None:
         """Solves each auxiliary problem of a proof, and returns the best point of the last."""
         x = None
         for problem in proof:
-            model = problem.ledger.model
-            if problem.hull:
-                reduced = Reduced(model, problem.hull)
+            model = problem.bounds.model
+            if problem.subspace:
+                reduced = Reduced(model, problem.subspace)
             else:
-                whole = replace(Hull.whole(model), thin=self.presolved.hull.thin)
+                whole = replace(AffineSubspace.whole(model), thin=self.presolved.subspace.thin)
                 reduced = reduce(model, whole, replace(self.settings, reduce=True))
-            for _ in islice(self._solves(reduced, problem.ledger), most_solves):
+            for _ in islice(self._solves(reduced, problem.bounds), most_solves):
                 if problem.is_decided:
                     break
-            x = problem.ledger.x
+            x = problem.bounds.x
         return x
 
 
-def _progress(solve: Solve, ledger: Ledger) -> str:
-    (lower, upper), solution, work = ledger.ends, solve.solution, solve.backend.work
-    ends = (-upper, -lower) if ledger.model.maximise else (lower, upper)
+def _progress(solve: Solve, bounds: BestBounds) -> str:
+    (lower, upper), solution, work = bounds.ends, solve.solution, solve.backend.work
+    ends = (-upper, -lower) if bounds.model.maximise else (lower, upper)
     return (
         f"solve {work.solves}: bounds [{ends[0]:.10g}, {ends[1]:.10g}], {upper - lower:.1e} apart; "
         f"{solve.description}, {solution.iterations} steps, {solution.message}; "

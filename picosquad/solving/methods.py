@@ -6,11 +6,11 @@ from functools import cache, cached_property
 from importlib.util import find_spec
 
 from ..errors import ModelError, UnsupportedError
-from ..evidence.ledger import Ledger
-from ..exact.forms import least_seconds
+from ..evidence.best_bounds import BestBounds
 from ..linear.memory import TooLarge
 from ..model.cone import Cone
 from ..model.plan import without_blocks
+from ..native.problems import least_seconds
 from ..reductions.pipeline import Reduced, for_blocks, unsplit
 from ..solvers.choice import expected_seconds, has_qics
 from ..solvers.dispatch import is_available, require_available
@@ -66,7 +66,7 @@ def resolved(settings: Settings, cones: Sequence[Cone]) -> Method | None:
 
 def solves(
     reduced: Reduced,
-    ledger: Ledger,
+    bounds: BestBounds,
     settings: Settings,
     work: Work,
     splits: bool = True,
@@ -81,21 +81,21 @@ def solves(
 
     def blocks() -> Iterator[Solve]:
         plans = last.plans if last and is_alike(split(), last) else None
-        yield from BlockBackend(split(), ledger, settings, work, plans).solves()
+        yield from BlockBackend(split(), bounds, settings, work, plans).solves()
 
     def exact() -> QicsBackend:
         """Splitting a cone can hide that QICS has a far cheaper one for the whole."""
-        backend = QicsBackend(reduced, ledger, settings, work)
+        backend = QicsBackend(reduced, bounds, settings, work)
         if backend.seconds > WORTH_A_COMPARISON and (whole := unsplit(reduced)):
             with suppress(UnsupportedError, TooLarge):
-                other = QicsBackend(whole, ledger, settings, work)
+                other = QicsBackend(whole, bounds, settings, work)
                 return min(backend, other, key=lambda each: each.seconds)
         return backend
 
     if last and not settings.solver and settings.method in (None, last.method):
         views = [split()] if last.plans else [reduced, unsplit(reduced)]
         for view in [view for view in views if view and is_alike(view, last)][:1]:
-            yield from WarmStart(view, ledger, settings, work, last).solves()
+            yield from WarmStart(view, bounds, settings, work, last).solves()
     if settings.method == "blocks" or not reduced.model.cones:
         yield from blocks()
     elif settings.method == "exact":
@@ -145,7 +145,7 @@ def _either(blocks: Iterator[Solve], exact: _Exact, expected: float, work: Work)
 
 
 def _blocks_seconds(reduced: Reduced) -> float:
-    model, width = reduced.model, min(reduced.hull.dimension, WIDEST_POLISHED)
+    model, width = reduced.model, min(reduced.subspace.dimension, WIDEST_POLISHED)
     kinds = [constraint.cone for constraint in model.constraints]
     kinds += [kind for cone in model.cones for kind in cone.block_sizes(USUAL_NODES)]
     return expected_seconds(kinds) + POLISHING_SECONDS * width**3

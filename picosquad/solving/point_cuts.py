@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..evidence.frame import Frame, Piece
-from ..evidence.near_side import Point
-from ..evidence.rules import Rule
+from ..evidence.primal_bound import Point
+from ..evidence.rules import RationalFunction
+from ..evidence.standard_form import ConeGroup, StandardForm
 from ..linear.affine import Array, largest
 from ..linear.projection import finite
 from ..model.cone import Cut
@@ -27,37 +27,39 @@ SLOPE_ERROR = 30
 
 
 class PointCuts:
-    def __init__(self, frame: Frame, largest_unfitted: int) -> None:
-        self.frame, self.largest_unfitted = frame, largest_unfitted
+    def __init__(self, standard: StandardForm, largest_unfitted: int) -> None:
+        self.standard, self.largest_unfitted = standard, largest_unfitted
         #: The most that the errors of fitted rules may cost in all.
         self.budget = 1.0
-        self._fitted: dict[Piece, tuple[Approximant, Rule]] = {}
+        self._fitted: dict[ConeGroup, tuple[Approximant, RationalFunction]] = {}
 
     def at(self, point: Point, z: Array, for_slopes: bool = False) -> Sequence[Cut]:
-        prices = self.frame.prices(z)
+        cone_duals = self.standard.cone_duals(z)
         return [
-            self.one(piece, point.rows, prices[piece.columns], for_slopes)
-            for piece in self.frame.pieces
+            self.one(group, point.rows, cone_duals[group.columns], for_slopes)
+            for group in self.standard.groups
         ]
 
-    def one(self, piece: Piece, rows: Array, price: Array, for_slopes: bool = False) -> Cut:
+    def one(self, group: ConeGroup, rows: Array, cone_dual: Array, for_slopes: bool = False) -> Cut:
         """Returns the cut that touches the piece's cone where the frame has these rows."""
-        rule = self._rule(piece, rows, price, for_slopes) if piece.cone.needs_rule else None
-        return piece.cone.tangent(*piece.arguments(rows), rule)
+        rule = self._rule(group, rows, cone_dual, for_slopes) if group.cone.needs_rule else None
+        return group.cone.tangent(*group.arguments(rows), rule)
 
-    def _rule(self, piece: Piece, rows: Array, price: Array, for_slopes: bool) -> Rule:
+    def _rule(
+        self, group: ConeGroup, rows: Array, cone_dual: Array, for_slopes: bool
+    ) -> RationalFunction:
         """Returns a rule above g that is accurate on the spectrum there."""
-        cone, (top, bottom) = piece.cone, piece.unpacked(rows)
-        spectrum, price = cone.spectrum(finite(top), finite(bottom)), finite(price)
+        cone, (top, bottom) = group.cone, group.unpacked(rows)
+        spectrum, cone_dual = cone.spectrum(finite(top), finite(bottom)), finite(cone_dual)
         order = max(cone.top.order, cone.bottom.order)
         if cone.g.degree is not None and order <= self.largest_unfitted:
             return _sampled(cone.g, *_span(spectrum))
         spectrum = _evened(spectrum) if for_slopes else spectrum
-        last = self._fitted[piece][0] if piece in self._fitted else None
-        fitted = rule_for(cone, spectrum, price, self.budget / len(self.frame.pieces), last)
+        last = self._fitted[group][0] if group in self._fitted else None
+        fitted = rule_for(cone, spectrum, cone_dual, self.budget / len(self.standard.groups), last)
         if fitted is not last:
-            self._fitted[piece] = fitted, Rule.of(fitted)
-        return self._fitted[piece][1]
+            self._fitted[group] = fitted, RationalFunction.of(fitted)
+        return self._fitted[group][1]
 
 
 def _evened(spectrum: Spectrum) -> Spectrum:
@@ -83,7 +85,7 @@ def _span(spectrum: Spectrum) -> tuple[int, int, int]:
 
 
 @lru_cache(maxsize=256)
-def _sampled(g: Monotone, low: int, middle: int, high: int) -> Rule:
+def _sampled(g: Monotone, low: int, middle: int, high: int) -> RationalFunction:
     """The measure of log or a power, with the nodes beyond these ratios merged."""
     is_thinned, degree = isinstance(g.nu, Jacobi), float(g.degree or 0)
     grid = g.nu.sampled(LOGITS[::3]) if isinstance(g.nu, Jacobi) else g.nu.grid_above
@@ -101,4 +103,4 @@ def _sampled(g: Monotone, low: int, middle: int, high: int) -> Rule:
     centre, lift = float(np.exp(middle)), THINNED_ERROR * is_thinned
     slope = g.slope * centre**degree
     offset = float(g.evaluate(np.array([centre]))[0]) + lift * slope
-    return Rule(t, s, w, centre, offset, slope * (1 + lift * degree))
+    return RationalFunction(t, s, w, centre, offset, slope * (1 + lift * degree))

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..evidence.frame import Frame
-from ..evidence.ledger import Ledger
+from ..evidence.best_bounds import BestBounds
+from ..evidence.standard_form import StandardForm
 from ..linear.affine import Array
 from ..linear.jordan import Cones
 from ..linear.program import Program
@@ -25,13 +25,16 @@ SHARE = 0.3
 
 
 def program_value(
-    reduction: Reduced, near: Array | None, true: Answer, ledger: Ledger, settings: Settings
+    reduction: Reduced, near: Array | None, true: Answer, bounds: BestBounds, settings: Settings
 ) -> Answer:
     """Its value is a solver's. Its status says how far that is from the ledger's true bounds."""
     model = reduction.model
-    frame, fitter = Frame(reduction.model, reduction.hull), Fitter(model.cones, near)
+    standard, fitter = StandardForm(reduction.model, reduction.subspace), Fitter(model.cones, near)
     has_roots = any(c.options.pinned and c.options.k != 0 for c in model.cones)
-    assembler, runner = Assembler(frame.model, frame.hull), Runner(settings, true.work, has_roots)
+    assembler, runner = (
+        Assembler(standard.model, standard.subspace),
+        Runner(settings, true.work, has_roots),
+    )
     assembly = assembler.assemble(fitter.first_plans(settings.tolerance.size))
     solution, found = runner.solve(assembly.program), None
     for _ in range(MOST_SOLVES):
@@ -41,17 +44,17 @@ def program_value(
         if solution.outcome == "failed":
             solution = runner.hand_over(program) if settings.in_time else None
             continue
-        x, totals = assembly.x.at(solution.x).ravel(), row_totals(frame, assembly, solution.z)
+        x, totals = assembly.x.at(solution.x).ravel(), row_totals(standard, assembly, solution.z)
         value = float(program.objective.at(solution.x)[0, 0])
-        verdict = ledger.verdict_on(value, settings.tolerance)
+        verdict = bounds.verdict_on(value, settings.tolerance)
         message = true.message or "m and k fix an approximant that is too coarse; leave them out"
         plans = [part.plan for part in assembly.parts]
-        source = Source(reduction, program, assembly, runner.name, plans, frame, x, totals)
+        source = Source(reduction, program, assembly, runner.name, plans, standard, x, totals)
         found = Answer(
             true.model, verdict, message * (verdict.status != "optimal"), x, source, true.work
         )
         budget, error = SHARE * settings.tolerance.at(value), _estimated_error(program, solution)
-        rule_cost = fitter.observe(x, frame.prices(totals), assembly, budget)
+        rule_cost = fitter.observe(x, standard.cone_duals(totals), assembly, budget)
         if not settings.in_time or (solution.converged and max(error, rule_cost) <= budget):
             break
         if rule_cost > budget:

@@ -8,17 +8,17 @@ from functools import partial
 
 import numpy as np
 
+from ..evidence.best_bounds import BestBounds
 from ..evidence.lagrangian import Multipliers
-from ..evidence.ledger import Ledger
-from ..exact.assembly import ExactAssembly, Translated, unsolved
-from ..exact.forms import STEPS, Form, by_members, by_variables
 from ..linear.affine import Array
 from ..linear.budget import spend
 from ..linear.hermitian import adjoint
 from ..linear.packing import pack, unpack
-from ..model.hull import Hull
+from ..model.subspace import AffineSubspace
+from ..native.assembly import NativeAssembly, Translated, unsolved
+from ..native.problems import STEPS, QicsProblem, by_members, by_variables
 from ..reductions.pipeline import Reduced
-from ..repair.offers import Candidate
+from ..repair.candidates import Candidate
 from ..solvers.base import Request, Solution
 from ..solvers.scaling import Scaled, scaled
 from ..solvers.threads import all_threads
@@ -38,18 +38,20 @@ LIFTED_STEPS = 12
 
 
 class QicsBackend(Backend):
-    def __init__(self, reduced: Reduced, ledger: Ledger, settings: Settings, work: Work) -> None:
-        super().__init__(reduced, ledger, settings, work)
-        self.translated = Translated(self.frame, reduced.interior)
-        self.assembly, self.scaling, self.form = self._stated(reduced.hull)
+    def __init__(
+        self, reduced: Reduced, bounds: BestBounds, settings: Settings, work: Work
+    ) -> None:
+        super().__init__(reduced, bounds, settings, work)
+        self.translated = Translated(self.standard, reduced.interior)
+        self.assembly, self.scaling, self.problem = self._stated(reduced.subspace)
         has_face = any(step.name == "face" for step in reduced.log)
-        if self.form.seconds > QUICK_SECONDS and not has_face:
-            assembly, scaling, form = self._stated(unsolved(reduced.hull))
-            if (other := by_members(form)) and other.seconds < self.form.seconds:
-                self.assembly, self.scaling, self.form = assembly, scaling, other
+        if self.problem.seconds > QUICK_SECONDS and not has_face:
+            assembly, scaling, problem = self._stated(unsolved(reduced.subspace))
+            if (other := by_members(problem)) and other.seconds < self.problem.seconds:
+                self.assembly, self.scaling, self.problem = assembly, scaling, other
 
-    def _stated(self, hull: Hull) -> tuple[ExactAssembly, Scaled, Form]:
-        assembly = ExactAssembly(self.translated, hull)
+    def _stated(self, subspace: AffineSubspace) -> tuple[NativeAssembly, Scaled, QicsProblem]:
+        assembly = NativeAssembly(self.translated, subspace)
         scaling = scaled(assembly.program)
         return assembly, scaling, by_variables(scaling.program, self.translated.cones)
 
@@ -57,34 +59,36 @@ class QicsBackend(Backend):
     def seconds(self) -> float:
         """An estimate for the whole search."""
         is_lifted = any(each.is_lifted for each in self.translated.each)
-        return self.form.seconds * (LIFTED_STEPS if is_lifted else 1)
+        return self.problem.seconds * (LIFTED_STEPS if is_lifted else 1)
 
     @property
     def last_source(self) -> Source:
         return Source(self.reduced, self.assembly.program, None, "qics")
 
     def solves(self) -> Iterator[Solve]:
-        form = self.form.with_independent_equalities()
+        problem = self.problem.with_independent_equalities()
         for accuracy, retry in TRIES:
-            solution = self._solved(form, accuracy, retry)
+            solution = self._solved(problem, accuracy, retry)
             candidates = self._candidates(solution) if solution.outcome == "solved" else ()
-            yield Solve(self, solution, candidates, f"qics on exact cones, order {form.order}")
-            if solution.outcome in ("infeasible", "unbounded") or self.ledger.is_futile(self.frame):
+            yield Solve(self, solution, candidates, f"qics on exact cones, order {problem.order}")
+            if solution.outcome in ("infeasible", "unbounded") or self.bounds.is_futile(
+                self.standard
+            ):
                 break
             self.raise_aim()
 
-    def _solved(self, form: Form, accuracy: float, retry: bool) -> Solution:
-        from ..exact.call import solve
+    def _solved(self, problem: QicsProblem, accuracy: float, retry: bool) -> Solution:
+        from ..native.call import solve
 
-        spend(floats=form.floats, seconds=3 * form.seconds / STEPS)
+        spend(floats=problem.floats, seconds=3 * problem.seconds / STEPS)
         settings, began = self.settings, time.perf_counter()
         request = Request(accuracy, settings.deadline, settings.solver_settings, retry=retry)
         with (
             all_threads()
-            if form.order + max(c.dense_order for c in form.cones) > THREADED
+            if problem.order + max(c.dense_order for c in problem.cones) > THREADED
             else nullcontext()
         ):
-            solution = solve(form, request)
+            solution = solve(problem, request)
         self.work.seconds += time.perf_counter() - began
         self.work.solves += 1
         self.message = f"qics ended with: {solution.message}"
@@ -92,29 +96,32 @@ class QicsBackend(Backend):
         return solution if is_finite else replace(solution, outcome="failed")
 
     def _candidates(self, solution: Solution) -> Iterator[Candidate]:
-        frame, scaling = self.frame, self.scaling
-        x = self.assembly.x.at(scaling.columns @ self.form.x.at(solution.x).ravel()).ravel()
+        standard, scaling = self.standard, self.scaling
+        x = self.assembly.x.at(scaling.columns @ self.problem.x.at(solution.x).ravel()).ravel()
         duals, slack = np.zeros((2, len(scaling.rows)))
-        duals[self.form.rows], slack[self.form.rows] = solution.z, solution.slack
-        totals, u = self.assembly.totals(duals * scaling.rows / scaling.gain), frame.coordinates(x)
+        duals[self.problem.rows], slack[self.problem.rows] = solution.z, solution.slack
+        totals, u = (
+            self.assembly.totals(duals * scaling.rows / scaling.gain),
+            standard.coordinates(x),
+        )
         self.aim_at(x)
-        self.repairs.credit += self.form.seconds * solution.iterations / STEPS
+        self.repairs.credit += self.problem.seconds * solution.iterations / STEPS
         given = partial(self._multipliers, u, totals, slack)
-        return self.repairs.offers(u, given, self.cuts.at, self.aim)
+        return self.repairs.candidates(u, given, self.cuts.at, self.aim)
 
     def _multipliers(self, u: Array, totals: Array, slack: Array) -> Multipliers:
         """With cuts that touch where QICS's duals were taken, which is inside the cones."""
-        frame = self.frame
-        rows = self.assembly.rows_inside(frame.rows(frame.variables(u)), slack)
-        prices, cuts = frame.prices(totals), {}
-        for piece in frame.pieces:
-            cone, price = piece.cone, prices[piece.columns]
+        standard = self.standard
+        rows = self.assembly.rows_inside(standard.rows(standard.variables(u)), slack)
+        cone_duals, cuts = standard.cone_duals(totals), {}
+        for group in standard.groups:
+            cone, cone_dual = group.cone, cone_duals[group.columns]
             if cone.is_separable:
                 continue
-            cuts[piece] = self.cuts.one(piece, rows, price, for_slopes=True)
-            if top_of := self.translated.each[piece.members[0]].top_of:
-                totals[piece.domains["Y"]] = U = cone.slopes(cuts[piece], price).of["Y"]
+            cuts[group] = self.cuts.one(group, rows, cone_dual, for_slopes=True)
+            if top_of := self.translated.each[group.members[0]].top_of:
+                totals[group.domains["Y"]] = U = cone.slopes(cuts[group], cone_dual).of["Y"]
                 K = cone.weight_matrix
                 moved = K @ top_of(unpack(U, cone.top.order, cone.is_complex)) @ adjoint(K)
-                totals[piece.domains["X"]] -= pack(moved, cone.is_complex)
-        return replace(split_totals(frame, totals, rows, cuts), rows=rows)
+                totals[group.domains["X"]] -= pack(moved, cone.is_complex)
+        return replace(split_totals(standard, totals, rows, cuts), rows=rows)

@@ -38,7 +38,7 @@ class _Aim:
     #: The most that the error of each may cost the objective.
     budget: float
     #: Ratios may move by a factor e^±blur, and those of vectors by e^±reach.
-    blur: float
+    perturbation: float
     reach: float
     #: For each vector, in place of the budget.
     vector_budget: float | None = None
@@ -81,32 +81,37 @@ class Fitter:
 
     def first_plans(self, error: float) -> list[Plan]:
         # Second-order cones are so cheap that their first rules may as well be the last.
-        return self._plans(_Aim(FIRST_ERROR, blur=3, reach=8, vector_budget=error / 10))
+        return self._plans(_Aim(FIRST_ERROR, perturbation=3, reach=8, vector_budget=error / 10))
 
     def plans_around(self, x: Array) -> list[Plan]:
         """Coarse rules that reach far on both sides of a point, whose prices are not known."""
         self.refits, self.is_guess = self.refits + 1, True
         self._guess([value_near(cone, x).spectrum for cone in self.cones])
-        return self._plans(_Aim(FIRST_ERROR / 10, blur=6, reach=12))
+        return self._plans(_Aim(FIRST_ERROR / 10, perturbation=6, reach=12))
 
     def plans(self, budget: float, is_cheap: bool) -> list[Plan]:
         self.refits, self.is_guess = self.refits + 1, False
         # Where solves are cheap, a few spare nodes cost less than another round.
-        blur = 0.5 if is_cheap else 0.1 * self.refits
+        perturbation = 0.5 if is_cheap else 0.1 * self.refits
         # Rules that have failed twice were not strict enough.
         budget /= 2 ** min(max(self.refits - 2, 0), 4) * max(len(self.cones), 1)
-        return self._plans(_Aim(budget, blur, reach=3))
+        return self._plans(_Aim(budget, perturbation, reach=3))
 
     def observe(
-        self, x: Array, prices: Array, assembly: Assembly, budget: float, replacing: bool = False
+        self,
+        x: Array,
+        cone_duals: Array,
+        assembly: Assembly,
+        budget: float,
+        replacing: bool = False,
     ) -> float:
         """Notes the spectra at a solution, and returns what the rules' errors cost there."""
         spectra, costs, total = [value_near(cone, x).spectrum for cone in self.cones], [], 0.0
         for part, spectrum in zip(assembly.parts, spectra, strict=True):
-            price = part.cone.term_duals(spectrum, prices[part.cone.columns])
-            costs.append(_at_least_coarse(price, spectrum, budget / len(self.cones)))
+            cone_dual = part.cone.term_duals(spectrum, cone_duals[part.cone.columns])
+            costs.append(_at_least_coarse(cone_dual, spectrum, budget / len(self.cones)))
             if not part.cone.options.pinned:
-                total += float(price @ np.abs(rule_errors(part.plan.approximant, spectrum)))
+                total += float(cone_dual @ np.abs(rule_errors(part.plan.approximant, spectrum)))
         self._note(spectra, costs, budget, replacing)
         return total
 
@@ -123,12 +128,16 @@ class Fitter:
         return (self.is_guess and self.adapts) or is_outgrown
 
     def _guess(self, spectra: list[Spectrum]) -> None:
-        prices = [each.weight / (each.weight @ each.bottom or 1) for each in spectra]
-        self._note(spectra, prices, FIRST_ERROR, False)
+        cone_duals = [each.weight / (each.weight @ each.bottom or 1) for each in spectra]
+        self._note(spectra, cone_duals, FIRST_ERROR, False)
         self._guessed = self.sightings[-1]
 
     def _note(
-        self, spectra: Sequence[Spectrum], prices: Sequence[Array], budget: float, replacing: bool
+        self,
+        spectra: Sequence[Spectrum],
+        cone_duals: Sequence[Array],
+        budget: float,
+        replacing: bool,
     ) -> None:
         """`prices` are the costs of one unit of error in each term of each spectrum."""
         # The pieces of one function share a scale, so that one that vanishes is not blown up.
@@ -143,7 +152,7 @@ class Fitter:
             for key, (top, bottom) in zip(keys, self._planned_sizes, strict=True)
         ]
         share = budget / max(len(self.cones), 1)
-        parts = zip(self.cones, spectra, prices, self.scales, strict=True)
+        parts = zip(self.cones, spectra, cone_duals, self.scales, strict=True)
         if self.sightings and (replacing or self.sightings[-1] is self._guessed):
             self.sightings.pop()
         self.sightings.append([_sighting(*part, share) for part in parts])
@@ -177,15 +186,15 @@ class Fitter:
 
 
 def rule_for(
-    cone: Cone, spectrum: Spectrum, price: Array, budget: float, last: Approximant | None
+    cone: Cone, spectrum: Spectrum, cone_dual: Array, budget: float, last: Approximant | None
 ) -> Approximant:
     """For a cut at this spectrum, where nodes cost next to nothing. The last rule may still do."""
     scale = _scale(*_sizes(spectrum))
-    prices = cone.term_duals(spectrum, price)
-    seen = _sighting(cone, spectrum, _at_least_coarse(prices, spectrum, budget), scale, budget)
+    cone_duals = cone.term_duals(spectrum, cone_dual)
+    seen = _sighting(cone, spectrum, _at_least_coarse(cone_duals, spectrum, budget), scale, budget)
     if last and seen.cost @ np.abs(last.error(seen.ratio)) <= budget:
         return last
-    return _for_matrix(cone, [seen], _Aim(budget / 10, blur=1, reach=0), scale.ratio, None)
+    return _for_matrix(cone, [seen], _Aim(budget / 10, perturbation=1, reach=0), scale.ratio, None)
 
 
 def rule_below(cone: Cone, spectrum: Spectrum, budget: float) -> Approximant:
@@ -217,10 +226,10 @@ def _first_guess(cone: Cone, inside: Array | None) -> Spectrum:
     return cone.spectrum(top, bottom)
 
 
-def _at_least_coarse(prices: Array, spectrum: Spectrum, budget: float) -> Array:
+def _at_least_coarse(cone_duals: Array, spectrum: Spectrum, budget: float) -> Array:
     """A slack constraint has no price, but its rule must still keep points near to meeting it."""
     mass = float(spectrum.weight @ spectrum.bottom) or 1
-    return np.maximum(prices, budget / (IDLE_ERROR * mass) * spectrum.weight)
+    return np.maximum(cone_duals, budget / (IDLE_ERROR * mass) * spectrum.weight)
 
 
 def _sizes(spectrum: Spectrum) -> tuple[float, float]:
@@ -239,15 +248,15 @@ def _scale(top: float, bottom: float) -> _Scale:
 
 
 def _sighting(
-    cone: Cone, spectrum: Spectrum, prices: Array, scale: _Scale, budget: float
+    cone: Cone, spectrum: Spectrum, cone_duals: Array, scale: _Scale, budget: float
 ) -> _Sighting:
     """Eigenvalues too small to be worth a part of the budget are raised until they are."""
     top, bottom, is_vector = spectrum.top, spectrum.bottom, cone.is_separable
     lengths = 1 if spectrum.vectors is None else (np.abs(spectrum.vectors) ** 2).sum(axis=0)
-    top, bottom, prices = top * lengths / scale.ratio, bottom * lengths, prices / lengths
-    prices = np.clip(np.nan_to_num(prices), 1e-100, 1e100)
-    prices = np.maximum(prices, 1e-12 * largest(prices))
-    floor = np.minimum(budget / 30 / prices.sum() / scale.unit, 1e-2)
+    top, bottom, cone_duals = top * lengths / scale.ratio, bottom * lengths, cone_duals / lengths
+    cone_duals = np.clip(np.nan_to_num(cone_duals), 1e-100, 1e100)
+    cone_duals = np.maximum(cone_duals, 1e-12 * largest(cone_duals))
+    floor = np.minimum(budget / 30 / cone_duals.sum() / scale.unit, 1e-2)
     degree = float(cone.g.degree or 0)
     if cone.g.degree is None:
         # A mean may be steeper at 0 than any power.
@@ -263,7 +272,7 @@ def _sighting(
     if is_vector:
         ratio = np.where(is_idle & (bottom < raised), own, ratio)
     is_idle &= spectrum.weight / lengths > 1e-2 * largest(spectrum.weight / lengths)
-    return _Sighting(scale.ratio * ratio, prices * raised, scale.ratio * own[is_idle])
+    return _Sighting(scale.ratio * ratio, cone_duals * raised, scale.ratio * own[is_idle])
 
 
 def _narrow(cone: Cone, seen: list[_Sighting], aim: _Aim) -> Plan | None:
@@ -299,7 +308,9 @@ def _around_one(g: Monotone, reach: int, tol: float, form: Form | None) -> Appro
 def _for_matrix(
     cone: Cone, seen: list[_Sighting], aim: _Aim, centre: float, form: Form | None
 ) -> Approximant:
-    offsets = np.exp(np.linspace(-aim.blur, aim.blur, 3 + 2 * int(2 * aim.blur)))
+    offsets = np.exp(
+        np.linspace(-aim.perturbation, aim.perturbation, 3 + 2 * int(2 * aim.perturbation))
+    )
     ratios, weights = [], []
     for sighting in seen:
         ratios += [

@@ -6,14 +6,14 @@ from ..linear.program import Program
 from ..solvers.base import Request, Solution
 from ..solvers.choice import FIRST_ORDER, is_small, patient_steps, preference
 from ..solvers.dispatch import run
-from ..solvers.zoom import can_zoom, zoomed
+from ..solvers.refinement import can_refine, refined
 from .answer import Work
 from .settings import Settings
 
 # What interior-point solvers reach as a rule, and what they may reach when pressed.
 USUAL_ACCURACY, STRICT_ACCURACY = 1e-9, 1e-12
 # A first-order solver first gets a glance, to show the spectra, and then stages that grow.
-GLANCE = 1e-4, 100
+ROUGH_STAGE = 1e-4, 100
 FIRST_STAGE = 2e-6, 1000
 # Past this many steps it has stalled.
 MOST_STEPS = 100_000
@@ -27,7 +27,7 @@ class Runner:
         self.name, self.message = "", ""
         self._given_up: set[tuple[str, bool]] = set()
         self._retry, self._is_strict, self._steps = False, False, 0
-        self._accuracy, self._stage = GLANCE
+        self._accuracy, self._stage = ROUGH_STAGE
         self._last = Solution("failed")
 
     @property
@@ -35,15 +35,15 @@ class Runner:
         return self.name == FIRST_ORDER
 
     def solve(
-        self, program: Program, start: Solution | None = None, glance: bool = False
+        self, program: Program, start: Solution | None = None, is_rough: bool = False
     ) -> Solution | None:
         """None if every solver has been given up."""
         choices = self._choices(program)
         if not choices:
             return None
-        is_long = glance and (FIRST_ORDER, False) in choices and not is_small(program)
+        is_long = is_rough and (FIRST_ORDER, False) in choices and not is_small(program)
         self.name, self._retry = (FIRST_ORDER, False) if is_long else choices[0]
-        if not glance:
+        if not is_rough:
             self._accuracy = min(self._accuracy, FIRST_STAGE[0])
             self._stage = max(200, min(FIRST_STAGE[1], round(self._patience(program))))
         return self._run(program, start)
@@ -61,9 +61,9 @@ class Runner:
             return self._run(program, last) if goes_on and last.outcome == "solved" else None
         if last.outcome != "solved":
             return None
-        if can_zoom(program):
-            zoom = zoomed(program, last, gap)
-            self._last = zoom.undone(self._run(zoom.program, None))
+        if can_refine(program):
+            refinement = refined(program, last, gap)
+            self._last = refinement.undone(self._run(refinement.program, None))
             return self._last
         if last.converged and not self._is_strict:
             self._is_strict = True

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from ..evidence.ledger import Tolerance
+from ..evidence.best_bounds import Tolerance
 
 Method = Literal["blocks", "exact"]
 

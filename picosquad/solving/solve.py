@@ -7,8 +7,8 @@ import numpy as np
 
 from ..linear.affine import Sparse
 from ..linear.budget import OutOfTime, until
-from ..model.bends import Outer, straightened
 from ..model.model import Model
+from ..model.transforms import Outer, convexify
 from ..reductions.pipeline import for_blocks, is_long_vector, unreduced
 from ..reductions.reconciling import without_rounded_zeros
 from ..reductions.units import in_own_units
@@ -32,15 +32,15 @@ def answer(
     """
     # The numbers of a solver that has lost its way may overflow. The evidence refuses those.
     with single_threaded(), np.errstate(all="ignore"):
-        straight = straightened(model)
-        model = straight.model
+        convexified = convexify(model)
+        model = convexified.model
         settings = replace(settings, method=resolved(settings, model.cones))
-        driver = _driven(model, straight.outer, settings, Work(), last)
+        driver = _driven(model, convexified.outer, settings, Work(), last)
         driver = _with_tiny_constants_as_zero(model, driver) or driver
         found, rescaled = _answer_of(model, driver, as_program), driver.presolved.rescaled
         x = None if found.x is None else rescaled.completed(found.x)
         source = found.source and _after(rescaled.maps, found.source)
-        return replace(found, x=x, source=source, straight=straight)
+        return replace(found, x=x, source=source, convexified=convexified)
 
 
 def _driven(
@@ -49,15 +49,15 @@ def _driven(
     """Returns a driver that has run on the model."""
     driver = Driver(Presolved.of(in_own_units(model), outer), settings, work)
     # Solving the equalities of a long vector takes long, and is left until no point is found.
-    is_long = is_long_vector(driver.ledger.model)
+    is_long = is_long_vector(driver.bounds.model)
     try:
         with until(settings.deadline):
             if not is_long:
                 driver.presolved = driver.presolved.with_equalities_solved()
             driver.run(last)
-            if is_long and not driver.ledger.has_point:
+            if is_long and not driver.bounds.has_point:
                 presolved = driver.presolved.with_equalities_solved()
-                if presolved.ledger is not driver.ledger:
+                if presolved.bounds is not driver.bounds:
                     driver = Driver(presolved, settings, work)
                     driver.run()
     except OutOfTime:
@@ -68,28 +68,28 @@ def _driven(
 def _with_tiny_constants_as_zero(model: Model, first: Driver) -> Driver | None:
     """Returns a driver that found a point once tiny constants were read as zeros, if one does."""
     is_thin, settings = len(first.presolved.rescaled.thin), first.settings
-    if first.ledger.has_point or not (is_thin and settings.in_time):
+    if first.bounds.has_point or not (is_thin and settings.in_time):
         return None
     rounded = without_rounded_zeros(model)
-    second = rounded and _driven(rounded, first.ledger.outer, settings, first.work)
-    return second if second and second.ledger.has_point else None
+    second = rounded and _driven(rounded, first.bounds.outer, settings, first.work)
+    return second if second and second.bounds.has_point else None
 
 
 def _answer_of(model: Model, driver: Driver, as_program: bool) -> Answer:
     """Returns the answer in the driver's units."""
-    ledger, settings, backend = driver.ledger, driver.settings, driver.backend
-    verdict = ledger.verdict(settings.tolerance)
-    message = advice(ledger, verdict, settings, backend.message if backend else "")
-    x = ledger.x if verdict.status in ("optimal", "inaccurate") else None
+    bounds, settings, backend = driver.bounds, driver.settings, driver.backend
+    verdict = bounds.verdict(settings.tolerance)
+    message = advice(bounds, verdict, settings, backend.message if backend else "")
+    x = bounds.x if verdict.status in ("optimal", "inaccurate") else None
     source = driver.source or (backend.last_source if backend else None)
-    found = Answer(model, verdict, message, x, source, driver.work, driver.memory)
+    found = Answer(model, verdict, message, x, source, driver.work, driver.cache)
     is_pinned = any(cone.options.pinned for cone in model.cones)
     if is_pinned and verdict.status not in ("infeasible", "unbounded"):
-        whole = unreduced(driver.presolved.rescaled.model, driver.presolved.hull)
-        return program_value(for_blocks(whole), None, found, ledger, settings)
+        whole = unreduced(driver.presolved.rescaled.model, driver.presolved.subspace)
+        return program_value(for_blocks(whole), None, found, bounds, settings)
     if as_program and source and x is not None:
         near = np.pad(x, (0, max(source.reduction.model.width - len(x), 0)))
-        return program_value(source.reduction, near, found, ledger, settings)
+        return program_value(source.reduction, near, found, bounds, settings)
     return _on_its_side(found)
 
 

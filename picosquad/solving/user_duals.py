@@ -3,14 +3,16 @@
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
-from ..evidence.frame import Frame
+from ..evidence.standard_form import StandardForm
 from ..linear.affine import Array, stacked, widened
 from ..linear.program import sections
 from ..model.model import Model
 from ..reductions.pipeline import Reduced
 
 
-def recovered(original: Model, reduced: Reduced, frame: Frame, totals: Array) -> dict[int, Array]:
+def recovered(
+    original: Model, reduced: Reduced, standard: StandardForm, totals: Array
+) -> dict[int, Array]:
     """By constraint number, such that objective − Σ ⟨dual, expression⟩ is stationary.
 
     Those that a reduction has lost are left out.
@@ -21,12 +23,12 @@ def recovered(original: Model, reduced: Reduced, frame: Frame, totals: Array) ->
     duals = {
         c.origin: np.zeros(c.expression.shape) for c in original.constraints if c.kind != "zero"
     }
-    for origin, dual in frame.lifted(totals):
+    for origin, dual in standard.lifted(totals):
         duals[origin] = duals.get(origin, 0) + dual
     equalities = [c for c in reduced.model.constraints if c.kind == "zero"]
-    if equalities and reduced.hull.solves_equalities and not lossy:
+    if equalities and reduced.subspace.solves_equalities and not lossy:
         matrix = widened(stacked([c.rows for c in equalities]).linear, reduced.model.width)
-        gradient = -frame.prices(totals) * ~frame.is_value
+        gradient = -standard.cone_duals(totals) * ~standard.is_value
         y = lsqr(matrix.T, gradient, atol=1e-14, btol=1e-14, conlim=1e12)[0]
         for constraint, (_, rows) in zip(
             equalities, sections([c.cone for c in equalities]), strict=True

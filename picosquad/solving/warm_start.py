@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..evidence.ledger import Ledger
+from ..evidence.best_bounds import BestBounds
 from ..linear.affine import Affine, Array
 from ..linear.program import Program
 from ..reductions.pipeline import Reduced
@@ -22,7 +22,7 @@ def is_alike(reduced: Reduced, last: Source) -> bool:
     """Whether its variables, rows and cones have the shapes of the last one's."""
 
     def shapes(each: Reduced) -> object:
-        model, hull = each.model, each.hull
+        model, subspace = each.model, each.subspace
         cones = [
             (
                 type(c),
@@ -40,9 +40,9 @@ def is_alike(reduced: Reduced, last: Source) -> bool:
         rows = [
             replace(c.cone, name="")
             for c in model.constraints
-            if c.kind != "zero" or not hull.solves_equalities
+            if c.kind != "zero" or not subspace.solves_equalities
         ]
-        return model.width, hull.dimension, cones, rows
+        return model.width, subspace.dimension, cones, rows
 
     return shapes(reduced) == shapes(last.reduction)
 
@@ -51,9 +51,9 @@ class WarmStart(Backend):
     """Polishes the last point, which after a small change is as near as a solver's would be."""
 
     def __init__(
-        self, reduced: Reduced, ledger: Ledger, settings: Settings, work: Work, last: Source
+        self, reduced: Reduced, bounds: BestBounds, settings: Settings, work: Work, last: Source
     ) -> None:
-        super().__init__(reduced, ledger, settings, work)
+        super().__init__(reduced, bounds, settings, work)
         self.last = last
 
     @property
@@ -66,7 +66,7 @@ class WarmStart(Backend):
         if last.x is None or last.multipliers is None or not self.repairs.can_polish:
             return
         self.aim_at(last.x)
-        u, z = self.frame.coordinates(self._extrapolated(last.x)), last.multipliers.z
+        u, z = self.standard.coordinates(self._extrapolated(last.x)), last.multipliers.z
         candidates = self.repairs.resumed(u, z, self.cuts.at, self.aim)
         yield Solve(
             self, Solution("solved", message="from the last point"), candidates, "no solver"
@@ -74,11 +74,11 @@ class WarmStart(Backend):
 
     def _extrapolated(self, x: Array) -> Array:
         """Along the line through the last two points, to where it comes nearest the new hull."""
-        frame, earlier = self.frame, self.last.earlier
+        standard, earlier = self.standard, self.last.earlier
         if earlier is None or earlier.shape != x.shape:
             return x
         now, then = (
-            (each - frame.variables(frame.coordinates(each))) * ~frame.is_value
+            (each - standard.variables(standard.coordinates(each))) * ~standard.is_value
             for each in (x, earlier)
         )
         step = then - now

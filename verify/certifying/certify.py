@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from picosquad.errors import AccuracyWarning, ModelError
-from picosquad.evidence.ledger import Tolerance
+from picosquad.evidence.best_bounds import Tolerance
 from picosquad.files.cbf import FileModel
 from picosquad.interface.frontends import (
     Certified,
@@ -36,7 +36,7 @@ from .starts import checked_point, from_answer, from_point
 from .statement import Stated
 
 # Four units in the last place.
-ROUNDING = 2.0**-50
+DEFAULT_ROUNDING = 2.0**-50
 # Further solves have no reductions, and could take hours where the first took a second.
 LEAST_SECONDS, SOLVES_WORTH = 60, 20
 # What a certificate from a given point aims at.
@@ -45,7 +45,7 @@ POINT_TOLERANCE = Tolerance(1e-6)
 
 def certify(
     model: Any,
-    rounding: float = ROUNDING,
+    rounding: float = DEFAULT_ROUNDING,
     time_limit: float | None = None,
     *,
     point: Mapping[Any, Any] | None = None,
@@ -111,13 +111,15 @@ def _drafted(
         )
     stated = Stated.of(model, rounding)
     given = checked_point(stated, values)
-    require_bounded(stated.straight.model, rounding, settings.deadline)
+    require_bounded(stated.convexified.model, rounding, settings.deadline)
     draft = Draft(stated, rounding, settings)
     if found and found.verdict.status == "infeasible":
         return draft.infeasible(), ""
-    frame = draft.setting.frame
+    standard = draft.setting.standard
     start = (
-        from_answer(stated, frame, found) if found else from_point(stated, frame, given, settings)
+        from_answer(stated, standard, found)
+        if found
+        else from_point(stated, standard, given, settings)
     )
     document = draft.optimum(start)
     return document, why_loose(document, stated, draft, start, found)

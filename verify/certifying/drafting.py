@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from picosquad.evidence.best_bounds import Tolerance
 from picosquad.evidence.lagrangian import lagrangian, rounding_at
-from picosquad.evidence.ledger import Tolerance
-from picosquad.evidence.near_side import Point
+from picosquad.evidence.primal_bound import Point
 from picosquad.linear.enclosure import Uncertifiable, enclosing
-from picosquad.model.bends import Straight
 from picosquad.model.model import Model
-from picosquad.repair.offers import GIVING_UP, Candidate, Repairs
+from picosquad.model.transforms import Convexified
+from picosquad.repair.candidates import GIVING_UP, Candidate, Repairs
 from picosquad.solving.settings import Settings
 from picosquad.solving.solve import answer
 
@@ -24,7 +24,7 @@ from .. import checker
 from .feasible_point import points
 from .guesses import from_a_search, from_a_start
 from .proof import Proof, Prover
-from .setting import Setting, for_infeasibility, for_optimum, plain_frame
+from .setting import Setting, for_infeasibility, for_optimum, unreduced_form
 from .starts import Start, from_answer
 from .statement import Stated
 
@@ -40,7 +40,7 @@ class Draft:
 
     def __init__(self, stated: Stated, rounding: float, settings: Settings) -> None:
         self.transcript, self.settings = stated.transcript, settings
-        self.setting = for_optimum(self.transcript, plain_frame(self.transcript.rescaled.model))
+        self.setting = for_optimum(self.transcript, unreduced_form(self.transcript.rescaled.model))
         self.fault, document = "", stated.document()
         with checker.precisely():
             self.model = checker.Model(document, rounding)
@@ -61,10 +61,10 @@ class Draft:
 
     @checker.precisely()
     def infeasible(self) -> dict[str, Any]:
-        for with_functions in (False, True)[: 1 + bool(self.setting.frame.on_values.any())]:
+        for with_functions in (False, True)[: 1 + bool(self.setting.standard.on_values.any())]:
             setting = for_infeasibility(self.setting, with_functions)
-            repairs = Repairs(setting.frame, None, self.settings.deadline)
-            guesses = from_a_search(setting.frame, self.settings)
+            repairs = Repairs(setting.standard, None, self.settings.deadline)
+            guesses = from_a_search(setting.standard, self.settings)
             best = self._best(setting, repairs, guesses, math.ulp(0), least=0)
             if best and best[0].floor > 0:
                 return self.document | {"proof": best[0].document}
@@ -74,12 +74,12 @@ class Draft:
 
     @checker.precisely()
     def optimum(self, start: Start) -> dict[str, Any]:
-        frame, sign, x, value = self.setting.frame, self.setting.sign, start.x, start.value
+        standard, sign, x, value = self.setting.standard, self.setting.sign, start.x, start.value
         aim, inside = self.settings.tolerance.at(np.nan_to_num(value)), start.interior
-        repairs = Repairs(frame, inside, self.settings.deadline)
+        repairs = Repairs(standard, inside, self.settings.deadline)
         guesses = chain(
             _while_possible(from_a_start(repairs, start, aim)),
-            from_a_search(frame, self.settings),
+            from_a_search(standard, self.settings),
         )
         # An inaccurate solve has set the bound that there is to prove.
         target = min(value - 2 * aim, start.lower if start.lower > -math.inf else value)
@@ -93,8 +93,8 @@ class Draft:
             "bound": _decimal(self.model.apply_outer(proof.floor).lower(), sign),
             "proof": proof.document,
         }
-        u = point.u if point.is_feasible and not point.upper >= value else frame.coordinates(x)
-        for document in _while_possible(points(self.transcript, frame, u, inside, aim)):
+        u = point.u if point.is_feasible and not point.upper >= value else standard.coordinates(x)
+        for document in _while_possible(points(self.transcript, standard, u, inside, aim)):
             with suppress(checker.Refused, checker.NotACertificate), checker.precisely():
                 row = checker.primal_bound(self.model, document).value
                 ceiling = -self.model.apply_outer(sign * row)
@@ -110,7 +110,7 @@ class Draft:
         least: float = -math.inf,
     ) -> tuple[Proof, Point] | None:
         """Proofs are dear, so guesses short of the target wait until no better one has come."""
-        prover, frame = Prover(self.transcript, self.model, setting, repairs), setting.frame
+        prover, standard = Prover(self.transcript, self.model, setting, repairs), setting.standard
         loss = self.settings.tolerance.at(np.nan_to_num(target)) / 4
         proved: list[tuple[Proof, Point]] = []
         waiting: list[tuple[float, Candidate]] = []
@@ -129,8 +129,10 @@ class Draft:
                 target = float(np.fmin(target, point.upper - 8 * loss))
             with suppress(*GIVING_UP):
                 multipliers = repairs.balanced(point, given, loss)
-                found = lagrangian(frame, multipliers)
-                promise = found.at(frame.variables(point.u)) - rounding_at(frame, found, point.u)
+                found = lagrangian(standard, multipliers)
+                promise = found.at(standard.variables(point.u)) - rounding_at(
+                    standard, found, point.u
+                )
                 if found.excess() <= 1:
                     self.promised = max(self.promised, promise)
                 if found.excess() <= 1 and promise >= target:
@@ -165,10 +167,10 @@ def require_bounded(model: Model, rounding: float, deadline: float) -> None:
         for cone in model.cones:
             if cone.domain_kind == "psd" and not cone.bottom.is_constant:
                 linear.require("psd", cone.bottom)
-    found, stated = answer(linear, settings), Stated.from_model(Straight(linear), {}, "")
+    found, stated = answer(linear, settings), Stated.from_model(Convexified(linear), {}, "")
     if found.x is not None and found.verdict.lower > -math.inf:
         draft = Draft(stated, rounding, settings)
-        document = draft.optimum(from_answer(stated, draft.setting.frame, found))
+        document = draft.optimum(from_answer(stated, draft.setting.standard, found))
         checker.check(document)
         if float(document["bound"]) < LARGEST_TRACE:
             return

@@ -8,15 +8,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from picosquad.cones.squares import Squares
-from picosquad.evidence.frame import ROUNDING, Frame, Piece
-from picosquad.evidence.near_side import Point, point_at
-from picosquad.evidence.rules import Rule
+from picosquad.evidence.primal_bound import Point, point_at
+from picosquad.evidence.rules import RationalFunction
+from picosquad.evidence.standard_form import ROUNDING, ConeGroup, StandardForm
 from picosquad.linear.affine import Array, largest
 from picosquad.linear.projection import LeastSquares
-from picosquad.model.hull import row_units
+from picosquad.model.subspace import row_units
+from picosquad.repair.candidates import LONGEST_STEP
 from picosquad.repair.linearisation import Linearisation, step_seconds, untouched_by
-from picosquad.repair.offers import LONGEST_STEP
-from picosquad.repair.stepping_in import mixed, stepped_in
+from picosquad.repair.restoration import mixed, restored
 from picosquad.solving.point_cuts import PointCuts
 from picosquad.solving.rule_fitting import rule_below, rule_errors
 from picosquad.solving.settings import Settings
@@ -32,54 +32,54 @@ LEAST_FLOOR = 1e-19
 
 
 def points(
-    transcript: Transcript, frame: Frame, u: Array, interior: Array | None, aim: float
+    transcript: Transcript, standard: StandardForm, u: Array, interior: Array | None, aim: float
 ) -> Iterator[dict[str, Any]]:
     """Near u. Values are as a rule below the function has them, since that is what is proved."""
-    point, cuts = point_at(frame, u), PointCuts(frame, Settings.largest_unfitted)
+    point, cuts = point_at(standard, u), PointCuts(standard, Settings.largest_unfitted)
     if not np.isfinite(point.objective) or not all(
-        c.is_separable or c.needs_rule for c in frame.model.cones
+        c.is_separable or c.needs_rule for c in standard.model.cones
     ):
         return
     for depth in DEPTHS:
-        inner = copy(frame)
-        room = depth * frame.row_sizes(np.maximum(np.abs(point.x), frame.shared_sizes(u)))
-        inner.constant = frame.constant - room * frame.cones.identity * ~(
-            frame.cones.is_zero | frame.is_fixed
+        inner = copy(standard)
+        room = depth * standard.row_sizes(np.maximum(np.abs(point.x), standard.shared_sizes(u)))
+        inner.constant = standard.constant - room * standard.cones.identity * ~(
+            standard.cones.is_zero | standard.is_fixed
         )
-        start = u if interior is None else mixed(inner, u, frame.coordinates(interior))
-        near = point_at(frame, start)
+        start = u if interior is None else mixed(inner, u, standard.coordinates(interior))
+        near = point_at(standard, start)
         if not np.isfinite(near.objective):
             continue
-        witnesses = [_Witness(piece, near, aim) for piece in frame.pieces]
-        losses = np.zeros(frame.model.width)
+        witnesses = [_Witness(group, near, aim) for group in standard.groups]
+        losses = np.zeros(standard.model.width)
         for each in witnesses:
-            losses[each.piece.columns] = each.loss
+            losses[each.group.columns] = each.loss
         tight = copy(inner)
-        tight.constant = inner.constant - 2 * frame.linear @ losses
-        guide = cuts.at(near, np.zeros(frame.cones.length))
-        for columns in _movable(frame):
-            found = stepped_in(Linearisation(tight, columns), start, guide, STEPS)
-            found = point_at(frame, found.u)
+        tight.constant = inner.constant - 2 * standard.linear @ losses
+        guide = cuts.at(near, np.zeros(standard.cones.length))
+        for columns in _movable(standard):
+            found = restored(Linearisation(tight, columns), start, guide, STEPS)
+            found = point_at(standard, found.u)
             if np.isfinite(found.objective):
                 yield _document(transcript, found, found.x - losses, witnesses)
 
 
-def _movable(frame: Frame) -> Iterator[Array]:
+def _movable(standard: StandardForm) -> Iterator[Array]:
     """First the variables that do nothing but bound values, which is cheap."""
-    yield untouched_by(frame, ~frame.on_values)
-    if step_seconds(frame) < LONGEST_STEP:
-        yield np.arange(frame.hull.dimension)
+    yield untouched_by(standard, ~standard.on_values)
+    if step_seconds(standard) < LONGEST_STEP:
+        yield np.arange(standard.subspace.dimension)
 
 
 class _Witness:
-    def __init__(self, piece: Piece, point: Point, aim: float) -> None:
-        self.piece, cone = piece, piece.cone
-        top, bottom = piece.arguments(point.rows)
-        value = np.abs(point.x[piece.columns])
+    def __init__(self, group: ConeGroup, point: Point, aim: float) -> None:
+        self.group, cone = group, group.cone
+        top, bottom = group.arguments(point.rows)
+        value = np.abs(point.x[group.columns])
         if cone.is_separable:
             self.loss: Array = 1e-14 * (value + np.minimum(np.abs(top), np.abs(bottom)))
             return
-        spectrum = cone.spectrum(*piece.unpacked(point.rows))
+        spectrum = cone.spectrum(*group.unpacked(point.rows))
         self.rule = rule_below(cone, spectrum, aim / 100)
         weights = spectrum.weight
         size = largest(value) + weights @ (
@@ -89,13 +89,13 @@ class _Witness:
         self.loss = loss * cone.codomain.pack(cone.codomain.identity)
 
     def document(self, point: Point) -> dict[str, Any] | None:
-        if self.piece.cone.is_separable:
+        if self.group.cone.is_separable:
             return None
-        squares = self.piece.cone.tangent(
-            *self.piece.arguments(point.rows), lowered(Rule.of(self.rule))
+        squares = self.group.cone.tangent(
+            *self.group.arguments(point.rows), lowered(RationalFunction.of(self.rule))
         )
         assert isinstance(squares, Squares)
-        spectra = map(np.linalg.eigvalsh, self.piece.unpacked(point.rows))
+        spectra = map(np.linalg.eigvalsh, self.group.unpacked(point.rows))
         floors = [
             float(max(each[0] / 2 - ROUNDING * each[-1], LEAST_FLOOR * each[-1]))
             for each in spectra
@@ -106,7 +106,7 @@ class _Witness:
 def _document(
     transcript: Transcript, point: Point, x: Array, witnesses: list[_Witness]
 ) -> dict[str, Any]:
-    by_cone = {i: each.document(point) for each in witnesses for i in each.piece.members}
+    by_cone = {i: each.document(point) for each in witnesses for i in each.group.members}
     return {
         "x": _on_the_equalities(transcript, transcript.rescaled.completed(x)).tolist(),
         "witnesses": [by_cone[index] for index in range(len(by_cone))],

@@ -7,13 +7,13 @@ from itertools import islice
 
 import numpy as np
 
-from picosquad.evidence.frame import Frame
+from picosquad.evidence.best_bounds import BestBounds
 from picosquad.evidence.lagrangian import Multipliers, lagrangian
-from picosquad.evidence.ledger import Ledger
-from picosquad.evidence.near_side import Point, point_at
+from picosquad.evidence.primal_bound import Point, point_at
+from picosquad.evidence.standard_form import StandardForm
 from picosquad.linear.affine import Array, largest
 from picosquad.reductions.pipeline import Reduced
-from picosquad.repair.offers import Candidate, Repairs
+from picosquad.repair.candidates import Candidate, Repairs
 from picosquad.solving.answer import Work
 from picosquad.solving.backend import RULE_SHARE
 from picosquad.solving.driver import checked
@@ -29,7 +29,7 @@ FORCED = 1e-11
 # At the optimum, an argument's eigenvalues below this share may be held there by its domain.
 BINDING = 1e-6
 # A multiple κ of a face's normal costs 1 / κ if it is too small, and κ roundings if too large.
-FIRMNESS = 1e5, 1e3, 1e7, 1e1
+NORMAL_MULTIPLES = 1e5, 1e3, 1e7, 1e1
 PROJECTIONS = 30
 LARGEST_PROJECTED = 30_000_000
 MOST_SOLVES = 12
@@ -38,74 +38,78 @@ NEWTON_SECONDS = 60
 
 def from_a_start(repairs: Repairs, start: Start, aim: float) -> Iterator[Candidate]:
     """The start's point and the duals of the user's constraints, with cuts that touch there."""
-    frame, interior, source, z = repairs.frame, start.interior, start.source, start.z
-    u, cuts = frame.coordinates(start.x), PointCuts(frame, largest_unfitted=0)
+    standard, interior, source, z = repairs.standard, start.interior, start.source, start.z
+    u, cuts = standard.coordinates(start.x), PointCuts(standard, largest_unfitted=0)
     cuts.budget = RULE_SHARE * aim / 10
-    point = point_at(frame, u)
+    point = point_at(standard, u)
     if not np.isfinite(point.objective):
         point = repairs.inside(u)
-    normal = np.zeros(len(z)) if interior is None else face_normal(frame, interior)
-    slopes = lagrangian(frame, Multipliers(z, cuts.at(point, z))).totals
-    size = largest(slopes * ~frame.on_values) or 1.0
+    normal = np.zeros(len(z)) if interior is None else face_normal(standard, interior)
+    slopes = lagrangian(standard, Multipliers(z, cuts.at(point, z))).totals
+    size = largest(slopes * ~standard.on_values) or 1.0
     given = source.multipliers if source else None
-    if source and source.frame and given and given.rows is not None:
-        rows, of_domains = transferred(frame, frame.variables(u), source.frame, given)
+    if source and source.standard and given and given.rows is not None:
+        rows, of_domains = transferred(standard, standard.variables(u), source.standard, given)
         # Multipliers that are only what a solver leaves of a zero can keep the rest from balancing.
-        for firm in (z + share * of_domains + FIRMNESS[0] * size * normal for share in (1, 0)):
-            tangents = cuts.at(replace(point, rows=rows), firm, for_slopes=True)
-            yield point, Multipliers(firm, tangents, rows=rows)
-    for firmness in FIRMNESS if normal.any() else (0,):
-        firm = z + firmness * size * normal
-        yield point, Multipliers(firm, cuts.at(point, firm))
+        for shifted in (
+            z + share * of_domains + NORMAL_MULTIPLES[0] * size * normal for share in (1, 0)
+        ):
+            tangents = cuts.at(replace(point, rows=rows), shifted, for_slopes=True)
+            yield point, Multipliers(shifted, tangents, rows=rows)
+    for multiple in NORMAL_MULTIPLES if normal.any() else (0,):
+        shifted = z + multiple * size * normal
+        yield point, Multipliers(shifted, cuts.at(point, shifted))
         if normal.any():
-            yield point, Multipliers(firm, cuts.at(_off_the_boundary(frame, point), firm))
-    if (active := _where_domains_bind(frame, point)).any():
-        firm = z + size * (FIRMNESS[0] * normal + active)
-        for near in (point, _off_the_boundary(frame, point)):
-            yield point, Multipliers(firm, cuts.at(near, firm))
+            yield point, Multipliers(shifted, cuts.at(_off_the_boundary(standard, point), shifted))
+    if (active := _where_domains_bind(standard, point)).any():
+        shifted = z + size * (NORMAL_MULTIPLES[0] * normal + active)
+        for near in (point, _off_the_boundary(standard, point)):
+            yield point, Multipliers(shifted, cuts.at(near, shifted))
     repairs.credit = NEWTON_SECONDS
-    firm = z + FIRMNESS[0] * size * normal
-    yield from repairs.offers(
-        point.u, partial(Multipliers, firm, cuts.at(point, firm)), cuts.at, aim
+    shifted = z + NORMAL_MULTIPLES[0] * size * normal
+    yield from repairs.candidates(
+        point.u, partial(Multipliers, shifted, cuts.at(point, shifted)), cuts.at, aim
     )
 
 
-def _where_domains_bind(frame: Frame, point: Point) -> Array:
+def _where_domains_bind(standard: StandardForm, point: Point) -> Array:
     """A multiplier that starts at 0 stays there, so these directions need a start."""
-    cones, norms = frame.cones, frame.cones.norms(point.rows)
+    cones, norms = standard.cones, standard.cones.norms(point.rows)
     shares = point.rows / np.where(norms > 0, norms, 1)
-    active = cones.mapped(shares, lambda values: 1.0 * (values < BINDING)) * ~frame.is_fixed
-    active[: frame.constraint_rows] = 0
+    active = cones.mapped(shares, lambda values: 1.0 * (values < BINDING)) * ~standard.is_fixed
+    active[: standard.constraint_rows] = 0
     return np.asarray(active)
 
 
-def _off_the_boundary(frame: Frame, point: Point) -> Point:
+def _off_the_boundary(standard: StandardForm, point: Point) -> Point:
     """Where both arguments vanish, their ratio is noise. This one is safe for a constant."""
-    shift = FORCED * frame.cones.norms(point.rows) * frame.cones.identity
+    shift = FORCED * standard.cones.norms(point.rows) * standard.cones.identity
     return replace(point, rows=point.rows + shift)
 
 
-def from_a_search(frame: Frame, settings: Settings) -> Iterator[Candidate]:
+def from_a_search(standard: StandardForm, settings: Settings) -> Iterator[Candidate]:
     """Yields the candidates of a fresh solve of the model, with no reductions."""
-    ledger = Ledger(frame.model, is_reduced=False)
+    bounds = BestBounds(standard.model, is_reduced=False)
     # The checker proves that fitted rules lie above their functions, but not that sampled ones do.
     settings = replace(settings, largest_unfitted=0)
-    stream = solves(Reduced(frame.model, frame.hull), ledger, settings, Work(), splits=False)
-    for solve in islice(checked(stream, ledger, settings), MOST_SOLVES):
+    stream = solves(
+        Reduced(standard.model, standard.subspace), bounds, settings, Work(), splits=False
+    )
+    for solve in islice(checked(stream, bounds, settings), MOST_SOLVES):
         for point, multipliers in reversed(list(solve.candidates)):
             if np.isfinite(point.u).all():
-                yield point_at(frame, point.u), multipliers
+                yield point_at(standard, point.u), multipliers
 
 
-def face_normal(frame: Frame, interior: Array) -> Array:
+def face_normal(standard: StandardForm, interior: Array) -> Array:
     """Multipliers that are definite where the rows vanish at every feasible point, and add up to 0.
 
     Those of rows that vanish on all of the hull are left out: they have no slope to balance.
     """
-    cones, slopes = frame.cones, frame.in_hull
-    sizes = frame.row_sizes(frame.shared_sizes(frame.coordinates(interior)))
-    rows = np.where(frame.on_values | cones.is_zero, cones.identity, frame.rows(interior))
-    rows /= np.where((sizes > 0) & ~frame.on_values, sizes, 1)
+    cones, slopes = standard.cones, standard.in_subspace
+    sizes = standard.row_sizes(standard.shared_sizes(standard.coordinates(interior)))
+    rows = np.where(standard.on_values | cones.is_zero, cones.identity, standard.rows(interior))
+    rows /= np.where((sizes > 0) & ~standard.on_values, sizes, 1)
     kernel = cones.mapped(rows, lambda values: 1.0 * (values < FORCED)) * ~cones.is_zero
     used = np.flatnonzero(cones.norms(kernel))
     if not len(used) or cones.length * slopes.shape[1] > LARGEST_PROJECTED:

@@ -20,7 +20,7 @@ def why_loose(
     document: dict[str, Any], stated: Stated, draft: Draft, start: Start, found: Answer | None
 ) -> str:
     """Returns the sentences for `Certificate.reason`, or nothing if the bound is tight."""
-    outer, sign, settings = stated.straight.outer, draft.setting.sign, draft.settings
+    outer, sign, settings = stated.convexified.outer, draft.setting.sign, draft.settings
     value = outer.at(start.value) if outer else start.value
     if document["other"] is not None and not value <= sign * float(document["other"]):
         value = sign * float(document["other"])
@@ -46,7 +46,7 @@ def why_loose(
 
 
 def _causes(stated: Stated, found: Answer | None) -> list[str]:
-    model, causes = stated.straight.model, []
+    model, causes = stated.convexified.model, []
     if model.enclosed:
         causes += [
             *model.enclosed,
@@ -61,7 +61,7 @@ def _causes(stated: Stated, found: Answer | None) -> list[str]:
             "costs about the square root of the rounding. To avoid that, write the variable on its "
             "face, as V X V* with a smaller X."
         )
-    shares = [cone.spread for cone in model.cones] + list(stated.straight.columns.values())
+    shares = [cone.spread for cone in model.cones] + list(stated.convexified.columns.values())
     radius = model.objective.radius
     is_magnified = radius and largest(radius.constant) > MAGNIFIED * model.objective.magnitude
     if min(shares, default=math.inf) < 1e-4 or (is_magnified and not causes):

@@ -13,16 +13,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from picosquad.cones.squares import Squares
-from picosquad.evidence.frame import ROUNDING
 from picosquad.evidence.lagrangian import Multipliers, lagrangian
-from picosquad.evidence.near_side import Point
+from picosquad.evidence.primal_bound import Point
+from picosquad.evidence.standard_form import ROUNDING
 from picosquad.linear.affine import Array
 from picosquad.linear.jordan import Cones
 from picosquad.linear.program import sections
 from picosquad.linear.projection import LeastSquares
 from picosquad.model.cone import Cone, Cut
-from picosquad.model.hull import row_units
-from picosquad.repair.offers import Repairs
+from picosquad.model.subspace import row_units
+from picosquad.repair.candidates import Repairs
 
 from .. import checker
 from .inverse import left_inverse
@@ -54,7 +54,7 @@ class Prover:
             setting,
             repairs,
         )
-        self.frame, self.cones = setting.frame, Cones(transcript.kinds)
+        self.standard, self.cones = setting.standard, Cones(transcript.kinds)
         equalities = transcript.linear[np.flatnonzero(setting.solved)]
         self._units = row_units(equalities)
         self._equalities = sp.csr_array(sp.diags_array(self._units) @ equalities)
@@ -63,11 +63,11 @@ class Prover:
         self.fault = "no multipliers were found that balance the objective"
 
     def proof(self, point: Point, multipliers: Multipliers, loss: float) -> Proof | None:
-        pieces = zip(self.frame.pieces, multipliers.cuts, strict=True)
-        multipliers = Multipliers(multipliers.z, [_provable(p.cone, cut) for p, cut in pieces])
+        groups = zip(self.standard.groups, multipliers.cuts, strict=True)
+        multipliers = Multipliers(multipliers.z, [_provable(p.cone, cut) for p, cut in groups])
         margins, inverse, proof = np.zeros(self.cones.length), None, None
         for count in range(1, MOST_ROUNDS + 2):
-            tilt = self._in_frame(margins)
+            tilt = self._in_standard_form(margins)
             with self._tilted(tilt):
                 multipliers = self.repairs.balanced(point, multipliers, loss)
             whole = replace(multipliers, z=multipliers.z + tilt)
@@ -102,25 +102,25 @@ class Prover:
         with checker.precisely():
             return checker.dual_bound(self.model, document, self.setting.sign)
 
-    def _in_frame(self, margins: Array) -> Array:
+    def _in_standard_form(self, margins: Array) -> Array:
         """The margins on the frame's rows. An equality that is two inequalities there has none."""
         return np.asarray(margins @ self.setting.spread)
 
     @contextmanager
     def _tilted(self, tilt: Array) -> Iterator[None]:
-        cost = self.frame.cost
-        self.frame.cost = cost - self.frame.transposed @ tilt
+        cost = self.standard.cost
+        self.standard.cost = cost - self.standard.transposed @ tilt
         try:
             yield
         finally:
-            self.frame.cost = cost
+            self.standard.cost = cost
 
     def _rows(self, multipliers: Multipliers, margins: Array) -> Array:
         """One multiplier for each of the certificate's rows."""
-        spread, found = self.setting.spread, lagrangian(self.frame, multipliers)
+        spread, found = self.setting.spread, lagrangian(self.standard, multipliers)
         z = np.where(np.diff(spread.indptr) > 0, spread @ multipliers.z, margins)
         for cone, rows in self.transcript.value_rows():
-            z[rows] = found.prices[cone.columns] / self.transcript.packing[rows]
+            z[rows] = found.cone_duals[cone.columns] / self.transcript.packing[rows]
         if self._fit:
             gradient = self.transcript.as_written(found.gradient)
             y = self._fit.solve(gradient)
@@ -154,11 +154,14 @@ class Prover:
         return list(sparse_rows(left_inverse(self.transcript.linear, preference)))
 
     def _document(self, z: Array, multipliers: Multipliers, inverse: list[Any]) -> dict[str, Any]:
-        cuts = cut_documents(self.frame, list(multipliers.cuts))
-        prices = [z[rows].any() for _, rows in self.transcript.value_rows()]
+        cuts = cut_documents(self.standard, list(multipliers.cuts))
+        cone_duals = [z[rows].any() for _, rows in self.transcript.value_rows()]
         return {
             "multipliers": [z[span].tolist() for _, span in sections(self.transcript.kinds)],
-            "cuts": [cuts[index] if is_priced else None for index, is_priced in enumerate(prices)],
+            "cuts": [
+                cuts[index] if is_corrected else None
+                for index, is_corrected in enumerate(cone_duals)
+            ],
             "inverse": inverse,
         }
 

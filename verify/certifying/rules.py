@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from picosquad.evidence.rules import Rule
+from picosquad.evidence.rules import RationalFunction
 from picosquad.quadrature.function import Monotone
 
 # Far above the rounding of the nodes, and far below any tolerance.
@@ -11,12 +11,12 @@ CLEARANCE = 1e-11
 POLE = 1e-14
 
 
-def raised(rule: Rule, g: Monotone) -> Rule:
+def raised(rule: RationalFunction, g: Monotone) -> RationalFunction:
     """With one more node, at t = 0, which is a multiple of y − 1."""
     below, above = rule.shortfall(g)
     linear = CLEARANCE + 2 * above / rule.slope
     offset = rule.offset + 2 * below + CLEARANCE * abs(rule.offset)
-    return Rule(
+    return RationalFunction(
         np.append(rule.t * (1 - CLEARANCE), 0),
         np.append(np.where(rule.s > 0, rule.s * (1 + CLEARANCE), POLE), 1),
         np.append(rule.w, linear),
@@ -26,8 +26,8 @@ def raised(rule: Rule, g: Monotone) -> Rule:
     )
 
 
-def lowered(rule: Rule) -> Rule:
+def lowered(rule: RationalFunction) -> RationalFunction:
     linear = CLEARANCE * (rule.t == 0) * rule.w
     offset = rule.offset - CLEARANCE * (abs(rule.offset) + rule.slope) - rule.slope * linear.sum()
     t, s = rule.t * (1 + CLEARANCE), rule.s * (1 - CLEARANCE)
-    return Rule(t, s, rule.w - linear, rule.centre, offset, rule.slope)
+    return RationalFunction(t, s, rule.w - linear, rule.centre, offset, rule.slope)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from picosquad.evidence.frame import Frame
 from picosquad.evidence.infeasibility import least_violation
+from picosquad.evidence.standard_form import StandardForm
 from picosquad.linear.affine import Array, Sparse
-from picosquad.model.hull import Hull
 from picosquad.model.model import Model
+from picosquad.model.subspace import AffineSubspace
 from picosquad.reductions.pipeline import is_long_vector, solved
 
 from .transcript import Transcript
@@ -17,7 +17,7 @@ from .transcript import Transcript
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    frame: Frame
+    standard: StandardForm
     #: The sign of the objective in the claim: 1, −1, or 0 for "infeasible".
     sign: int
     #: Takes the frame's multipliers to those of the certificate's rows.
@@ -26,23 +26,23 @@ class Setting:
     solved: Array
 
 
-def plain_frame(model: Model) -> Frame:
+def unreduced_form(model: Model) -> StandardForm:
     """Equalities are solved only to guide the search. Their multipliers are put back."""
-    hull = Hull.whole(model)
-    return Frame(model, hull if is_long_vector(model) else solved(hull, model))
+    subspace = AffineSubspace.whole(model)
+    return StandardForm(model, subspace if is_long_vector(model) else solved(subspace, model))
 
 
-def for_optimum(transcript: Transcript, frame: Frame) -> Setting:
-    places = transcript.places(frame)
+def for_optimum(transcript: Transcript, standard: StandardForm) -> Setting:
+    places = transcript.places(standard)
     rows = np.flatnonzero(places >= 0)
     spread = sp.csr_array(
-        (1 / transcript.packing[rows], (rows, places[rows])), (len(places), frame.cones.length)
+        (1 / transcript.packing[rows], (rows, places[rows])), (len(places), standard.cones.length)
     )
     return Setting(
-        frame, -1 if frame.model.maximise else 1, spread, transcript.is_zero & (places < 0)
+        standard, -1 if standard.model.maximise else 1, spread, transcript.is_zero & (places < 0)
     )
 
 
 def for_infeasibility(optimum: Setting, with_functions: bool) -> Setting:
-    model, hull, origins = least_violation(optimum.frame, with_functions)
-    return Setting(Frame(model, hull), 0, optimum.spread @ origins, optimum.solved)
+    model, subspace, origins = least_violation(optimum.standard, with_functions)
+    return Setting(StandardForm(model, subspace), 0, optimum.spread @ origins, optimum.solved)

@@ -10,8 +10,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from picosquad.errors import ModelError
-from picosquad.evidence.frame import Frame
-from picosquad.evidence.near_side import point_at
+from picosquad.evidence.primal_bound import point_at
+from picosquad.evidence.standard_form import StandardForm
 from picosquad.linear.affine import Affine, Array, largest
 from picosquad.linear.constants import as_array
 from picosquad.linear.program import Program
@@ -50,7 +50,7 @@ class Start:
     source: Source | None = None
 
 
-def from_answer(stated: Stated, frame: Frame, found: Answer) -> Start:
+def from_answer(stated: Stated, standard: StandardForm, found: Answer) -> Start:
     """Returns the solve's point and duals. Its model may lack directions that it read as 0."""
     assert found.x is not None
     old, transcript, source = found.model, stated.transcript, found.source
@@ -64,36 +64,36 @@ def from_answer(stated: Stated, frame: Frame, found: Answer) -> Start:
 
     return Start(
         carried(found.x),
-        frame.cones.clipped(frame.gathered(_duals(source, old, transcript.model))),
+        standard.cones.clipped(standard.gathered(_duals(source, old, transcript.model))),
         *found.own_ends,
         None if inside is None else carried(solved.completed(inside)),
-        first if _columns(solved.model) == _columns(frame.model) else None,
+        first if _columns(solved.model) == _columns(standard.model) else None,
     )
 
 
-def from_point(stated: Stated, frame: Frame, given: Array, settings: Settings) -> Start:
+def from_point(stated: Stated, standard: StandardForm, given: Array, settings: Settings) -> Start:
     """Returns the point, with the duals of the model in which each function is its tangent there.
 
     `given` has the user's variables, as `checked_point` returns them.
     """
     x = stated.transcript.as_rescaled(_completed(stated, given, settings))
-    point = point_at(frame, frame.coordinates(x))
-    z = np.zeros(frame.cones.length)
-    cuts = PointCuts(frame, settings.largest_unfitted).at(point, z)
-    if frame.hull.dimension and np.isfinite(point.objective):
-        costs = replace(frame.model, constraints=[], objective=Affine.of(0.0))
-        costs.require("nonneg", frame.model.objective)
-        columns = np.arange(frame.hull.dimension)
-        gradient = Linearisation(Frame(costs, frame.hull), columns).rows(cuts)[[0]]
-        slopes = sp.csr_array(Linearisation(frame, columns).rows(cuts))
+    point = point_at(standard, standard.coordinates(x))
+    z = np.zeros(standard.cones.length)
+    cuts = PointCuts(standard, settings.largest_unfitted).at(point, z)
+    if standard.subspace.dimension and np.isfinite(point.objective):
+        costs = replace(standard.model, constraints=[], objective=Affine.of(0.0))
+        costs.require("nonneg", standard.model.objective)
+        columns = np.arange(standard.subspace.dimension)
+        gradient = Linearisation(StandardForm(costs, standard.subspace), columns).rows(cuts)[[0]]
+        slopes = sp.csr_array(Linearisation(standard, columns).rows(cuts))
         # Its variables are the step from the point. The ball keeps it bounded.
         program = Program(
             Affine((1, 1), sp.csr_array(gradient), np.zeros(1)),
             Affine((len(z), 1), slopes, point.rows),
-            frame.kinds,
+            standard.kinds,
         ).within(REACH * max(float(np.linalg.norm(x)), 1), len(columns))
         solution = run(preference(program)[0][0], program, Request(ACCURACY, settings.deadline))
-        z = frame.cones.clipped(solution.z[: len(z)]) if solution.outcome == "solved" else z
+        z = standard.cones.clipped(solution.z[: len(z)]) if solution.outcome == "solved" else z
     return Start(x, z, point.objective if np.isfinite(point.objective) else math.nan)
 
 
@@ -129,7 +129,7 @@ def _completed(stated: Stated, given: Array, settings: Settings) -> Array:
     """Returns the point with the best values of the variables that were not given."""
     model, x = stated.transcript.model, np.nan_to_num(given)
     is_open = np.isnan(given) & ~model.value_columns
-    is_open[list(stated.straight.columns)] = True
+    is_open[list(stated.convexified.columns)] = True
     if not (is_open & _is_plain(model)).any():
         return model.completed(x)
     # With the given ones as constants, what is left of the model is small.
@@ -180,11 +180,11 @@ def _columns(model: Model) -> object:
 
 def _duals(source: Source | None, old: Model, new: Model) -> Iterator[tuple[int, Array]]:
     """Yields the solve's duals by the numbers of the new model's constraints that match."""
-    if source is None or source.frame is None or source.totals is None:
+    if source is None or source.standard is None or source.totals is None:
         return
     numbers = dict(zip(_keys(new), (c.origin for c in new.constraints), strict=True))
     keys = dict(zip((c.origin for c in old.constraints), _keys(old), strict=True))
-    for number, dual in source.frame.lifted(source.totals):
+    for number, dual in source.standard.lifted(source.totals):
         if keys.get(number) in numbers:
             yield numbers[keys[number]], source.unmapped(number, dual)
 

@@ -10,8 +10,8 @@ import scipy.sparse as sp
 from picosquad.cones.entrywise import Tangents
 from picosquad.cones.measured import Measurement
 from picosquad.cones.squares import Squares
-from picosquad.evidence.frame import Frame
-from picosquad.evidence.rules import Rule
+from picosquad.evidence.rules import RationalFunction
+from picosquad.evidence.standard_form import StandardForm
 from picosquad.linear.affine import Affine, Array, Sparse, identity, stacked, widened
 from picosquad.linear.enclosure import Ball, Uncertifiable, enclosing
 from picosquad.linear.program import Rows, sections
@@ -114,21 +114,21 @@ class Transcript:
             ],
         }
 
-    def places(self, frame: Frame) -> Array:
+    def places(self, standard: StandardForm) -> Array:
         """For each of its rows, the frame's row; −1 for values and constants, which have none."""
         parts, start = [], 0
         for constraint in self.model.constraints:
-            is_listed = constraint.kind != "zero" or not frame.hull.solves_equalities
+            is_listed = constraint.kind != "zero" or not standard.subspace.solves_equalities
             length = constraint.cone.length
             parts.append(start + np.arange(length) if is_listed else np.full(length, -1))
             start += length * is_listed
         found: dict[tuple[int, str], Array] = {}
-        for piece in frame.pieces:
-            for name, span in piece.domains.items():
+        for group in standard.groups:
+            for name, span in group.domains.items():
                 rows = np.r_[span]
-                sizes = [self.model.cones[member].top.size for member in piece.members[:-1]]
+                sizes = [self.model.cones[member].top.size for member in group.members[:-1]]
                 for member, own in zip(
-                    piece.members, np.split(rows, np.cumsum(sizes, dtype=int)), strict=True
+                    group.members, np.split(rows, np.cumsum(sizes, dtype=int)), strict=True
                 ):
                     found[member, name] = own
         for index in range(len(self.model.cones)):
@@ -158,21 +158,21 @@ def diagonal_rows(kind: Rows) -> Array:
     return np.cumsum(np.arange(1, kind.size + 1)) - 1 if kind.is_matrix else np.arange(kind.size)
 
 
-def cut_documents(frame: Frame, cuts: list[Cut]) -> list[Any]:
+def cut_documents(standard: StandardForm, cuts: list[Cut]) -> list[Any]:
     """One for each of the model's cones, in its order."""
     found: dict[int, Any] = {}
-    for piece, cut in zip(frame.pieces, cuts, strict=True):
+    for group, cut in zip(standard.groups, cuts, strict=True):
         if isinstance(cut, Tangents):
-            ends = np.cumsum([frame.model.cones[member].top.size for member in piece.members])
+            ends = np.cumsum([standard.model.cones[member].top.size for member in group.members])
             found |= dict(
-                zip(piece.members, (r.tolist() for r in np.split(cut.ratio, ends)), strict=False)
+                zip(group.members, (r.tolist() for r in np.split(cut.ratio, ends)), strict=False)
             )
         elif isinstance(cut, Measurement):
             outcomes = {"ratios": np.exp(-cut.h).tolist(), "vectors": _entries(cut.basis)}
-            found[piece.members[0]] = outcomes
+            found[group.members[0]] = outcomes
         else:
             assert isinstance(cut, Squares)
-            found[piece.members[0]] = squares_document(cut)
+            found[group.members[0]] = squares_document(cut)
     return [found[index] for index in range(len(found))]
 
 
@@ -189,10 +189,10 @@ def sparse_rows(matrix: Sparse) -> Iterator[list[Any]]:
         yield [indices[start:stop], values[start:stop]]
 
 
-def own_rule(g: Monotone) -> Rule:
+def own_rule(g: Monotone) -> RationalFunction:
     """A function that is given by atoms is its own rule."""
     grid = g.nu.grid_above
-    return Rule(grid.t, grid.s, grid.mass, 1.0, g.at_one, g.slope)
+    return RationalFunction(grid.t, grid.s, grid.mass, 1.0, g.at_one, g.slope)
 
 
 def _block(kind: Rows, rows: Affine) -> dict[str, Any]:
@@ -232,7 +232,7 @@ def _function(g: Monotone, label: str) -> dict[str, Any]:
     )
 
 
-def _rule(rule: Rule) -> dict[str, Any]:
+def _rule(rule: RationalFunction) -> dict[str, Any]:
     scalars = {name: float(getattr(rule, name)) for name in ("offset", "slope", "centre")}
     return scalars | {name: getattr(rule, name).tolist() for name in "tsw"}
 

@@ -6,28 +6,30 @@ Both are functions of the same variables, and least squares in those undoes any 
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
-from picosquad.evidence.frame import Frame
 from picosquad.evidence.lagrangian import Multipliers
+from picosquad.evidence.standard_form import StandardForm
 from picosquad.linear.affine import Array, Sparse, largest, widened
 
 # Coefficients that are only rounding must not be made to explain what the others cannot.
 DAMPING = 1e-4
 
 
-def transferred(frame: Frame, x: Array, solved: Frame, given: Multipliers) -> tuple[Array, Array]:
+def transferred(
+    standard: StandardForm, x: Array, solved: StandardForm, given: Multipliers
+) -> tuple[Array, Array]:
     """The frame's rows where the cuts touched, and the multipliers of its domains."""
     assert given.rows is not None
-    theirs, z = widened(solved.linear, frame.model.width), np.zeros(frame.cones.length)
-    rows, off = frame.rows(x), given.rows - theirs @ x - solved.constant
+    theirs, z = widened(solved.linear, standard.model.width), np.zeros(standard.cones.length)
+    rows, off = standard.rows(x), given.rows - theirs @ x - solved.constant
     for name in "YX":
-        own, reduced = _rows_of(frame, name), _rows_of(solved, name)
-        z[own] = _fitted(frame.linear[own].T, given.z[reduced] @ theirs[reduced])
-        rows[own] += frame.linear[own] @ _fitted(theirs[reduced], off[reduced])
-    return rows, frame.cones.clipped(z)
+        own, reduced = _rows_of(standard, name), _rows_of(solved, name)
+        z[own] = _fitted(standard.linear[own].T, given.z[reduced] @ theirs[reduced])
+        rows[own] += standard.linear[own] @ _fitted(theirs[reduced], off[reduced])
+    return rows, standard.cones.clipped(z)
 
 
-def _rows_of(frame: Frame, name: str) -> Array:
-    spans = [np.r_[piece.domains[name]] for piece in frame.pieces if name in piece.domains]
+def _rows_of(standard: StandardForm, name: str) -> Array:
+    spans = [np.r_[group.domains[name]] for group in standard.groups if name in group.domains]
     return np.concatenate([np.zeros(0, int), *spans])
 
 

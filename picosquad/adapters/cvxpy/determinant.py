@@ -57,10 +57,10 @@ def _preconditioner(scope: Scope, A: Affine) -> Array | None:
     is_full = 4 * A.linear.nnz >= A.size * len(A.columns)
     if is_full and 100 * A.order * EPSILON < least / most < 1 / WELL_CONDITIONED:
         T = scipy.linalg.solve_triangular(np.linalg.cholesky(M), np.eye(A.order), lower=True)
-        if (blur := EPSILON * most / least) > NOTICEABLE:
+        if (perturbation := EPSILON * most / least) > NOTICEABLE:
             scope.assume_in_a_solve(
                 f"The matrix of {scope.name()} is as computed, although its rounding may move the "
-                f"value by about {blur:.0e}."
+                f"value by about {perturbation:.0e}."
             )
     elif (roots.max() / roots.min()) ** 2 > WELL_CONDITIONED:
         T = np.diag(np.exp2(-np.round(np.log2(roots))))

@@ -11,8 +11,8 @@ from ..emission import Emitted, Link
 from ..written import Written
 from . import wording
 from .complex import ComplexExpression, is_expression
+from .emitted_data import EmittedData
 from .emitting import name_of as name_of
-from .holdings import Holdings
 from .links import Links
 from .reading import Reading, bound_of, task_data
 from .registry import Placed, registry_of
@@ -46,7 +46,7 @@ def links(subject: Any, is_ours: bool) -> list[Link]:
 def emitted(subject: Any) -> list[Emitted]:
     """The blocks in a model's task, or those behind the expression that a function returned."""
     M, placed = _source_of(subject)
-    return list(map(Holdings(task_data(M)).record, placed))
+    return list(map(EmittedData(task_data(M)).record, placed))
 
 
 def _source_of(expression: Any) -> tuple[Any, list[Placed]]:

@@ -14,7 +14,7 @@ from ...functions.statements import Statement
 from ...linear.affine import Affine, Array
 from ...linear.enclosure import Ball
 from ...options import Options
-from ..emission import require_room, sketch
+from ..emission import require_memory, sketch
 from .data import Columns, real_part
 
 
@@ -45,7 +45,7 @@ class Application:
         function.check_shapes([argument.shape for argument in application.arguments])
         statement = Statement()
         columns = Columns(statement.model)
-        require_room(application.use(statement, lambda a: columns.affine(_stand_in(a))))
+        require_memory(application.use(statement, lambda a: columns.affine(_stand_in(a))))
         return application
 
     @property

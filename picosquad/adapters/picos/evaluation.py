@@ -13,7 +13,7 @@ from picos import expressions
 
 from ...linear.affine import Array, largest
 from ..evaluation import (
-    ROUNDING,
+    EVALUATION_ERROR,
     UNKNOWN,
     Jitter,
     Requirement,
@@ -158,7 +158,7 @@ def _slack(constraint: Any) -> Array:
     size = sum(largest(_value(part)) for part in constraint.expressions)
     if np.isnan(size):
         return UNKNOWN.ravel()
-    return _tried(lambda: _array(constraint.slack).real + ROUNDING * size, (-1, 1)).ravel()
+    return _tried(lambda: _array(constraint.slack).real + EVALUATION_ERROR * size, (-1, 1)).ravel()
 
 
 def _sides(constraint: Any) -> tuple[Any, Any] | None:

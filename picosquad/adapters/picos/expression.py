@@ -22,7 +22,7 @@ from ...linear.affine import Array, Sparse, identity, kronecker, largest
 from ...linear.constants import ROUNDING_ALLOWANCE, as_matrix, as_psd_ball, real_up_to_rounding
 from ...linear.enclosure import Ball, enclosing
 from ...linear.hermitian import adjoint, negativity, real_if_possible
-from ...model.bends import ONLY_ALONE
+from ...model.transforms import ONLY_ALONE
 from .application import Application
 from .data import real_part
 from .in_numpy import InNumPy

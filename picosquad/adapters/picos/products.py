@@ -12,7 +12,7 @@ from picos.expressions import Expression
 
 from ...errors import ConvexityError, ModelError
 from ...functions.entropies import quantum_entr
-from ...linear.affine import ROUNDING, Array, largest
+from ...linear.affine import NEGLIGIBLE, Array, largest
 from ...linear.constants import ROUNDING_ALLOWANCE, as_matrix
 from ...linear.enclosure import Ball, enclosing
 from ...linear.hermitian import adjoint
@@ -58,7 +58,7 @@ class Product(Expression):  # type: ignore[misc]
                 moved = (
                     f"In {string}, the left factor is moved by {misfit:.0e}, to match the right."
                 )
-                return whole if misfit <= ROUNDING else whole.assuming(moved)
+                return whole if misfit <= NEGLIGIBLE else whole.assuming(moved)
         return product
 
     @property
@@ -210,4 +210,4 @@ def _multiple(first: Any, second: Any) -> tuple[float, bool] | None:
     place = divmod(int(abs(b.linear).argmax()), b.width)
     c = float((a.linear[place] / b.linear[place]).real)
     misfit = (a - c * b).magnitude
-    return (c, misfit == 0) if misfit <= ROUNDING * a.magnitude else None
+    return (c, misfit == 0) if misfit <= NEGLIGIBLE * a.magnitude else None

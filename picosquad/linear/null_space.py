@@ -18,7 +18,7 @@ LARGEST_COMPONENT = 5_000_000
 
 
 @dataclass(frozen=True)
-class Subspaces:
+class NullSpace:
     """Of a matrix E: a solution of least norm of E x = b, and bases as columns."""
 
     solution: Array
@@ -29,7 +29,9 @@ class Subspaces:
     most_dropped: float
 
 
-def subspaces(matrix: Sparse, rhs: Array, threshold: float, null_space: bool = True) -> Subspaces:
+def null_space_of(
+    matrix: Sparse, rhs: Array, threshold: float, null_space: bool = True
+) -> NullSpace:
     """Singular values below `threshold` count as zero."""
     width = matrix.shape[1]
     solution, least_kept, most_dropped = np.zeros(width), np.inf, 0.0
@@ -56,7 +58,7 @@ def subspaces(matrix: Sparse, rhs: Array, threshold: float, null_space: bool = T
         span.add(columns, right, in_span)
         if null_space:
             null.add(columns, right, ~in_span)
-    return Subspaces(solution, null.matrix(), span.matrix(), least_kept, most_dropped)
+    return NullSpace(solution, null.matrix(), span.matrix(), least_kept, most_dropped)
 
 
 def _narrowed(columns: Array, block: Array, null: "_Columns") -> tuple[Array, Array]:

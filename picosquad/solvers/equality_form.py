@@ -14,7 +14,7 @@ from .base import Outcome
 
 
 @dataclass(frozen=True, eq=False)
-class StandardForm:
+class EqualityForm:
     """Minimise cost · v where A v = b. The parts of v are in real cones, or free where "zero"."""
 
     cost: Array
@@ -40,21 +40,21 @@ class StandardForm:
         return own if self.primal else swapped.get(own, own)
 
 
-def standard_form(program: Program) -> StandardForm:
+def equality_form(program: Program) -> EqualityForm:
     primal, dual = primal_form(program), dual_form(program)
     return primal if len(primal.b) < len(dual.b) else dual
 
 
-def dual_form(program: Program) -> StandardForm:
+def dual_form(program: Program) -> EqualityForm:
     """Minimise h · z where G* z = c: one equality for each of the program's variables."""
     real, embedding = program.embedded()
     G, c = (widened(part.linear, program.width) for part in (real.rows, real.objective))
-    return StandardForm(
+    return EqualityForm(
         real.rows.constant, G.T.tocsr(), c.toarray().ravel(), list(real.cones), embedding, None
     )
 
 
-def primal_form(program: Program) -> StandardForm:
+def primal_form(program: Program) -> EqualityForm:
     """One equality for each row, less those that a variable can be read off."""
     real, embedding = program.embedded()
     is_cone = np.repeat(
@@ -66,6 +66,6 @@ def primal_form(program: Program) -> StandardForm:
     # The values of rows that must vanish are no variables, so they get no coefficient.
     A = widened(links.linear, width).multiply(np.append(is_cone, np.ones(len(found.kept)))).tocsr()
     cones = [*real.cones, Rows("zero", len(found.kept))]
-    return StandardForm(
+    return EqualityForm(
         widened(cost.linear, width).toarray().ravel(), A, -links.constant, cones, embedding, found
     )

@@ -16,7 +16,7 @@ from .registry import Placed
 from .task import ConicRows, TaskData
 
 
-class Holdings:
+class EmittedData:
     def __init__(self, data: TaskData) -> None:
         self.data, self.solution = data, data.solution()
         self.linear, self.affine = data.linear_rows(), data.affine_rows()

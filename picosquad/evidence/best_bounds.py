@@ -7,14 +7,14 @@ from typing import Literal
 import numpy as np
 
 from ..linear.affine import Array
-from ..model.bends import Outer
 from ..model.model import Model
+from ..model.transforms import Outer
 from .as_written import AsWritten, Remeasured
-from .far_side import Bound, lower_bound
-from .frame import Frame
+from .dual_bound import Bound, lower_bound
 from .lagrangian import Multipliers
-from .near_side import Point, point_at
+from .primal_bound import Point, point_at
 from .ranks import assumed_ranks
+from .standard_form import StandardForm
 
 Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
 
@@ -52,7 +52,7 @@ class Verdict:
         return max(self.upper - self.value, self.value - self.lower)
 
 
-class Ledger:
+class BestBounds:
     """Offers may be anything. Their frames must be the model itself, or reductions of it."""
 
     def __init__(self, model: Model, is_reduced: bool = True, outer: Outer | None = None) -> None:
@@ -67,12 +67,12 @@ class Ledger:
         self.rounding = 0.0
         self.last: Remeasured | None = None
         #: The frames that have nothing more to give, and those of them that gave a false bound.
-        self.spent: set[Frame] = set()
-        self._refuted: set[Frame] = set()
-        self._best: dict[Frame, Bound] = {}
+        self.exhausted: set[StandardForm] = set()
+        self._contradicted: set[StandardForm] = set()
+        self._best: dict[StandardForm, Bound] = {}
         #: The frames that gave the point and the lower bound.
-        self._of_upper: Frame | None = None
-        self._of_lower: Frame | None = None
+        self._of_upper: StandardForm | None = None
+        self._of_lower: StandardForm | None = None
 
     @property
     def has_point(self) -> bool:
@@ -82,73 +82,79 @@ class Ledger:
     def gap(self) -> float:
         return self.upper - self.lower
 
-    def is_futile(self, frame: Frame) -> bool:
+    def is_futile(self, standard: StandardForm) -> bool:
         """Whether no better offer in this frame could halve the gap."""
-        bound = self._best.get(frame, Bound())
-        return frame in self.spent or self.upper - bound.value <= 4 * bound.rounding
+        bound = self._best.get(standard, Bound())
+        return standard in self.exhausted or self.upper - bound.value <= 4 * bound.rounding
 
     @np.errstate(all="ignore")
-    def offer(self, frame: Frame, u: Array, multipliers: Multipliers | None = None) -> bool:
+    def update(
+        self, standard: StandardForm, u: Array, multipliers: Multipliers | None = None
+    ) -> bool:
         """Keeps what is better than it has, and says whether it kept the point."""
         if not np.isfinite(u).all():
             return False
-        point, best = point_at(frame, u), self._best.get(frame, Bound())
-        bound = lower_bound(frame, multipliers, point) if multipliers else Bound()
-        z = multipliers.z if multipliers else np.zeros(frame.cones.length)
+        point, best = point_at(standard, u), self._best.get(standard, Bound())
+        bound = lower_bound(standard, multipliers, point) if multipliers else Bound()
+        z = multipliers.z if multipliers else np.zeros(standard.cones.length)
         hidden = _hidden_gain(
-            frame, point, z, bound.value if bound.value > -math.inf else self.lower
+            standard, point, z, bound.value if bound.value > -math.inf else self.lower
         )
-        upper = point.upper + hidden + bound.hull_error if point.is_feasible else math.inf
+        upper = point.upper + hidden + bound.subspace_error if point.is_feasible else math.inf
         if bound.is_asymmetric:
-            self.spent.add(frame)
-        if not frame.is_justified:
-            self.spent.add(frame)
-            self._refuted.add(frame)
+            self.exhausted.add(standard)
+        if not standard.is_justified:
+            self.exhausted.add(standard)
+            self._contradicted.add(standard)
         if self.has_point and not (upper < self.upper or bound.value > best.value):
             return False
-        x, value, doubt = point.x, point.objective, 0.0
+        x, value, error_bound = point.x, point.objective, 0.0
         if self._written:
-            self.last = written = self._written.remeasure(frame, u, z)
-            x, value, doubt = written.x, written.objective, written.doubt
+            self.last = written = self._written.remeasure(standard, u, z)
+            x, value, error_bound = written.x, written.objective, written.error_bound
             if written.is_equality and upper - bound.value <= SOLVED * max(1, abs(value)):
                 # The frame is solved, and none of its points will meet that equality.
-                self.spent.add(frame)
+                self.exhausted.add(standard)
             if point.is_feasible and not written.broken:
                 # The two models should agree, and neither is trusted beyond that.
-                doubt += abs(value - point.objective)
-            upper = math.inf if written.broken else upper + doubt + written.gain
+                error_bound += abs(value - point.objective)
+            upper = math.inf if written.broken else upper + error_bound + written.gain
         is_kept = upper < self.upper or not self.has_point
         if is_kept:
             self.x, self.value, self.upper = x, value, upper if upper < math.inf else math.inf
-            self._of_upper = frame
-        if bound.value - doubt > best.value and frame not in self._refuted:
-            self._best[frame] = Bound(bound.value - doubt, bound.rounding + doubt)
+            self._of_upper = standard
+        if bound.value - error_bound > best.value and standard not in self._contradicted:
+            self._best[standard] = Bound(bound.value - error_bound, bound.rounding + error_bound)
         self._take_best()
         return is_kept
 
     def _take_best(self) -> None:
         """A feasible point refutes a bound above it, and shows that its reductions are wrong."""
-        for frame in [frame for frame, bound in self._best.items() if bound.value > self.upper]:
-            self.spent.add(frame)
-            self._refuted.add(frame)
-            del self._best[frame]
-        self._of_lower = max(self._best, key=lambda frame: self._best[frame].value, default=None)
+        for standard in [
+            standard for standard, bound in self._best.items() if bound.value > self.upper
+        ]:
+            self.exhausted.add(standard)
+            self._contradicted.add(standard)
+            del self._best[standard]
+        self._of_lower = max(
+            self._best, key=lambda standard: self._best[standard].value, default=None
+        )
         best = self._best[self._of_lower] if self._of_lower else Bound()
         self.lower, self.rounding = best.value, best.rounding
 
-    def mark_infeasible(self, frame: Frame) -> None:
+    def mark_infeasible(self, standard: StandardForm) -> None:
         """Records that this frame has no point, which counts only if its premises hold."""
-        if frame.is_justified:
-            self.lower, self._of_lower, self._of_upper = math.inf, frame, None
+        if standard.is_justified:
+            self.lower, self._of_lower, self._of_upper = math.inf, standard, None
         else:
-            self.spent.add(frame)
+            self.exhausted.add(standard)
 
-    def is_broken_at(self, frame: Frame, x: Array) -> bool:
+    def is_broken_at(self, standard: StandardForm, x: Array) -> bool:
         """Whether the model as written fails at this point by more than the reductions explain."""
-        u, z = frame.coordinates(x[: frame.model.width]), np.zeros(frame.cones.length)
-        return self._written is None or bool(self._written.remeasure(frame, u, z).broken)
+        u, z = standard.coordinates(x[: standard.model.width]), np.zeros(standard.cones.length)
+        return self._written is None or bool(self._written.remeasure(standard, u, z).broken)
 
-    def adopt(self, other: "Ledger", x: Array | None) -> bool:
+    def adopt(self, other: "BestBounds", x: Array | None) -> bool:
         """What is known of the same model in other units, where the other's point is x."""
         is_kept = other.upper < self.upper
         if is_kept:
@@ -178,9 +184,11 @@ class Ledger:
     @property
     def assumptions(self) -> tuple[str, ...]:
         """The model's own, and those of the frames that gave the bounds."""
-        frames = [frame for frame in (self._of_lower, self._of_upper) if frame]
+        standards = [standard for standard in (self._of_lower, self._of_upper) if standard]
         sentences = [*self.model.assumptions, *assumed_ranks(self.model)]
-        return tuple(dict.fromkeys(sentences + [s for frame in frames for s in frame.assumptions]))
+        return tuple(
+            dict.fromkeys(sentences + [s for standard in standards for s in standard.assumptions])
+        )
 
     def verdict(self, tolerance: Tolerance) -> Verdict:
         return replace(self._verdict(tolerance), assumptions=self.assumptions)
@@ -203,12 +211,12 @@ class Ledger:
         return replace(verdict, status="optimal") if is_near else verdict
 
 
-def _hidden_gain(frame: Frame, point: Point, z: Array, lower: float) -> float:
+def _hidden_gain(standard: StandardForm, point: Point, z: Array, lower: float) -> float:
     """What the point may owe to a violation δ that was forgiven as rounding.
 
     With an interior that is its multiplier M times δ. Without one it can be 2g√δ, and no M is large
     enough. But M then leaves a gap of g²/M, which tells g.
     """
-    first_order = float(frame.cones.norms(z) @ (point.missing * frame.cones.is_first))
+    first_order = float(standard.cones.norms(z) @ (point.missing * standard.cones.is_first))
     gap = point.upper - lower
     return first_order + (2 * math.sqrt(first_order * gap) if 0 < gap < math.inf else 0)

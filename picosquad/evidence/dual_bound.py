@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..linear.affine import Array
-from .frame import ROUNDING, Frame, Piece
 from .lagrangian import RESIDUAL_ROUNDINGS, Lagrangian, Multipliers, lagrangian, rounding_at
-from .near_side import Point
-from .room import is_close, lack_of_room
+from .margins import is_close, missing_margin
+from .primal_bound import Point
+from .standard_form import ROUNDING, ConeGroup, StandardForm
 
 # A slope exceeds this many times its root mean square over 24 random directions once in 14,000.
 SAMPLED_SLOPES = 2
@@ -28,45 +28,47 @@ class Bound:
     value: float = -math.inf
     rounding: float = 0.0
     #: The part of that which is the hull's own error. It moves the value of a point as well.
-    hull_error: float = 0.0
+    subspace_error: float = 0.0
     #: Whether it failed only along directions that a symmetry left out.
     is_asymmetric: bool = False
 
 
-def lower_bound(frame: Frame, multipliers: Multipliers, point: Point) -> Bound:
+def lower_bound(standard: StandardForm, multipliers: Multipliers, point: Point) -> Bound:
     """Minus infinity unless the multipliers pass. Rounding is charged as it is at the point."""
-    z, cones, u = multipliers.z, frame.cones, point.u
+    z, cones, u = multipliers.z, standard.cones, point.u
     if not np.isfinite(z).all():
         return Bound()
-    found, norms = lagrangian(frame, multipliers), cones.norms(z)
-    tied = frame.shared_sizes(u) * frame.is_tied
-    hull_error = float(frame.hull.noise * np.abs(found.gradient) @ tied)
+    found, norms = lagrangian(standard, multipliers), cones.norms(z)
+    tied = standard.shared_sizes(u) * standard.is_tied
+    subspace_error = float(standard.subspace.noise * np.abs(found.gradient) @ tied)
     outside = np.where(cones.is_zero, 0, np.maximum(-cones.least(z), 0))
-    price_sizes = np.abs(frame.cost) + frame.transposed_magnitudes @ norms
+    dual_sizes = np.abs(standard.cost) + standard.transposed_magnitudes @ norms
     if (
         not found.excess() <= 1
         or (outside > RESIDUAL_ROUNDINGS * ROUNDING * norms).any()
-        or not all(_is_price(piece, found.prices, price_sizes) for piece in frame.pieces)
-        or lack_of_room(frame, found, not is_close(frame, found, point)).any()
+        or not all(
+            _is_in_dual_cone(group, found.cone_duals, dual_sizes) for group in standard.groups
+        )
+        or missing_margin(standard, found, not is_close(standard, found, point)).any()
     ):
-        return Bound(hull_error=hull_error)
-    sizes = frame.variable_sizes(u)
-    if (beyond := _off_the_hull(frame, found, sizes)) == math.inf:
-        return Bound(hull_error=hull_error, is_asymmetric=True)
-    rounding = rounding_at(frame, found, u) + hull_error + beyond
-    rounding += float(outside @ (frame.row_sizes(sizes) * cones.is_first))
-    value = found.at(frame.variables(u)) - rounding - abs(multipliers.caution)
-    return Bound(value, rounding, hull_error) if math.isfinite(value) else Bound()
+        return Bound(subspace_error=subspace_error)
+    sizes = standard.variable_sizes(u)
+    if (beyond := _off_the_subspace(standard, found, sizes)) == math.inf:
+        return Bound(subspace_error=subspace_error, is_asymmetric=True)
+    rounding = rounding_at(standard, found, u) + subspace_error + beyond
+    rounding += float(outside @ (standard.row_sizes(sizes) * cones.is_first))
+    value = found.at(standard.variables(u)) - rounding - abs(multipliers.extra_error)
+    return Bound(value, rounding, subspace_error) if math.isfinite(value) else Bound()
 
 
-def _off_the_hull(frame: Frame, found: Lagrangian, sizes: Array) -> float:
+def _off_the_subspace(standard: StandardForm, found: Lagrangian, sizes: Array) -> float:
     """What the directions that a symmetry left out could gain: infinite, unless it is rounding.
 
     The reduced model has only the blocks of each matrix, which relaxes the model in all directions.
     So if its Lagrangian is level along these too, the bound rests on no symmetry.
     """
-    total, precision = 0.0, max(LEVEL, RESIDUAL_ROUNDINGS * frame.hull.noise)
-    for dropped in frame.hull.dropped:
+    total, precision = 0.0, max(LEVEL, RESIDUAL_ROUNDINGS * standard.subspace.noise)
+    for dropped in standard.subspace.dropped:
         groups, count = dropped.groups, len(dropped.groups)
         each = [np.bincount(groups, found.gradient[:count] * row) for row in dropped.samples]
         slopes, terms = (
@@ -79,11 +81,11 @@ def _off_the_hull(frame: Frame, found: Lagrangian, sizes: Array) -> float:
     return float(total)
 
 
-def _is_price(piece: Piece, prices: Array, sizes: Array) -> bool:
+def _is_in_dual_cone(group: ConeGroup, cone_duals: Array, sizes: Array) -> bool:
     """Whether a larger value helps, as a cut needs it to."""
-    space = piece.cone.codomain
-    price, size = (
-        space.eigenvalues(space.unpack(prices[piece.columns])),
-        space.norms(sizes[piece.columns]),
+    space = group.cone.codomain
+    cone_dual, size = (
+        space.eigenvalues(space.unpack(cone_duals[group.columns])),
+        space.norms(sizes[group.columns]),
     )
-    return bool((price >= -RESIDUAL_ROUNDINGS * ROUNDING * size).all())
+    return bool((cone_dual >= -RESIDUAL_ROUNDINGS * ROUNDING * size).all())

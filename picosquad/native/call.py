@@ -15,34 +15,34 @@ from ..linear.program import per_cone
 from ..solvers.base import Request, Solution
 from ..solvers.qics import layout, run
 from .centring import centred
-from .forms import Form
+from .problems import QicsProblem
 
 
-def solve(form: Form, request: Request) -> Solution:
+def solve(problem: QicsProblem, request: Request) -> Solution:
     """In the form's variables, with the duals and the slack of its members."""
-    if form.members and not len(form.cost):
-        return Solution("solved", z=np.zeros(form.members.size), slack=form.members.constant)
-    kinds = [kind for cone in form.cones for kind in cone.kinds]
+    if problem.members and not len(problem.cost):
+        return Solution("solved", z=np.zeros(problem.members.size), slack=problem.members.constant)
+    kinds = [kind for cone in problem.cones for kind in cone.kinds]
     entries = per_cone(kinds, lambda kind: layout(kind) if kind.is_matrix else None)
-    cones = [getattr(qics.cones, cone.name)(*cone.parameters) for cone in form.cones]
+    cones = [getattr(qics.cones, cone.name)(*cone.parameters) for cone in problem.cones]
     starts = np.cumsum([0, *(np.sum(cone.dim) for cone in cones)])
-    cost, A, data = form.cost, widened(form.equalities.linear, len(form.cost)), {}
-    if form.members is None:
+    cost, A, data = problem.cost, widened(problem.equalities.linear, len(problem.cost)), {}
+    if problem.members is None:
         cost, A = entries @ cost, _touching_each(entries @ A.T, starts).T
     else:
-        G = _touching_each(entries @ widened(form.members.linear, len(cost)), starts)
-        data = {"G": sp.csr_matrix(-G), "h": (entries @ form.members.constant)[:, None]}
+        G = _touching_each(entries @ widened(problem.members.linear, len(cost)), starts)
+        data = {"G": sp.csr_matrix(-G), "h": (entries @ problem.members.constant)[:, None]}
     if A.shape[0]:
-        data |= {"A": sp.csr_matrix(A), "b": -form.equalities.constant[:, None]}
+        data |= {"A": sp.csr_matrix(A), "b": -problem.equalities.constant[:, None]}
     found = run(
-        qics.Model(cost[:, None], cones=cones, **data), request, form.is_better_without_inverses
+        qics.Model(cost[:, None], cones=cones, **data), request, problem.is_better_without_inverses
     )
     if found.outcome != "solved":
         return found
-    x = found.x if form.members else entries.T @ found.x
+    x = found.x if problem.members else entries.T @ found.x
     duals, slack = found.z[A.shape[0] :], found.slack.copy()
-    rows = entries @ (form.members.at(x).ravel() if form.members else x)
-    for own, cone, span in zip(form.cones, cones, map(slice, starts, starts[1:]), strict=True):
+    rows = entries @ (problem.members.at(x).ravel() if problem.members else x)
+    for own, cone, span in zip(problem.cones, cones, map(slice, starts, starts[1:]), strict=True):
         # QICS 1.1 leaves its own scaling in each cone's slack, which the rows themselves show.
         slack[span] *= (slack[span] @ rows[span]) / (slack[span] @ slack[span])
         if own.is_free and time.monotonic() < request.deadline:

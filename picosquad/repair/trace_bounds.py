@@ -10,22 +10,22 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ..evidence.frame import ROUNDING, Frame
 from ..evidence.lagrangian import Multipliers, lagrangian
-from ..evidence.room import lack_of_room
+from ..evidence.margins import missing_margin
+from ..evidence.standard_form import ROUNDING, StandardForm
 from ..linear.affine import Array, largest_by
 from ..linear.projection import LeastSquares
-from .absorbing import SPARE_ROOM
+from .absorbing import SPARE_MARGIN
 
 # Beside the identity, which the search for M starts from.
 DEFINITE = 1e-9
 PROJECTIONS = 4
 
 
-class Extents:
-    def __init__(self, frame: Frame, allowed: Array) -> None:
+class TraceBounds:
+    def __init__(self, standard: StandardForm, allowed: Array) -> None:
         """Only the `allowed` rows take a part of the residual."""
-        self.frame, cones, slopes = frame, frame.cones, frame.in_hull
+        self.standard, cones, slopes = standard, standard.cones, standard.in_subspace
         steepest = largest_by(cones.first, abs(slopes).max(axis=1).toarray().ravel(), cones.length)
         #: The rows that are bounded.
         self.rows = allowed & (steepest[cones.first] > 0)
@@ -47,26 +47,28 @@ class Extents:
 
     def _parts(self) -> Array:
         """Rows that share no coordinate have extents of their own."""
-        entries, cones = self.frame.in_hull.tocoo(), self.frame.cones
+        entries, cones = self.standard.in_subspace.tocoo(), self.standard.cones
         kept, size = self.rows[entries.row], sum(entries.shape)
         edges = cones.first[entries.row[kept]], cones.length + entries.col[kept]
         graph = sp.coo_array((np.ones(kept.sum()), edges), (size, size))
         return np.asarray(connected_components(graph, directed=False)[1][cones.first])
 
-    def priced(self, multipliers: Multipliers) -> Multipliers:
-        frame, cones, z = self.frame, self.frame.cones, multipliers.z
-        residual = lagrangian(frame, multipliers).residual
+    def corrected(self, multipliers: Multipliers) -> Multipliers:
+        standard, cones, z = self.standard, self.standard.cones, multipliers.z
+        residual = lagrangian(standard, multipliers).residual
         for _ in range(2):
             change = self.scale * (self.fit.matrix @ self.fit.inverse(residual))
-            z, residual = z + change, residual - change @ frame.in_hull
+            z, residual = z + change, residual - change @ standard.in_subspace
         is_cone = self.rows & ~cones.is_zero
         root = cones.mapped(np.where(is_cone, self.M, cones.identity), lambda values: values**-0.5)
         relative = cones.congruent(root, z)
         lack = np.where(is_cone, 4 * ROUNDING * cones.norms(relative) - cones.least(relative), 0)
-        priced = replace(multipliers, z=z + self._enough_for(lack))
-        lack = SPARE_ROOM * lack_of_room(frame, lagrangian(frame, priced), everywhere=True)
+        corrected = replace(multipliers, z=z + self._enough_for(lack))
+        lack = SPARE_MARGIN * missing_margin(
+            standard, lagrangian(standard, corrected), everywhere=True
+        )
         lack = np.divide(lack, cones.least(self.M), out=np.zeros(len(z)), where=is_cone)
-        return replace(priced, z=priced.z + self._enough_for(lack))
+        return replace(corrected, z=corrected.z + self._enough_for(lack))
 
     def _enough_for(self, lack: Array) -> Array:
         amount = largest_by(self.part, np.maximum(lack, 0), int(self.part.max(initial=0)) + 1)

@@ -22,7 +22,7 @@ LEAST_SHARE = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
-class Zoom:
+class Refinement:
     program: Program
     cones: Cones
     #: The old rows go through these congruences in turn, and x = centre + columns · x'.
@@ -38,11 +38,11 @@ class Zoom:
         return replace(found, x=self.centre + self.columns @ found.x, z=self.unit * z)
 
 
-def can_zoom(program: Program) -> bool:
+def can_refine(program: Program) -> bool:
     return 0 < program.rows.size * program.width**2 <= LARGEST_STEP
 
 
-def zoomed(program: Program, solution: Solution, gap: float) -> Zoom:
+def refined(program: Program, solution: Solution, gap: float) -> Refinement:
     """For an optimum that may still be `gap` away in value."""
     cones, slack = Cones(program.cones), program.rows.at(solution.x).ravel()
     G = widened(program.rows.linear, program.width).toarray()
@@ -75,7 +75,9 @@ def zoomed(program: Program, solution: Solution, gap: float) -> Zoom:
     cost = widened(program.objective.linear, program.width) @ columns / unit
     objective = Affine((1, 1), sp.csr_array(cost), np.zeros(1))
     scaled = [replace(cone, is_block=True) for cone in program.cones]
-    return Zoom(Program(objective, rows, scaled), cones, (first, second), solution.x, columns, unit)
+    return Refinement(
+        Program(objective, rows, scaled), cones, (first, second), solution.x, columns, unit
+    )
 
 
 def _positive(values: Array) -> Array:

@@ -14,7 +14,7 @@ from ..errors import ConvexityError, ModelError
 from ..linear.affine import Affine, Array, widened
 from ..linear.enclosure import Ball, data_rounding, is_enclosing
 from ..linear.hermitian import EPSILON
-from .model import Bend, Constraint, Model
+from .model import Constraint, LogTransform, Model
 
 # Beyond this δf, τ is no float. No q of finite data is that large either.
 FURTHEST = 700
@@ -22,7 +22,7 @@ FURTHEST = 700
 DEEPEST = 18
 
 
-def bent(tau: float, delta: float) -> float:
+def log_transformed(tau: float, delta: float) -> float:
     return -math.inf if delta * tau <= -1 else math.log1p(delta * tau) / delta
 
 
@@ -38,7 +38,9 @@ class Outer:
 
     def at(self, tau: float, side: int = 0) -> float:
         """Rounded up or down, by the sign of `side`."""
-        term = self.scale * bent(tau * (1 + side * math.copysign(4 * EPSILON, tau)), self.delta)
+        term = self.scale * log_transformed(
+            tau * (1 + side * math.copysign(4 * EPSILON, tau)), self.delta
+        )
         rounding = 4 * EPSILON * (abs(term) + abs(self.shift)) if math.isfinite(term) else 0
         return self.shift + term + side * rounding
 
@@ -49,7 +51,7 @@ class Outer:
 
 
 @dataclass(frozen=True, eq=False)
-class Straight:
+class Convexified:
     model: Model
     outer: Outer | None = None
     #: The variables that stand for τ in place of f, each with its δ.
@@ -58,30 +60,32 @@ class Straight:
     def as_written(self, x: Array) -> Array:
         x = x.copy()
         for column, delta in self.columns.items():
-            x[column] = bent(x[column], delta)
+            x[column] = log_transformed(x[column], delta)
         return x
 
 
-def straightened(model: Model) -> Straight:
-    straight = Straight(replace(model, bends=[]))
-    for bend in model.bends:
-        straight = _without(straight, bend)
-    return straight
+def convexify(model: Model) -> Convexified:
+    convexified = Convexified(replace(model, transforms=[]))
+    for transform in model.transforms:
+        convexified = _without(convexified, transform)
+    return convexified
 
 
-def _without(straight: Straight, bend: Bend) -> Straight:
-    model, outer, delta = straight.model, straight.outer, float(bend.delta)
-    refusal = ConvexityError(f"{bend.label} {ONLY_ALONE}")
+def _without(convexified: Convexified, transform: LogTransform) -> Convexified:
+    model, outer, delta = convexified.model, convexified.outer, float(transform.delta)
+    refusal = ConvexityError(f"{transform.label} {ONLY_ALONE}")
     # A Fusion model holds it in a variable of its own, which is at least f.
-    links = {c: above for c in model.constraints if (above := _above(c, bend.column)) is not None}
-    columns = [bend.column, *links.values()]
+    links = {
+        c: above for c in model.constraints if (above := _above(c, transform.column)) is not None
+    }
+    columns = [transform.column, *links.values()]
 
     def holds_it(expression: Affine) -> bool:
         return bool(np.isin(expression.columns, columns).any())
 
     def changed(constraint: Constraint) -> Constraint:
         rows = constraint.expression.within(data_rounding())
-        if constraint.origin == bend.origin or constraint in links or not holds_it(rows):
+        if constraint.origin == transform.origin or constraint in links or not holds_it(rows):
             return constraint
         factors = widened(rows.linear, model.width)[:, columns].sum(axis=1)
         counts = (rows.linear != 0).sum(axis=1)
@@ -92,15 +96,15 @@ def _without(straight: Straight, bend: Bend) -> Straight:
         entries = rows.picked(np.flatnonzero(own))
         linear, c = entries.balls()
         a = linear @ np.ones(entries.width)
-        exponent = -bend.delta * (c * np.sign(a.mid)) / (a * np.sign(a.mid))
+        exponent = -transform.delta * (c * np.sign(a.mid)) / (a * np.sign(a.mid))
         if (exponent.mid[(a.mid < 0) | (constraint.kind == "zero")] < -DEEPEST).any():
             raise ModelError(
-                f"the bound on {bend.label} is below {-DEEPEST / delta:.3g}, where rounding "
+                f"the bound on {transform.label} is below {-DEEPEST / delta:.3g}, where rounding "
                 "hides it; scale Y down by a factor c, which adds log c to the divergence"
             )
         if not is_enclosing():
             exponent = Ball(np.minimum(exponent.mid, FURTHEST))
-        new = Affine.from_balls(entries.shape, linear, -a * exponent.expm1() / bend.delta)
+        new = Affine.from_balls(entries.shape, linear, -a * exponent.expm1() / transform.delta)
         whole = new.spread(own) + rows.picked(np.flatnonzero(~own)).spread(~own)
         return replace(constraint, expression=whole.reshaped(rows.shape))
 
@@ -111,11 +115,11 @@ def _without(straight: Straight, bend: Bend) -> Straight:
         scale = float(objective.linear.sum())
         if len(objective.columns) > 1 or scale < 0 or outer:
             raise refusal
-        numbers = Ball.of(bend.delta), *objective.within(data_rounding()).balls()
+        numbers = Ball.of(transform.delta), *objective.within(data_rounding()).balls()
         radii = tuple(float(each.radii.sum()) for each in numbers)
         outer = Outer(delta, scale, float(objective.constant[0]), radii)
         model.objective = model.variables_at(objective.columns)
-    return Straight(model, outer, straight.columns | dict.fromkeys(columns, delta))
+    return Convexified(model, outer, convexified.columns | dict.fromkeys(columns, delta))
 
 
 ONLY_ALONE = (

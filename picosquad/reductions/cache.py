@@ -7,10 +7,10 @@ from collections import defaultdict
 from typing import Any
 
 
-class Memory:
+class ReductionCache:
     """Findings of each kind, in the order in which they were made."""
 
-    def __init__(self, last: "Memory | None" = None) -> None:
+    def __init__(self, last: "ReductionCache | None" = None) -> None:
         self._last = last._found if last else defaultdict(list)
         self._found: dict[str, list[Any]] = defaultdict(list)
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..linear.affine import ROUNDING, Affine, Array, Sparse, identity, largest, product, stacked
-from ..linear.subspaces import subspaces
+from ..linear.affine import NEGLIGIBLE, Affine, Array, Sparse, identity, largest, product, stacked
+from ..linear.null_space import null_space_of
 from .model import Constraint, Model
 
 # Equalities, scaled to length 1, are dependent where a singular value is below this.
@@ -34,7 +34,7 @@ class Dropped:
 
 
 @dataclass(frozen=True, eq=False)
-class Hull:
+class AffineSubspace:
     """x = origin + basis z. The basis is orthonormal, and leaves the values of cones out."""
 
     origin: Array
@@ -59,7 +59,7 @@ class Hull:
     thin: Array = field(default_factory=lambda: np.zeros(0, int))
 
     @classmethod
-    def whole(cls, model: Model) -> "Hull":
+    def whole(cls, model: Model) -> "AffineSubspace":
         free = np.flatnonzero(~model.value_columns)
         return cls(np.zeros(model.width), identity(model.width)[free].T.tocsr())
 
@@ -83,13 +83,13 @@ class Hull:
     def restrict(self, expression: Affine) -> Affine:
         return expression.substituted(self.points(max(expression.width, len(self.origin))))
 
-    def where_zero(self, equalities: Sequence[Affine], allowance: float) -> "Hull":
+    def where_zero(self, equalities: Sequence[Affine], allowance: float) -> "AffineSubspace":
         """The part on which these real columns vanish, to within a relative `allowance`."""
         given = stacked(equalities)
         rows = self.restrict(given)
-        rows.linear.data[np.abs(rows.linear.data) < ROUNDING / 10] = 0
+        rows.linear.data[np.abs(rows.linear.data) < NEGLIGIBLE / 10] = 0
         rows.linear.eliminate_zeros()
-        found = subspaces(rows.linear, -rows.constant, RANK_THRESHOLD)
+        found = null_space_of(rows.linear, -rows.constant, RANK_THRESHOLD)
         origin = self.origin + self.basis @ found.solution
         residual = largest(given.at(np.append(origin, np.zeros(given.width))))
         size = max(largest(given.constant), largest(origin))
@@ -106,19 +106,19 @@ class Hull:
             disagreement=residual / (size or 1),
         )
 
-    def with_equalities(self, model: Model, allowance: float) -> "Hull":
+    def with_equalities(self, model: Model, allowance: float) -> "AffineSubspace":
         """The part on which the model's equalities hold."""
         equalities = [c for c in model.constraints if c.kind == "zero"]
         if not equalities:
             return replace(self, solves_equalities=True)
-        hull = self.where_zero([unit_rows(c.rows) for c in equalities], allowance)
-        if (miss := max(hull.most_dropped, hull.disagreement)) <= EXACTLY_DEPENDENT:
-            return hull
+        subspace = self.where_zero([unit_rows(c.rows) for c in equalities], allowance)
+        if (miss := max(subspace.most_dropped, subspace.disagreement)) <= EXACTLY_DEPENDENT:
+            return subspace
         sentence = (
             f"Some of the equalities ({listed(equalities)}) are taken to follow from the others, "
             f"as they do to {miss:.0e} of their terms."
         )
-        return replace(hull, assumptions=(*hull.assumptions, sentence))
+        return replace(subspace, assumptions=(*subspace.assumptions, sentence))
 
 
 def listed(constraints: Sequence[Constraint]) -> str:

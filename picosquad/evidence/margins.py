@@ -10,43 +10,47 @@ import math
 import numpy as np
 
 from ..linear.affine import Array
-from .frame import ROUNDING, Frame
 from .lagrangian import Lagrangian, rounding_at
-from .near_side import Point
+from .primal_bound import Point
+from .standard_form import ROUNDING, StandardForm
 
 # At an optimum that rounding has made, rounding is a few hundredths of the bound's own terms. A
 # bound that a point comes this near to is at a true one, whose multipliers may have to be singular.
 CLOSE = 1e-5
 
 
-def is_close(frame: Frame, found: Lagrangian, point: Point) -> bool:
-    constants = frame.rows(frame.points.constant)
+def is_close(standard: StandardForm, found: Lagrangian, point: Point) -> bool:
+    constants = standard.rows(standard.points.constant)
     terms = found.constant_size + np.abs(found.totals) @ np.abs(constants)
-    gap = abs(point.objective - found.at(point.x)) + rounding_at(frame, found, point.u)
+    gap = abs(point.objective - found.at(point.x)) + rounding_at(standard, found, point.u)
     return bool(gap <= CLOSE * terms or terms == 0)
 
 
-def lack_of_room(frame: Frame, found: Lagrangian, everywhere: bool) -> Array:
+def missing_margin(standard: StandardForm, found: Lagrangian, everywhere: bool) -> Array:
     """For each row, how far its cone's multiplier is from standing clear of the residual.
 
     The slope on an argument needs that room, if its function outgrows every bound at no cost.
     Multipliers that may be singular by right, as those of constraints, need it if `everywhere`.
     """
-    cones, spare = frame.cones, found.totals.copy()
+    cones, spare = standard.cones, found.totals.copy()
     counts = everywhere & (cones.sums(np.ones(len(spare))) > 1) & (cones.norms(spare) > 0)
-    counts[frame.constraint_rows :] = False
-    for piece in frame.pieces:
-        cone, price = piece.cone, found.prices[piece.columns]
-        for name, rows in piece.domains.items():
+    counts[standard.constraint_rows :] = False
+    for group in standard.groups:
+        cone, cone_dual = group.cone, found.cone_duals[group.columns]
+        for name, rows in group.domains.items():
             factor = cone.g.slope_alone(name)
             may_rise = name in cone.g.rises_with or cone.g.degree is None
             if not (may_rise and math.isfinite(factor)):
                 continue
-            space, weight = cone.domains[name], cone.weighted_dual(name, price)
+            space, weight = cone.domains[name], cone.weighted_dual(name, cone_dual)
             spare[rows] -= factor * weight
             # Where the weight is singular, the slope has to be.
             counts[rows] = space.is_definite(weight) | (everywhere & (space.maxima(weight) > 0))
     # The residual as a slope on each row. An eigenvalue moves by less than twice their norm.
-    doubt = frame.in_hull_magnitudes @ (np.abs(found.residual) + ROUNDING * found.terms)
-    needed = 2 * cones.norms(doubt / np.where(frame.steepness > 0, frame.steepness, np.inf))
-    return np.where(counts & ~frame.is_fixed, np.maximum(needed - cones.least(spare), 0), 0)
+    error_bound = standard.in_subspace_magnitudes @ (
+        np.abs(found.residual) + ROUNDING * found.terms
+    )
+    needed = 2 * cones.norms(
+        error_bound / np.where(standard.steepness > 0, standard.steepness, np.inf)
+    )
+    return np.where(counts & ~standard.is_fixed, np.maximum(needed - cones.least(spare), 0), 0)

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..linear.affine import Affine, Array, identity, stacked, widened
 from ..linear.elimination import eliminated
+from ..linear.null_space import null_space_of
 from ..linear.program import Program, Rows
-from ..linear.subspaces import subspaces
-from ..model.hull import RANK_THRESHOLD, unit_rows
 from ..model.model import Model
+from ..model.subspace import RANK_THRESHOLD, unit_rows
 from .translation import QicsCone
 
 # Fitted as those of `solvers.choice` were.
@@ -26,7 +26,7 @@ SMALL_INVERSE = 150
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class QicsProblem:
     """Minimise `cost` where `equalities` vanish and `members` are in the cones."""
 
     cones: list[QicsCone]
@@ -70,11 +70,11 @@ class Form:
     def is_better_without_inverses(self) -> bool:
         return self.members is not None and any(c.dense_order > SMALL_INVERSE for c in self.cones)
 
-    def with_independent_equalities(self) -> "Form":
+    def with_independent_equalities(self) -> "QicsProblem":
         if not self.equalities.size:
             return self
         rows = unit_rows(self.equalities)
-        found = subspaces(
+        found = null_space_of(
             widened(rows.linear, len(self.cost)), -rows.constant, RANK_THRESHOLD, False
         )
         linear = found.row_space.T.tocsr()
@@ -92,7 +92,7 @@ def least_seconds(model: Model) -> float:
     return STEPS * CONE_SECONDS * count
 
 
-def by_variables(program: Program, exact: list[QicsCone]) -> Form:
+def by_variables(program: Program, exact: list[QicsCone]) -> QicsProblem:
     """The program ends with the members of the `exact` cones."""
     count = len(program.cones) - sum(len(cone.kinds) for cone in exact)
     places: dict[str, list[Array]] = {"zero": [], "nonneg": [], "other": []}
@@ -107,7 +107,7 @@ def by_variables(program: Program, exact: list[QicsCone]) -> Form:
     rows, width = np.append(nonneg, other), program.width
     cost = widened(program.objective.linear, width).toarray().ravel()
     x = Affine.from_columns((width, 1), identity(width), 0)
-    return Form(cones, cost, program.rows.picked(zero), program.rows.picked(rows), x, rows)
+    return QicsProblem(cones, cost, program.rows.picked(zero), program.rows.picked(rows), x, rows)
 
 
 def _symmetric(kind: Rows) -> QicsCone:
@@ -118,12 +118,14 @@ def _symmetric(kind: Rows) -> QicsCone:
     return QicsCone("NonNegOrthant", (kind.size,), [], [kind])
 
 
-def by_members(form: Form) -> Form | None:
+def by_members(problem: QicsProblem) -> QicsProblem | None:
     """None unless each variable in turn can be read off a member."""
-    assert form.members is not None
-    found = eliminated(form.members, np.ones(len(form.cost), bool))
+    assert problem.members is not None
+    found = eliminated(problem.members, np.ones(len(problem.cost), bool))
     if len(found.kept):
         return None
-    equalities = stacked([form.equalities.substituted(found.x), found.links])
+    equalities = stacked([problem.equalities.substituted(found.x), found.links])
     equalities = equalities.picked(np.flatnonzero(np.diff(equalities.linear.indptr)))
-    return Form(form.cones, form.cost @ found.x.linear, equalities, None, found.x, form.rows)
+    return QicsProblem(
+        problem.cones, problem.cost @ found.x.linear, equalities, None, found.x, problem.rows
+    )

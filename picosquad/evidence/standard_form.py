@@ -12,8 +12,8 @@ from ..linear.jordan import Cones
 from ..linear.program import sections
 from ..model.cone import Cone
 from ..model.groups import variable_groups
-from ..model.hull import Hull
 from ..model.model import Model
+from ..model.subspace import AffineSubspace
 from .premises import Premise
 
 # What a sum, or an eigenvalue, may be off by, beside the size of the terms that make it up.
@@ -25,7 +25,7 @@ NOISE_ROW = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class ConeGroup:
     """One cone, or all the entrywise cones of one function, which `members` numbers."""
 
     cone: Cone
@@ -50,19 +50,19 @@ class Piece:
         spaces, (top, bottom) = self.cone.domains, self.arguments(rows)
         return spaces["Y"].unpack(top), spaces["X"].unpack(bottom)
 
-    def blurs(self, of_rows: Array, of_constants: float) -> tuple[Array, Array]:
+    def argument_errors(self, of_rows: Array, of_constants: float) -> tuple[Array, Array]:
         """How far each argument, or each of its entries, may be off. A constant's is relative."""
 
-        def blur(name: str) -> Array:
+        def perturbation(name: str) -> Array:
             space = self.cone.domains[name]
             if name in self.domains:
                 return space.maxima(of_rows[self.domains[name]])
             return of_constants * space.norms(self.constants[name])
 
-        return blur("Y"), blur("X")
+        return perturbation("Y"), perturbation("X")
 
 
-class Frame:
+class StandardForm:
     """The rows are the model's constraints, and then the arguments, which must be PSD too.
 
     A point is given by its coordinates u in the hull, so it meets the equalities that the hull
@@ -70,17 +70,21 @@ class Frame:
     """
 
     def __init__(
-        self, model: Model, hull: Hull, neglected: float = 0.0, premises: Sequence[Premise] = ()
+        self,
+        model: Model,
+        subspace: AffineSubspace,
+        neglected: float = 0.0,
+        premises: Sequence[Premise] = (),
     ) -> None:
         """`neglected` is the largest share of the data that reductions have taken for zero."""
-        self.model, self.hull, self.neglected = model, hull, neglected
-        self.premises, self.points = premises, hull.points(model.width)
+        self.model, self.subspace, self.neglected = model, subspace, neglected
+        self.premises, self.points = premises, subspace.points(model.width)
         self.constraints = [
-            c for c in model.constraints if c.kind != "zero" or not hull.solves_equalities
+            c for c in model.constraints if c.kind != "zero" or not subspace.solves_equalities
         ]
         rows, kinds = [c.rows for c in self.constraints], [c.cone for c in self.constraints]
         self.constraint_rows = height = sum(part.size for part in rows)
-        self.pieces = []
+        self.groups = []
         for cone, members in _merged(model.cones):
             domains, constants = {}, {}
             for name in "YX":
@@ -95,7 +99,7 @@ class Frame:
                 rows.append(argument)
                 kinds.append(cone.domains[name].rows(f"the domain of {cone.label}"))
             columns = np.concatenate([np.r_[model.cones[i].columns] for i in members])
-            self.pieces.append(Piece(cone, members, columns, domains, constants))
+            self.groups.append(ConeGroup(cone, members, columns, domains, constants))
         whole = stacked(rows)
         self.kinds, self.cones = kinds, Cones(kinds)
         self.linear: Sparse = widened(whole.linear, model.width)
@@ -134,7 +138,7 @@ class Frame:
     @property
     def assumptions(self) -> list[str]:
         """The sentences that name what its hull and its reductions have read as zero."""
-        sentences = [*self.hull.assumptions, *(p.sentence for p in self.premises if p.holds)]
+        sentences = [*self.subspace.assumptions, *(p.sentence for p in self.premises if p.holds)]
         return [sentence for sentence in sentences if sentence]
 
     def variables(self, u: Array) -> Array:
@@ -149,13 +153,13 @@ class Frame:
 
     def shared_sizes(self, u: Array) -> Array:
         """The same, where the variables that the hull ties together all have the largest's."""
-        sizes, groups = self.variable_sizes(u), self._groups
+        sizes, groups = self.variable_sizes(u), self._variable_groups
         shared = largest_by(groups, sizes * self.is_tied, int(groups.max(initial=0)) + 1)
         return np.where(self.is_tied, shared[groups], sizes)
 
     @cached_property
-    def _groups(self) -> Array:
-        return variable_groups(self.model, self.hull)
+    def _variable_groups(self) -> Array:
+        return variable_groups(self.model, self.subspace)
 
     def rows(self, x: Array) -> Array:
         return np.asarray(self.linear @ x + self.constant)
@@ -181,7 +185,7 @@ class Frame:
                 z[rows] += constraint.packed(dual)
         return z
 
-    def prices(self, z: Array) -> Array:
+    def cone_duals(self, z: Array) -> Array:
         """What one more unit of each variable would gain, under these multipliers of the rows."""
         return np.asarray(self.transposed @ z - self.cost)
 
@@ -198,12 +202,12 @@ class Frame:
         return pattern
 
     @cached_property
-    def in_hull(self) -> Sparse:
+    def in_subspace(self) -> Sparse:
         """The rows' slopes in u, without the values of cones."""
         slopes = self.linear @ self.points.linear
         # What the hull's own error leaves of a slope that should vanish.
         lengths = np.repeat(self.magnitudes @ self.is_tied, np.diff(slopes.indptr))
-        slopes.data[np.abs(slopes.data) <= self.hull.noise * lengths] = 0
+        slopes.data[np.abs(slopes.data) <= self.subspace.noise * lengths] = 0
         slopes.eliminate_zeros()
         return slopes
 
@@ -215,21 +219,21 @@ class Frame:
         return np.asarray(~is_own & ~self.is_value)
 
     @cached_property
-    def in_hull_magnitudes(self) -> Sparse:
-        return abs(self.in_hull)
+    def in_subspace_magnitudes(self) -> Sparse:
+        return abs(self.in_subspace)
 
     @cached_property
     def is_fixed(self) -> Array:
         """Which rows are in a cone that is the same on all of the hull."""
-        moves, is_moving = np.diff(self.in_hull.indptr), np.zeros(self.model.width)
-        for piece in self.pieces:
-            is_moving[piece.columns] = any(moves[rows].any() for rows in piece.domains.values())
+        moves, is_moving = np.diff(self.in_subspace.indptr), np.zeros(self.model.width)
+        for group in self.groups:
+            is_moving[group.columns] = any(moves[rows].any() for rows in group.domains.values())
         return np.asarray(self.cones.sums(moves + self.magnitudes @ is_moving) == 0)
 
     @cached_property
     def steepness(self) -> Array:
         """Each row's squared slope within the hull."""
-        within, anywhere = (each.power(2).sum(axis=1) for each in (self.in_hull, self.linear))
+        within, anywhere = (each.power(2).sum(axis=1) for each in (self.in_subspace, self.linear))
         return np.asarray(np.maximum(within, NEARLY_FIXED**2 * anywhere))
 
     @cached_property

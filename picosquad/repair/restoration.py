@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..evidence.frame import ROUNDING, Frame
-from ..evidence.near_side import Point, point_at
+from ..evidence.primal_bound import Point, point_at
+from ..evidence.standard_form import ROUNDING, StandardForm
 from ..linear.affine import Array
 from ..linear.jordan import positive_part
 from ..model.cone import Cut
@@ -22,28 +22,28 @@ THIN = 1e4
 EQUALITY_WEIGHT = 1e4
 
 
-def mixed(frame: Frame, u: Array, interior: Array) -> Array:
+def mixed(standard: StandardForm, u: Array, interior: Array) -> Array:
     """With just enough of a point that is strictly inside the linear constraints and domains."""
-    cones = frame.cones
-    here, there = (frame.rows(frame.variables(point)) for point in (u, interior))
-    margin = MARGIN * ROUNDING * frame.row_sizes(frame.variable_sizes(u))
+    cones = standard.cones
+    here, there = (standard.rows(standard.variables(point)) for point in (u, interior))
+    margin = MARGIN * ROUNDING * standard.row_sizes(standard.variable_sizes(u))
     # A cone that is hardly thicker than rounding can only be met to rounding.
     is_thin = cones.least(there) < THIN * margin
     there += is_thin * margin / MARGIN * cones.identity
     here -= np.where(is_thin, -margin / MARGIN, margin) * cones.identity
-    counts = ~frame.on_values & ~cones.is_zero & (cones.least(there) > 0)
+    counts = ~standard.on_values & ~cones.is_zero & (cones.least(there) > 0)
     root = cones.mapped(np.where(counts, there, cones.identity), lambda values: values**-0.5)
     worst = cones.least(cones.congruent(root, here))[counts].min(initial=0)
     return np.asarray(u + min(1, -(1 + FIRST_OVERSHOOT) * worst / (1 - worst)) * (interior - u))
 
 
-def stepped_in(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int) -> Point:
+def restored(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int) -> Point:
     """By the least steps in the linearisation's coordinates, measured against each row's slack.
 
     If they do not get there, the point stays where it was.
     """
-    frame, cones = linear.frame, linear.frame.cones
-    point = best = point_at(frame, u)
+    standard, cones = linear.standard, linear.standard.cones
+    point = best = point_at(standard, u)
     slopes = (
         None
         if (point.is_feasible and point.is_inside) or not len(linear.columns)
@@ -53,10 +53,10 @@ def stepped_in(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int)
         assert slopes is not None
         # Rows on values that are not finite must wait until the arguments are inside.
         counts = cones.norms(abs(slopes).sum(axis=1)) > 0
-        counts &= ~frame.on_values | np.isfinite(point.objective)
+        counts &= ~standard.on_values | np.isfinite(point.objective)
         inside = point.rows - MARGIN * point.rounding * cones.identity
         lack = np.where(cones.is_zero, -point.rows, cones.mapped(-inside, positive_part))
-        overshoot = FIRST_OVERSHOOT * 2.0 ** (count * frame.on_values)
+        overshoot = FIRST_OVERSHOOT * 2.0 ** (count * standard.on_values)
         change = counts * lack * np.where(cones.is_zero, 1, 1 + overshoot)
         terms = point.rounding / ROUNDING + cones.norms(lack)
         terms[terms == 0] = 1
@@ -72,7 +72,7 @@ def stepped_in(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int)
         if not np.isfinite(u).all():
             break
         # A set with no interior has only points that are feasible to rounding.
-        was_feasible, point = best.is_feasible, point_at(frame, u)
+        was_feasible, point = best.is_feasible, point_at(standard, u)
         best = point if point.is_feasible else best
         if was_feasible or (point.is_feasible and point.is_inside):
             break

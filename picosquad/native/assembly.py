@@ -6,13 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from ..evidence.frame import Frame
+from ..evidence.standard_form import StandardForm
 from ..linear.affine import Affine, Array, identity, largest, stacked, widened
 from ..linear.hermitian import adjoint
 from ..linear.packing import pack
 from ..linear.program import Program, sections
-from ..model.hull import Hull
 from ..model.model import Constraint
+from ..model.subspace import AffineSubspace
 from . import structure
 from .translation import QicsCone, Translation
 
@@ -20,15 +20,17 @@ from .translation import QicsCone, Translation
 class Translated:
     """What does not depend on the variables that the program is written in."""
 
-    def __init__(self, frame: Frame, inside: Array | None) -> None:
+    def __init__(self, standard: StandardForm, inside: Array | None) -> None:
         """The cones are scaled to size 1 at the point `inside`."""
-        self.frame, model = frame, frame.model
-        random, size = np.random.default_rng(0), largest(frame.points.constant) or 1
+        self.standard, model = standard, standard.model
+        random, size = np.random.default_rng(0), largest(standard.points.constant) or 1
         points = [
-            frame.variables(size * random.standard_normal(frame.hull.dimension)) for _ in "ab"
+            standard.variables(size * random.standard_normal(standard.subspace.dimension))
+            for _ in "ab"
         ]
         usage = sp.vstack(
-            [sp.csr_array(frame.cost[None]), frame.linear[: frame.constraint_rows]], format="csc"
+            [sp.csr_array(standard.cost[None]), standard.linear[: standard.constraint_rows]],
+            format="csc",
         )
         self.each = [Translation(cone, points, usage[:, cone.columns]) for cone in model.cones]
         self.units = [
@@ -39,7 +41,7 @@ class Translated:
 
     def _is_implied(self, constraint: Constraint, points: list[Array]) -> bool:
         """By a cone's own domain."""
-        if constraint.kind != "psd" or self.frame.is_value[constraint.expression.columns].any():
+        if constraint.kind != "psd" or self.standard.is_value[constraint.expression.columns].any():
             return False
         values = [constraint.expression.at(x) for x in points]
         return any(
@@ -54,15 +56,15 @@ class Translated:
         return [cone for each in self.each for cone in each.cones]
 
 
-class ExactAssembly:
+class NativeAssembly:
     """The program's rows are those of `constraints`, and then the members of QICS's cones."""
 
-    def __init__(self, translated: Translated, hull: Hull) -> None:
-        self.translated, model = translated, translated.frame.model
+    def __init__(self, translated: Translated, subspace: AffineSubspace) -> None:
+        self.translated, model = translated, translated.standard.model
         self.constraints = [
-            c for c in translated.constraints if c.kind != "zero" or not hull.solves_equalities
+            c for c in translated.constraints if c.kind != "zero" or not subspace.solves_equalities
         ]
-        points, width = hull.points(model.width), hull.dimension
+        points, width = subspace.points(model.width), subspace.dimension
         source, values, members = np.arange(model.width), list[Affine](), []
         self._members = []
         for each, unit in zip(translated.each, translated.units, strict=True):
@@ -97,30 +99,40 @@ class ExactAssembly:
 
     def totals(self, duals: Array) -> Array:
         """The frame's multipliers, with the cones' whole pull on each argument in its domain."""
-        frame = self.translated.frame
+        standard = self.translated.standard
         found = dict(zip(self.constraints, sections(self.program.cones), strict=False))
-        totals = np.zeros(frame.cones.length)
-        for constraint, (_, rows) in zip(frame.constraints, sections(frame.kinds), strict=False):
+        totals = np.zeros(standard.cones.length)
+        for constraint, (_, rows) in zip(
+            standard.constraints, sections(standard.kinds), strict=False
+        ):
             if constraint in found:
                 totals[rows] = duals[found[constraint][1]]
-        totals = frame.cones.clipped(totals)
-        prices, pulls, start = frame.prices(totals), [], self._first_member
+        totals = standard.cones.clipped(totals)
+        cone_duals, subgradients, start = standard.cone_duals(totals), [], self._first_member
         for each, members in zip(self.translated.each, self._members, strict=True):
-            pull = duals[start : start + members.size] @ widened(members.linear, each.own.width)
-            pull += prices[each.cone.columns] @ widened(each.value.linear, each.own.width)
-            pulls.append({name: pull[columns] for name, columns in each.columns.items()})
+            subgradient = duals[start : start + members.size] @ widened(
+                members.linear, each.own.width
+            )
+            subgradient += cone_duals[each.cone.columns] @ widened(
+                each.value.linear, each.own.width
+            )
+            subgradients.append(
+                {name: subgradient[columns] for name, columns in each.columns.items()}
+            )
             start += members.size
-        for piece in frame.pieces:
-            for name, rows in piece.domains.items():
-                totals[rows] = np.concatenate([pulls[index][name] for index in piece.members])
+        for group in standard.groups:
+            for name, rows in group.domains.items():
+                totals[rows] = np.concatenate(
+                    [subgradients[index][name] for index in group.members]
+                )
         return totals
 
     def rows_inside(self, rows: Array, slack: Array) -> Array:
         """The frame's rows, with the arguments of matrix cones as QICS's own slack has them."""
-        frame, rows = self.translated.frame, rows.copy()
+        standard, rows = self.translated.standard, rows.copy()
         starts = np.cumsum([self._first_member, *(members.size for members in self._members)])
-        for piece in frame.pieces:
-            cone, index = piece.cone, piece.members[0]
+        for group in standard.groups:
+            cone, index = group.cone, group.members[0]
             if cone.is_separable:
                 continue
             each, members = self.translated.each[index], self._members[index]
@@ -129,17 +141,17 @@ class ExactAssembly:
                 0
             ]
             for name, columns in each.columns.items():
-                rows[piece.domains[name]] = own[columns]
+                rows[group.domains[name]] = own[columns]
             if each.top_of:
-                K, bottom = cone.weight_matrix, piece.unpacked(rows)[1]
-                rows[piece.domains["Y"]] = pack(
+                K, bottom = cone.weight_matrix, group.unpacked(rows)[1]
+                rows[group.domains["Y"]] = pack(
                     each.top_of(adjoint(K) @ bottom @ K), cone.is_complex
                 )
         return rows
 
 
-def unsolved(hull: Hull) -> Hull:
+def unsolved(subspace: AffineSubspace) -> AffineSubspace:
     """All the variables that the hull does not fix, with the equalities left to the solver."""
-    moves = np.diff(hull.basis.indptr) > 0
+    moves = np.diff(subspace.basis.indptr) > 0
     basis = identity(len(moves))[np.flatnonzero(moves)].T.tocsr()
-    return replace(hull, origin=hull.origin * ~moves, basis=basis, solves_equalities=False)
+    return replace(subspace, origin=subspace.origin * ~moves, basis=basis, solves_equalities=False)
