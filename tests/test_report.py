@@ -15,7 +15,7 @@ import pytest
 
 import picosquad as pq
 from picosquad.interface.frontends import Certified, blocks_of, note_certified
-from picosquad.verify import Report, notation, refute_slips, slips, verify
+from picosquad.verify import Report, errata, notation, refute_slips, verify
 
 NAME = "<b>&_%$\\input{x}#^~σ量"
 CERTIFIED = Certified("minimum", "-1.127", "-1.126", 2e-16, "0f" * 32)
@@ -225,7 +225,7 @@ def test_the_papers_slips_are_refuted():
     assert (bound.status, mean.status) == ("failed", "failed")
     assert "x = \\frac{1}{4}" in bound.evidence.formula
     assert "Z = -2" in mean.evidence.formula
-    assert slips.error_bound(abs).ok
+    assert errata.error_bound(abs).ok
 
 
 def test_json_loads_back(report, tmp_path):
