@@ -330,11 +330,11 @@ def test_a_rule_that_dips_under_its_function_anywhere_is_refused(lift, centre):
             "t": [0.0, 2 / 3], "s": [1.0, 1 / 3], "w": [0.25, 0.75]}  # fmt: skip
     log = checker.function_of({"name": "log", "parameter": None}, "g")
     if lift:
-        assert checker.is_above_everywhere(checker.Rule(rule, "r"), log) == (lift > 0)
+        assert checker.is_above_everywhere(checker.BallRule(rule, "r"), log) == (lift > 0)
     else:
         # Without its node at t = 0 it is bounded, so log overtakes it, far out.
         far = rule | {"offset": rule["offset"] + 1, "t": [1e-70, 2 / 3]}
-        assert not checker.is_above_everywhere(checker.Rule(far, "r"), log)
+        assert not checker.is_above_everywhere(checker.BallRule(far, "r"), log)
 
 
 def outcome(data, tmp_path, capsys):

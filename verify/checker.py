@@ -278,7 +278,7 @@ def function_of(value: Any, what: str) -> Series:
     if name == "rational":
         (share,) = radii_in([0 if radius is None else radius], what, 1)
         expect(share < 1, f"the radius of {what} must be below 1")
-        return where_defined(Rule(parameter, what, share).series)
+        return where_defined(BallRule(parameter, what, share).series)
     expect(radius is None, f"{what} takes no radius")
     if name in ("power", "deformed_log"):
         is_fraction = re.fullmatch(r"(-?[1-9][0-9]{0,99})/([1-9][0-9]{0,99})", str(parameter))
@@ -320,7 +320,7 @@ def where_defined(g: Series) -> Series:
     return series
 
 
-class Rule:
+class BallRule:
     """r(y) = offset + slope Σ w (u − 1)(s + t) / (s + t u), with u = y / centre.
 
     Each of its numbers is held in a ball whose radius is `share` of its size.
@@ -476,10 +476,10 @@ def squares_terms(function: Function, cut: Any) -> list[Terms]:
     return [on_top, on_bottom]
 
 
-def squares(function: Function, value: Any) -> tuple[Rule, list[Matrix]]:
+def squares(function: Function, value: Any) -> tuple[BallRule, list[Matrix]]:
     """Reads a rule, and a matrix Z of the weight's shape for each of its nodes."""
     rule, Zs = fields(value, f"the squares of {function.what}", "rule Z")
-    rule = Rule(rule, f"the rule of {function.what}")
+    rule = BallRule(rule, f"the rule of {function.what}")
     shape = function.L.nrows(), function.L.ncols()
     spend(10 * len(rule.nodes) * max(shape) ** 3)
     return rule, [matrix(Z, "Z", shape) for Z in items(Zs, "Z", len(rule.nodes))]
@@ -678,7 +678,7 @@ def is_below(f: Series, h: Series, low: Ball, high: Ball) -> bool:
     return False
 
 
-def is_above_everywhere(rule: Rule, g: Series) -> bool:
+def is_above_everywhere(rule: BallRule, g: Series) -> bool:
     """Returns whether r >= g on (0, ∞). Both rise and are concave, which settles the two ends."""
     low, high = arb(2) ** -200, arb(2) ** 200
     at_zero = rule.offset - sum(w * (s + t) / s for t, s, w in rule.nodes)
@@ -777,7 +777,7 @@ def require_matrices(function: Function, x: list[Ball], witness: Any) -> list[Bl
 
 
 def is_under_rule(
-    function: Function, rows: ByBlock, floors: list[Ball], rule: Rule, Zs: list[Matrix]
+    function: Function, rows: ByBlock, floors: list[Ball], rule: BallRule, Zs: list[Matrix]
 ) -> bool:
     """Returns whether the value is at most what the rule gives, and the rule at most g there."""
     value, L, (least_y, least_x) = function.value, function.unrounded_L, floors

@@ -79,9 +79,7 @@ class StandardForm:
         """`neglected` is the largest share of the data that reductions have taken for zero."""
         self.model, self.subspace, self.neglected = model, subspace, neglected
         self.premises, self.points = premises, subspace.points(model.width)
-        self.constraints = [
-            c for c in model.constraints if c.kind != "zero" or not subspace.solves_equalities
-        ]
+        self.constraints = subspace.remaining(model.constraints)
         rows, kinds = [c.rows for c in self.constraints], [c.cone for c in self.constraints]
         self.constraint_rows = height = sum(part.size for part in rows)
         self.groups = []

@@ -62,6 +62,26 @@ class LeastSquares:
         return projection
 
 
+def alternating_projections(
+    start: Array,
+    project: Callable[[Array], Array],
+    is_inside: Callable[[Array], bool],
+    into_cone: Callable[[Array], Array],
+    steps: int,
+) -> tuple[Array, bool]:
+    """Looks for a point of a subspace in the interior of a cone, by going to each in turn.
+
+    `project` takes a point of the cone to the subspace, and `into_cone` takes one back to well
+    inside the cone. Returns the last of at most `steps` projections, and whether it `is_inside`.
+    """
+    point = project(start)
+    for _ in range(steps - 1):
+        if is_inside(point):
+            return point, True
+        point = project(into_cone(point))
+    return point, is_inside(point)
+
+
 def sparse_lu(matrix: Sparse) -> SuperLU:
     """Factorises a square matrix. Raises LinAlgError, as NumPy would, if it is singular."""
     try:

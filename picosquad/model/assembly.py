@@ -46,9 +46,7 @@ class Assembler:
 
     def __init__(self, model: Model, subspace: AffineSubspace) -> None:
         self.model, self.subspace = model, subspace
-        self.constraints = [
-            c for c in model.constraints if c.kind != "zero" or not subspace.solves_equalities
-        ]
+        self.constraints = subspace.remaining(model.constraints)
         self.rows = stacked([constraint.rows for constraint in self.constraints])
         self.cones = [constraint.cone for constraint in self.constraints]
         self.points = subspace.points(model.width)

@@ -71,6 +71,14 @@ class AffineSubspace:
     def dimension(self) -> int:
         return int(self.basis.shape[1])
 
+    def leaves_open(self, constraint: Constraint) -> bool:
+        """Returns False for an equality that holds on all of the subspace, and so needs no row."""
+        return constraint.kind != "zero" or not self.solves_equalities
+
+    def remaining(self, constraints: Sequence[Constraint]) -> list[Constraint]:
+        """Returns the constraints that a program over the subspace must still impose."""
+        return list(filter(self.leaves_open, constraints))
+
     def points(self, width: int) -> Affine:
         """x in terms of z, with zeros for the variables made since."""
         extra = width - len(self.origin)

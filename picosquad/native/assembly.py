@@ -61,9 +61,7 @@ class NativeAssembly:
 
     def __init__(self, translated: Translated, subspace: AffineSubspace) -> None:
         self.translated, model = translated, translated.standard.model
-        self.constraints = [
-            c for c in translated.constraints if c.kind != "zero" or not subspace.solves_equalities
-        ]
+        self.constraints = subspace.remaining(translated.constraints)
         points, width = subspace.points(model.width), subspace.dimension
         source, values, members = np.arange(model.width), list[Affine](), []
         self._members = []

@@ -22,6 +22,7 @@ import scipy.sparse as sp
 from ..linear.affine import NEGLIGIBLE, Affine, Array, Sparse, largest
 from ..linear.hermitian import adjoint, negativity
 from ..linear.program import Program, Rows
+from ..linear.projection import alternating_projections
 from ..model.model import Constraint, Model
 from ..model.subspace import AffineSubspace
 from ..solvers.base import Request, Solution
@@ -37,6 +38,8 @@ MANY_ROWS = 400
 ROUGH, FINE = 1e-4, 1e-10
 # A projection that is this deep inside needs no solver to improve it.
 WELL_INSIDE = 1e-4
+# If this many alternating projections find no such point, a solver is quicker.
+INTERIOR_PROJECTIONS = 6
 # A solver's point is worth checking if it is this deep. A shallower one is better after rescaling.
 INSIDE = 1e-9
 # A solver's point that is this far outside shows that the constraints have no solution.
@@ -159,15 +162,19 @@ class _View:
 
 def _by_projection(domains: Domains) -> Array | None:
     """Most models have a point inside that is close to the identity."""
-    target = domains.identity
-    for _ in range(6):
-        coordinates = domains.fit.solve(target)
+
+    def is_inside(coordinates: Array) -> bool:
+        return domains.depth(domains.matrix @ coordinates) > WELL_INSIDE
+
+    def into_cone(coordinates: Array) -> Array:
         point = domains.matrix @ coordinates
-        if domains.depth(point) > WELL_INSIDE:
-            return coordinates
         floor = 0.1 * largest(point)
-        target = domains.mapped(point, lambda values: np.maximum(np.abs(values), floor))  # noqa: B023
-    return None
+        return domains.mapped(point, lambda values: np.maximum(np.abs(values), floor))
+
+    coordinates, is_found = alternating_projections(
+        domains.identity, domains.fit.solve, is_inside, into_cone, INTERIOR_PROJECTIONS
+    )
+    return coordinates if is_found else None
 
 
 def _is_inside(domains: Domains, coordinates: Array) -> bool:

@@ -37,11 +37,7 @@ def is_alike(reduced: Reduced, last: Source) -> bool:
             )
             for c in model.cones
         ]
-        rows = [
-            replace(c.cone, name="")
-            for c in model.constraints
-            if c.kind != "zero" or not subspace.solves_equalities
-        ]
+        rows = [replace(c.cone, name="") for c in subspace.remaining(model.constraints)]
         return model.width, subspace.dimension, cones, rows
 
     return shapes(reduced) == shapes(last.reduction)

@@ -118,7 +118,7 @@ class Transcript:
         """For each of its rows, the frame's row; −1 for values and constants, which have none."""
         parts, start = [], 0
         for constraint in self.model.constraints:
-            is_listed = constraint.kind != "zero" or not standard.subspace.solves_equalities
+            is_listed = standard.subspace.leaves_open(constraint)
             length = constraint.cone.length
             parts.append(start + np.arange(length) if is_listed else np.full(length, -1))
             start += length * is_listed
