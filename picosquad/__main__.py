@@ -1,4 +1,4 @@
-"""`python -m picosquad`."""
+"""The entry point of `python -m picosquad`."""
 
 from .cli import main
 

@@ -1,4 +1,4 @@
-"""Importing this registers `problem.solve(method="picosquad")` with CVXPY."""
+"""Importing this module registers `problem.solve(method="picosquad")` with CVXPY."""
 
 from typing import Any
 
@@ -15,12 +15,13 @@ from .interface.solving import solve as _solve
 
 __all__: list[str] = []
 
-# They tune how CVXPY compiles and restarts, which has no bearing on the answer.
+# These options tune how CVXPY compiles and restarts, which has no bearing on the answer.
 _IGNORED = "warm_start", "ignore_dpp", "enforce_dpp", "canon_backend", "bibtex"
 _REFUSED = "gp", "qcp", "nlp", "requires_grad"
 
 
 def _method(problem: Any, solver: str | None = None, **options: Any) -> Any:
+    """Solves the problem with `pq.solve`, and returns its value as CVXPY's own `solve` does."""
     for name in _REFUSED:
         if options.pop(name, False):
             raise _ModelError(f"method='picosquad' does not take {name}=True")

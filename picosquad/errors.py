@@ -1,4 +1,4 @@
-"""What picosquad raises and warns with."""
+"""The exceptions and warnings of picosquad."""
 
 
 class ModelError(ValueError):

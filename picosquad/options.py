@@ -1,4 +1,4 @@
-"""The keyword options that every function takes."""
+"""The keyword options that every function takes, and checks of the numbers that users give."""
 
 import math
 from dataclasses import dataclass, fields, replace
@@ -10,13 +10,16 @@ from .errors import ModelError
 Side = Literal["lower", "upper"]
 Form = Literal["paper", "compact"]
 
+# The largest m and k that a user may ask for.
 MAX_NODES = 64
 MAX_ROOTS = 30
-# Ratios beyond this are lost to rounding in any double-precision solver.
+# Ratios of eigenvalues beyond this are lost to rounding in any double-precision solver.
 MAX_RATIO = 1e15
 
 
 class Keywords(TypedDict, total=False):
+    """The options as a user passes them, for type checkers."""
+
     m: int | None
     k: int | None
     tol: float | None
@@ -27,6 +30,8 @@ class Keywords(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Options:
+    """The checked options of one use of a function. None leaves the choice to picosquad."""
+
     m: int | None = None
     k: int | None = None
     tol: float | None = None
@@ -36,13 +41,13 @@ class Options:
 
     @classmethod
     def checked(cls, keywords: Keywords) -> "Options":
+        """Returns the options that these keywords give, or raises ModelError."""
         known = [field.name for field in fields(cls)]
         for name in keywords:
             if name not in known:
                 raise ModelError(f"unknown option {name!r}; the options are {', '.join(known)}")
         given = cls(**keywords)
-        if given.bound not in (None, "lower", "upper"):
-            raise ModelError(f"bound must be 'lower' or 'upper', not {given.bound!r}")
+        checked_side(given.bound)
         if given.form not in (None, "paper", "compact"):
             raise ModelError(f"form must be 'paper' or 'compact', not {given.form!r}")
         if given.form == "compact" and given.k:
@@ -57,12 +62,18 @@ class Options:
 
     @property
     def pinned(self) -> bool:
-        """Whether the user fixed the approximant, so that nothing may adapt."""
+        """Returns whether the user fixed m or k, so that the approximant must not be adapted."""
         return self.m is not None or self.k is not None
 
     def negated(self) -> "Options":
-        """The same options for minus the function."""
+        """Returns the options for minus the function, whose bound is on the opposite side."""
         return replace(self, bound=opposite(self.bound))
+
+
+def checked_side(bound: Side | None) -> Side | None:
+    if bound not in (None, "lower", "upper"):
+        raise ModelError(f"bound must be 'lower' or 'upper', not {bound!r}")
+    return bound
 
 
 def opposite(side: Side | None) -> Side | None:
@@ -72,6 +83,7 @@ def opposite(side: Side | None) -> Side | None:
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """Returns the value as an int, or raises ModelError unless it is a whole number in range."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= value <= most:  # type: ignore[operator]
         limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
         raise ModelError(f"{name} must be a whole number {limits}, not {value!r}")
@@ -79,6 +91,7 @@ def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> i
 
 
 def number(name: str, value: Any, least: float, most: float) -> float:
+    """Returns the value as a float, or raises ModelError unless it is a real number in range."""
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
         raise ModelError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
     return float(value)

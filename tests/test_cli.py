@@ -132,7 +132,7 @@ def test_a_workers_warning_reaches_the_user(tmp_path):
 
 def test_local_workers_that_are_gone_for_good_end_the_run(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(jobs, "PATIENCE", 0.5)
+    monkeypatch.setattr(jobs, "WORKER_CHECK_SECONDS", 0.5)
 
     def leave(item):
         from distributed import get_worker

@@ -9,7 +9,13 @@ import numpy as np
 
 from picosquad.adapters.emission import Emitted, Link
 from picosquad.errors import UnsupportedError
-from picosquad.interface.frontends import asked_of, blocks_of, certified_of, frontend_of, last_solve
+from picosquad.interface.frontends import (
+    blocks_of,
+    call_frontend,
+    certified_of,
+    frontend_of,
+    last_solve,
+)
 from picosquad.linear import packing
 from picosquad.model.assembly import Part
 from picosquad.representation import lowering
@@ -55,7 +61,7 @@ def verify(subject: Any) -> Report:
         report = Report((Check("perspective", "model", "unsupported", Step(str(error))),))
     else:
         report = sum(map(report_on, records), Report(()))
-        links = _link_checks(asked_of(subject, "links", list[Link](), is_ours))
+        links = _link_checks(call_frontend(subject, "links", list[Link](), is_ours))
         report = replace(report, checks=report.checks + links)
     functions = tuple(section.function for section in report.sections)
     _, result = last_solve(subject)

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..errors import ModelError
-from ..interface.solving import asked
+from ..interface.solving import checked_tolerance
 from ..options import number
 from ..solvers.dispatch import SOLVERS, require_available
 
@@ -26,7 +26,7 @@ def add_solve_options(parser: argparse.ArgumentParser) -> None:
 
 
 def check_solve_options(arguments: argparse.Namespace) -> None:
-    asked(arguments.tol, arguments.rtol)
+    checked_tolerance(arguments.tol, arguments.rtol)
     if arguments.solver:
         require_available(arguments.solver)
     if arguments.time_limit is not None:
@@ -34,7 +34,7 @@ def check_solve_options(arguments: argparse.Namespace) -> None:
 
 
 def require_writable(path: Path, *inputs: str) -> None:
-    """So that a long computation does not end in a path that was mistyped."""
+    """Raises ModelError for an unusable output path, before a long computation can be lost."""
     if not path.parent.is_dir() or path.is_dir():
         raise ModelError(f"{path}: cannot be written: it is a folder, or its folder does not exist")
     if any(path.resolve() == Path(each).resolve() for each in inputs):

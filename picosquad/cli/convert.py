@@ -8,7 +8,7 @@ from pathlib import Path
 from ..adapters.emission import assemble
 from ..files.cbf import read
 from ..files.export import export, writer_for
-from ..interface.solving import asked
+from ..interface.solving import checked_tolerance
 from ..solving.settings import Settings
 from ..solving.solve import answer
 from .common import add_solve_options, check_solve_options, require_writable
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """The problem is solved first, since only that shows which rules keep its optimum."""
+    """Solves the problem, to find quadrature rules that keep its optimum, and writes the SDP."""
     check_solve_options(arguments)
     writer_for(arguments.output)
     require_writable(arguments.output, arguments.file)
@@ -33,7 +33,10 @@ def run(arguments: argparse.Namespace) -> int:
         found = answer(
             statement.model,
             Settings(
-                asked(arguments.tol, arguments.rtol), arguments.solver, deadline, method="blocks"
+                checked_tolerance(arguments.tol, arguments.rtol),
+                arguments.solver,
+                deadline,
+                method="blocks",
             ),
             as_program=True,
         )

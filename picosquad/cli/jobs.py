@@ -10,14 +10,17 @@ from ..errors import ModelError
 Input = TypeVar("Input")
 Output = TypeVar("Output")
 
-# In seconds, between looks at whether any worker is left. Dask restarts one well within this.
-PATIENCE = 20.0
+# The time between checks that some worker is left. Dask restarts one well within this.
+WORKER_CHECK_SECONDS = 20.0
 
 
 def each_finished(
     function: Callable[[Input], Output], inputs: Sequence[Input], jobs: int, scheduler: str | None
 ) -> Iterator[tuple[Input, Output | Exception]]:
-    """Yields each outcome as soon as it is there, so that a later failure cannot lose it."""
+    """Yields each input with its result or exception, as soon as it is there.
+
+    A later failure therefore cannot lose it.
+    """
     if scheduler is None and jobs == 1:
         for item in inputs:
             try:
@@ -49,11 +52,16 @@ def each_finished(
             raise ModelError(f"cannot reach the scheduler at {scheduler}: {error}") from None
 
         def first_finished(futures: list[Any]) -> Any:
-            """None if our own workers are gone for good. A cluster of the user's may get more."""
+            """Returns a finished future, or None if all local workers have died for good.
+
+            A user's own cluster is waited for, since it may get new workers.
+            """
             checks_without_workers = 0
             while scheduler or checks_without_workers < 2:
                 try:
-                    return distributed.wait(futures, PATIENCE, "FIRST_COMPLETED").done.pop()
+                    return distributed.wait(
+                        futures, WORKER_CHECK_SECONDS, "FIRST_COMPLETED"
+                    ).done.pop()
                 except TimeoutError:
                     checks_without_workers = 0 if client.nthreads() else checks_without_workers + 1
             return None
@@ -63,8 +71,8 @@ def each_finished(
             pending: dict[Any, Input] = {}
             while waiting or pending:
                 # A result stays on its worker until fetched, so no task may queue behind it.
-                free_bytes = max(1, sum(client.nthreads().values())) - len(pending)
-                for _ in range(min(free_bytes, len(waiting))):
+                idle_threads = max(1, sum(client.nthreads().values())) - len(pending)
+                for _ in range(min(idle_threads, len(waiting))):
                     item = waiting.pop()
                     pending[client.submit(function, item, pure=False)] = item
                 future = first_finished(list(pending))
@@ -81,7 +89,7 @@ def each_finished(
                 future.release()
                 yield item, outcome
 
-        # Dask blames a worker's death on every task that it held, so each is tried again alone.
+        # Dask fails every task that a dead worker held, so each is tried again alone.
         suspects = []
         for item, outcome in outcomes(inputs):
             if isinstance(outcome, distributed.KilledWorker) and len(inputs) > 1:

@@ -19,7 +19,7 @@ from ..solving.methods import checked_method
 from .common import add_solve_options, check_solve_options, require_writable
 from .jobs import each_finished
 
-# A new field leaves the version as it is, since readers of this one pass over it.
+# A new field leaves the version as it is, since readers ignore fields that they do not know.
 FORMAT_VERSION = 1
 
 
@@ -41,7 +41,7 @@ class Line:
     assumptions: tuple[str, ...] = ()
 
     def as_json(self) -> str:
-        """JSON has no infinities, so they are null; the status tells which they were."""
+        """Returns the outcome as one JSON object, with null for numbers that are not finite."""
         fields = {
             k: None if isinstance(v, float) and not math.isfinite(v) else v
             for k, v in vars(self).items()
@@ -134,7 +134,10 @@ def run(arguments: argparse.Namespace) -> int:
 def solve_file(
     file: str, arguments: argparse.Namespace, folder: Path
 ) -> tuple[Line, list[str], Any, Any]:
-    """With the reader's warnings; and the report and the certificate, where they are asked for."""
+    """Solves one file, and returns its line, the reader's warnings, a report and a certificate.
+
+    The last two are None unless the arguments ask for them.
+    """
     began = time.perf_counter()
     # A worker's own warnings would never reach the user.
     with warnings.catch_warnings(record=True) as caught:

@@ -1,4 +1,4 @@
-"""What a CBF file means, as a model."""
+"""Reading a CBF file as a model. `cbf_syntax` parses the text, and this module gives it meaning."""
 
 import hashlib
 import math
@@ -89,6 +89,7 @@ def read(path: str | Path, dialect: Dialect | None = None) -> FileModel:
 
 
 def _digest(path: Path) -> str | None:
+    """Returns the SHA-256 of a file, or None for a pipe, which cannot be read twice."""
     if not path.is_file():
         return None
     with path.open("rb") as file:
@@ -96,7 +97,7 @@ def _digest(path: Path) -> str | None:
 
 
 def _is_ambiguous(document: Document) -> bool:
-    """Whether QICS may have written it, and would then have meant another problem."""
+    """Returns whether QICS may have written the file, and would then have meant another problem."""
     cones = [cone for section in document.cones.values() for cone in section]
     # Up to order 2, the two triangles are packed alike.
     if any(cone.name == "SVECPSD" and cone.size > 3 for cone in cones):
@@ -108,7 +109,10 @@ def _is_ambiguous(document: Document) -> bool:
 
 
 def _has_qics_layout(document: Document) -> bool:
-    """QICS puts all its cones on the variables or all on the rows, and the equalities last."""
+    """Returns whether the file is laid out as QICS writes it.
+
+    QICS puts all its cones on the variables or all on the rows, and the equalities last.
+    """
     variables, rows = ([cone.name for cone in document.cones[key]] for key in ("VAR", "CON"))
     rows = rows[:-1] if rows[-1:] == ["L="] else rows
     cones = rows if variables == ["F"] else variables
@@ -123,6 +127,8 @@ def _has_qics_layout(document: Document) -> bool:
 
 
 class _Reader:
+    """Builds the `statement` and the named `variables` of a parsed file."""
+
     def __init__(self, document: Document, dialect: Dialect) -> None:
         self.document, self.dialect = document, dialect
         self.statement = Statement()
@@ -151,10 +157,12 @@ class _Reader:
                 start += cone.size
 
     def _entries(self, section: str, width: int) -> tuple[Array, Array]:
+        """Returns the indices, `width` to an entry, and the values of a coordinate section."""
         given = self.document.coordinates.get(section)
         return (given.indices, given.values) if given else (np.zeros((0, width), int), np.zeros(0))
 
     def _rows(self, count: int, scalars: str, matrices: str, constants: Affine) -> Affine:
+        """Returns `count` affine rows, whose coefficients are in the two named sections."""
         has_row = int(scalars == "ACOORD")
         a, a_values = self._entries(scalars, 1 + has_row)
         f, f_values = self._entries(matrices, 3 + has_row)
@@ -173,6 +181,7 @@ class _Reader:
         return Affine((count, 1), linear, np.zeros(count))
 
     def _lmis(self) -> None:
+        """Adds the matrix inequalities of PSDCON."""
         orders, model = self.document.orders["PSDCON"], self.statement.model
         starts = np.cumsum([0, *(packed_size(order, False) for order in orders)])
         (h, h_values), (d, d_values) = self._entries("HCOORD", 4), self._entries("DCOORD", 3)
@@ -184,6 +193,7 @@ class _Reader:
             model.require("psd", entries.picked(places, (order, order)), f"PSDCON {index}")
 
     def _cone(self, cone: ConeLine, members: Affine) -> None:
+        """Requires these variables or rows to lie in the cone."""
         statement, model, size = self.statement, self.statement.model, cone.size
         name = f"{cone.name} on line {cone.line}"
         if cone.name == "L=":
@@ -213,6 +223,7 @@ class _Reader:
     def _matrix_cone(
         self, cone: ConeLine, members: Affine, kind: str, is_complex: bool, entry: int
     ) -> None:
+        """Adds a cone of packed matrices. `entry` is the index of its parameters in their table."""
         scalars, count = _MEMBERS[kind]
         length = max(cone.size - scalars, 0) // count
         order = math.isqrt(length if is_complex else 2 * length)
@@ -250,6 +261,7 @@ class _Reader:
             model.require("psd", bound - value, name)
 
     def _function(self, kind: str, entry: int) -> Call:
+        """Returns the function whose epigraph or hypograph is this kind of cone."""
         document = self.document
         if kind == "QCE":
             return entropies.quantum_cond_entr(
@@ -283,6 +295,6 @@ def _looked_up(table: list[Any], entry: int, section: str) -> Any:
 
 
 def _packed_place(i: Array, j: Array) -> tuple[Array, Array]:
-    """Where a symmetric matrix's entry (i, j) is packed, and its factor there."""
+    """Returns the packed index of a symmetric matrix's entry (i, j), and its scale factor."""
     low, high = np.minimum(i, j), np.maximum(i, j)
     return high * (high + 1) // 2 + low, np.where(i == j, 1, np.sqrt(2))

@@ -1,4 +1,4 @@
-"""The sections of a file in the Conic Benchmark Format, with QICS's extensions."""
+"""The parser of the Conic Benchmark Format, with QICS's extensions."""
 
 import math
 from dataclasses import dataclass, field
@@ -16,6 +16,8 @@ MAX_ORDER = 2_000
 
 @dataclass(frozen=True)
 class ConeLine:
+    """A cone as the file declares it, with the number of its line."""
+
     name: str
     size: int
     line: int
@@ -29,20 +31,24 @@ class Coordinates:
 
 @dataclass(eq=False)
 class Document:
+    """The sections of a file, checked for syntax and for indices out of range."""
+
     lines: Lines
     version: int = 0
     maximise: bool = False
     offset: float = 0.0
-    #: VAR and CON.
+    #: The cones of the sections VAR and CON.
     cones: dict[str, list[ConeLine]] = field(default_factory=lambda: {"VAR": [], "CON": []})
-    #: PSDVAR and PSDCON.
+    #: The orders of the matrices of the sections PSDVAR and PSDCON.
     orders: dict[str, list[int]] = field(default_factory=lambda: {"PSDVAR": [], "PSDCON": []})
     coordinates: dict[str, Coordinates] = field(default_factory=dict)
+    #: The parameters of QICS's cones, from the sections QCECONES, QKDCONES and MGMCONES.
     subsystems: list[tuple[list[int], list[int]]] = field(default_factory=list)
     channels: list[tuple[list[Array], list[Array]]] = field(default_factory=list)
     powers: list[float] = field(default_factory=list)
 
     def count(self, section: str) -> int:
+        """Returns the number of scalars in VAR or CON, or of matrices in PSDVAR or PSDCON."""
         if section in self.orders:
             return len(self.orders[section])
         return sum(cone.size for cone in self.cones[section])
@@ -62,6 +68,7 @@ _NOUNS = {"VAR": "variable", "CON": "row", "PSDVAR": "matrix variable", "PSDCON"
 
 
 def parse(path: Path) -> Document:
+    """Returns the sections of the file, or raises a ModelError that names the faulty line."""
     lines = Lines(path)
     document, seen = Document(lines), set[str]()
     for fields in lines:
@@ -105,6 +112,7 @@ def _offset(document: Document, _: str) -> None:
 
 
 def _declared(lines: Lines, field: str, what: str, limit: int = MAX_SCALARS, least: int = 0) -> int:
+    """Returns a size that a header declares, which must be within the limit."""
     if field.isascii() and field.isdigit() and (len(field) > 18 or int(field) > limit):
         raise lines.error(f"{what} is {field:.20}, which is above the limit of {limit:,}")
     return lines.integer(field, what, limit, least)
@@ -165,7 +173,10 @@ def _coordinates(document: Document, keyword: str) -> None:
 def _refuse_repeats(
     lines: Lines, places: Array, numbers: list[int], keyword: str, is_symmetric: bool
 ) -> None:
-    """The format does not say whether they add up, and readers differ."""
+    """Raises ModelError if a coordinate is listed twice.
+
+    The format does not say whether duplicates add up, and readers differ.
+    """
     order = np.lexsort(places.T)
     is_repeat = (places[order[1:]] == places[order[:-1]]).all(axis=1)
     if is_repeat.any():

@@ -20,6 +20,7 @@ Writer = Callable[[Path, Program, bool], None]
 
 
 def writer_for(path: Path) -> Writer:
+    """Returns the writer for the path's suffix, or raises ModelError if there is none."""
     writers = {".cbf": _cbf, ".dat-s": _sdpa, ".ptf": _mosek, ".task": _mosek}
     writer = writers.get(path.suffix.lower())
     if writer is None:
@@ -30,19 +31,23 @@ def writer_for(path: Path) -> Writer:
 
 
 def export(path: Path, program: Program, maximise: bool) -> None:
-    """With `maximise`, the user's objective is minus the program's."""
+    """Writes the program to a file.
+
+    With `maximise`, the user's objective is minus the program's.
+    """
     writer, real = writer_for(path), program.embedded()[0]
     real = replace(real, cones=[cone for cone in real.cones if cone.length])
     write_whole(path, lambda scratch: writer(scratch, real, maximise))
 
 
 def _parts(program: Program) -> Iterator[tuple[Rows, Affine]]:
+    """Yields each cone of the program with its rows."""
     for cone, rows in program.sections():
         yield cone, program.rows.picked(np.arange(rows.start, rows.stop))
 
 
 def _entries(rows: Affine) -> Iterator[tuple[int, int, float]]:
-    """Row, variable and coefficient of each nonzero; the variable −1 is the constant 1."""
+    """Yields the row, variable and coefficient of each nonzero. The variable −1 is the constant."""
     linear = rows.linear.tocoo()
     linear.sum_duplicates()
     for row, column, value in zip(
@@ -55,7 +60,10 @@ def _entries(rows: Affine) -> Iterator[tuple[int, int, float]]:
 
 
 def _triangle(order: int, rows: Affine) -> Iterator[tuple[int, int, int, float]]:
-    """Variable, row, column and coefficient in a packed matrix's upper triangle."""
+    """Yields the variable, row, column and coefficient of each nonzero of a packed matrix.
+
+    The entries are those of the upper triangle.
+    """
     j, i = (index.tolist() for index in np.tril_indices(order))
     for row, variable, value in _entries(rows):
         yield variable, i[row], j[row], value if i[row] == j[row] else value * 0.5**0.5
@@ -109,7 +117,7 @@ def _cbf(path: Path, program: Program, maximise: bool) -> None:
 
 
 def _sdpa(path: Path, program: Program, maximise: bool) -> None:
-    """SDPA has only LMIs and minimisation, so the rest is put in those terms."""
+    """Writes the program as a minimisation under LMIs, which is all that SDPA's format has."""
     program = _without_equalities(program)
     # One more variable, bounded below by the objective's constant, stands for that.
     model = Model(width=program.width)
@@ -148,7 +156,10 @@ def _sdpa(path: Path, program: Program, maximise: bool) -> None:
 
 
 def _without_equalities(program: Program) -> Program:
-    """And without unused variables, which would make an SDPA solver's equations singular."""
+    """Returns the program with its equalities eliminated and its unused variables dropped.
+
+    An unused variable would make an SDPA solver's equations singular.
+    """
     model, parts = Model(width=program.width), list(_parts(program))
     for cone, rows in parts:
         if cone.kind == "zero":
@@ -170,7 +181,7 @@ def _without_equalities(program: Program) -> Program:
 
 
 def _arrow(rows: Affine, entries: Array) -> Affine:
-    """|u| <= t exactly when [[t, u*], [u, t I]] is PSD."""
+    """Returns the packed matrix [[t, u*], [u, t I]], which is PSD exactly when |u| <= t."""
     source = np.full((len(entries), len(entries)), rows.size)
     source[0], source[:, 0] = entries, entries
     np.fill_diagonal(source, entries[0])

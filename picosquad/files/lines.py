@@ -1,4 +1,4 @@
-"""A text file as numbered lines of fields, however it was saved."""
+"""Reading a text file as numbered lines of fields, whatever its encoding or compression."""
 
 import codecs
 import gzip
@@ -9,10 +9,10 @@ from pathlib import Path
 
 from ..errors import ModelError
 
-# Of the text, after any decompression.
+# The limit on the length of the text, after any decompression.
 MAX_BYTES = 2**30
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -22,7 +22,7 @@ _MARKS = (
 
 
 class Lines:
-    """Comments and blank lines are passed over. Errors name the file and the line."""
+    """A file's lines, without comments and blank lines. Its errors name the file and the line."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.number = path, 0
@@ -43,7 +43,10 @@ class Lines:
         return ModelError(f"{self.path}, line {line or max(self.number, 1)}: {cause}")
 
     def take(self, what: str, *counts: int) -> list[str]:
-        """The next line, which must have one of these numbers of fields if any are given."""
+        """Returns the fields of the next line. If `counts` are given, it must have that many.
+
+        `what` describes the line for error messages.
+        """
         fields = next(self._fields, None)
         if fields is None:
             raise self.error(f"the file ends where {what} should follow; it may be truncated")
@@ -86,7 +89,7 @@ def _content(path: Path) -> bytes:
 
 
 def _decoded(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:4]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     # Only comments can hold anything but ASCII, so a legacy code page does no harm.

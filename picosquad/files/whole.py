@@ -9,7 +9,7 @@ from ..errors import ModelError
 
 
 def write_whole(path: Path, write: Callable[[Path], object]) -> None:
-    """`write` gets a scratch path of the same name, which then takes the place of `path`."""
+    """Calls `write` on a scratch path of the same name, and then moves that file to `path`."""
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".picosquad") as folder:
             scratch = Path(folder) / path.name

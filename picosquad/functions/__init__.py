@@ -1,1 +1,1 @@
-"""The catalogue. A function is its definition, its curvature and its statement in cones."""
+"""The catalogue of functions. Each has a definition, a curvature and a statement in cones."""

@@ -1,4 +1,8 @@
-"""What every function has, and what a front end needs to place one in a model."""
+"""The base class of functions, and the classes with which a front end places one in a model.
+
+A public function returns a `Call`. The front end turns its arguments into affine expressions, which
+gives a `Use`. Placing that use in a model runs `Function.bound` with a `Builder`.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -32,67 +36,88 @@ from ..representation.blocks import System
 Shape = tuple[int, int]
 ONE = Affine.of(1.0)
 
-# A solver's point may be this far outside a domain, beside its size, and still have a value.
-DOMAIN_ALLOWANCE = 1e-5
+# A solver's point may be this far outside a domain, relative to its size, and still have a value.
+OUTSIDE_DOMAIN_ALLOWANCE = 1e-5
+# An infinite value is tried again at these two relative steps into the interior of the domain. It
+# counts as finite if the two values agree to the given relative tolerance.
+INTERIOR_STEPS, INTERIOR_AGREEMENT = (1e-12, 1e-13), 1e-7
 
 
 class Function(ABC):
+    """A convex or concave function. A subclass gives at least its `value` and its `bound`."""
+
     parameters: ClassVar[tuple[str, ...]] = ("X",)
     output: ClassVar[Literal["scalar", "matrix", "entries"]] = "scalar"
-    #: `psd` matrices, or arrays of `nonnegative` or any `real` entries.
+    #: The kind of its arguments: `psd` matrices, or arrays of `nonnegative` or `real` entries.
     takes: ClassVar[Literal["psd", "nonnegative", "real"]] = "psd"
     name: str
     convex: bool
     #: For each argument: 1 if the value rises with it, −1 if it falls, and 0 if it may do either.
     trends: ClassVar[tuple[int, ...]] = (0, 0, 0)
     is_nonnegative: ClassVar[bool] = False
-    #: As a mean is at its ends. `convex` then says nothing, and `bound` is the value itself.
+    #: True, for example, of a mean with weight 0 or 1. `convex` is then meaningless, and `bound`
+    #: returns the value itself.
     is_affine: ClassVar[bool] = False
 
     @abstractmethod
     def value(self, *arguments: Array) -> Any:
-        """The definition, on arrays in the domain."""
+        """Returns the exact value, by the definition, at arrays in the domain."""
 
     @abstractmethod
     def bound(self, build: "Builder", *arguments: Affine) -> Affine:
-        """An expression that is at least the value if convex, at most if concave, and can be it."""
+        """Adds the function's cones through `build`, and returns an expression for its value.
+
+        The expression is at least the value if the function is convex, and at most the value if it
+        is concave. Some feasible choice of the new variables makes it equal to the value.
+        """
 
     def enclosure(self, *arguments: Ball) -> Ball:
         """Returns a ball that holds the value at all these constant arguments."""
         raise Uncertifiable(f"{self.name} has no formula in balls")
 
     def check(self, shapes: Sequence[Shape]) -> None:
-        """Refuses shapes that do not fit each other or the function's constants."""
+        """Raises ModelError if the shapes do not fit each other or the function's constants."""
         distinct = set(shapes) if self.takes == "psd" else set(shapes) - {(1, 1)}
         if len(distinct) > 1:
             sizes = [f"{p} is {r}×{c}" for p, (r, c) in zip(self.parameters, shapes, strict=True)]
             raise ModelError(f"the shapes differ: {' and '.join(sizes)}")
 
     def notation(self, names: Sequence[str]) -> str:
-        """How it prints, applied to arguments with these names."""
+        """Returns the text that shows the function applied to arguments with these names."""
         return f"{self.name}({', '.join(names)})"
 
     def stands_alone(self, varying: Sequence[bool]) -> bool:
-        """Whether, with these arguments varying, it is only a rising function of a convex one."""
+        """Returns whether it is only a monotone transformation of a convex function.
+
+        `varying` says which arguments are not constant. Such a function can only be minimised by
+        itself or be bounded by a constant.
+        """
         return False
 
     def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float] | None:
-        """That of its cones' arguments, given that of its own, which have this many entries."""
+        """Returns an interval for the eigenvalues of its cones' arguments, or None if unknown.
+
+        Its own arguments have `size` entries, and eigenvalues in [low, high].
+        """
         return low, high
 
     def gain(self, *arguments: Array) -> float:
-        """About the most that an error in one of its cones is magnified on the way to its value."""
+        """Estimates the largest factor by which an error in one of its cones enters its value."""
         return 1.0
 
     def entry_error(self, errors: Array, tops: Array) -> float:
-        """What these errors in the entries of its entrywise cone, at these tops, do to it."""
+        """Returns the error in the value that these errors in its entrywise cone cause.
+
+        `tops` holds the entries of that cone's first argument.
+        """
         return float(errors.sum() if self.output == "scalar" else errors.max())
 
     def shape(self, shapes: Sequence[Shape]) -> Shape:
+        """Returns the shape of the value, given those of the arguments."""
         return (1, 1) if self.output == "scalar" else max(shapes, key=math.prod)
 
     def constant(self, parameter: str, value: Any) -> Array:
-        """A checked constant argument."""
+        """Returns a constant argument as an array, or raises ModelError if outside the domain."""
         if self.takes == "psd":
             return as_psd(parameter, value)
         array = real_up_to_rounding(as_array(parameter, value))
@@ -114,13 +139,14 @@ class Function(ABC):
         return Ball.around(self.constant(parameter, value), Ball(as_array(parameter, value).real))
 
     def check_shapes(self, shapes: Sequence[Shape]) -> None:
+        """Runs `check`, and also requires that matrix arguments are square."""
         if self.takes == "psd":
             for parameter, shape in zip(self.parameters, shapes, strict=True):
                 require_square(parameter, shape)
         self.check(shapes)
 
     def value_near(self, arguments: Sequence[Array]) -> Array:
-        """The value, as a matrix, at a solver's point, which may be just outside the domain."""
+        """Returns the value, as a matrix, at a solver's point that may be just infeasible."""
         shape = self.shape([argument.shape for argument in arguments])
         inside = []
         for argument in arguments:
@@ -131,25 +157,29 @@ class Function(ABC):
             else:
                 below = max(0.0, -argument.min()) if self.takes == "nonnegative" else 0.0
                 inside.append(np.abs(argument) if below else argument)
-            if below > DOMAIN_ALLOWANCE * max(1.0, largest(argument)):
+            if below > OUTSIDE_DOMAIN_ALLOWANCE * max(1.0, largest(argument)):
                 return np.full(shape, math.inf if self.convex else -math.inf)
         value = np.reshape(self.value(*inside), shape)
-        return value if np.isfinite(value).all() else self._without_stray_weight(inside, value)
+        return value if np.isfinite(value).all() else self._limit_from_interior(inside, value)
 
-    def _without_stray_weight(self, arguments: list[Array], infinite: Array) -> Array:
-        """A residual outside the support gives infinity, but hardly moves the nearby values."""
+    def _limit_from_interior(self, arguments: list[Array], infinite: Array) -> Array:
+        """Returns the value just inside the domain if it is stable there, and else `infinite`.
+
+        A rounding error outside the support of a singular argument makes the value infinite, but
+        hardly changes the values at nearby definite arguments.
+        """
         units = [largest(a) * (np.eye(len(a)) if self.takes == "psd" else 1) for a in arguments]
         near, nearer = (
             np.reshape(
                 self.value(*(a + step * unit for a, unit in zip(arguments, units, strict=True))),
                 infinite.shape,
             )
-            for step in (1e-12, 1e-13)
+            for step in INTERIOR_STEPS
         )
         with np.errstate(invalid="ignore"):
             return (
                 nearer
-                if largest(near - nearer) <= 1e-7 * max(map(largest, arguments))
+                if largest(near - nearer) <= INTERIOR_AGREEMENT * max(map(largest, arguments))
                 else infinite
             )
 
@@ -167,7 +197,7 @@ class Call:
         return cls(function, arguments, Options.checked(options))
 
     def exact(self) -> Any:
-        """The value where every argument is a constant."""
+        """Returns the value of a call whose arguments are all constants."""
         function = self.function
         arrays = list(map(function.constant, function.parameters, self.arguments))
         if function.takes == "psd":
@@ -190,9 +220,9 @@ class Use:
     arguments: tuple[Affine, ...]
     names: tuple[str, ...]
     options: Options
-    #: Tells it from other uses of the same function.
+    #: Replaces the function's name in the label, to tell apart uses that would share one.
     tag: str = ""
-    #: Those of its blocks that belong to no cone, as they were placed, for the verifier.
+    #: The blocks that it added outside any cone, recorded for the verifier.
     systems: list[System] = field(default_factory=list, init=False)
 
     @property
@@ -215,7 +245,7 @@ class Use:
         build, exact = self._builder(model), self.value_at(np.zeros(model.width))
         if self.function.takes == "psd":
             for argument, name in zip(self.arguments, self.names, strict=True):
-                model.assume_in_a_solve(assumed_of(argument.value, build.in_words(name)))
+                model.assume_in_a_solve(assumed_of(argument.value, build._described(name)))
         if not np.isfinite(exact).all():
             return None
         if not is_enclosing():
@@ -233,16 +263,20 @@ class Use:
         build = Builder(model, self, tuple(a.within(data_rounding()) for a in self.arguments))
         for argument, name in zip(self.arguments, self.names, strict=True):
             if argument.is_constant and argument.radius:
-                build.note_cleaning(argument.ball, name)
+                build._note_if_moved(argument.ball, name)
         return build
 
     def value_at(self, x: Array) -> Array:
+        """Returns the exact value at the point x of the model."""
         return self.function.value_near([argument.at(x) for argument in self.arguments])
 
 
 @dataclass(frozen=True)
 class Builder:
-    """What a function's `bound` builds with. For a certificate it keeps every radius."""
+    """Adds the cones, variables and constraints of one use to a model.
+
+    When the model is read for a certificate, it keeps the radius of every derived number.
+    """
 
     model: Model
     use: Use
@@ -257,7 +291,11 @@ class Builder:
         bottom: Affine,
         weight: Array | Ball | None = None,
     ) -> Affine:
-        """Adds a cone of the kind with this name, and returns what stands for its value."""
+        """Adds a cone for the perspective of g, and returns the expression for its value.
+
+        The perspective is bottom · g(top / bottom), and `layout` names the kind of cone that
+        extends it to matrices. The expression is at most the value.
+        """
         kind, use, shape = KINDS[layout], self.use, max(top.shape, bottom.shape, key=math.prod)
         g = g.exact() if is_enclosing() else simplified(g)
         options = use.options.negated() if use.function.convex else use.options
@@ -273,7 +311,7 @@ class Builder:
         top, bottom = self._as_given(top), self._as_given(bottom)
         if not kind.is_separable:
             return self.model.value_of(replace(cone, top=top, bottom=bottom))
-        # A number goes with each entry of the other argument.
+        # A scalar argument is repeated for each entry of the other.
         top, bottom = (a.picked(np.arange(math.prod(shape)) % a.size) for a in (top, bottom))
         return self.model.value_of(replace(cone, top=top, bottom=bottom)).reshaped(shape)
 
@@ -293,42 +331,45 @@ class Builder:
         return Affine.of(Ball.around(inside, argument.ball) if is_enclosing() else inside)
 
     def _linear(self, cone: Cone) -> Affine:
-        """For g(y) = g(0) + y, the perspective is g(0) X + Y."""
+        """Returns the perspective of g(y) = g(0) + y, which is g(0) X + Y and needs no cone."""
         self.require_psd(cone.top, cone.bottom)
         return cone.g.at_zero * cone.weighted("X", cone.bottom) + cone.weighted("Y", cone.top)
 
     def eigenpairs(self, matrix: Ball, name: str) -> Eigenpairs:
-        """Returns those of a constant PSD matrix, and names what a solve assumes by using them."""
-        self.model.assume_in_a_solve(assumed_of(matrix.mid, self.in_words(name)))
+        """Returns the eigenpairs of a constant PSD matrix, and records any rank that is assumed."""
+        self.model.assume_in_a_solve(assumed_of(matrix.mid, self._described(name)))
         return Eigenpairs.of(matrix)
 
-    def note_cleaning(self, constant: Ball, name: str) -> None:
-        """Names a constant that was moved into the domain by more than rounding."""
+    def _note_if_moved(self, constant: Ball, name: str) -> None:
+        """Records an assumption if a constant was moved into the domain by more than rounding."""
         moved = largest(constant.radii)
         if moved > 4 * len(constant.mid) * EPSILON * largest(constant.mid):
             self.model.assume_in_a_solve(
-                f"{self.in_words(name)} is moved by {moved:.0e}, to bring it into the domain."
+                f"{self._described(name)} is moved by {moved:.0e}, to bring it into the domain."
             )
 
     def factor_of_weight(self, weight: Ball, name: str) -> Ball:
         """Returns a factor of a constant weight. A certificate needs it PSD within the rounding."""
-        self.note_cleaning(weight, name)
+        self._note_if_moved(weight, name)
         if is_enclosing() and not is_psd_to_rounding(weight):
-            self.model.assume(f"{self.in_words(name)} is moved beyond the rounding, to be PSD.")
+            self.model.assume(f"{self._described(name)} is moved beyond the rounding, to be PSD.")
         pairs = self.eigenpairs(Ball.given(weight), name)
         return pairs.factor() if pairs.rank else Ball(np.zeros((len(weight.mid), 1)))
 
-    def in_words(self, name: str) -> str:
+    def _described(self, name: str) -> str:
         return f"The constant {name} in {self.use.label}"
 
     def narrow_log(self, top: Affine, spread: Fraction) -> Affine:
-        """log(top) / δ, for a number that is within about δ = `spread` of 1."""
+        """Returns an expression for log(top) / δ, where top is within about δ = `spread` of 1."""
         value, cones = self.cone("entrywise", LOG, top, ONE), self.model.cones
         cones[-1] = replace(cones[-1], share=float(1 / spread), spread=float(spread))
         return 1 / spread * value
 
     def log_transformed(self, q: Affine, delta: Fraction) -> Affine:
-        """log(1 + δq) / δ for a convex q. The model must use it as `model.bends` allows."""
+        """Returns a variable that is at least log(1 + δq) / δ, for a convex q.
+
+        That constraint is not convex, so the model may use the variable only as `convexify` allows.
+        """
         model, f = self.model, self.model.variable(1)
         origin = self.require("nonneg", f - q, "excess")
         model.transforms.append(LogTransform(model.width - 1, origin, delta, self.use.label))
@@ -337,11 +378,12 @@ class Builder:
     def helper(
         self, shape: Shape, best: Callable[..., Any], is_complex: bool | None = None
     ) -> Affine:
-        """A variable of the function's own, whose `best` value is given at the arguments."""
+        """Returns an auxiliary variable. `best` computes its optimal value from the arguments."""
         arguments = self.use.arguments
         return self.model.helper(shape, lambda x: best(*(a.at(x) for a in arguments)), is_complex)
 
     def below(self, value: Affine, is_matrix: bool = False) -> Affine:
+        """Returns a variable that is at most a concave value, for use as a cone's argument."""
         return self.model.below(value, is_matrix, f"{self.use.label}: inner value")
 
     def block(self, system: System, **matrices: Affine) -> None:
@@ -361,6 +403,7 @@ class Builder:
         return self.model.require(kind, expression, f"{self.use.label}: {name}")
 
     def require_psd(self, *arguments: Affine) -> None:
+        """Requires each argument that is not a constant to be PSD."""
         for argument in arguments:
             if not argument.is_constant:
                 self.model.require(
@@ -373,6 +416,7 @@ class Builder:
         return next((given for widened, given in pairs if argument is widened), argument)
 
     def name_of(self, argument: Affine) -> str:
+        """Returns the user's name for an argument, or a description of a derived one."""
         for known, name in zip(self.arguments, self.use.names, strict=True):
             if argument is known:
                 return name

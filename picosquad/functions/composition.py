@@ -1,4 +1,4 @@
-"""When one function may take another: the rules of disciplined convex programming."""
+"""The rules of disciplined convex programming, which say when one function may take another."""
 
 from dataclasses import dataclass
 
@@ -14,14 +14,19 @@ class Inner:
     name: str
     #: None if it is neither convex nor concave.
     convex: bool | None
-    #: "matrix" or "entries", for the order in which it is so; None for a number, which has both.
+    #: The order in which it is convex or concave: "matrix" (Löwner) or "entries". It is None for a
+    #: scalar, where the two coincide.
     order: str | None
     is_nonnegative: bool = False
     stands_alone: bool = False
 
 
 def require_composable(function: Function, index: int, inner: Inner) -> None:
-    """So that a variable on the inner function's own side can stand for it."""
+    """Raises ConvexityError unless the function may take `inner` as its argument `index`.
+
+    It may if an epigraph or hypograph variable of `inner` can replace it without changing the
+    optimum.
+    """
     if fault := _fault(function, index, inner):
         raise ConvexityError(
             f"{function.name} cannot take {inner.name} as {function.parameters[index]}: {fault}"
@@ -29,6 +34,7 @@ def require_composable(function: Function, index: int, inner: Inner) -> None:
 
 
 def _fault(function: Function, index: int, inner: Inner) -> str:
+    """Returns the reason why the composition is not allowed, or "" if it is."""
     trend, parameter = function.trends[index], function.parameters[index]
     if inner.stands_alone:
         return f"that {ONLY_ALONE}"

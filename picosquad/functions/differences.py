@@ -1,4 +1,4 @@
-"""S(P) − S(Q) as one function of P, which is concave if a channel takes P to Q."""
+"""The difference S(P) − S(Q) as one function of P, which is concave if a channel maps P to Q."""
 
 import math
 from collections.abc import Sequence
@@ -18,21 +18,29 @@ from .base import Builder, Function
 from .entropies import ConditionalEntropy, Entropy
 from .keys import KeyEntropy, through
 
-SAMPLES = 3
+# The number of random points at which a guessed channel must map P to Q.
+TEST_POINTS = 3
+# A channel preserves the trace, so none is sought if the traces differ by more than this fraction.
+TRACE_MISMATCH = 1e-9
 # For a and b in [0, 1e100], |a log a − b log b| <= 333 |a − b| + e^−100.
 ENTROPY_SLOPE, ENTROPY_OFFSET = 333, 1e-43
 
 
 def entropy_difference(P: Affine, Q: Affine) -> Function | None:
-    """A concave function of P that is S(P) − S(Q), or a convex one that is S(Q) − S(P)."""
+    """Looks for a channel Φ with Φ(P) = Q, and returns None if it finds none.
+
+    Otherwise it returns a concave function of P that equals S(P) − S(Q), or a convex one that
+    equals S(Q) − S(P).
+    """
     random, width = np.random.default_rng(0), max(P.width, Q.width)
 
     def samples(count: int) -> tuple[Array, Array]:
         points = random.standard_normal((count, width))
         return np.array([P.at(x) for x in points]), np.array([Q.at(x) for x in points])
 
-    before, after = samples(SAMPLES)
-    if largest(np.einsum("sii", before) - np.einsum("sii", after)) > 1e-9 * largest(before):
+    before, after = samples(TEST_POINTS)
+    mismatch = largest(np.einsum("sii", before) - np.einsum("sii", after))
+    if mismatch > TRACE_MISMATCH * largest(before):
         return None
     if traced := channels.traced_subsystems(before, after):
         return ConditionalEntropy(*traced)
@@ -40,7 +48,7 @@ def entropy_difference(P: Affine, Q: Affine) -> Function | None:
         return KeyEntropy((np.eye(P.order),), tuple(projectors))
     if P.order * Q.order > channels.LARGEST_CHOI:
         return None
-    kraus = channels.kraus_operators(*samples(2 * P.size + SAMPLES))
+    kraus = channels.kraus_operators(*samples(2 * P.size + TEST_POINTS))
     return None if kraus is None else EntropyLoss(kraus)
 
 
@@ -55,14 +63,14 @@ def misfit(model: Model, function: Function, P: Affine, Q: Affine, label: str) -
         )
     if not is_enclosing():
         return Affine.of(0.0)
-    gap = _image(function, P) - Q
-    if not (gap.magnitude or gap.radius):
+    residual = _image(function, P) - Q
+    if not (residual.magnitude or residual.radius):
         return Affine.of(0.0)
     model.bounded += (P.trace + Q.trace,)
     model.require("psd", Q, f"the domain of {label}")
-    linear, constant = (part.sizes for part in gap.balls())
-    sizes = Affine(gap.shape, linear.real + linear.imag, constant.real + constant.imag)
-    total = sizes.inner(np.ones(gap.shape)) + Affine.of(Q.order * ENTROPY_OFFSET)
+    linear, constant = (part.sizes for part in residual.balls())
+    sizes = Affine(residual.shape, linear.real + linear.imag, constant.real + constant.imag)
+    total = sizes.inner(np.ones(residual.shape)) + Affine.of(Q.order * ENTROPY_OFFSET)
     return Ball.error(ENTROPY_SLOPE) * total
 
 
@@ -79,7 +87,7 @@ def _image(function: Function, P: Affine) -> Affine:
 
 @dataclass(frozen=True, eq=False)
 class EntropyLoss(Function):
-    """S(X) − S(Φ(X)), the conditional entropy of Φ's environment, given its output."""
+    """The function S(X) − S(Φ(X)): the entropy of Φ's environment, conditioned on its output."""
 
     kraus: Array
     name = "entropy_difference"
@@ -96,7 +104,10 @@ class EntropyLoss(Function):
         return entropy(X) - entropy((self.kraus @ X @ adjoint(self.kraus)).sum(axis=0))
 
     def dilation(self) -> tuple[Ball, list[Ball]]:
-        """Returns the isometry V of all the operators, and its parts. A certificate's is exact."""
+        """Returns the Stinespring isometry V, and the Kraus operators that are its blocks.
+
+        For a certificate, V encloses an exact isometry.
+        """
         V, order = Ball(np.vstack(list(self.kraus))), self.kraus.shape[1]
         V = nearest_isometry(V) if is_enclosing() else V
         return V, [V[first : first + order] for first in range(0, V.shape[0], order)]

@@ -59,7 +59,7 @@ def tsallis_entr(X: Any, t: float, **options: Unpack[Keywords]) -> Call:
 def quantum_rel_entr(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
     """The relative entropy D(X‖Y) = tr X (log X − log Y). Jointly convex.
 
-    It is +inf unless Y's support holds X's.
+    It is +inf unless the support of Y contains that of X.
 
     Parameters
     ----------
@@ -76,7 +76,9 @@ def quantum_rel_entr(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
 
 
 def tsallis_rel_entr(X: Any, Y: Any, t: float, **options: Unpack[Keywords]) -> Call:
-    """(tr X − tr X^(1−t) Y^t) / t, which is D(X‖Y) at t = 0. Jointly convex.
+    """The Tsallis relative entropy (tr X − tr X^(1−t) Y^t) / t. Jointly convex.
+
+    It is D(X‖Y) at t = 0.
 
     Parameters
     ----------
@@ -120,6 +122,8 @@ def quantum_cond_entr(
 
 @dataclass(frozen=True)
 class Entropy(Function):
+    """The Tsallis entropy with parameter t, which is von Neumann's at t = 0."""
+
     name: str
     t: Fraction = Fraction(0)
     convex = False
@@ -149,6 +153,8 @@ class Entropy(Function):
 
 @dataclass(frozen=True)
 class RelativeEntropy(Function):
+    """The Tsallis relative entropy with parameter t, which is D(X‖Y) at t = 0."""
+
     name: str
     t: Fraction = Fraction(0)
     parameters = ("X", "Y")

@@ -20,9 +20,9 @@ from .base import ONE, Builder, Call, Function, Shape
 from .entropies import RelativeEntropy
 from .renyi import checked_order
 
-# Up to this many coefficients G(X) is written out, which rounds each of them on its own.
+# Up to this many coefficients G(X) is written out in full, and not compressed to its range.
 LARGEST_PLAIN_MAP = 100_000
-# Up to this condition of K* K, a certificate too narrows G(X) to the range of its operators K.
+# A certificate compresses G(X) only up to this condition number of K* K, for its Kraus operators K.
 WELL_CONDITIONED = 1e4
 
 
@@ -108,10 +108,10 @@ class KeyEntropy(Function):
         return f"D(G({names[0]})‖Z(G({names[0]})))"
 
     def inner_spectrum(self, low: float, high: float, size: int) -> tuple[float, float] | None:
-        # Both maps keep the order of low · I <= X <= high · I.
-        gains = np.append(*(psd_eigenpairs(A)[0] for A in self._images(np.eye(math.isqrt(size)))))
-        gains = gains[gains > 0] if gains.any() else np.ones(1)
-        return low * gains.min(), high * gains.max()
+        # Both maps are positive, so they preserve low · I <= X <= high · I.
+        factors = np.append(*(psd_eigenpairs(A)[0] for A in self._images(np.eye(math.isqrt(size)))))
+        factors = factors[factors > 0] if factors.any() else np.ones(1)
+        return low * factors.min(), high * factors.max()
 
     def value(self, *arguments: Array) -> float:
         return RelativeEntropy(self.name).value(*self._images(*arguments))
@@ -122,6 +122,7 @@ class KeyEntropy(Function):
         return RelativeEntropy(self.name).enclosure(image.ball, pinched.ball)
 
     def _images(self, X: Array) -> tuple[Array, Array]:
+        """Returns G(X) and Z(G(X))."""
         image = np.sum([K @ X @ adjoint(K) for K in self.kraus], axis=0)
         return image, np.sum([Z @ image @ adjoint(Z) for Z in self.pinching], axis=0)
 
@@ -132,16 +133,17 @@ class KeyEntropy(Function):
         pinched = [Ball.given(Z) @ K for Z in self.pinching for K in kraus]
         used = _used_rows(kraus + pinched)
         used[0] |= not used.any()
-        isometry, kraus = _narrowed([K[used] for K in kraus])
+        isometry, kraus = _compressed([K[used] for K in kraus])
         top, bottom = through([K[used] for K in pinched], X), through(kraus, X)
         return -build.cone("quasi", LOG, top, bottom, isometry)
 
 
 @dataclass(frozen=True, eq=False)
 class RenyiKeyEntropy(KeyEntropy):
-    """With t = 1 − 1/α and Tsallis's D_t, (1 − θ) / (α − 1) is the least over W = Z(W) ⪰ 0 of
+    """The Rényi key entropy, stated through a variational formula.
 
-    D_t(σ‖W) + tr W − tr σ. The best W is Z(σ^(1/α))^α.
+    With t = 1 − 1/α and the Tsallis relative entropy D_t, (1 − θ) / (α − 1) is the minimum of
+    D_t(σ‖W) + tr W − tr σ over W = Z(W) ⪰ 0. It is attained at W = Z(σ^(1/α))^α.
     """
 
     alpha: Fraction
@@ -150,8 +152,8 @@ class RenyiKeyEntropy(KeyEntropy):
     def check(self, shapes: Sequence[Shape]) -> None:
         super().check(shapes)
         for i, Z in enumerate(self.pinching):
-            faults = [Z - adjoint(Z) @ Z, *(Z @ other for other in self.pinching[:i])]
-            if max(map(largest, faults)) > ROUNDING_ALLOWANCE:
+            residuals = [Z - adjoint(Z) @ Z, *(Z @ other for other in self.pinching[:i])]
+            if max(map(largest, residuals)) > ROUNDING_ALLOWANCE:
                 raise ModelError(
                     f"pinching must be projectors on orthogonal spaces, and pinching[{i}] is not"
                 )
@@ -164,7 +166,7 @@ class RenyiKeyEntropy(KeyEntropy):
 
     def value(self, *arguments: Array) -> float:
         sigma, delta = self._images(*arguments)[0], float(self.alpha - 1)
-        W, tsallis = self._best(sigma), RelativeEntropy(self.name, 1 - 1 / self.alpha)
+        W, tsallis = self._optimal_W(sigma), RelativeEntropy(self.name, 1 - 1 / self.alpha)
         loss = delta * (tsallis.value(sigma, W) + np.trace(W - sigma).real)
         return -math.log1p(-loss) / delta if loss < 1 else math.inf
 
@@ -172,10 +174,11 @@ class RenyiKeyEntropy(KeyEntropy):
         sigma = through(list(map(Ball.given, self.kraus)), Affine.of(arguments[0]))
         root = Eigenpairs.of(sigma.ball).matrix(lambda x: x.power(1 / self.alpha))
         pinched = through(list(map(Ball.given, self.pinching)), Affine.of(root))
-        gained = Eigenpairs.of(pinched.ball).values.power(self.alpha).sum() - sigma.trace.ball.sum()
-        return gained.log1p() / (1 - self.alpha)
+        excess = Eigenpairs.of(pinched.ball).values.power(self.alpha).sum() - sigma.trace.ball.sum()
+        return excess.log1p() / (1 - self.alpha)
 
-    def _best(self, sigma: Array) -> Array:
+    def _optimal_W(self, sigma: Array) -> Array:
+        """Returns Z(σ^(1/α))^α."""
         values, vectors = psd_eigenpairs(sigma)
         root = recomposed(values ** float(1 / self.alpha), vectors)
         values, vectors = psd_eigenpairs(np.sum([Z @ root @ Z for Z in self.pinching], axis=0))
@@ -190,25 +193,25 @@ class RenyiKeyEntropy(KeyEntropy):
         given = [Ball.given(K) for K in self.kraus]
         if not (used := _used_rows(given)).any():
             return Affine.of(0.0)
-        isometry, kraus = _narrowed([K[used] for K in given])
+        isometry, kraus = _compressed([K[used] for K in given])
         sigma, (ranges, misfit) = through(kraus, X), self._ranges(build)
         # A misfit c of the pinching, as a map, changes θ by at most 3c tr σ.
-        gained = (1 + Ball.error(3 * misfit) / delta) * sigma.trace
+        excess = (1 + Ball.error(3 * misfit) / delta) * sigma.trace
         if (spanned := joined(np.hstack, ranges)).shape[1] < len(used):
-            # W vanishes where no projector reaches.
+            # W is 0 outside the ranges of the projectors.
             for K in given:
                 missed = K - spanned @ (spanned.adjoint @ K)
-                gained -= 1 / t * X.inner(missed.adjoint @ missed)
+                excess -= 1 / t * X.inner(missed.adjoint @ missed)
         whole = joined(np.hstack, given)
-        if bases := [V for basis in ranges if (V := _reached(basis, whole)).mid.size]:
+        if bases := [V for basis in ranges if (V := _restricted_basis(basis, whole)).mid.size]:
             K = joined(np.hstack, bases)[used]
             K = K if isometry is None else isometry @ K
             is_plain = K.shape[0] == K.shape[1] and not (K - np.eye(K.shape[0])).sizes.any()
             is_complex = sigma.is_complex or np.iscomplexobj(K.mid)
-            W = self._pinched(build, [V.mid for V in bases], is_complex)
-            gained += build.cone("quasi", deformed_log(t), W, sigma, None if is_plain else K)
-            gained -= W.trace
-        return -build.narrow_log(ONE + delta * build.below(gained), delta)
+            W = self._block_diagonal_W(build, [V.mid for V in bases], is_complex)
+            excess += build.cone("quasi", deformed_log(t), W, sigma, None if is_plain else K)
+            excess -= W.trace
+        return -build.narrow_log(ONE + delta * build.below(excess), delta)
 
     def _ranges(self, build: Builder) -> tuple[list[Ball], float]:
         """Returns orthonormal bases of the projectors' ranges, and a bound on the misfit.
@@ -224,37 +227,39 @@ class RenyiKeyEntropy(KeyEntropy):
                 spanned[:, end - V.shape[1] : end] for V, end in zip(ranges, ends, strict=True)
             ]
         given = map(Ball.given, self.pinching)
-        gaps = [(V @ V.adjoint - Z).norm for V, Z in zip(ranges, given, strict=True)]
-        misfit = sum(gap * (2 + gap) for gap in gaps)
+        distances = [(V @ V.adjoint - Z).norm for V, Z in zip(ranges, given, strict=True)]
+        misfit = sum(distance * (2 + distance) for distance in distances)
         if misfit > 100 * spanned.shape[0] * EPSILON:
             build.model.assume_in_a_solve(
-                f"The pinching in {build.use.label} is moved by {max(gaps):.0e}, to make it one of "
-                "orthogonal projectors."
+                f"The pinching in {build.use.label} is moved by {max(distances):.0e}, to make it "
+                "one of orthogonal projectors."
             )
         return ranges, misfit
 
-    def _pinched(self, build: Builder, bases: list[Array], is_complex: bool) -> Affine:
-        """W in these bases, side by side."""
+    def _block_diagonal_W(self, build: Builder, bases: list[Array], is_complex: bool) -> Affine:
+        """Returns the variable W, with one diagonal block in the coordinates of each basis."""
         each_row = np.eye(sum(V.shape[1] for V in bases))
         places = np.split(each_row, np.cumsum([V.shape[1] for V in bases[:-1]], dtype=int))
         W = Affine.of(0 * each_row)
         for V, place in zip(bases, places, strict=True):
 
             def best(X: Array, V: Array = V) -> Array:
-                return np.asarray(adjoint(V) @ self._best(self._images(X)[0]) @ V)
+                return np.asarray(adjoint(V) @ self._optimal_W(self._images(X)[0]) @ V)
 
             W += build.helper((len(place),) * 2, best, is_complex).between(place.T, place)
         return W
 
 
 def _used_rows(operators: list[Ball]) -> Array:
+    """Returns a mask of the rows that are nonzero in some operator."""
     return np.asarray(joined(np.hstack, operators).sizes.any(axis=1))
 
 
-def _reached(basis: Ball, matrix: Ball) -> Ball:
-    """Returns orthonormal columns within the basis's span, for what the matrix reaches there.
+def _restricted_basis(basis: Ball, matrix: Ball) -> Ball:
+    """Returns an orthonormal basis for the projection of the matrix's range on the basis's span.
 
-    Too many would only be slower, so a certificate leaves out just those that are exactly missed.
+    Extra columns only cost time, so a certificate drops just those that are exactly orthogonal to
+    the matrix.
     """
     basis = basis[:, (basis.adjoint @ matrix).sizes.any(axis=1)]
     if is_enclosing():
@@ -264,8 +269,11 @@ def _reached(basis: Ball, matrix: Ball) -> Ball:
     return basis if rank == basis.shape[1] else basis @ left[:, :rank]
 
 
-def _narrowed(kraus: list[Ball]) -> tuple[Ball | None, list[Ball]]:
-    """Returns Q* and each R, with K = Q R and Q* Q = I, if G(X) is large but of low rank."""
+def _compressed(kraus: list[Ball]) -> tuple[Ball | None, list[Ball]]:
+    """Returns Q* and each R, with K = Q R and Q* Q = I, if G(X) is large but of low rank.
+
+    Otherwise it returns None and the operators as they are.
+    """
     whole, order = joined(np.hstack, kraus), kraus[0].shape[1]
     is_small = max(np.count_nonzero(K.mid) for K in kraus) ** 2 <= LARGEST_PLAIN_MAP
     if whole.shape[1] >= whole.shape[0] or is_small:
@@ -288,6 +296,7 @@ def through(operators: Sequence[Ball], X: Affine) -> Affine:
 
 
 def _operators(name: str, given: Any) -> tuple[Array, ...]:
+    """Returns the user's list as arrays of one shape, or raises ModelError."""
     is_list = isinstance(given, Sequence) or getattr(given, "ndim", 0) == 3
     if not is_list or isinstance(given, str) or len(given) == 0:
         raise ModelError(f"{name} must be a list of one or more matrices")

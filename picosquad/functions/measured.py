@@ -1,4 +1,4 @@
-"""What the best measurement leaves of the relative entropy, and of the overlap."""
+"""The measured relative entropy and the root fidelity, which are optima over measurements."""
 
 import warnings
 from collections.abc import Sequence
@@ -19,14 +19,15 @@ from ..options import Keywords
 from ..quadrature.function import HALF, LOG, power
 from .base import Builder, Call, Function, identity_like
 
-# Beside tr X. The search for a measurement as a rule ends a million times nearer.
-WORTH_A_WARNING = 1e-7
+# The search for the best measurement warns if its gap exceeds this fraction of tr X. The gap is
+# usually a million times smaller.
+MEASUREMENT_GAP_WARNING = 1e-7
 
 
 def measured_rel_entr(X: Any, Y: Any, **options: Unpack[Keywords]) -> Call:
     """The measured relative entropy, sup over ω ≻ 0 of tr X log ω − tr Yω + tr X. Jointly convex.
 
-    It is the most relative entropy that the outcomes of one measurement can have.
+    It is the largest relative entropy between the outcomes of one measurement on X and on Y.
 
     Parameters
     ----------
@@ -74,7 +75,7 @@ class MeasuredEntropy(Function):
     def value(self, *arguments: Array) -> float:
         X, Y = arguments
         spectrum = measured_spectrum(Y, X)
-        if spectrum.shortfall > WORTH_A_WARNING * spectrum.bottom.sum():
+        if spectrum.shortfall > MEASUREMENT_GAP_WARNING * spectrum.bottom.sum():
             message = f"{self.name} may be too low by {spectrum.shortfall:.1g}"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         return 0.0 - spectrum.total(LOG)
@@ -125,8 +126,8 @@ class RootFidelity(Function):
         if not X.rank:
             return Affine.of(0.0)
         L, kept, size = X.factor(), X.is_resolved, Ball(X.values.mid.sum()).power(HALF)
-        seen = Y.between(L[:, kept].adjoint, L[:, kept])
-        value = build.cone("trace", power(HALF), seen, identity_like(seen))
+        inner = Y.between(L[:, kept].adjoint, L[:, kept])
+        value = build.cone("trace", power(HALF), inner, identity_like(inner))
         if kept.all():
             return value
         # The other columns K add at most ‖K‖ √(tr Y), and √y <= (c + y / c) / 2.

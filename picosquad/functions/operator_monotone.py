@@ -1,4 +1,4 @@
-"""Users' own operator monotone functions (Section 4)."""
+"""Operator monotone functions that the user defines (Section 4 of the paper)."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import ModelError
 from ..linear.affine import Array
 from ..linear.constants import as_array, as_exponent
-from ..options import MAX_NODES, Side, number, whole_number
+from ..options import MAX_NODES, Side, checked_side, number, whole_number
 from ..quadrature import error_bounds
 from ..quadrature.approximant import ends_for, gaussian
 from ..quadrature.function import LOG, Monotone, as_fraction, power
@@ -22,6 +22,11 @@ from ..quadrature.measures import Atoms, Grid, Measure, Moments, Sampled
 from ..quadrature.orthogonal import nodes_and_weights
 from ..quadrature.rules import gauss
 from ..quadrature.series import as_atoms, checked
+
+# The user's weights must add up to 1 within this.
+MASS_TOLERANCE = 1e-9
+# The most steps of a functional equation that an approximant may take.
+MAX_EQUATION_STEPS = 60
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,11 +43,12 @@ class OperatorMonotone:
 
     @classmethod
     def log(cls) -> "OperatorMonotone":
+        """Returns the natural logarithm."""
         return cls(LOG)
 
     @classmethod
     def power(cls, p: float) -> "OperatorMonotone":
-        """x^p for 0 < p <= 1."""
+        """Returns the function x^p, for 0 < p <= 1."""
         if not 0 < number("p", p, -math.inf, math.inf) <= 1:
             raise ModelError(
                 f"x^p is operator monotone and not constant only for 0 < p <= 1, not {p}"
@@ -52,7 +58,7 @@ class OperatorMonotone:
 
     @classmethod
     def log_mean(cls) -> "OperatorMonotone":
-        """(x − 1) / log x."""
+        """Returns the function (x − 1) / log x."""
         return cls(logarithmic())
 
     @classmethod
@@ -64,7 +70,7 @@ class OperatorMonotone:
         *,
         positive: bool = False,
     ) -> "OperatorMonotone":
-        """From the density of ν, a function that is smooth inside (0, 1)."""
+        """Returns the function whose measure ν has this density, which is smooth inside (0, 1)."""
         if not callable(density):
             raise ModelError(f"density must be a function of t, not {type(density).__name__}")
         return cls(_from_measure(Sampled.of(density), value, slope, positive))
@@ -79,7 +85,7 @@ class OperatorMonotone:
         *,
         positive: bool = False,
     ) -> "OperatorMonotone":
-        """From the point masses of ν."""
+        """Returns the function whose measure ν has these point masses."""
         t, mass = as_array("nodes", nodes).ravel(), as_array("weights", weights).ravel()
         if len(t) != len(mass) or np.iscomplexobj(t) or np.iscomplexobj(mass):
             raise ModelError("nodes and weights must be real, and as many of one as of the other")
@@ -88,7 +94,7 @@ class OperatorMonotone:
                 "the function is not operator monotone: that needs nodes in [0, 1] "
                 "and nonnegative weights"
             )
-        if abs(mass.sum() - 1) > 1e-9:
+        if abs(mass.sum() - 1) > MASS_TOLERANCE:
             raise ModelError(f"weights must add up to 1, not to {mass.sum():.10g}")
         distinct = np.unique(t[mass > 0])
         masses = [as_fraction(mass[t == node].sum()) for node in distinct]
@@ -104,7 +110,10 @@ class OperatorMonotone:
         *,
         positive: bool = False,
     ) -> "OperatorMonotone":
-        """From ∫ t^j dν for j = 0, 1, ...; ν is then taken to be their Gauss rule."""
+        """Returns the function whose measure ν is the Gauss rule of these moments.
+
+        They are ∫ t^j dν for j = 0, 1, ...
+        """
         floats = as_array("moments", moments).ravel()
         if np.iscomplexobj(floats) or not 2 <= len(floats) <= 2 * MAX_NODES or floats[0] != 1:
             raise ModelError(
@@ -121,14 +130,15 @@ class OperatorMonotone:
 
     @classmethod
     def from_expression(cls, expression: Any) -> "OperatorMonotone":
-        """From a SymPy expression in one symbol, by its Taylor coefficients at 1."""
+        """Returns the function of a SymPy expression in one symbol, by its Taylor series at 1."""
         from ..quadrature.symbolic import from_expression
 
         return cls(from_expression(expression))
 
     def with_equation(self, h1: Any, h2: Any) -> "OperatorMonotone":
-        """The same function, approximated after k steps of Φ(x, y) = (y h1(x/y), y h2(x/y)).
+        """Returns the same function, with a functional equation that helps to approximate it.
 
+        The quadrature rule is applied after k steps of Φ(x, y) = (y h1(x/y), y h2(x/y)).
         h1 and h2 are SymPy sums of terms c x^p with rational c > 0 and p in [0, 1]. Φ must leave
         the perspective unchanged and contract. If g takes negative values, h2 must be constant.
         """
@@ -137,19 +147,19 @@ class OperatorMonotone:
         return OperatorMonotone(with_equation(self._function, h1, h2))
 
     def __call__(self, x: Any) -> Any:
-        """g at positive numbers."""
+        """Returns g(x), for a positive number or an array of them."""
         return _at(x, self._function.evaluate)
 
     def rule(
         self, m: int, bound: Side | None = None, *, digits: int | None = None
     ) -> tuple[list[Any], list[Any]]:
-        """Nodes and weights of ν's m-point Gauss rule, or of the Radau rule that gives a bound.
+        """Returns the nodes and weights of ν's m-point Gauss rule, or Radau rule for a `bound`.
 
-        ν is that of the form with f_t, even for a function that was made with `positive=True`.
-        They are floats, or mpmath numbers of `digits` digits.
+        They are floats, or mpmath numbers of `digits` digits. The measure ν is that of the form
+        with f_t, even for a function that was made with `positive=True`.
         """
         measure = self._function.nu
-        m, ends = whole_number("m", m, 1, measure.most_nodes), ends_for(_side(bound))
+        m, ends = whole_number("m", m, 1, measure.most_nodes), ends_for(checked_side(bound))
         rule = gauss(measure, m, ends)
         if digits is None:
             return list(rule.t), list(rule.w)
@@ -160,30 +170,25 @@ class OperatorMonotone:
         return nodes_and_weights(measure.moments(2 * m), m, ends, whole_number("digits", digits, 1))
 
     def approximant(self, x: Any, m: int, k: int = 0, bound: Side | None = None) -> Any:
-        """r_{m,k}(x), which is what the options m, k and bound put in place of g."""
-        return _at(x, gaussian(self._function, *self._sizes(m, k), _side(bound)))
+        """Returns r_{m,k}(x), which is what the options m, k and bound put in place of g."""
+        return _at(x, gaussian(self._function, *self._sizes(m, k), checked_side(bound)))
 
     def error_bound(self, x: Any, m: int, k: int = 0) -> Any:
-        """The paper's bound on |r_{m,k}(x) − g(x)| for the Gauss rule."""
+        """Returns the paper's bound on |r_{m,k}(x) − g(x)| for the Gauss rule."""
         m, k = self._sizes(m, k)
         return _at(x, partial(error_bounds.for_function, self._function, m=m, k=k))
 
     def _sizes(self, m: int, k: int) -> tuple[int, int]:
         g = self._function
-        most_steps = 60 if g.is_log or g.equation else 0
-        return whole_number("m", m, 1, g.nu.most_nodes), whole_number("k", k, 0, most_steps)
+        max_steps = MAX_EQUATION_STEPS if g.is_log or g.equation else 0
+        return whole_number("m", m, 1, g.nu.most_nodes), whole_number("k", k, 0, max_steps)
 
     def __repr__(self) -> str:
         return f"<OperatorMonotone: {self._function.name}>"
 
 
-def _side(bound: Side | None) -> Side | None:
-    if bound not in (None, "lower", "upper"):
-        raise ModelError(f"bound must be 'lower' or 'upper', not {bound!r}")
-    return bound
-
-
 def _at(x: Any, function: Callable[[Array], Array]) -> Any:
+    """Returns the function at each entry of the user's x, which must be positive."""
     points = as_array("x", x)
     if np.iscomplexobj(points) or points.min() <= 0:
         raise ModelError("x must be positive")
@@ -198,14 +203,15 @@ def _as_node(t: float) -> Fraction:
 
 
 def _from_measure(measure: Measure, value: float, slope: float, positive: bool) -> Monotone:
+    """Returns the function with this integral representation; see `OperatorMonotone`."""
     value = number("value", value, 0 if positive else -1e300, 1e300)
     slope = number("slope", slope, 1e-300, 1e300)
     if positive:
         # f_t⁺ = 1 + (1 − t) f_t.
-        share = float(1 - measure.moments(2)[1])
-        if share == 0:
+        mass = float(1 - measure.moments(2)[1])
+        if mass == 0:
             raise ModelError("the function is constant: all of its measure is at t = 1")
-        g = _from_measure(_tilted(measure), value + slope, slope * share, False)
+        g = _from_measure(_tilted(measure), value + slope, slope * mass, False)
         return replace(g, mu=measure, at_zero=value)
     grid = measure.grid
     assert grid is not None
@@ -214,13 +220,13 @@ def _from_measure(measure: Measure, value: float, slope: float, positive: bool) 
         partial(_integral, grid, value, slope),
         slope,
         measure,
-        at_zero=value - slope * _fall_to_zero(grid, isinstance(measure, Sampled)),
+        at_zero=value - slope * _drop_at_zero(grid, isinstance(measure, Sampled)),
         slope_at_infinity=slope * float(grid.mass[grid.t == 0].sum()),
     )
 
 
-def _fall_to_zero(grid: Grid, is_density: bool) -> float:
-    """−∫ f_t(0) dν, which is finite only if the measure thins out towards t = 1."""
+def _drop_at_zero(grid: Grid, is_density: bool) -> float:
+    """Returns −∫ f_t(0) dν = ∫ dν / (1 − t), which is infinite unless ν decays towards t = 1."""
     with np.errstate(divide="ignore"):
         terms = grid.mass / grid.s
     if not is_density or terms[-60] == 0:
@@ -231,7 +237,7 @@ def _fall_to_zero(grid: Grid, is_density: bool) -> float:
 
 
 def _tilted(measure: Measure) -> Measure:
-    """The measure times 1 − t, scaled to mass 1."""
+    """Returns the measure times 1 − t, scaled to mass 1."""
     if isinstance(measure, Atoms):
         pairs = [
             (t, w * (1 - t)) for t, w in zip(measure.nodes, measure.masses, strict=True) if t < 1
@@ -244,5 +250,6 @@ def _tilted(measure: Measure) -> Measure:
 
 
 def _integral(grid: Grid, value: float, slope: float, x: Array) -> Array:
+    """Returns value + slope ∫ f_t(x) dν(t), summed on the grid."""
     values: Array = value + slope * (x - 1) * ((1 / (grid.s + grid.t * x[..., None])) @ grid.mass)
     return values

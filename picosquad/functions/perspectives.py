@@ -140,11 +140,11 @@ def perspective(g: OperatorMonotone, X: Any, Y: Any, **options: Unpack[Keywords]
 
 @dataclass(frozen=True)
 class Perspective(Function):
-    """P_g(X, Y), or P_g(Y, X) if `swapped`; with a minus sign if `convex`."""
+    """The perspective P_g(X, Y), or P_g(Y, X) if `swapped`. It is negated if `convex`."""
 
     name: str
     g: Monotone
-    #: With {0} and {1} for the arguments.
+    #: How it prints, with {0} and {1} for the arguments.
     pattern: str
     convex: bool = False
     swapped: bool = False
@@ -210,12 +210,12 @@ class Logarithm(Function):
 
 @dataclass(frozen=True, eq=False)
 class WeightedTrace(Function):
-    """tr C P_g(X, I), or of P_g(I, X) if `swapped`; with a minus sign if `convex`."""
+    """The trace tr C P_g(X, I), or tr C P_g(I, X) if `swapped`. It is negated if `convex`."""
 
     name: str
     g: Monotone
     C: Ball | None
-    #: The matrix function, with {0} for the argument.
+    #: How the matrix function prints, with {0} for the argument.
     pattern: str
     convex: bool = False
     swapped: bool = False
@@ -241,7 +241,7 @@ class WeightedTrace(Function):
 
     @cached_property
     def L(self) -> Array | None:
-        """A factor of C."""
+        """Returns a factor L with C = L L*, or None if there is no weight."""
         return None if self.C is None else square_root_factor(self.C.mid)
 
     def notation(self, names: Sequence[str]) -> str:
@@ -268,12 +268,16 @@ class WeightedTrace(Function):
 
 
 def perspective_trends(g: Monotone, is_negated: bool) -> tuple[int, int]:
-    """A perspective rises with its top, and with its bottom too if g is positive."""
+    """Returns the `trends` of the perspective of g, in its top and its bottom argument.
+
+    A perspective increases with its top, and with its bottom too if g is positive.
+    """
     sign = -1 if is_negated else 1
     return sign, sign * (g.at_zero >= 0)
 
 
 def _definite(matrix: Ball) -> Eigenpairs:
+    """Returns the eigenpairs of a constant, or raises Uncertifiable if it is singular."""
     pairs = Eigenpairs.of(matrix)
     if pairs.kernel.size:
         raise Uncertifiable("one of them is singular")

@@ -119,13 +119,15 @@ def _power(t: float | Fraction) -> tuple[Monotone, bool]:
     """Returns ±x^p, and whether p is 1 − t rather than t."""
     exact = as_exponent("t", t, -1, 2)
     if exact != 1 and as_fraction(float(exact)) == 1:
-        # In a sweep it is meant to be 1, where the function is both convex and concave.
+        # An exponent within rounding of 1 is read as 1, where the function is affine.
         return replace(power(Fraction(1)), as_given=power(min(exact, 1 / exact))), False
     return (power(1 - exact), True) if exact > 1 or exact == 0 else (power(exact), False)
 
 
 @dataclass(frozen=True, eq=False)
 class LiebAndo(Function):
+    """The trace tr K* X^(1−t) K Y^t, where ±x^p is g, and t is p, or 1 − p if `reflected`."""
+
     K: Array | None
     g: Monotone
     reflected: bool
@@ -181,6 +183,7 @@ class LiebAndo(Function):
         return -total if self.convex else total
 
     def _oriented(self, X: Any, Y: Any) -> tuple[Any, Any, Array | None]:
+        """Returns the top, the bottom and the weight of its cone."""
         if not self.reflected:
             return Y, X, self.K
         return X, Y, None if self.K is None else adjoint(self.K)
@@ -188,7 +191,10 @@ class LiebAndo(Function):
 
 @dataclass(frozen=True)
 class HighPower(Function):
-    """tr X^t for t > 2 or t < −1: the least tr T with X ⪯ T^(1/t), or X ⪰ T^(1/t) for t < 0."""
+    """The trace tr X^t for t > 2 or t < −1.
+
+    It is the minimum of tr T subject to X ⪯ T^(1/t), or to X ⪰ T^(1/t) for t < 0.
+    """
 
     t: Fraction
     name = "trace_mpower"
@@ -215,9 +221,10 @@ class HighPower(Function):
     def gain(self, *arguments: Array) -> float:
         return float(abs(self.t) * self._powers(psd_eigenpairs(*arguments)[0], -1).sum())
 
-    def _powers(self, values: Array, more: int) -> Array:
+    def _powers(self, values: Array, shift: int) -> Array:
+        """Returns values^(t + shift)."""
         with np.errstate(divide="ignore", over="ignore"):
-            return np.asarray(values ** (float(self.t) + more))
+            return np.asarray(values ** (float(self.t) + shift))
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         def best(X: Array) -> Array:

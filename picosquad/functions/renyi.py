@@ -1,7 +1,8 @@
 """Rényi divergences log Q / (α − 1), for Petz's Q and the sandwiched one.
 
-With p = 1 − α, each rests on the excess E = (Q − tr X) / p. That is concave on both sides of
-α = 1, where it tends to −D(X‖Y), and the cones of (x^p − 1) / p hold it with no cancellation.
+With p = 1 − α, each is stated through the excess E = (Q − tr X) / p. That is concave on both sides
+of α = 1, where it tends to −D(X‖Y), and the cones of (x^p − 1) / p represent it without
+cancellation.
 """
 
 import math
@@ -77,7 +78,7 @@ def sandwiched_rel_entr(X: Any, Y: Any, alpha: float, **options: Unpack[Keywords
 
 
 def scaled_divergence(name: str, kind: "type[Trace]", X: Any, Y: Any, alpha: float, u: Any) -> Call:
-    """As PICOS has them, for α < 1. A `u` of None is 1."""
+    """Returns the call for PICOS's own u log(Q / u) / (α − 1), with α < 1. A `u` of None is 1."""
     trace = kind(1 - Fraction(alpha))
     if u is None:
         return Call(Divergence(name, trace), (X, Y), Options())
@@ -85,12 +86,14 @@ def scaled_divergence(name: str, kind: "type[Trace]", X: Any, Y: Any, alpha: flo
 
 
 def sandwiched_trace(X: Any, Y: Any, alpha: float) -> Call:
+    """Returns the call for the sandwiched Q itself, without the logarithm."""
     if (p := 1 - Fraction(alpha)) == 0:
         return lieb_ando(X, Y, None, 0)
     return Call(SandwichedTrace(Sandwiched(p), p < 0), (X, Y), Options())
 
 
 def checked_order(alpha: Any, least: float, limit: str = "quantum_rel_entr") -> Fraction:
+    """Returns α, which must be in [least, 2] and not 1. `limit` names the function at α = 1."""
     order = as_exponent("alpha", alpha, least, 2)
     if as_fraction(float(order)) == 1:
         raise ModelError(f"alpha must not be 1; the limit there is {limit}")
@@ -99,21 +102,21 @@ def checked_order(alpha: Any, least: float, limit: str = "quantum_rel_entr") -> 
 
 @dataclass(frozen=True)
 class Trace(ABC):
-    """One of the two kinds of Q."""
+    """The trace Q(X, Y) of a Rényi divergence of order α = 1 − p: Petz's or the sandwiched one."""
 
     p: Fraction
 
     @abstractmethod
     def spectrum(self, X: Array, Y: Array) -> Spectrum:
-        """Q is the sum of x^α y^p over it."""
+        """Returns the pairs (x, y) over which Q is the sum of x^α y^p."""
 
     @abstractmethod
     def excess(self, build: Builder, X: Affine, Y: Affine) -> Affine:
-        """(Q(X, Y) − tr X) / p."""
+        """Returns an expression that is at most (Q(X, Y) − tr X) / p."""
 
     @abstractmethod
     def scaled_excess(self, build: Builder, X: Eigenpairs, Y: Affine, u: Affine) -> Affine:
-        """u (Q(X, Y / u) − 1) / p, for a constant X of trace 1."""
+        """Returns an expression that is at most u (Q(X, Y / u) − 1) / p, for a constant state X."""
 
     @abstractmethod
     def enclosure(self, X: Ball, Y: Ball) -> Ball:
@@ -126,7 +129,7 @@ class Trace(ABC):
         """Returns which columns of X's factor go into cones. Below α = 1 tiny ones need not."""
         return X.is_resolved | (self.p < 0)
 
-    def _left_out(self, size: Ball, Y: Affine, u: Affine) -> Affine:
+    def _truncation_error(self, size: Ball, Y: Affine, u: Affine) -> Affine:
         """Returns 0, with radii for columns that add at most size · (tr Y / u)^p to Q.
 
         Their trace is at most `size` too, and u (y / u)^p <= u + p y.
@@ -135,6 +138,8 @@ class Trace(ABC):
 
 
 class Petz(Trace):
+    """Q = tr X^α Y^(1−α)."""
+
     def spectrum(self, X: Array, Y: Array) -> Spectrum:
         return quasi_spectrum(Y, X)
 
@@ -144,7 +149,7 @@ class Petz(Trace):
     def scaled_excess(self, build: Builder, X: Eigenpairs, Y: Affine, u: Affine) -> Affine:
         L, kept = X.factor(1 - self.p), self._kept(X)
         of_Y = build.cone("trace", deformed_log(self.p), Y, _times(u, np.eye(Y.order)), L[:, kept])
-        rest = self._left_out(X.values[~kept].power(1 - self.p).sum(), Y, u)
+        rest = self._truncation_error(X.values[~kept].power(1 - self.p).sum(), Y, u)
         return of_Y + X.values.entropy(self.p).sum() * u + rest
 
     def enclosure(self, X: Ball, Y: Ball) -> Ball:
@@ -153,6 +158,8 @@ class Petz(Trace):
 
 
 class Sandwiched(Trace):
+    """Q = tr (Y^γ X Y^γ)^α, with γ = (1 − α) / 2α."""
+
     def spectrum(self, X: Array, Y: Array) -> Spectrum:
         return sandwiched_spectrum(Y, X, float(self.p))
 
@@ -167,7 +174,7 @@ class Sandwiched(Trace):
         return mass * self.scaled_excess(build, state, mass.power(-1) * Y, ONE)
 
     def _with_constant(self, build: Builder, X: Affine, Y: Eigenpairs) -> Affine:
-        """(tr M^α − tr M) / p + (tr M − tr X) / p, for M = Y^γ X Y^γ."""
+        """Returns the excess as (tr M^α − tr M) / p + (tr M − tr X) / p, for M = Y^γ X Y^γ."""
         p, s, kernel = self.p, self.p / (1 - self.p), Y.kernel
         total = X.inner(Y.matrix(lambda y: y.deformed_log(s) / (1 - p)))
         if kernel.size:
@@ -190,7 +197,7 @@ class Sandwiched(Trace):
         H = H if s == 1 else build.below(H, is_matrix=rank > 1)
         S = _times(u, X.diagonalised[kept][:, kept]) + s * H
         entropy = build.cone("trace", deformed_log(self.p), _times(u, np.eye(rank)), S)
-        rest = self._left_out(X.values[~kept].sum().power(1 - self.p), Y, u)
+        rest = self._truncation_error(X.values[~kept].sum().power(1 - self.p), Y, u)
         return entropy + 1 / (1 - self.p) * H.trace + rest
 
     def enclosure(self, X: Ball, Y: Ball) -> Ball:
@@ -203,6 +210,8 @@ class Sandwiched(Trace):
 
 @dataclass(frozen=True)
 class Divergence(Function):
+    """The Rényi divergence log Q / (α − 1)."""
+
     name: str
     trace: Trace
     parameters = ("X", "Y")
@@ -253,7 +262,7 @@ class Divergence(Function):
 
 @dataclass(frozen=True)
 class SandwichedTrace(Function):
-    """Q itself, which PICOS calls a quasi-relative entropy."""
+    """The sandwiched Q itself, which PICOS calls a quasi-relative entropy."""
 
     trace: Sandwiched
     convex: bool
@@ -270,7 +279,7 @@ class SandwichedTrace(Function):
 
 @dataclass(frozen=True)
 class ScaledDivergence(Function):
-    """u log(Q / u) / (α − 1) for α < 1, as PICOS has it, with u as a 1 × 1 matrix."""
+    """PICOS's u log(Q / u) / (α − 1) for α < 1, with u as a 1 × 1 matrix."""
 
     name: str
     trace: Trace
@@ -278,7 +287,7 @@ class ScaledDivergence(Function):
     convex = True
 
     def check(self, shapes: Sequence[Shape]) -> None:
-        """PICOS, the one source of this function, has checked them."""
+        """Does nothing, since this function comes only from PICOS, which checks the shapes."""
 
     def value(self, *arguments: Array) -> float:
         Q, u = np.array([self.trace.value(*arguments[:2])]), psd_eigenpairs(arguments[2])[0]
@@ -305,5 +314,6 @@ def _log_of_trace(X: Ball) -> Ball:
 
 
 def _times(number: Affine, matrix: Array | Ball) -> Affine:
+    """Returns a scalar expression times a constant square matrix."""
     column = Ball.of(matrix).rearranged(lambda A: A.reshape(-1, 1))
     return number.mapped(column, (matrix.shape[0],) * 2)

@@ -1,4 +1,4 @@
-"""Entry-by-entry functions, which need only second-order cones (Section 2)."""
+"""Entry-by-entry functions, which need only second-order cones (Section 2 of the paper)."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -15,7 +15,7 @@ from .base import ONE, Builder, Call, Function
 
 
 def entr(x: Any, **options: Unpack[Keywords]) -> Call:
-    """−x log x, entry by entry. Concave.
+    """The entropy −x log x, entry by entry. Concave.
 
     Parameters
     ----------
@@ -32,7 +32,7 @@ def entr(x: Any, **options: Unpack[Keywords]) -> Call:
 
 
 def rel_entr(x: Any, y: Any, **options: Unpack[Keywords]) -> Call:
-    """x log(x / y), entry by entry. Jointly convex.
+    """The relative entropy x log(x / y), entry by entry. Jointly convex.
 
     Parameters
     ----------
@@ -83,7 +83,7 @@ def exp(x: Any, **options: Unpack[Keywords]) -> Call:
 
 
 def log_sum_exp(x: Any, **options: Unpack[Keywords]) -> Call:
-    """log Σ e^x, over all the entries. Convex.
+    """The function log Σ e^x, summed over all the entries. Convex.
 
     Parameters
     ----------

@@ -12,9 +12,9 @@ from .base import Builder, Function
 
 @dataclass(frozen=True)
 class Mean(Function):
-    """x^share y^(1 − share), for a share between 0 and 1."""
+    """The mean x^weight y^(1 − weight), for a weight between 0 and 1."""
 
-    share: Fraction
+    weight: Fraction
     name = "geo_mean"
     parameters = ("x", "y")
     takes = "nonnegative"
@@ -24,15 +24,15 @@ class Mean(Function):
     is_nonnegative = True
 
     def notation(self, names: Sequence[str]) -> str:
-        return f"({names[0]})^{float(self.share):g}·({names[1]})^{float(1 - self.share):g}"
+        return f"({names[0]})^{float(self.weight):g}·({names[1]})^{float(1 - self.weight):g}"
 
     def value(self, *arguments: Array) -> Any:
         x, y = arguments
-        return x ** float(self.share) * y ** float(1 - self.share)
+        return x ** float(self.weight) * y ** float(1 - self.weight)
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         x, y = arguments
         # The smaller exponent is the one that a float holds to its full precision.
-        if self.share > Fraction(1, 2):
-            return build.cone("entrywise", power(1 - self.share), y, x)
-        return build.cone("entrywise", power(self.share), x, y)
+        if self.weight > Fraction(1, 2):
+            return build.cone("entrywise", power(1 - self.weight), y, x)
+        return build.cone("entrywise", power(self.weight), x, y)

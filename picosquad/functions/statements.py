@@ -1,4 +1,4 @@
-"""Statements that several front ends make about a model."""
+"""A model with its functions, and the standard cones that several front ends add to it."""
 
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -16,6 +16,7 @@ from .base import Function, Use
 from .powers import matrix_geo_mean
 from .scalar import RelEntr
 
+# A skew part below this fraction of a matrix is rounding, and is dropped without an assumption.
 HERMITIAN_TO_ROUNDING = 1e-13
 
 
@@ -28,6 +29,7 @@ class Statement:
     _labels: set[str] = field(default_factory=set)
 
     def place(self, use: Use) -> Affine:
+        """Records the use, adds its cones, and returns the expression for its value."""
         return self.listed(use).place(self.model)
 
     def listed(self, use: Use) -> Use:
@@ -39,25 +41,26 @@ class Statement:
         return use
 
     def apply(self, function: Function, *arguments: Affine, names: tuple[str, ...] = ()) -> Affine:
+        """Places the function at these arguments, with default options, and returns its value."""
         function.check_shapes([argument.shape for argument in arguments])
         return self.place(Use(function, arguments, names or function.parameters, Options()))
 
     def rotated_cone(self, rows: Affine, name: str) -> int:
-        """2 x₁ x₂ >= |x₃...|² with x₁, x₂ >= 0."""
-        turn = Ball.of(0.5).power(Fraction(1, 2)) * np.array([[1, 1], [1, -1]])
+        """Requires 2 x₁ x₂ >= |x₃...|² with x₁, x₂ >= 0, and returns the constraint's index."""
+        rotation = Ball.of(0.5).power(Fraction(1, 2)) * np.array([[1, 1], [1, -1]])
         cone = stacked(
-            [rows.picked(np.arange(2)).mapped(turn), rows.picked(np.arange(2, rows.size))]
+            [rows.picked(np.arange(2)).mapped(rotation), rows.picked(np.arange(2, rows.size))]
         )
         return self.model.require("soc", cone.reshaped((1, rows.size)), name)
 
     def exponential_cone(self, rows: Affine, name: str) -> int:
-        """x₁ >= x₂ exp(x₃ / x₂), for each row (x₁, x₂, x₃)."""
+        """Requires x₁ >= x₂ exp(x₃ / x₂) of each row, and returns the constraint's index."""
         first, second, third = (rows.picked(np.arange(i, rows.size, 3)) for i in range(3))
         entropy = self.apply(RelEntr(), second, first, names=(f"{name}[1]", f"{name}[0]"))
         return self.model.require("nonneg", -entropy - third, name)
 
     def power_cone(self, rows: Affine, t: float | Fraction, name: str) -> None:
-        """x₁^(1−t) x₂^t >= |x₃...|."""
+        """Requires x₁^(1−t) x₂^t >= |x₃...|."""
         mean = matrix_geo_mean(None, None, t).function
         bound = self.apply(mean, rows.picked(np.array([0])), rows.picked(np.array([1])))
         norm = self.model.variable(1)
@@ -66,7 +69,7 @@ class Statement:
         self.model.require("soc", cone.reshaped((1, cone.size)), name)
 
     def hermitian(self, matrix: Affine, name: str) -> Affine:
-        """The matrix, required to be Hermitian unless it is so by its form."""
+        """Returns the Hermitian part, and constrains the skew part to 0 if it can vary."""
         skew, part = matrix - matrix.adjoint, 0.5 * (matrix + matrix.adjoint)
         if largest(skew.linear.data) > ROUNDING_ALLOWANCE * largest(matrix.linear.data):
             parts = (-1j * skew).without_rounding(largest(matrix.linear.data))

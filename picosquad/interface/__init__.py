@@ -1,1 +1,1 @@
-"""What users call, whichever front end their model is in."""
+"""The functions that users call on a model, whichever front end it is written in."""

@@ -17,19 +17,20 @@ from ..linear.affine import largest
 from ..solving.answer import Answer
 from .frontends import evaluation_of
 
-# A value is in doubt by this many times the most that a jitter has moved it. That is a share of
-# its terms where it is smooth, and far more where it is steep.
+# A value's error bound is this factor times the most that any of this many jitters moves it. That
+# is a small fraction of its terms where it is smooth, and far more where it is steep.
 JITTER_FACTOR, JITTERS = 30, 6
-# The jitter of an answer that is feasible to rounding, as shares of an entry and of its variable;
-OF_ENTRY, OF_VARIABLE = 1e-10, 1e-13
-# of one that rests on an assumption; and of a solver's own point, which pinned rules give.
-ASSUMED, UNREPAIRED = 1e-8, 1e-5
+# The jitter of an answer that is feasible to rounding, relative to each entry and to its variable.
+ENTRY_JITTER, VARIABLE_JITTER = 1e-10, 1e-13
+# The jitter of an answer that rests on an assumption, and of a solver's unrepaired point, which is
+# the answer when the user has fixed the quadrature rules.
+ASSUMED_JITTER, UNREPAIRED_JITTER = 1e-8, 1e-5
 
 
 def disagreement(
     model: Any, reading: Any, values: dict[str, Any], found: Answer, tolerance: Tolerance
 ) -> str:
-    """Returns a message if the answer's point is not what the verdict says, and else nothing."""
+    """Returns a message if the user's model contradicts the verdict at its point, or else ""."""
     verdict, module = found.verdict, evaluation_of(model)
     if module is None or not values or verdict.upper == math.inf:
         return ""
@@ -55,7 +56,10 @@ def disagreement(
 def _first_outlier(
     evaluation: Evaluation, ranges: list[tuple[Any, float, float]], jitter: Jitter
 ) -> tuple[int, float] | None:
-    """Returns the index of a source that is outside its range beyond doubt, and its number."""
+    """Returns the index and value of the first source that is out of range, or None.
+
+    Each range is (source, low, high). An excess within the value's error bound does not count.
+    """
     numbers = evaluation.measured(Jitter(), [source for source, _, _ in ranges])
     # How far each number is outside. One that is NaN is not.
     excess = [np.fmax(low - x, x - high) for x, (_, low, high) in zip(numbers, ranges, strict=True)]
@@ -74,14 +78,15 @@ def _first_outlier(
 
 
 def _jitter(found: Answer) -> Jitter:
+    """Returns a jitter of the size of the errors that the answer's point may have."""
     assert found.x is not None
     size = largest(found.x[np.isfinite(found.x)])
     if any(cone.options.pinned for cone in found.model.cones):
-        return Jitter(UNREPAIRED, UNREPAIRED, UNREPAIRED * max(1, size))
-    noise = max(OF_VARIABLE, found.source.reduction.subspace.noise if found.source else 0)
-    noise = max(noise, ASSUMED) if found.verdict.assumptions else noise
+        return Jitter(UNREPAIRED_JITTER, UNREPAIRED_JITTER, UNREPAIRED_JITTER * max(1, size))
+    noise = max(VARIABLE_JITTER, found.source.reduction.subspace.noise if found.source else 0)
+    noise = max(noise, ASSUMED_JITTER) if found.verdict.assumptions else noise
     # A variable that should be 0 holds what rounding left of the others.
-    return Jitter(max(OF_ENTRY, noise), noise, noise / 100 * size)
+    return Jitter(max(ENTRY_JITTER, noise), noise, noise / 100 * size)
 
 
 def without_bounds(found: Answer, message: str) -> Answer:

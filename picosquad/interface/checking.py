@@ -13,8 +13,8 @@ from ..linear.affine import Array, largest
 from ..options import tolerance
 from ..solving.rule_fitting import rule_errors
 from .frontends import (
-    asked_of,
     blocks_of,
+    call_frontend,
     has_changed_since_its_solve,
     solve_without_blocks,
 )
@@ -22,6 +22,8 @@ from .frontends import (
 
 @dataclass(frozen=True, eq=False)
 class FunctionCheck:
+    """The result of `pq.check` for one function."""
+
     function: str
     #: Its exact value at the solution.
     value: Any
@@ -34,6 +36,8 @@ class FunctionCheck:
 
 @dataclass(frozen=True)
 class SolutionCheck:
+    """The result of `pq.check`, which is true if every function is `ok`."""
+
     functions: tuple[FunctionCheck, ...]
 
     @property
@@ -52,15 +56,15 @@ class SolutionCheck:
 
 
 def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
-    """Each function's real error at the last solution, and each Fusion bound's slack.
+    """Returns each function's actual error at the last solution, and each Fusion bound's slack.
 
-    That is a fact about one point. Only `pq.solve` bounds the distance to the optimum, and where
-    it has, its own rules pass.
+    That is a fact about one point. Only `pq.solve` bounds the distance to the optimum. After an
+    "optimal" `pq.solve`, the errors of the quadrature rules that it chose count as acceptable.
 
     Parameters
     ----------
     model
-        One that has been solved, and not changed since.
+        A model that has been solved, and not changed since.
     tol : number
         A function is `ok` if its error and its slack are at most tol · max(1, |value|).
 
@@ -78,19 +82,20 @@ def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
     if has_changed_since_its_solve(model):
         raise ModelError("the model has changed, and has no solution to check; solve it first")
     found: list[tuple[Use, Array | None, Emitted | None]]
-    if exact := solve_without_blocks(model):
-        uses, x = exact
+    if native := solve_without_blocks(model):
+        uses, x = native
         found, is_ours = [(use, x, None) for use in uses], True
     else:
         records, is_ours = blocks_of(model)
         found = [(use, record.x, record) for record in records for use in record.uses]
     if any(x is None for _, x, _ in found):
         raise ModelError("the model as it now stands has no solution to check; solve it first")
-    slacks = asked_of(model, "slacks", dict[str, float](), is_ours)
+    slacks = call_frontend(model, "slacks", dict[str, float](), is_ours)
     checks = []
     for use, x, record in found:
         assert x is not None
-        # PICOS's own solve hands no helpers back, and a slack constraint leaves them loose.
+        # PICOS's own solve returns no auxiliary variables, and an inactive constraint leaves them
+        # undetermined, so they are set to their optimal values.
         x = record.model.completed(x) if record else x
         value, slack = use.value_at(x), slacks.get(use.label)
         size, error = largest(value), _error(record, use, x) if record else 0.0
@@ -105,7 +110,7 @@ def check(model: Any, tol: float = 1e-6) -> SolutionCheck:
 
 
 def _error(record: Emitted, use: Use, x: Array) -> float:
-    """The error of each of its cones, times the most that this counts in the function."""
+    """Returns the sum of the errors of the use's cones at x, weighted as they enter its value."""
     total = 0.0
     for part in record.assembly.parts:
         if part.cone.label != use.label:

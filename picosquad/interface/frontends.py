@@ -17,7 +17,7 @@ from ..linear.affine import Array
 from ..solving.answer import Answer
 
 Kept = TypeVar("Kept")
-EXACT = "qics, on its exact cones"
+NATIVE_QICS = "qics, on its exact cones"
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,9 @@ class Outcome:
         value, error, lower, upper = (
             x if x is not None and math.isfinite(x) else None for x in numbers
         )
-        solver = EXACT if (result.method, result.solver) == ("exact", "qics") else result.solver
+        solver = (
+            NATIVE_QICS if (result.method, result.solver) == ("exact", "qics") else result.solver
+        )
         return cls(result.status, solver, value, error, lower, upper, result.assumptions)
 
 
@@ -60,6 +62,8 @@ class Certified:
 
 @dataclass(frozen=True, eq=False)
 class _Solve:
+    """The record of the last `pq.solve` of a model."""
+
     uses: list[Use]
     records: list[Emitted]
     outcome: Outcome
@@ -70,13 +74,17 @@ class _Solve:
     agrees: bool
 
 
-# Each value begins with what tells whether the model has changed since.
+# Each value is a pair. Its first member tells whether the record is still current: the front end's
+# own solution at the time of a solve, or the model's revision at the time of a certificate.
 _SOLVED: WeakKeyDictionary[Any, tuple[object, _Solve]] = WeakKeyDictionary()
 _CERTIFIED: WeakKeyDictionary[Any, tuple[object, Certified]] = WeakKeyDictionary()
 
 
 def frontend_of(subject: Any) -> Any:
-    """Its adapter's module. Types are told by their modules, so that MOSEK is never imported."""
+    """Returns the adapter module for a model or an expression.
+
+    Types are recognised by the names of their modules, so that MOSEK is never imported here.
+    """
     if isinstance(subject, FileModel):
         return file
     for kind in type(subject).__mro__:
@@ -94,20 +102,23 @@ def frontend_of(subject: Any) -> Any:
 
 
 def evaluation_of(model: Any) -> Any:
-    """Returns the module that evaluates it. A file has none, since only we can read it."""
+    """Returns the adapter module that evaluates the model independently, or None for a file."""
     frontend = frontend_of(model)
     return None if frontend is file else import_module(".evaluation", frontend.__package__)
 
 
-def asked_of(subject: Any, question: str, otherwise: Kept, *arguments: Any) -> Kept:
-    """The answer to one that only some front ends have: `own_options`, `links` or `slacks`."""
-    function = getattr(frontend_of(subject), question, None)
-    return function(subject, *arguments) if function else otherwise
+def call_frontend(subject: Any, name: str, default: Kept, *arguments: Any) -> Kept:
+    """Calls a function that only some front ends have, and otherwise returns the default.
+
+    Those functions are `own_options`, `name_of`, `links` and `slacks`.
+    """
+    function = getattr(frontend_of(subject), name, None)
+    return function(subject, *arguments) if function else default
 
 
 def name_of(model: Any, variable: Any) -> str:
     """Returns the name of one of the model's variables. PICOS's and CVXPY's know their own."""
-    name = asked_of(model, "name_of", getattr(variable, "name", None), variable)
+    name = call_frontend(model, "name_of", getattr(variable, "name", None), variable)
     name = name() if callable(name) else name
     if not (name and isinstance(name, str)):
         raise ModelError(
@@ -116,7 +127,7 @@ def name_of(model: Any, variable: Any) -> str:
     return name
 
 
-def remember(
+def record_solve(
     model: Any,
     revision: object,
     statement: Statement,
@@ -125,6 +136,7 @@ def remember(
     tolerance: Tolerance,
     agrees: bool,
 ) -> None:
+    """Records a solve, for `check`, `verify`, `certify` and the warm start of the next solve."""
     solve = _Solve(
         statement.uses,
         solved(statement, found),
@@ -137,17 +149,21 @@ def remember(
     _SOLVED[model] = frontend_of(model).own_solution(model), solve
 
 
-def _standing(subject: Any) -> _Solve | None:
+def _current_solve(subject: Any) -> _Solve | None:
+    """Returns the record of the last solve, unless the model or its solution has changed since."""
     frontend = frontend_of(subject)
-    mark, solve = _entry(_SOLVED, subject)
-    is_standing = solve and solve.revision == frontend.revision(subject)
-    return solve if is_standing and mark == frontend.own_solution(subject) else None
+    solution, solve = _entry(_SOLVED, subject)
+    is_current = solve and solve.revision == frontend.revision(subject)
+    return solve if is_current and solution == frontend.own_solution(subject) else None
 
 
 def _entry(
     table: WeakKeyDictionary[Any, tuple[object, Kept]], subject: Any
 ) -> tuple[object, Kept | None]:
-    """By one look-up, since another thread may be adding to the table."""
+    """Returns the subject's entry, or (None, None).
+
+    It takes one look-up, since another thread may be adding to the table.
+    """
     try:
         return table.get(subject, (None, None))
     except TypeError:
@@ -156,51 +172,55 @@ def _entry(
 
 
 def has_changed_since_its_solve(subject: Any) -> bool:
-    """Whether its variables still hold what `pq.solve` found for another model."""
-    frontend, (mark, solve) = frontend_of(subject), _entry(_SOLVED, subject)
+    """Returns whether the model was changed while its variables kept what `pq.solve` found."""
+    frontend, (solution, solve) = frontend_of(subject), _entry(_SOLVED, subject)
     is_changed = solve and solve.revision != frontend.revision(subject)
-    return bool(is_changed) and mark == frontend.own_solution(subject)
+    return bool(is_changed) and solution == frontend.own_solution(subject)
 
 
 def last_answer(subject: Any) -> tuple[Answer, Tolerance] | None:
-    """What `pq.solve` found and was asked for, if nothing has changed since.
+    """Returns the answer and the tolerance of the last `pq.solve`, if nothing has changed since.
 
-    An answer that the model's own front end contradicts is the answer of another model.
+    It returns None too if the front end's own evaluation contradicted that answer.
     """
-    solve = _standing(subject)
+    solve = _current_solve(subject)
     return (solve.found, solve.tolerance) if solve and solve.agrees else None
 
 
 def solve_without_blocks(subject: Any) -> tuple[list[Use], Array | None] | None:
-    """The functions and the point, if `pq.solve` last solved it with no blocks."""
-    solve = _standing(subject)
+    """Returns the functions and the point of the last `pq.solve`, if that used no blocks."""
+    solve = _current_solve(subject)
     return (solve.uses, solve.found.x) if solve and solve.found.has_no_blocks else None
 
 
 def answer_before_a_change(model: Any, revision: object) -> Answer | None:
-    """The last one, if it was optimal and the model has been changed since."""
+    """Returns the last answer, for a warm start, if it was optimal and the model has changed."""
     solve = _entry(_SOLVED, model)[1]
     is_useful = solve and solve.outcome.status == "optimal"
     return solve.found if solve and is_useful and solve.revision != revision else None
 
 
 def note_certified(model: Any, bound: Certified) -> None:
-    """The bound stands until the model changes, however often that is solved again."""
+    """Records a certified bound, which stands until the model changes, even across solves."""
     _CERTIFIED[model] = frontend_of(model).revision(model), bound
 
 
 def certified_of(subject: Any) -> Certified | None:
+    """Returns the model's certified bound, unless the model has changed since."""
     revision, bound = _entry(_CERTIFIED, subject)
     return bound if bound and revision == frontend_of(subject).revision(subject) else None
 
 
 def last_solve(subject: Any) -> tuple[list[Emitted], Outcome | None]:
-    """The blocks and the outcome of `pq.solve`, if nothing has changed since."""
-    solve = _standing(subject)
+    """Returns the blocks and the outcome of the last `pq.solve`, if nothing has changed since."""
+    solve = _current_solve(subject)
     return (solve.records, solve.outcome) if solve else ([], None)
 
 
 def blocks_of(subject: Any) -> tuple[list[Emitted], bool]:
-    """Those that `pq.solve` last solved, if nothing has changed since, and whether that is so."""
+    """Returns the model's blocks, and whether they are those that `pq.solve` last solved.
+
+    If not, they are those that the front end emits for its own solvers.
+    """
     records, _ = last_solve(subject)
     return (records, True) if records else (frontend_of(subject).emitted(subject), False)

@@ -13,7 +13,11 @@ FORMAT_VERSION = 3
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`"optimal"` means that checked bounds put the value within the tolerance of the optimum."""
+    """The outcome of `pq.solve`.
+
+    The status "optimal" means that checked bounds put the value within the tolerance of the
+    optimum.
+    """
 
     status: Status
     #: ±inf where the model is infeasible or unbounded, and NaN where no point was found.
@@ -26,7 +30,7 @@ class Result:
     solver: str
     #: Why the status is not "optimal".
     message: str
-    #: Of the last program: `variables`, `rows`, `blocks`, `largest_block`; and `solves` in all.
+    #: The last program's `variables`, `rows`, `blocks` and `largest_block`, and the total `solves`.
     sizes: dict[str, int]
     #: In seconds: `total`, the `solver`'s part, and the rest, `build`.
     timings: dict[str, float]
@@ -38,7 +42,7 @@ class Result:
     assumptions: tuple[str, ...] = ()
 
     def __getitem__(self, variable: Any) -> Array:
-        """The value of a variable, of an affine expression, or of the variable with this name."""
+        """Returns the value of a variable, an affine expression, or the variable with this name."""
         if not self._values:
             raise KeyError(f"there is no solution to look in: the status is {self.status!r}")
         if not isinstance(variable, str):
@@ -65,7 +69,10 @@ class Result:
 
 
 def _restored(version: int, stored: dict[str, Any]) -> Result:
-    """Pickles name this function, so it must keep its name and its module."""
+    """Returns an unpickled result.
+
+    Pickles name this function, so it must not move or be renamed.
+    """
     if version > FORMAT_VERSION:
         raise ModelError(f"the result has format {version}; it needs a newer picosquad")
     return Result(**stored)

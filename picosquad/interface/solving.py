@@ -1,4 +1,4 @@
-"""`pq.solve`."""
+"""`pq.solve`: it reads a model, solves it, checks the answer and writes it back to the model."""
 
 import math
 import time
@@ -17,7 +17,7 @@ from ..solving.methods import checked_method
 from ..solving.settings import Settings
 from ..solving.solve import answer
 from .agreement import disagreement, without_bounds
-from .frontends import answer_before_a_change, asked_of, frontend_of, remember
+from .frontends import answer_before_a_change, call_frontend, frontend_of, record_solve
 from .progress import progress, say
 from .result import Result
 
@@ -43,7 +43,7 @@ def solve(
     model : PICOS problem, Fusion model, CVXPY problem, or what `pq.read` returns
         A PICOS problem's own options stand in for `solver`, `verbose` and `time_limit`.
     solver : "clarabel", "scs", "cvxopt", "qics" or "mosek", optional
-        For the blocks. By default it is picked by size.
+        The solver of the semidefinite blocks. By default it is picked by size.
     tol, rtol : numbers
         The accuracy. `rtol` takes the place of `tol`.
     bounds : bool
@@ -70,7 +70,7 @@ def solve(
     """
     began = time.monotonic()
     reduce = bool(options.pop("reduce", True))
-    own = asked_of(model, "own_options", dict[str, Any]())
+    own = call_frontend(model, "own_options", dict[str, Any]())
     if solver is None and method != "exact" and is_available(own.get("solver")):
         solver = own["solver"]
     verbose = own.get("verbose") if verbose is None else verbose
@@ -83,18 +83,24 @@ def solve(
         )
     limit = math.inf if time_limit is None else number("time_limit", time_limit, 1e-9, math.inf)
     settings = Settings(
-        asked(tol, rtol), solver, began + limit, None, options, checked_method(method, solver)
+        checked_tolerance(tol, rtol),
+        solver,
+        began + limit,
+        None,
+        options,
+        checked_method(method, solver),
     )
     with nullcontext(say) if verbose else progress() as report, refusing_when_full():
         reading = frontend_of(model).read(model)
-        # Some readings have it at hand.
+        # Some front ends compute the revision while they read the model.
         revision = getattr(reading, "revision", None) or frontend_of(model).revision(model)
         found = answer(
             reading.statement.model,
             replace(settings, report=report, reduce=reduce),
             last=answer_before_a_change(model, revision),
         )
-    # Only a delivery gives the values of the user's variables. A second one replaces the first.
+    # The check needs the values of the user's variables, so the answer is delivered first, and
+    # delivered again if the check fails.
     values = reading.deliver(found.as_written())
     if message := disagreement(model, reading, values, found, settings.tolerance):
         found = without_bounds(found, message)
@@ -122,7 +128,7 @@ def solve(
         method="exact" if found.is_exact or method == "exact" else "blocks",
         assumptions=verdict.assumptions,
     )
-    remember(model, revision, reading.statement, result, found, settings.tolerance, not message)
+    record_solve(model, revision, reading.statement, result, found, settings.tolerance, not message)
     if verbose:
         say(
             f"{result.status}: {result.value:.10g}, error at most {result.error:.1g}, {total:.2f} s"
@@ -134,12 +140,14 @@ def solve(
     return result
 
 
-def asked(tol: Any, rtol: Any) -> Tolerance:
+def checked_tolerance(tol: Any, rtol: Any) -> Tolerance:
+    """Returns the tolerance that the user's `tol` and `rtol` ask for, or raises ModelError."""
     absolute = Tolerance(tolerance(tol))
     return absolute if rtol is None else Tolerance(tolerance(rtol, "rtol"), floor=0)
 
 
 def _sizes(found: Answer) -> dict[str, int]:
+    """Returns the `sizes` of the result."""
     program = found.source.program if found.source else None
     blocks = [c for c in program.cones if c.is_matrix or c.kind == "soc"] if program else []
     return {

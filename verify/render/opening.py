@@ -3,7 +3,7 @@
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
 from picosquad.adapters.written import abridged
-from picosquad.interface.frontends import EXACT, Certified, Outcome
+from picosquad.interface.frontends import NATIVE_QICS, Certified, Outcome
 
 from .. import notation
 from ..findings import Opening, Step
@@ -68,7 +68,7 @@ def result_line(result: Outcome) -> str:
         if value is not None
     ]
     line += f" The {' and the '.join(bounds)}." * bool(bounds)
-    return f"{line} This is numerical." + NO_BLOCKS * (result.solver in (EXACT, "none"))
+    return f"{line} This is numerical." + NO_BLOCKS * (result.solver in (NATIVE_QICS, "none"))
 
 
 def _rounded(value: float, digits: int, rounding: str) -> str:

@@ -55,7 +55,7 @@ def _of_bound(scope: Scope, bound: Bound) -> list[Pair]:
     a, b, c = (scope.variable(size) for _ in range(3))
     if isinstance(function, Mean):
         # a x + b y >= c x^s y^(1−s), by the inequality of the means.
-        share = function.share
+        share = function.weight
         scope.mean(1 / share * a, 1 / (1 - share) * b, share, c)
         scope.nonneg(c)
         return [(bound.arguments[0], a), (bound.arguments[1], b), (-bound.limit, c)]
