@@ -28,18 +28,21 @@ from ..linear.hermitian import adjoint
 
 # The most that a matrix of size 1 may have outside the blocks that are found for it.
 BLOCK_THRESHOLD = 1e-10
+# A structure that fits this well is taken at once, with no further draw or rotation.
 GOOD_FIT = BLOCK_THRESHOLD / 300
+# Above this share, eigenvalues count as distinct and eigenspaces as coupled.
 _COUPLED = 1e-9
-TURNING_STEPS = 20
-# Rounding leaves many tiny coefficients in an entry. Up to this many are taken as typed.
-SHORT = 2
+# Conjugate gradients get this many steps to find a rotation that improves the fit.
+ROTATION_STEPS = 20
+# Rounding leaves many tiny coefficients in an entry. Up to this many are taken as the user's.
+FEW_COEFFICIENTS = 2
 # A larger complex matrix that is real in some dense basis is cheaper left sparse.
-LARGEST_TURNED_REAL = 16
+LARGEST_MADE_REAL = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    """`bases[i]` has orthonormal columns that span the i-th copy of one block."""
+    """One block of an algebra. `bases[i]` has orthonormal columns that span its i-th copy."""
 
     bases: Array
     is_real: bool
@@ -58,20 +61,21 @@ class Component:
         return np.hstack(list(self.bases))
 
     def block(self, matrices: Array) -> Array:
-        """The mean of the copies of the block in each matrix."""
+        """Returns the mean of the copies of the block in each matrix."""
         halves = matrices @ self.columns
         halves = halves.reshape(*halves.shape[:-1], self.copies, self.order).swapaxes(-3, -2)
         blocks: Array = (adjoint(self.bases) @ halves).mean(axis=-3)
         return blocks.real if self.is_real else blocks
 
     def embedded(self, blocks: Array) -> Array:
+        """Returns the matrices that have these blocks in each copy, and are zero elsewhere."""
         left = np.concatenate(np.moveaxis(self.bases @ blocks[..., None, :, :], -3, 0), axis=-1)
         matrices: Array = left @ adjoint(self.columns)
         return matrices
 
     @cached_property
     def embedding(self) -> Sparse:
-        """`embedded` as an operator on the entries."""
+        """The matrix of `embedded`, from the entries of a block to those of the whole."""
         if self.order == 1:
             return sparsified(self.embedded(np.ones((1, 1))).reshape(-1, 1))
         first, *others = (kronecker(Q, Q.conj()) for Q in self.bases)
@@ -86,6 +90,7 @@ class Component:
         return bool(np.count_nonzero(self.bases) == self.copies * self.order)
 
     def affine_block(self, matrix: Affine, noise: float) -> Affine:
+        """Returns the block of an affine matrix, without parts below the relative size `noise`."""
         if matrix.is_constant:
             block = Affine.of(self.block(matrix.value))
         else:
@@ -96,15 +101,18 @@ class Component:
 
 
 def cleared(pieces: Affine, whole: Affine, piece_of: Array, noise: float, is_exact: bool) -> Affine:
-    """With exact zeros where a piece that was cut from `whole` is nothing but rounding.
+    """Returns the pieces that were cut from `whole`, with exact zeros for mere rounding.
 
-    Later steps judge each piece by its own size, and would take that rounding for data.
+    Later steps judge each piece by its own size, and would take that rounding for data. `piece_of`
+    numbers the piece of each entry. `is_exact` says that the entries were only copied.
     """
     scale, count = largest(whole.linear.data), int(piece_of.max()) + 1
     if is_exact:
         # An entry that is copied keeps a tiny coefficient, unless it has many.
         lengths = np.diff(pieces.linear.indptr)
-        floors = np.repeat(NEGLIGIBLE / 10 * scale * (noise > 0) * (lengths > SHORT), lengths)
+        floors = np.repeat(
+            NEGLIGIBLE / 10 * scale * (noise > 0) * (lengths > FEW_COEFFICIENTS), lengths
+        )
         linear = pieces.linear.copy()
         linear.data *= np.abs(linear.data) > floors
         linear.eliminate_zeros()
@@ -121,6 +129,8 @@ def cleared(pieces: Affine, whole: Affine, piece_of: Array, noise: float, is_exa
 
 @dataclass(frozen=True, eq=False)
 class Algebra:
+    """A direct sum of full matrix algebras, each repeated some number of times."""
+
     components: list[Component]
 
     @classmethod
@@ -132,9 +142,11 @@ class Algebra:
         return len(self.components) == 1 and self.components[0].copies == 1
 
     def reduces(self, is_complex: bool) -> bool:
+        """Returns whether it has several blocks, or makes a complex matrix real."""
         return not self.is_one_block or (is_complex and self.components[0].is_real)
 
     def projected(self, matrices: Array) -> Array:
+        """Returns the orthogonal projection of each matrix on to the algebra."""
         basis = np.hstack([c.columns for c in self.components])
         inside = adjoint(basis) @ matrices @ basis
         blocks, start = np.zeros_like(inside), 0
@@ -147,10 +159,11 @@ class Algebra:
         return projected
 
     def residual(self, matrices: Array) -> float:
+        """Returns the largest entry by which the matrices differ from their projections."""
         return largest(matrices - self.projected(matrices))
 
     def holds(self, samples: Array) -> bool:
-        """As closely as a fresh search would be content with."""
+        """Returns whether it fits the samples as closely as `generated_by` asks."""
         is_same_order = self.components[0].bases.shape[1] == samples.shape[-1]
         return is_same_order and self.residual(samples) <= GOOD_FIT
 
@@ -164,14 +177,14 @@ class Algebra:
 
 
 def generated_by(samples: Array, random: np.random.Generator, noise: float = 0.0) -> Algebra:
-    """The finest structure found that holds every sample, each of size about 1."""
+    """Returns the finest block structure found that fits all the samples, of size about 1."""
     order = samples.shape[-1]
     is_real = largest(samples.imag) <= BLOCK_THRESHOLD / 10
     samples = samples.real if is_real else samples
     tried = []
     for _ in range(4):
         algebra = Algebra(list(_components(samples, random)))
-        is_worthless = algebra.components[0].is_real == is_real or order > LARGEST_TURNED_REAL
+        is_worthless = algebra.components[0].is_real == is_real or order > LARGEST_MADE_REAL
         if algebra.is_one_block and is_worthless:
             return Algebra.full(order, is_real)
         # Eigenvalues that fall close together by chance spoil the basis, and another draw helps.
@@ -180,15 +193,18 @@ def generated_by(samples: Array, random: np.random.Generator, noise: float = 0.0
             break
     residual, algebra = min(tried, key=lambda each: each[0])
     if residual <= BLOCK_THRESHOLD:
-        return algebra if residual <= GOOD_FIT else _turned_to_fit(algebra, samples)
-    # Data of very mixed sizes blur the eigenspaces, but not the pattern of zeros.
+        return algebra if residual <= GOOD_FIT else _rotated_to_fit(algebra, samples)
+    # Data of very mixed sizes make the eigenspaces inaccurate, but not the pattern of zeros.
     return by_pattern(samples)
 
 
-def _turned_to_fit(algebra: Algebra, samples: Array) -> Algebra:
-    """By Newton's step: the small rotation I + A with [P, A] = P − S for each S's projection P."""
+def _rotated_to_fit(algebra: Algebra, samples: Array) -> Algebra:
+    """Returns the algebra after a step of Newton's method towards the samples.
+
+    The step is the rotation I + A with [P, A] = P − S, for each sample S and its projection P.
+    """
     P, order = algebra.projected(samples), samples.shape[-1]
-    spend(8 * TURNING_STEPS * len(P) * order**3)
+    spend(8 * ROTATION_STEPS * len(P) * order**3)
 
     def gathered(parts: Array) -> Array:
         return np.asarray((P @ parts - parts @ P).sum(axis=0).ravel())
@@ -198,25 +214,25 @@ def _turned_to_fit(algebra: Algebra, samples: Array) -> Algebra:
         return gathered(P @ A - A @ P)
 
     operator = LinearOperator((order**2,) * 2, normal, dtype=P.dtype)
-    A = cg(operator, gathered(P - samples), rtol=1e-3, maxiter=TURNING_STEPS)[0].reshape(order, -1)
-    turned = [c.bases + (A - adjoint(A)) / 2 @ c.bases for c in algebra.components]
+    A = cg(operator, gathered(P - samples), rtol=1e-3, maxiter=ROTATION_STEPS)[0].reshape(order, -1)
+    rotated = [c.bases + (A - adjoint(A)) / 2 @ c.bases for c in algebra.components]
     return Algebra(
         [
-            c if c.is_exact else Component(bases * (np.abs(bases) > 1e-14), c.is_real)
-            for c, bases in zip(algebra.components, turned, strict=True)
+            c if c.is_exact else Component(bases * (np.abs(bases) > NEGLIGIBLE), c.is_real)
+            for c, bases in zip(algebra.components, rotated, strict=True)
         ]
     )
 
 
 def by_pattern(samples: Array) -> Algebra:
-    """The blocks that the zeros of the samples show. Their bases have no rounding."""
+    """Returns the blocks that the zeros of the samples show. Their bases have no rounding."""
     order = samples.shape[-1]
     count, label = connected_components(np.abs(samples).max(axis=0) > BLOCK_THRESHOLD / 1000)
     return Algebra([_simplest(np.eye(order)[None, :, label == i], samples) for i in range(count)])
 
 
 def generic_elements(samples: Array, random: np.random.Generator, count: int) -> Array:
-    """Random polynomials in the samples, which have no symmetry that they lack."""
+    """Returns random Hermitian polynomials in the samples: generic elements of their algebra."""
     order = samples.shape[-1]
     spend(30 * count * order**3)
 
@@ -236,6 +252,7 @@ def generic_elements(samples: Array, random: np.random.Generator, count: int) ->
 
 
 def _components(samples: Array, random: np.random.Generator) -> Iterator[Component]:
+    """Yields the blocks: eigenspaces of one random element, grouped as a second couples them."""
     first, second = generic_elements(samples, random, 2)
     values, vectors = np.linalg.eigh(first)
     starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > _COUPLED * (largest(values) or 1))
@@ -260,14 +277,17 @@ def _components(samples: Array, random: np.random.Generator) -> Iterator[Compone
 
 
 def _misfit(component: Component, samples: Array) -> float:
-    """How far the samples are, within its space, from copies of one block."""
+    """Returns how far the samples are, within the component's space, from copies of one block."""
     whole = component.columns
     copies = np.kron(np.eye(component.copies), component.block(samples))
     return largest(adjoint(whole) @ samples @ whole - copies)
 
 
 def _aligned(vectors: Array, coupling: Array, spaces: list[Array], strength: Array) -> Array:
-    """Bases of the eigenspaces in which the strongest couplings are positive multiples of I."""
+    """Returns the bases of the copies of one block, from its eigenspaces.
+
+    Each eigenspace is rotated so that the strongest couplings are positive multiples of I.
+    """
     rotations = {0: np.eye(len(spaces[0]))}
     best, source = strength[0].copy(), np.zeros(len(spaces), int)
     for _ in spaces[1:]:
@@ -278,17 +298,17 @@ def _aligned(vectors: Array, coupling: Array, spaces: list[Array], strength: Arr
         rotations[target] = left @ right
         source[strength[target] > best] = target
         best = np.maximum(best, strength[target])
-    turned = [vectors[:, space] @ rotations[index] for index, space in enumerate(spaces)]
-    return np.array(turned).transpose(2, 1, 0)
+    rotated = [vectors[:, space] @ rotations[index] for index, space in enumerate(spaces)]
+    return np.array(rotated).transpose(2, 1, 0)
 
 
 def _simplest(bases: Array, samples: Array) -> Component:
-    """With coordinate vectors for a basis where they do as well, since they keep data sparse."""
+    """Returns the component, with coordinate vectors where they do as well and keep data sparse."""
 
     def is_real(bases: Array) -> bool:
         return largest(Component(bases, False).block(samples).imag) <= BLOCK_THRESHOLD / 10
 
-    bases = np.where(np.abs(bases) > 1e-14, bases, 0)
+    bases = np.where(np.abs(bases) > NEGLIGIBLE, bases, 0)
     used = (np.abs(bases) > _COUPLED).any(axis=(0, 2))
     copies, size, order = bases.shape
     if used.sum() == copies * order and 1 in (copies, order):

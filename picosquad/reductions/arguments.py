@@ -1,4 +1,8 @@
-"""Arguments that are fixed, constant or singular: what all kinds of cone do about them."""
+"""Handles arguments that are fixed, constant or singular, for all kinds of cone.
+
+A function here that rewrites a cone adds what it needs to `model`, and returns the cone's value as
+an expression, or None to keep the cone.
+"""
 
 import math
 from dataclasses import replace
@@ -8,20 +12,17 @@ import numpy as np
 
 from ..evidence.ranks import assumed_rank
 from ..linear.affine import NEGLIGIBLE, Affine, Array, largest
-from ..linear.hermitian import (
-    EPSILON,
-    adjoint,
-)
+from ..linear.hermitian import EPSILON, adjoint
 from ..model.cone import Cone
 from ..model.model import Model
 from .probe import Probe, support_of
 
-# A fixed argument may be this far outside its domain, beside its size.
-DOMAIN_ALLOWANCE = 1e-9
+# A fixed argument may be this far outside its domain, relative to its size.
+FIXED_OUTSIDE_DOMAIN = 1e-9
 
 
 def freeze(probe: Probe, model: Model, cone: Cone) -> Affine | None:
-    """Arguments that the equalities fix become constants."""
+    """Rewrites the cone with constants for the arguments that the equalities fix."""
     frozen = {}
     for slot, argument in (("top", cone.top), ("bottom", cone.bottom)):
         fixed = None if argument.is_constant else probe.fixed(argument)
@@ -36,8 +37,8 @@ def freeze(probe: Probe, model: Model, cone: Cone) -> Affine | None:
             )
         space = cone.space_of(argument)
         below, inside = largest(space.negativity(value)), space.nearest_positive(value)
-        if below > max(DOMAIN_ALLOWANCE * largest(value), probe.stray):
-            return _impossible(model, cone, "has an argument fixed outside its domain")
+        if below > max(FIXED_OUTSIDE_DOMAIN * largest(value), probe.absolute_error):
+            return _infeasible(model, cone, "has an argument fixed outside its domain")
         frozen[slot] = Affine.of(inside)
         probe.note("fixed argument", cone.label, "an argument is a constant", change, False)
     return model.value_of(replace(cone, **frozen)) if frozen else None  # type: ignore[arg-type]
@@ -68,7 +69,7 @@ def vanishing(probe: Probe, argument: Affine, vanishes: Array, subject: str) -> 
 
 
 def simplify(probe: Probe, model: Model, cone: Cone) -> Affine | None:
-    """One step towards cheaper cones that have an interior; None if there is none to take."""
+    """Takes one step towards cheaper cones that have an interior, if there is one to take."""
     if cone.is_constant and not cone.options.pinned:
         return _evaluated(probe, model, cone)
     if cone.weight is not None and not cone.weight.any():
@@ -77,23 +78,25 @@ def simplify(probe: Probe, model: Model, cone: Cone) -> Affine | None:
 
 
 def _evaluated(probe: Probe, model: Model, cone: Cone) -> Affine | None:
+    """Returns the value of a cone of constants, or None if that is not known accurately."""
     spectrum = cone.spectrum(cone.top.value, cone.bottom.value)
     if spectrum.shortfall:
         residual = spectrum.shortfall / spectrum.bottom.sum()
         if residual > probe.threshold:
             return None
         probe.note("constant argument", cone.label, "its measurement is known", residual, True)
-    is_stray = (spectrum.top == 0) & (spectrum.weight * spectrum.bottom <= probe.stray)
-    value = cone.value(replace(spectrum, bottom=spectrum.bottom * ~is_stray))
+    is_rounding = (spectrum.top == 0) & (spectrum.weight * spectrum.bottom <= probe.absolute_error)
+    value = cone.value(replace(spectrum, bottom=spectrum.bottom * ~is_rounding))
     outside = largest((spectrum.weight * spectrum.bottom)[spectrum.top == 0])
     if outside and np.isfinite(value).all() and math.isinf(cone.g.at_zero):
-        name_stray_part(probe, cone, outside)
+        _name_part_off_support(probe, cone, outside)
     if not np.isfinite(value).all():
-        return _impossible(model, cone, "is infinite: its arguments break the support condition")
+        return _infeasible(model, cone, "is infinite: its arguments break the support condition")
     return Affine.of(cone.codomain.unpack(value))
 
 
-def _impossible(model: Model, cone: Cone, reason: str) -> Affine:
+def _infeasible(model: Model, cone: Cone, reason: str) -> Affine:
+    """Adds the constraint −1 >= 0, named for the reason, and returns 0 as the cone's value."""
     model.require("nonneg", Affine.of(-1.0), f"{cone.label} {reason}")
     return _zero(cone)
 
@@ -111,13 +114,16 @@ def require_domains(model: Model, cone: Cone) -> Affine:
 
 
 def require_support(probe: Probe, model: Model, cone: Cone, outside: Affine) -> None:
-    """Where g(0) = −∞, X must vanish wherever Y does."""
+    """Requires the part of X `outside` the support of Y to vanish, as it must if g(0) = −∞.
+
+    A part that is within rounding is only named as an assumption.
+    """
     scale = cone.bottom.magnitude * (1 if cone.weight is None else largest(cone.weight))
-    is_stray = outside.is_constant and outside.magnitude <= probe.stray
-    if outside.magnitude > probe.threshold * scale and not is_stray:
+    is_rounding = outside.is_constant and outside.magnitude <= probe.absolute_error
+    if outside.magnitude > probe.threshold * scale and not is_rounding:
         model.require("zero", 1 / (scale or 1) * outside, f"the support condition of {cone.label}")
     elif outside.magnitude:
-        name_stray_part(probe, cone, outside.magnitude)
+        _name_part_off_support(probe, cone, outside.magnitude)
 
 
 def note_support(probe: Probe, cone: Cone, argument: Affine, Q: Array, residual: float) -> None:
@@ -139,7 +145,8 @@ def claim_support(probe: Probe, cone: Cone, argument: Affine, Q: Array, residual
     probe.claim(argument, lambda value: value @ Q @ adjoint(Q), sentence * is_named)
 
 
-def name_stray_part(probe: Probe, cone: Cone, size: float) -> None:
+def _name_part_off_support(probe: Probe, cone: Cone, size: float) -> None:
+    """Records the assumption that a part of X of this size, off the support of Y, is 0."""
     probe.assume(
         f"One argument of {cone.label} is taken to keep to the support of the other: what it has "
         f"outside, about {size:.0e}, is read as 0."

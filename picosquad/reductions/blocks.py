@@ -35,7 +35,7 @@ def common_blocks(probe: Probe, cone: Cone, K: Array | None = None) -> Algebra |
 
 
 def split_constraints(probe: Probe, model: Model) -> Model:
-    """A block-diagonal matrix is PSD when one copy of each block is."""
+    """Returns the model with each LMI replaced by one copy of each of its blocks."""
     constraints = []
     for constraint in model.constraints:
         constraints += _split_lmi(probe, constraint) if constraint.kind == "psd" else [constraint]
@@ -43,6 +43,7 @@ def split_constraints(probe: Probe, model: Model) -> Model:
 
 
 def _split_lmi(probe: Probe, constraint: Constraint) -> list[Constraint]:
+    """Returns an LMI for each block, and one vector inequality for all blocks of order 1."""
     matrix = constraint.expression
     samples = probe.span(matrix)
     algebra = probe.algebra(samples)
@@ -64,6 +65,7 @@ def _split_lmi(probe: Probe, constraint: Constraint) -> list[Constraint]:
 
 
 def _lifted(parent: Constraint, components: list[Component], dual: Array) -> Array:
+    """Returns the dual of the whole LMI from that of these blocks, shared among their copies."""
     blocks = dual.reshape(len(components), components[0].order, -1)
     whole: Array = np.sum(
         [c.embedded(block) / c.copies for c, block in zip(components, blocks, strict=True)], axis=0
@@ -95,12 +97,13 @@ def diagonal_entries(scalars: list[Component], matrix: Affine, noise: float) -> 
 
 
 def _mean(scalar: Component) -> Array:
-    """Takes a matrix's entries to the mean of the copies of this block of order 1."""
+    """Returns the row that takes a matrix's entries to the mean of this block's copies."""
     vectors = scalar.bases[:, :, 0]
     return np.asarray(adjoint(vectors) @ vectors / scalar.copies).ravel()
 
 
 def _note(probe: Probe, subject: str, algebra: Algebra, samples: Array) -> None:
+    """Logs the block structure, with how well it fits the samples."""
     if samples.shape[-1] > 1:
         is_diagonal = all(component.order == 1 for component in algebra.components)
         name = "real data" if algebra.is_one_block else "diagonal" if is_diagonal else "blocks"

@@ -8,14 +8,14 @@ from typing import Any
 
 
 class ReductionCache:
-    """Findings of each kind, in the order in which they were made."""
+    """Keeps the findings of each kind, in the order in which they were made."""
 
     def __init__(self, last: "ReductionCache | None" = None) -> None:
         self._last = last._found if last else defaultdict(list)
         self._found: dict[str, list[Any]] = defaultdict(list)
 
     def recall(self, kind: str) -> Any:
-        """What was found at this turn the last time, or None."""
+        """Returns what the last model's reductions found at this same step, or None."""
         turn, last = len(self._found[kind]), self._last[kind]
         return last[turn] if turn < len(last) else None
 

@@ -1,4 +1,7 @@
-"""log det Y = log det DYD − 2 log det D, for a diagonal D of powers of two that evens Y out."""
+"""Balances determinants: log det Y = log det DYD − 2 log det D, for a diagonal D.
+
+D has powers of two, so that DYD is exact.
+"""
 
 from dataclasses import replace
 
@@ -11,19 +14,19 @@ from ..model.ranges import diagonal_of, entry_ranges
 from .typed import power_of_two
 
 # Diagonal entries whose terms are within this factor of each other are left as they are.
-EVEN = 1e-5
+UNBALANCED = 1e-5
 
 
 def is_determinant(cone: Cone) -> bool:
-    """Whether its value is log det Y, and its rule is not the user's choice."""
+    """Returns whether the cone is log det Y of a variable Y, with no rule set by the user."""
     is_chosen = cone.options.pinned or cone.options.spectrum
     return cone.is_log_det and not (is_chosen or cone.top.is_constant)
 
 
-def with_even_determinants(model: Model) -> tuple[Model, Affine] | None:
-    """Returns the model with even arguments, and the old variables in terms of the new.
+def with_balanced_determinants(model: Model) -> tuple[Model, Affine] | None:
+    """Returns the model with balanced arguments, and the old variables in terms of the new.
 
-    None if they are all even already.
+    Returns None if they are all balanced already.
     """
     cones, shifts = list(model.cones), np.zeros(model.width)
     for index, cone in enumerate(cones):
@@ -49,7 +52,8 @@ def with_even_determinants(model: Model) -> tuple[Model, Affine] | None:
 
 
 def _factors(Y: Affine) -> Array | None:
+    """Returns the diagonal of D, or None if Y needs none."""
     sizes = entry_ranges(diagonal_of(Y), np.ones(Y.width))
-    if not 0 < sizes.min() < EVEN * sizes.max():
+    if not 0 < sizes.min() < UNBALANCED * sizes.max():
         return None
     return power_of_two(sizes**-0.5)

@@ -21,7 +21,10 @@ Spectrum = list[tuple[Array, Array | None]]
 
 
 class Domains:
-    """Their values on the hull are `matrix @ (z, t)` at t = 1. The last row is t itself."""
+    """The values of the constraints on the subspace, made homogeneous by a variable t >= 0.
+
+    They are `matrix @ (z, t)` for the subspace's coordinates z. The last row is t itself.
+    """
 
     def __init__(
         self, constraints: list[Constraint], model: Model, subspace: AffineSubspace
@@ -51,12 +54,12 @@ class Domains:
         return LeastSquares(self.matrix)
 
     def point(self, coordinates: Array) -> Array:
-        """The model's variables at (z, t)."""
+        """Returns the model's variables at the homogeneous coordinates (z, t)."""
         z = coordinates[:-1] / coordinates[-1] * self.scale
         return self.subspace.points(self.width).at(z).ravel()
 
     def sizes(self, x: Array, equalities: Sequence[Affine] = ()) -> Array:
-        """For each row, the largest number that goes into it at x, which sets its rounding.
+        """Returns for each row the largest number that goes into it at x, which sets its rounding.
 
         The entries of a matrix share their rounding, and so do variables that the model's
         equalities, or these, tie together. Numbers elsewhere in the model do not count.
@@ -87,10 +90,11 @@ class Domains:
         return np.concatenate([values for values, _ in self.spectrum(vector)])
 
     def mapped(self, vector: Array, function: Callable[[Array], Array]) -> Array:
-        """With the function applied to the eigenvalues."""
+        """Returns the vector with the function applied to its eigenvalues."""
         return self.composed([(function(values), Q) for values, Q in self.spectrum(vector)])
 
     def composed(self, spectrum: Spectrum) -> Array:
+        """Returns the vector that has these eigenpairs."""
         return np.concatenate(
             [
                 values if Q is None else pack((Q * values) @ adjoint(Q), cone.kind == "hermitian")
@@ -98,13 +102,13 @@ class Domains:
             ]
         )
 
-    def depth(self, vector: Array) -> float:
-        """The least eigenvalue beside the largest."""
+    def margin(self, vector: Array) -> float:
+        """Returns the least eigenvalue, divided by the largest absolute one."""
         values = self.eigenvalues(vector)
         return float(values.min() / (largest(values) or 1))
 
     def congruent(self, factors: list[Array], columns: Array) -> Array:
-        """Each column X as F X F*, with a factor F for each cone. A vector's is diagonal."""
+        """Returns F X F* for each column X. Each cone has its F, which is diagonal for a vector."""
         parts = []
         for (cone, rows), F in zip(sections(self.cones), factors, strict=True):
             if cone.is_matrix:
@@ -117,7 +121,7 @@ class Domains:
         return np.vstack(parts)
 
     def times(self, X: Array) -> Sparse:
-        """The operator W ↦ X∘W = (X W + W X) / 2."""
+        """Returns the operator W ↦ X∘W = (X W + W X) / 2."""
         basis = self._unpacking
         spend(entries=5 * sum(c.size**3 for c in self.cones if c.is_matrix))
         rows, columns, sources = self._product_pattern
@@ -126,7 +130,10 @@ class Domains:
 
     @cached_property
     def _product_pattern(self) -> Array:
-        """Entry (i, j) of X W takes entry (k, j) of W times entry (i, k) of X."""
+        """The rows and columns of W ↦ X W, and the entry of X that stands at each.
+
+        Entry (i, j) of X W takes entry (k, j) of W times entry (i, k) of X.
+        """
         parts, start = [], 0
         for cone in self.cones:
             count, order = (1, cone.size) if cone.is_matrix else (cone.size, 1)
@@ -143,7 +150,7 @@ class Domains:
 
 
 def content(constraint: Constraint) -> tuple[object, ...]:
-    """The same for two constraints that are the same."""
+    """Returns a key that is equal for constraints with the same kind and data."""
     linear, constant = constraint.expression.linear.sorted_indices(), constraint.expression.constant
     numbers = (array.astype(complex) + 0 for array in (linear.data, constant))
     arrays = linear.indptr.astype(int), linear.indices.astype(int), *numbers
@@ -151,6 +158,7 @@ def content(constraint: Constraint) -> tuple[object, ...]:
 
 
 def _normalised(constraint: Constraint) -> Constraint:
+    """Returns the constraint scaled so that its coefficients have size about 1."""
     if constraint.kind == "nonneg":
         return Constraint("nonneg", unit_rows(constraint.rows), constraint.name)
     matrix = constraint.expression
@@ -158,7 +166,7 @@ def _normalised(constraint: Constraint) -> Constraint:
 
 
 def _tied(equalities: list[Affine], width: int) -> Array:
-    """A label for each variable, shared by those that a chain of equalities links."""
+    """Returns a label for each variable, shared by those that a chain of equalities links."""
     if not equalities:
         return np.arange(width)
     columns = np.concatenate([each.linear.indices for each in equalities])

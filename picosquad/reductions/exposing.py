@@ -1,11 +1,14 @@
-"""From a rough guess at an exposing vector to a face that is right to rounding, or to none.
+"""Refines a rough exposing vector to a face that is right to rounding, or rejects it.
 
 Let L be the subspace of `Domains`. A projector P exposes a face if some Z = P Z P is orthogonal to
 L and positive definite on P's range. The face then lies in L' = {X in L : X P = 0}.
 
-A feasible X fixes P badly: where X has an eigenvalue η, an error δ in P shows only as η δ. But
-X P = 0 holds on all of L', positive or not, and random members of L' have no reason to be thin.
-So P is fitted to those.
+A feasible X fixes P badly: where X has an eigenvalue η, an error δ in P shows only as η δ. But X P
+= 0 holds on all of L', positive or not, and random members of L' have no reason to be thin. So P is
+fitted to those.
+
+The thickness of a face is the size of P X P at feasible points, relative to the data. The strength
+of an equality is its singular value. X∘P stands for (X P + P X) / 2.
 """
 
 from collections.abc import Callable
@@ -24,7 +27,7 @@ from ..linear.program import block_diagonal, sections
 from ..model.model import Constraint
 from ..model.ranges import diagonal_of
 from ..model.subspace import AffineSubspace, Infeasible
-from .algebra import SHORT
+from .algebra import FEW_COEFFICIENTS
 from .domains import Domains, Spectrum
 from .record import Reduction
 
@@ -37,26 +40,27 @@ WEAKEST_EQUALITY = 1e-6
 # If a face's equalities could hide a thickness above the first of these, a wider face is looked
 # for. If they could still hide the second, the face is refused.
 SOME_ERROR, LARGEST_ERROR = THICKNESS / 4, 1e-12
-# A face that is known no better than this would blur the data of later reductions.
+# A face that is known no better than this would add too much error to the data of later reductions.
 MOST_NOISE = 1e-9
 
 # A guess that cannot be brought this close, even with a feasible X alone, is given up.
 PROMISING = 1e-7
 # How far P may then still be off. Too small a figure misses members of L', and too large a one
 # admits others, so both are tried.
-TILTS = 1e-5, 1e-2
+PROJECTOR_ERRORS = 1e-5, 1e-2
 # One random member of L' is often nearly singular by chance, but two seldom share a direction.
 RANDOM_MEMBERS = 2
 # With members this large, Newton's method would sooner turn P than change them.
-LEVERAGE = 30
-# So many passes part a weak equality from one that is only a few times stronger.
+MEMBER_WEIGHT = 30
+# This many passes separate a weak equality from one that is only a few times stronger.
 SHARP_PASSES = 10
 # Rounding, divided by this, gives steps whose squares are still rounding.
 LEAST_DAMPING = 1e-8
-MOST_STEPS = 20
+# Newton's method converges in a few steps near a face, so more than this would be wasted.
+MOST_NEWTON_STEPS = 20
 # Steps along weak directions make things worse at first, so this many may fail in a row.
 # LSQR does not find such directions, and gets no second try.
-PATIENCE = 2
+MOST_IDLE_STEPS = 2
 # Up to this many unknowns, a factorisation is quicker and surer than LSQR.
 LARGEST_DENSE = 400
 # LSQR need only gain a few digits, since the next step gains as many again.
@@ -65,7 +69,7 @@ LSQR_GAIN, LSQR_STEPS = 1e-4, 100
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
-    """P by its eigenpairs, Z, and members of L' as columns. All hold only roughly at first."""
+    """A guess at a face: the eigenpairs of P, the vector Z, and members of L' as columns."""
 
     exposed: Spectrum
     Z: Array
@@ -77,12 +81,12 @@ class _Face(NamedTuple):
     #: The rank of P.
     lost: int
     thickness: float
-    #: About how thick a direction could be that a leaning P has cut off unseen.
+    #: About how thick a direction could be that an error in P has cut off unseen.
     error_bound: float
 
 
 class _Operator(NamedTuple):
-    """A square matrix and its transpose, by what they do to columns."""
+    """A square matrix and its transpose, given as functions that multiply columns."""
 
     forward: Callable[[Array], Array]
     backward: Callable[[Array], Array]
@@ -94,18 +98,21 @@ def face_near(
     log: list[Reduction],
     keep: Callable[[Exposure], None] | None = None,
 ) -> AffineSubspace | None:
-    """The face that is close to the guess, if the data bear it out. `keep` gets a better guess."""
-    guess, error = _polished(domains, guess)
+    """Returns the face that is close to the guess and logs it, or None if the data show none.
+
+    On success, `keep` is called with the refined guess.
+    """
+    guess, error = _refined(domains, guess)
     if not error <= PROMISING:
         return None
-    for tilt in TILTS:
-        found = _polished(domains, _with_random_members(domains, guess, tilt))[0]
+    for angle in PROJECTOR_ERRORS:
+        found = _refined(domains, _with_random_members(domains, guess, angle))[0]
         if face := _checked(domains, found):
             break
     else:
         return None
-    # A P that leans by δ towards a thin direction passes the checks, and cuts that direction off
-    # by an equality of strength δ. So weak equalities stay only if no P nearby does without them.
+    # A P that is turned by δ towards a thin direction passes the checks, and cuts it off by an
+    # equality of strength δ. So weak equalities stay only if no P nearby does without them.
     while face.error_bound > SOME_ERROR and face.subspace.least_kept < 1:
         found = _widened(domains, found, face.subspace.least_kept)
         wider = _checked(domains, found)
@@ -122,7 +129,7 @@ def face_near(
 
 
 def _checked(domains: Domains, found: Exposure) -> _Face | None:
-    """The face of P, if Z is a certificate for it and nothing of P X P is left on it."""
+    """Returns the face of P, or None unless Z exposes it and P X P vanishes on it."""
     lost = int(sum(values.sum() for values, _ in found.exposed))
     weakest = np.sort(domains.eigenvalues(found.Z))[-lost]
     # Z has length 1. At a feasible X, ⟨Z, X⟩ ≥ weakest · |X P|², and yet ⟨Z, X⟩ ≲ overlap · |X P|.
@@ -140,16 +147,16 @@ def _checked(domains: Domains, found: Exposure) -> _Face | None:
     if thickness > THICKNESS or strength < WEAKEST_EQUALITY or error > MOST_NOISE:
         return None
     error_bound = min(max(residual, EPSILON) / strength, max(thickness, overlap) / strength**2)
-    if _has_typed_thickness(domains, found, subspace, equalities):
+    if _is_thin_by_data(domains, found, subspace, equalities):
         return None
     subspace = replace(_with_exact_zeros(subspace, error), exposing=_parts(domains, found.Z))
     return _Face(subspace, lost, max(thickness, overlap), error_bound)
 
 
-def _has_typed_thickness(
+def _is_thin_by_data(
     domains: Domains, found: Exposure, face: AffineSubspace, equalities: Affine
 ) -> bool:
-    """Whether the set is thin by a number of the user's, and so is no face.
+    """Returns whether a small number of the user's makes the set thin, so that it is no face.
 
     That is so if ⟨Z, X⟩ is positive by more than rounding, or if a row that would have to vanish
     has a positive constant, or one of few coefficients, too small to be seen beside the rest.
@@ -166,10 +173,12 @@ def _has_typed_thickness(
     each = zip(domains.constraints, sections(domains.cones), found.exposed, strict=False)
     for constraint, (_, rows), (values, Q) in each:
         if Q is None:
-            is_typed = (is_tiny[rows] | _has_tiny_slope(constraint.rows, SHORT)) & (values > 0)
+            is_meant = (is_tiny[rows] | _has_tiny_slope(constraint.rows, FEW_COEFFICIENTS)) & (
+                values > 0
+            )
         else:
-            is_typed = _has_tiny_slope(diagonal_of(constraint.expression), 1) & values.any()
-        if is_typed.any():
+            is_meant = _has_tiny_slope(diagonal_of(constraint.expression), 1) & values.any()
+        if is_meant.any():
             return True
     return False
 
@@ -192,7 +201,7 @@ def _parts(domains: Domains, Z: Array) -> tuple[tuple[Constraint, Array], ...]:
 
 
 def _equalities(domains: Domains, exposed: Spectrum) -> Affine:
-    """X P = 0, in the model's variables."""
+    """Returns the real rows of X P = 0, in the model's variables."""
     parts = []
     for constraint, (values, Q) in zip(domains.constraints, exposed, strict=False):
         if Q is None:
@@ -206,9 +215,9 @@ def _equalities(domains: Domains, exposed: Spectrum) -> Affine:
 def _residuals(
     domains: Domains, exposed: Spectrum, equalities: Affine, face: AffineSubspace
 ) -> tuple[float, float]:
-    """What is left of P X P and of X∘P on the face. A thin set leaves its thickness in the first.
+    """Returns the sizes of P X P and of X∘P on the face. The first is its thickness.
 
-    Slopes count beside 1, and values at the origin beside the numbers that go into them.
+    Slopes are measured relative to 1, and values at the origin relative to their terms.
     """
     points = face.points(domains.width)
     sizes = domains.sizes(points.constant, [equalities])
@@ -221,14 +230,17 @@ def _residuals(
 
 
 def _split(times_p: Sparse, W: Array) -> tuple[Array, Array]:
-    """The parts of W beside P's block and within it, which W ↦ P∘W multiplies by 1/2 and 1."""
+    """Returns the off-diagonal part P W (1 − P) + (1 − P) W P of W, and the part P W P.
+
+    They are the eigenspaces of W ↦ P∘W for the eigenvalues 1/2 and 1.
+    """
     once = times_p @ W
     twice = times_p @ once
     return 4 * (once - twice), 2 * twice - once
 
 
 def _with_exact_zeros(face: AffineSubspace, error: float) -> AffineSubspace:
-    """Variables that move by about the face's error are ones that it fixes."""
+    """Returns the face with those variables fixed that vary on it only by about its error."""
     speeds = np.sqrt(face.basis.power(2).sum(axis=1))
     moves = speeds > 10 * error
     basis = product(sp.diags_array(1.0 * moves, format="csr"), face.basis)
@@ -237,29 +249,33 @@ def _with_exact_zeros(face: AffineSubspace, error: float) -> AffineSubspace:
 
 
 def _with_random_members(
-    domains: Domains, guess: Exposure, tilt: float, passes: int = 1
+    domains: Domains, guess: Exposure, angle: float, passes: int = 1
 ) -> Exposure:
-    """With random members of L, less their parts on which X P is larger than the tilt explains."""
+    """Returns the guess with random members of L' added.
+
+    They are drawn from L, and lose the parts on which X P is larger than an error of this `angle`
+    in P explains.
+    """
     times_p, project = domains.times(domains.composed(guess.exposed)), domains.fit.project
     drawn = np.random.default_rng(0).standard_normal((len(guess.Z), RANDOM_MEMBERS))
     members = project(np.column_stack([guess.members, drawn]))
     operator = _Operator(lambda d: times_p @ project(d), lambda r: project(times_p @ r))
     for _ in range(passes):
-        members -= project(_damped_solution(operator, times_p @ members, tilt))
+        members -= project(_damped_solution(operator, times_p @ members, angle))
     return replace(guess, members=members / np.maximum(np.linalg.norm(members, axis=0), 1))
 
 
 def _widened(domains: Domains, found: Exposure, strength: float) -> Exposure:
-    """P fitted to members that break the equalities of about this strength."""
+    """Returns the guess with P fitted to members that break the equalities of this strength."""
     found = _with_random_members(domains, found, 3 * strength, SHARP_PASSES)
-    found = _polished(domains, replace(found, members=LEVERAGE * found.members))[0]
-    return _polished(domains, replace(found, members=found.members / LEVERAGE))[0]
+    found = _refined(domains, replace(found, members=MEMBER_WEIGHT * found.members))[0]
+    return _refined(domains, replace(found, members=found.members / MEMBER_WEIGHT))[0]
 
 
-def _polished(domains: Domains, current: Exposure) -> tuple[Exposure, float]:
-    """Newton's method on Z ⊥ L and X∘P = 0, until it gains no more. Also the error that is left."""
+def _refined(domains: Domains, current: Exposure) -> tuple[Exposure, float]:
+    """Runs Newton's method on Z ⊥ L and X∘P = 0. Returns the best iterate and its residual."""
     best, least, idle = current, np.inf, 0
-    for _ in range(MOST_STEPS):
+    for _ in range(MOST_NEWTON_STEPS):
         times_p = domains.times(domains.composed(current.exposed))
         Z = _split(times_p, current.Z)[1]
         current = replace(current, Z=Z / (np.linalg.norm(Z) or 1))
@@ -268,17 +284,18 @@ def _polished(domains: Domains, current: Exposure) -> tuple[Exposure, float]:
         idle = 0 if error < least / 2 else idle + 1
         if error < least:
             best, least = current, error
-        is_patient = least > THICKNESS and residual.size <= LARGEST_DENSE
-        if error < 2 * EPSILON or idle > PATIENCE * is_patient:
+        may_idle = least > THICKNESS and residual.size <= LARGEST_DENSE
+        if error < 2 * EPSILON or idle > MOST_IDLE_STEPS * may_idle:
             break
-        current = _stepped(domains, current, times_p, residual)
+        current = _newton_step(domains, current, times_p, residual)
     return best, least
 
 
-def _stepped(domains: Domains, at: Exposure, times_p: Sparse, residual: Array) -> Exposure:
-    """One damped step, whose unknowns are a vector W and then a move for each member.
+def _newton_step(domains: Domains, at: Exposure, times_p: Sparse, residual: Array) -> Exposure:
+    """Returns the guess after one damped step of Newton's method.
 
-    The part of W beside P's block turns P, and Z with it. The part within is added to Z.
+    The unknowns are a vector W, and then a move for each member. The off-diagonal part of W rotates
+    P, and Z with it. The part P W P is added to Z.
     """
     count, height = residual.shape
     times_z = domains.times(at.Z)
@@ -312,7 +329,7 @@ def _stepped(domains: Domains, at: Exposure, times_p: Sparse, residual: Array) -
 
 
 def _damped_solution(operator: _Operator, columns: Array, damping: float) -> Array:
-    """Minimises |operator x − b|² + damping² |x|² for each column b."""
+    """Returns for each column b the x that minimises |operator x − b|² + damping² |x|²."""
     width, count = columns.shape
     if width > LARGEST_DENSE:
         square = LinearOperator(

@@ -35,12 +35,12 @@ from .record import Reduction
 
 # Programs with more rows than this are first solved roughly, which often is enough.
 MANY_ROWS = 400
-ROUGH, FINE = 1e-4, 1e-10
-# A projection that is this deep inside needs no solver to improve it.
+ROUGH_ACCURACY, FINE_ACCURACY = 1e-4, 1e-10
+# A projection whose least eigenvalue is this share of its largest needs no solver to improve it.
 WELL_INSIDE = 1e-4
 # If this many alternating projections find no such point, a solver is quicker.
 INTERIOR_PROJECTIONS = 6
-# A solver's point is worth checking if it is this deep. A shallower one is better after rescaling.
+# A solver's point is worth checking if it has this margin. Otherwise it is rescaled first.
 INSIDE = 1e-9
 # A solver's point that is this far outside shows that the constraints have no solution.
 OUTSIDE = 1e-3
@@ -48,33 +48,33 @@ OUTSIDE = 1e-3
 FARTHEST = 1e8
 # A rescaling widens by at most this factor, so that it rests on digits that the solver got right.
 WIDENING = 1e5
-# These reach from a solver's accuracy to below rounding.
+# This many rescalings reach from a solver's accuracy to below rounding.
 RESCALINGS = 3
 # A rescaled program is dense. Beyond this many rows times columns it costs more than it saves.
 LARGEST_RESCALED = 300_000
 # Eigenvalues of Z that are this factor apart may be those of exposed and of other directions.
-GAP = 30
-# Domains with this many times the coefficients of others are looked at only if those do not do.
+EIGENVALUE_GAP = 30
+# Domains with this many times the coefficients of others are examined only if the others fail.
 HEAVY = 10
 # A first-order solver that has not found a face in this many steps is not going to.
-MOST_STEPS = 3000
+FIRST_ORDER_STEPS = 3000
 
 
 @dataclass(frozen=True)
 class FaceSolver:
-    """The solver for the programs of facial reduction. With no name, each gets its best one."""
+    """The solver for facial reduction. With no name, each program gets the one that suits it."""
 
     name: str | None = None
     deadline: float = math.inf
 
     def solve(self, program: Program, accuracy: float) -> Solution:
-        request = Request(accuracy, self.deadline, iterations=MOST_STEPS)
+        request = Request(accuracy, self.deadline, iterations=FIRST_ORDER_STEPS)
         return run(self.name or preference(program)[0][0], program, request)
 
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """At most one of these is known."""
+    """An interior point of the constraints, or a face that they lie in, or neither."""
 
     interior: Array | None = None
     face: AffineSubspace | None = None
@@ -87,6 +87,7 @@ def examine(
     log: list[Reduction],
     cache: ReductionCache | None = None,
 ) -> Geometry:
+    """Looks for an interior point of the model's domains, or else for a face. A face is logged."""
     constraints, cache = domains_of(model, subspace), cache or ReductionCache()
     if not constraints:
         return Geometry()
@@ -96,13 +97,17 @@ def examine(
         light = [c for c in constraints if HEAVY * c.expression.linear.nnz < sizes[-1]]
         found = _examined(Domains(light, model, subspace), solver, log, cache)
         heavy = [c for c in constraints if c not in light]
-        if found.face or (found.interior is not None and _holds(heavy, found.interior)):
+        if found.face or (found.interior is not None and _is_in_domains(heavy, found.interior)):
             return found
     return _examined(Domains(constraints, model, subspace), solver, log, cache)
 
 
-def _holds(constraints: list[Constraint], x: Array) -> bool:
-    """An image may be very thin. A face of it would have shown in the variable or its support."""
+def _is_in_domains(constraints: list[Constraint], x: Array) -> bool:
+    """Returns whether x satisfies these constraints, however small its margin.
+
+    A long argument may have a very small margin. Had it a face, that would have shown in its
+    variable or in its support.
+    """
     values = [c.expression.at(x) for c in constraints]
     return not any(
         negativity(value) if c.kind == "psd" else value.min() <= 0
@@ -113,6 +118,7 @@ def _holds(constraints: list[Constraint], x: Array) -> bool:
 def _examined(
     domains: Domains, solver: FaceSolver, log: list[Reduction], cache: ReductionCache
 ) -> Geometry:
+    """Tries the last model's findings, alternating projections, and then a solver."""
     last, found = cache.recall("geometry"), dict[str, Any](cones=domains.cones)
     cache.keep("geometry", found)
     last = last if last and last["cones"] == domains.cones else {}
@@ -124,19 +130,19 @@ def _examined(
     if "X" in last and _is_inside(domains, nearest := domains.fit.solve(last["X"])):
         found["X"] = last["X"]
         return Geometry(interior=domains.point(nearest))
-    for view, y, Z in _proposals(domains, solver):
-        coordinates, X = view.coordinates @ y, view.matrix @ y
-        if domains.depth(X) > INSIDE and _is_inside(domains, coordinates):
+    for scaling, y, Z in _proposals(domains, solver):
+        coordinates, X = scaling.coordinates @ y, scaling.matrix @ y
+        if domains.margin(X) > INSIDE and _is_inside(domains, coordinates):
             found["X"] = domains.matrix @ coordinates
             return Geometry(interior=domains.point(coordinates))
-        for guess in _guesses(domains, view, coordinates, Z):
+        for guess in _guesses(domains, scaling, coordinates, Z):
             if face := face_near(domains, guess, log, keep):
                 return Geometry(face=face)
     return Geometry()
 
 
 def domains_of(model: Model, subspace: AffineSubspace | None = None) -> list[Constraint]:
-    """The constraints and arguments that are free of the cones' values.
+    """Returns the inequalities and the cones' domains that vary, and involve no cone's value.
 
     An argument in tiny units is left out, since a constraint states its domain in better ones.
     """
@@ -152,8 +158,11 @@ def domains_of(model: Model, subspace: AffineSubspace | None = None) -> list[Con
 
 
 @dataclass(frozen=True, eq=False)
-class _View:
-    """The subspace under X ↦ F X F*. Its point `matrix @ y` comes from `coordinates @ y`."""
+class _Scaling:
+    """The subspace of `Domains` under the congruence X ↦ F X F*, with an F for each cone.
+
+    The scaled point `matrix @ y` is the image of the point with coordinates `coordinates @ y`.
+    """
 
     factors: list[Array]
     matrix: Sparse
@@ -161,10 +170,10 @@ class _View:
 
 
 def _by_projection(domains: Domains) -> Array | None:
-    """Most models have a point inside that is close to the identity."""
+    """Returns the coordinates of an interior point near the identity, or None."""
 
     def is_inside(coordinates: Array) -> bool:
-        return domains.depth(domains.matrix @ coordinates) > WELL_INSIDE
+        return domains.margin(domains.matrix @ coordinates) > WELL_INSIDE
 
     def into_cone(coordinates: Array) -> Array:
         point = domains.matrix @ coordinates
@@ -178,43 +187,46 @@ def _by_projection(domains: Domains) -> Array | None:
 
 
 def _is_inside(domains: Domains, coordinates: Array) -> bool:
-    """By more than the error of the numbers that go into each domain."""
+    """Returns whether the point is inside each domain by more than its rounding error."""
     if FARTHEST * coordinates[-1] <= largest(coordinates):
         return False
     x = domains.point(coordinates)
-    # What earlier reductions have added to the hull's error may have come from any of the data.
+    # What earlier reductions have added to the subspace's error may have come from any of the data.
     inherited = max(0, domains.subspace.noise - AffineSubspace.noise) * max(
         domains.scale, largest(x)
     )
     margin = (THICKNESS * domains.sizes(x) + inherited) * domains.identity[:-1]
-    return domains.depth(np.append(domains.rows.at(x).ravel() - margin, domains.scale)) > 0
+    return domains.margin(np.append(domains.rows.at(x).ravel() - margin, domains.scale)) > 0
 
 
-def _proposals(domains: Domains, solver: FaceSolver) -> Iterator[tuple[_View, Array, Array]]:
-    """The solver's point and dual in one view after another."""
+def _proposals(domains: Domains, solver: FaceSolver) -> Iterator[tuple[_Scaling, Array, Array]]:
+    """Yields a scaling with the solver's point y and dual Z in it, and then rescales by y."""
     height, width = domains.matrix.shape
     factors = [np.eye(c.size) if c.is_matrix else np.ones(c.size) for c in domains.cones]
-    view = _View(factors, domains.matrix, sp.eye_array(width))
-    if height > MANY_ROWS and (found := _deepest(domains, view, solver, ROUGH)):
-        yield view, *found
+    scaling = _Scaling(factors, domains.matrix, sp.eye_array(width))
+    if height > MANY_ROWS and (found := _most_interior(domains, scaling, solver, ROUGH_ACCURACY)):
+        yield scaling, *found
     for done in range(RESCALINGS + 1):
-        found = _deepest(domains, view, solver, FINE)
+        found = _most_interior(domains, scaling, solver, FINE_ACCURACY)
         if found is None:
             return
-        yield view, *found
-        X = view.matrix @ found[0]
-        if done == RESCALINGS or height * width > LARGEST_RESCALED or domains.depth(X) < -OUTSIDE:
+        yield scaling, *found
+        X = scaling.matrix @ found[0]
+        if done == RESCALINGS or height * width > LARGEST_RESCALED or domains.margin(X) < -OUTSIDE:
             return
-        view = _rescaled(domains, view, X)
+        scaling = _rescaled(domains, scaling, X)
 
 
-def _deepest(
-    domains: Domains, view: _View, solver: FaceSolver, accuracy: float
+def _most_interior(
+    domains: Domains, scaling: _Scaling, solver: FaceSolver, accuracy: float
 ) -> tuple[Array, Array] | None:
-    """Maximises the least eigenvalue, with the mean eigenvalue held at 1."""
-    (height, width), identity = view.matrix.shape, domains.identity
-    mean = np.append(view.matrix.T @ identity, 0) / (identity @ identity)
-    linear = sp.hstack([view.matrix, sp.csr_array(-identity[:, None])])
+    """Maximises the least eigenvalue, with the mean eigenvalue held at 1.
+
+    Returns the point y and the dual Z, both scaled to size 1, or None if the solver failed.
+    """
+    (height, width), identity = scaling.matrix.shape, domains.identity
+    mean = np.append(scaling.matrix.T @ identity, 0) / (identity @ identity)
+    linear = sp.hstack([scaling.matrix, sp.csr_array(-identity[:, None])])
     linear = sp.vstack([linear, sp.csr_array(mean[None])], format="csr")
     rows = Affine((height + 1, 1), linear, np.append(np.zeros(height), -1))
     objective = Affine((1, 1), sp.csr_array(-np.eye(1, width + 1, width)), np.zeros(1))
@@ -225,14 +237,14 @@ def _deepest(
     if not (0 < largest(y) < np.inf and largest(Z) < np.inf):
         return None
     y = y / largest(y)
-    size = largest(view.matrix @ y)
+    size = largest(scaling.matrix @ y)
     return (y / size, Z / (largest(Z) or 1)) if size > NEGLIGIBLE else None
 
 
-def _rescaled(domains: Domains, view: _View, X: Array) -> _View:
-    """The view in which X is the identity, as far as its eigenvalues can be trusted."""
+def _rescaled(domains: Domains, scaling: _Scaling, X: Array) -> _Scaling:
+    """Returns the scaling in which X is the identity, as far as its eigenvalues are accurate."""
     factors = []
-    for F, (values, Q) in zip(view.factors, domains.spectrum(X), strict=True):
+    for F, (values, Q) in zip(scaling.factors, domains.spectrum(X), strict=True):
         gains = np.maximum(values, 1 / WIDENING) ** -0.5
         factors.append(gains * F if Q is None else (Q * gains) @ adjoint(Q) @ F)
     # Columns that depend on the others up to rounding would turn into directions of their own.
@@ -243,24 +255,26 @@ def _rescaled(domains: Domains, view: _View, X: Array) -> _View:
     basis, triangle = np.linalg.qr(domains.congruent(factors, matrix[:, used]))
     coordinates = np.zeros((matrix.shape[1], len(used)))
     coordinates[used] = scipy.linalg.lapack.dtrtri(triangle)[0]
-    return _View(factors, sp.csr_array(basis), coordinates)
+    return _Scaling(factors, sp.csr_array(basis), coordinates)
 
 
-def _guesses(domains: Domains, view: _View, coordinates: Array, Z: Array) -> Iterator[Exposure]:
-    """Z cut off at a gap in its eigenvalues, and taken back out of the view."""
+def _guesses(
+    domains: Domains, scaling: _Scaling, coordinates: Array, Z: Array
+) -> Iterator[Exposure]:
+    """Yields guesses at an exposing vector: Z cut off at a gap in its eigenvalues, unscaled."""
     spectrum = domains.spectrum(Z)
     values = np.sort(np.concatenate([values for values, _ in spectrum]))[::-1]
-    values = np.maximum(values, FINE * abs(values[0]))
+    values = np.maximum(values, FINE_ACCURACY * abs(values[0]))
     if values[0] <= 0:
         return
     gaps = values[:-1] / values[1:]
     X = domains.matrix @ coordinates
-    for cut in sorted({int(np.argmax(gaps)), int(np.argmax(gaps > GAP))}):
+    for cut in sorted({int(np.argmax(gaps)), int(np.argmax(gaps > EIGENVALUE_GAP))}):
         kept: Spectrum = [(each * (each >= values[cut]), Q) for each, Q in spectrum]
         # If t itself is exposed there is no feasible point, and so no face.
-        if gaps[cut] <= GAP or kept[-1][0].any():
+        if gaps[cut] <= EIGENVALUE_GAP or kept[-1][0].any():
             continue
-        back = [F if F.ndim == 1 else adjoint(F) for F in view.factors]
+        back = [F if F.ndim == 1 else adjoint(F) for F in scaling.factors]
         original = domains.congruent(back, domains.composed(kept)[:, None]).ravel()
         exposed = [
             (1.0 * (each > 0), Q)

@@ -1,4 +1,4 @@
-"""Many logarithms of short vectors as one of a long vector, whose blocks are built in one piece."""
+"""Merges many logarithms of short vectors into one cone, whose blocks are built in one piece."""
 
 from dataclasses import replace
 
@@ -14,7 +14,10 @@ MOST_APART = 16
 
 
 def with_logarithms_merged(model: Model) -> Model:
-    """A rule has a centre for each entry, so they need share nothing but their bottom of 1."""
+    """Returns the model with one cone for all its plain logarithms, if it has many.
+
+    A quadrature rule has a centre for each entry, so they need share only their bottom of 1.
+    """
     alike = [cone for cone in model.cones if _is_plain_logarithm(cone)]
     if len(alike) <= MOST_APART:
         return model
@@ -34,5 +37,6 @@ def with_logarithms_merged(model: Model) -> Model:
 
 
 def _is_plain_logarithm(cone: Cone) -> bool:
+    """Returns whether the cone is log y of each entry, with the default options."""
     is_log = cone.is_separable and cone.g.is_log and cone.options == Options()
     return is_log and cone.bottom.is_constant and bool((cone.bottom.constant == 1).all())

@@ -1,4 +1,10 @@
-"""The order of the passes."""
+"""Runs the reductions in order, and returns their result as a `Reduced`.
+
+`reduced` solves the equalities, and then repeats three passes until they find nothing new:
+restriction to a symmetric subspace, splitting of cones and LMIs into blocks, and facial reduction.
+`unreduced` and `as_written` do less, and so assume less. `for_blocks` and `unsplit` adapt a result
+to semidefinite blocks or to QICS's native cones.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -22,7 +28,7 @@ from .faces import FaceSolver, domains_of, examine
 from .merging import with_logarithms_merged
 from .probe import Probe
 from .record import Reduction
-from .second_order import at_apex, heads_of
+from .second_order import at_apex, radii_of
 from .symmetry import symmetric_part
 
 # Equalities that we derive must agree far better than the user's.
@@ -31,35 +37,56 @@ DERIVED_ALLOWANCE = 1e-11
 # Vectors alone gain little from reductions, and eliminating many equalities takes long.
 LARGEST_VECTOR_MODEL = 300
 
+# A face or a derived equality can reveal more structure, so the passes repeat up to this often.
+MOST_PASSES = 6
+
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
+    """A smaller model with the same optimal value, the way back, and what was assumed.
+
+    The smaller model is `model`, with its variables restricted to `subspace`.
+
+    The way back: the given model's variables keep their columns, so x = origin + basis z is a point
+    of both once the cones' values are evaluated. Duals go back through each constraint's `lift` and
+    `origin`, unless a step of the `log` says that it does not keep them.
+
+    What was assumed is in `premises` and `subspace.assumptions`. The `log` has the size of what
+    each step took for zero.
+    """
+
     model: Model
     subspace: AffineSubspace
     log: list[Reduction] = field(default_factory=list)
     #: A point strictly inside the constraints that hold no cone, and inside the cones' domains.
     interior: Array | None = None
-    #: Where the equalities were used: the model with constants for what they fix, and their hull.
+    #: The model with constants for the arguments that its equalities fix, and their subspace,
+    #: before any other pass. None if the equalities were not used.
     start: tuple[Model, AffineSubspace] | None = None
-    #: What the steps have taken to be so, for the evidence to check and to name.
+    #: What the passes have assumed, for the evidence to check and to name.
     premises: list[Premise] = field(default_factory=list)
 
     @property
     def neglected(self) -> float:
-        """The largest share of the data that was taken for zero, but for the faces themselves."""
+        """The largest relative size that a step other than facial reduction took for zero."""
         return max((step.residual for step in self.log if step.name != "face"), default=0.0)
 
     @property
     def has_rounded_symmetry(self) -> bool:
+        """Whether a symmetry removed directions while some data were taken for zero."""
         return bool(self.subspace.dropped and self.neglected > 0)
 
 
 def as_written(model: Model) -> Reduced:
-    """Only what the form of the arguments shows, which holds whatever the constraints are."""
-    return _with_tops_split(_by_form(model))
+    """Returns the model with only those reductions that hold whatever its constraints are."""
+    return _with_tops_split(_structural(model))
 
 
-def _by_form(model: Model, given: AffineSubspace | None = None) -> Reduced:
+def _structural(model: Model, given: AffineSubspace | None = None) -> Reduced:
+    """Returns the model with its cones rewritten by the structure of their arguments alone.
+
+    The equalities are not used. Of `given`, only the list of variables in tiny units is kept.
+    """
     subspace = (
         replace(AffineSubspace.whole(model), thin=given.thin)
         if given
@@ -67,17 +94,22 @@ def _by_form(model: Model, given: AffineSubspace | None = None) -> Reduced:
     )
     probe = Probe(model, subspace, [])
     return Reduced(
-        _rewritten(model, probe, frozen=False), subspace, probe.log, premises=probe.premises
+        _rewritten(model, probe, freezes=False), subspace, probe.log, premises=probe.premises
     )
 
 
 def unreduced(model: Model, given: AffineSubspace | None = None) -> Reduced:
-    """The cones as written. Equalities are still solved first, so that they hold to rounding.
+    """Returns the model with no reduction that rests on its constraints.
 
-    `given` is the model's whole space, or what its equalities leave of that.
+    The equalities are still solved, so that they hold to rounding, unless the model is a long
+    vector. `given` is the model's whole space, or the subspace on which its equalities hold.
     """
-    plain = _by_form(model, given)
-    if given and given.solves_equalities and _equalities(plain.model) == _equalities(model):
+    plain = _structural(model, given)
+    if (
+        given
+        and given.solves_equalities
+        and _count_equalities(plain.model) == _count_equalities(model)
+    ):
         return replace(plain, subspace=given)
     return (
         plain
@@ -87,55 +119,62 @@ def unreduced(model: Model, given: AffineSubspace | None = None) -> Reduced:
 
 
 def for_blocks(given: Reduced) -> Reduced:
+    """Returns the reduction with the further steps that only semidefinite blocks gain from."""
     model = with_logarithms_merged(given.model)
-    inside = given.interior
-    inside = None if inside is None else np.pad(inside, (0, model.width - len(inside)))
-    return _with_tops_split(replace(given, model=model, interior=inside))
+    return _with_tops_split(replace(given, model=model, interior=_padded(given.interior, model)))
+
+
+def _padded(point: Array | None, model: Model) -> Array | None:
+    """Returns the point with zeros for the variables that the model has gained since."""
+    return None if point is None else np.pad(point, (0, model.width - len(point)))
 
 
 def _with_tops_split(given: Reduced) -> Reduced:
-    """With each quasi cone split along its top's own blocks. Exact cones are better whole."""
+    """Splits each quasi cone along the blocks of its top. Native cones are quicker unsplit."""
     model, subspace, log, interior = given.model, given.subspace, list(given.log), given.interior
     if not any(cone.may_split_top for cone in model.cones):
         return given
     probe, width = Probe(model, subspace, log, None, list(given.premises)), model.width
 
     def step(new: Model, cone: Cone) -> Affine | None:
-        found = None if cone.first < width else _step(probe, new, cone, bool(given.start))
+        found = None if cone.first < width else _rewrite_cone(probe, new, cone, bool(given.start))
         return found or cone.split_top(probe, new)
 
     split = model.with_cones(step)
-    if _equalities(split) > _equalities(model):
+    if _count_equalities(split) > _count_equalities(model):
         subspace, interior = replace(subspace, solves_equalities=False), None
-    interior = None if interior is None else np.pad(interior, (0, split.width - width))
+    interior = _padded(interior, split)
     return replace(
         given, model=split, subspace=subspace, log=log, interior=interior, premises=probe.premises
     )
 
 
 def unsplit(given: Reduced) -> Reduced | None:
-    """The model before its symmetries and blocks were used, if it had those and needs no face."""
+    """Returns the reduction as it was before symmetries and blocks were used.
+
+    Returns None if none were used, or if the model needs a face or a derived equality.
+    """
     names = {step.name for step in given.log}
     if given.start is None or "face" in names or not names & {"symmetry", "blocks", "diagonal"}:
         return None
     (start, subspace), log = given.start, [s for s in given.log if s.name == "fixed argument"]
     probe = Probe(start, subspace, log, None, list(given.premises))
     model = start.with_cones(lambda new, cone: simplify(probe, new, cone))
-    if _equalities(model) > _equalities(start):
+    if _count_equalities(model) > _count_equalities(start):
         return None
-    inside = given.interior
-    inside = (
-        None if inside is None else np.pad(inside[: start.width], (0, model.width - start.width))
-    )
+    inside = None if given.interior is None else _padded(given.interior[: start.width], model)
     return Reduced(model, subspace, log, inside, premises=probe.premises)
 
 
-def _equalities(model: Model) -> int:
+def _count_equalities(model: Model) -> int:
     return sum(constraint.kind == "zero" for constraint in model.constraints)
 
 
 def solved(subspace: AffineSubspace, model: Model) -> AffineSubspace:
-    """With the model's equalities, unless they are too many or contradict each other."""
+    """Returns the part of the subspace on which the model's equalities hold.
+
+    Returns the subspace itself if they are too many, or contradict each other.
+    """
     try:
         return subspace.with_equalities(model, GIVEN_ALLOWANCE)
     except (TooLarge, Infeasible):
@@ -143,6 +182,7 @@ def solved(subspace: AffineSubspace, model: Model) -> AffineSubspace:
 
 
 def is_long_vector(model: Model) -> bool:
+    """Returns whether the model has many variables and no cone of matrices."""
     has_matrices = any(cone.domain_kind == "psd" for cone in model.cones)
     return not has_matrices and bool(model.width - model.value_columns.sum() > LARGEST_VECTOR_MODEL)
 
@@ -154,7 +194,11 @@ def reduced(
     cache: ReductionCache | None = None,
     given: AffineSubspace | None = None,
 ) -> Reduced:
-    """`plain` admits only the symmetries that zeros show. `given` is as for `unreduced`."""
+    """Returns the model after all the reductions.
+
+    With `plain`, only symmetries that show in the pattern of zeros are used. `cache` has the
+    findings of the last model in a sweep. `given` is as for `unreduced`.
+    """
     given = given or AffineSubspace.whole(model)
     first = _reduced(model, solver, plain, cache or ReductionCache(), given)
     is_noisy = first.subspace.noise > THICKNESS and any(s.name == "symmetry" for s in first.log)
@@ -168,19 +212,20 @@ def reduced(
 def _reduced(
     model: Model, solver: FaceSolver, plain: bool, cache: ReductionCache, given: AffineSubspace
 ) -> Reduced:
+    """Repeats the passes until they find an interior point, or no further face or equality."""
     log: list[Reduction] = []
     premises: list[Premise] = []
     subspace = given if given.solves_equalities else solved(given, model)
     if not subspace.solves_equalities:
-        return _by_form(model, given)
-    probe, model = Probe(model, subspace, log, None, premises), _without_repeats(model)
+        return _structural(model, given)
+    probe, model = Probe(model, subspace, log, None, premises), _without_duplicate_lmis(model)
     model = model.with_cones(lambda new, cone: freeze(probe, new, cone))
     interior, start = None, (model, subspace)
-    for _ in range(6):
+    for _ in range(MOST_PASSES):
         with suppress(TooLarge):
             subspace = symmetric_part(model, subspace, Probe(model, subspace, log, cache), plain)
-        equalities = _equalities(model)
-        model = _rewritten(model, Probe(model, subspace, log, cache, premises), frozen=True)
+        equalities = _count_equalities(model)
+        model = _rewritten(model, Probe(model, subspace, log, cache, premises), freezes=True)
         probe = Probe(model, subspace, log, cache, premises)
         model = _without_fixed_rows(probe, split_constraints(probe, model))
         model = _without_apexes(probe, model)
@@ -201,14 +246,13 @@ def _reduced(
             Face(subspace, geometry.face, _face_sentence(model, subspace, geometry.face, log))
         )
         subspace = geometry.face
-    if interior is not None:
-        interior = np.append(interior, np.zeros(model.width - len(interior)))
-    return Reduced(model, subspace, log, interior, start, premises)
+    return Reduced(model, subspace, log, _padded(interior, model), start, premises)
 
 
 def _face_sentence(
     model: Model, outer: AffineSubspace, face: AffineSubspace, log: list[Reduction]
 ) -> str:
+    """Returns the sentence that tells the user which face is assumed."""
     thickness = max([EPSILON, *(step.residual for step in log if step.name == "face")])
     names = listed([c for c, Z in face.exposing if Z.any()])
     return (
@@ -219,30 +263,38 @@ def _face_sentence(
 
 
 def _without_apexes(probe: Probe, model: Model) -> Model:
-    """A second-order cone whose bound is always 0 is an equality. Those go last."""
+    """Replaces each second-order cone |v| <= t whose t is always 0 by v = 0.
+
+    The new equalities go last, where `_reduced` looks for derived ones.
+    """
     kept, equalities = list[Constraint](), list[Constraint]()
     for constraint in model.constraints:
-        heads = heads_of(constraint) if constraint.kind == "soc" else None
-        if heads is None or not (is_zero := probe.zeros(heads)).any():
+        radii = radii_of(constraint) if constraint.kind == "soc" else None
+        if radii is None or not (is_zero := probe.zeros(radii)).any():
             kept.append(constraint)
             continue
         vanishes = is_zero[:, None]
-        sentence = vanishing(probe, heads, vanishes, f"the radii of {listed([constraint])}")
-        probe.claim(heads, partial(np.multiply, ~vanishes), sentence)
+        sentence = vanishing(probe, radii, vanishes, f"the radii of {listed([constraint])}")
+        probe.claim(radii, partial(np.multiply, ~vanishes), sentence)
         probe.note("face", constraint.name, f"{is_zero.sum()} cones are at their apex", 0.0, False)
         for part in at_apex(constraint, is_zero):
             (equalities if part.kind == "zero" else kept).append(part)
     return replace(model, constraints=kept + equalities)
 
 
-def _rewritten(model: Model, probe: Probe, frozen: bool) -> Model:
-    return model.with_cones(lambda new, cone: _step(probe, new, cone, frozen))
+def _rewritten(model: Model, probe: Probe, freezes: bool) -> Model:
+    """Returns the model with `_rewrite_cone` applied until no cone changes."""
+    return model.with_cones(lambda new, cone: _rewrite_cone(probe, new, cone, freezes))
 
 
-def _step(probe: Probe, model: Model, cone: Cone, frozen: bool) -> Affine | None:
+def _rewrite_cone(probe: Probe, model: Model, cone: Cone, freezes: bool) -> Affine | None:
+    """Adds simpler cones to the model, and returns this cone's value in terms of them.
+
+    Returns None to keep the cone. With `freezes`, arguments that are fixed become constants.
+    """
     if cone.options.pinned or cone.is_constant:
         return simplify(probe, model, cone)
-    may_freeze = frozen and not cone.is_separable
+    may_freeze = freezes and not cone.is_separable
     return (
         cone.split(probe, model)
         or (freeze(probe, model, cone) if may_freeze else None)
@@ -250,15 +302,18 @@ def _step(probe: Probe, model: Model, cone: Cone, frozen: bool) -> Affine | None
     )
 
 
-def _without_repeats(model: Model) -> Model:
-    """Users often write the LMI that a function has required already. Theirs is the one kept."""
+def _without_duplicate_lmis(model: Model) -> Model:
+    """Keeps the last of identical LMIs: users often repeat one that a function has required."""
     last = {content(c) if c.kind == "psd" else c: c for c in model.constraints}
     kept = set(last.values())
     return replace(model, constraints=[c for c in model.constraints if c in kept])
 
 
 def _without_fixed_rows(probe: Probe, model: Model) -> Model:
-    """Rows that do not vary would leave no interior at 0. Those that fail stay, as the proof."""
+    """Drops the inequalities that are constant on the subspace and hold there.
+
+    At 0 they would leave the model no interior. Those that fail stay, to prove it infeasible.
+    """
     kept = []
     for constraint in model.constraints:
         expression = constraint.expression
@@ -266,24 +321,29 @@ def _without_fixed_rows(probe: Probe, model: Model) -> Model:
             if negativity(fixed[0]) > _allowance(probe, fixed[0], constraint):
                 kept.append(constraint)
             elif eigenpairs(fixed[0])[0].min() <= 0:
-                _name_miss(probe, constraint, fixed[0], negativity(fixed[0]), expression.constant)
+                _name_violation(
+                    probe, constraint, fixed[0], negativity(fixed[0]), expression.constant
+                )
         elif constraint.kind == "nonneg":
             is_fixed, values = probe.fixed_entries(expression)
             holds = is_fixed & (values >= -_allowance(probe, values, constraint))
             if (is_tight := holds & (values <= 0)).any():
                 needs = np.minimum(expression.constant[is_tight], 0)
-                _name_miss(probe, constraint, values, largest(values[is_tight]), needs)
+                _name_violation(probe, constraint, values, largest(values[is_tight]), needs)
             if not holds.all():
-                kept.append(_only(constraint, ~holds) if holds.any() else constraint)
+                kept.append(_with_rows(constraint, ~holds) if holds.any() else constraint)
         else:
             kept.append(constraint)
     return replace(model, constraints=kept)
 
 
-def _name_miss(
+def _name_violation(
     probe: Probe, constraint: Constraint, values: Array, miss: float, constants: Array
 ) -> None:
-    """Names a row that is taken to hold, if it misses by more than rounding or by its constant."""
+    """Records the assumption that a dropped row holds, unless it misses by rounding alone.
+
+    A tiny constant of the row's own is always named, since the user may have meant it.
+    """
     allowance = _allowance(probe, values, constraint)
     miss *= miss > AffineSubspace.noise / probe.threshold * allowance
     tiny = largest(constants) if constraint.kind == "psd" else np.abs(constants)
@@ -295,11 +355,14 @@ def _name_miss(
 
 
 def _allowance(probe: Probe, values: Array, constraint: Constraint) -> float:
+    """Returns how far below 0 a fixed row may be, and still count as satisfied."""
     size = max(largest(values), largest(constraint.expression.constant), constraint.folded)
-    return max(probe.threshold * size, probe.stray)
+    return max(probe.threshold * size, probe.absolute_error)
 
 
-def _only(constraint: Constraint, rows: Array) -> Constraint:
+def _with_rows(constraint: Constraint, rows: Array) -> Constraint:
+    """Returns the inequality with only the rows in this mask. The others get zero duals."""
+
     def lift(dual: Array) -> Array:
         whole = np.zeros(constraint.expression.shape)
         whole.flat[rows] = dual.ravel()

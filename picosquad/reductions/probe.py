@@ -1,4 +1,4 @@
-"""Finding the structure of affine matrices from their values at random points of a hull.
+"""Finds the structure of affine matrices from their values at random points of a subspace.
 
 A polynomial identity that holds at random points holds everywhere, with probability one.
 """
@@ -13,16 +13,23 @@ from ..linear.affine import Affine, Array, largest
 from ..linear.hermitian import EPSILON, adjoint, eigenpairs, real_if_possible
 from ..model.model import Model
 from ..model.subspace import AffineSubspace
-from .algebra import SHORT, Algebra, generated_by
+from .algebra import FEW_COEFFICIENTS, Algebra, generated_by
 from .cache import ReductionCache
 from .record import Reduction
 
 # What is this small, beside the terms that make it up, is taken to be zero.
 ZERO_THRESHOLD = 1e-12
-SAMPLES = 5
+# A few points span enough of an argument's values to generate its algebra.
+RANDOM_POINTS = 5
 
 
 class Probe:
+    """Tests expressions at random points of the subspace, and records what the passes conclude.
+
+    Steps go into `log`, and assumptions into `premises`. What is below `threshold`, relative to its
+    terms, is taken for zero.
+    """
+
     def __init__(
         self,
         model: Model,
@@ -40,21 +47,26 @@ class Probe:
         points = subspace.points(model.width)
         self._origin = points.constant
         self._step_size = largest(subspace.origin) or 1
-        steps = points.linear @ self.random.standard_normal((subspace.dimension, SAMPLES))
+        steps = points.linear @ self.random.standard_normal((subspace.dimension, RANDOM_POINTS))
         values = model.value_columns
-        steps[values] = self.random.standard_normal((values.sum(), SAMPLES))
+        steps[values] = self.random.standard_normal((values.sum(), RANDOM_POINTS))
         self._steps: Array = self._step_size * steps
 
     def note(
         self, name: str, subject: str, detail: str, residual: float, keeps_duals: bool
     ) -> None:
+        """Logs a step, with the relative size `residual` of what it took for zero."""
         self.log.append(Reduction(name, subject, detail, residual, self.threshold, keeps_duals))
 
     def claim(self, argument: Affine, kept: Callable[[Array], Array], sentence: str) -> None:
-        """Records, for the evidence to check, that `kept` leaves the argument alone on the hull."""
+        """Records the premise that kept(X) = X for each value X of the argument on the subspace.
+
+        The evidence checks it. The user is shown `sentence`, unless that is empty.
+        """
         self.premises.append(Structure(argument, kept, self.subspace, sentence))
 
     def assume(self, sentence: str) -> None:
+        """Records an assumption that is shown to the user, and that nothing checks."""
         self.premises.append(Assumed(sentence))
 
     def is_exactly_zero(self, expression: Affine) -> Array:
@@ -64,6 +76,7 @@ class Probe:
 
     @cached_property
     def _set_to_zero(self) -> Array:
+        """Which variables x have an equality a x = 0 of their own."""
         found = np.zeros(self.model.width, bool)
         for rows in (c.rows for c in self.model.constraints if c.kind == "zero"):
             is_alone = (np.diff(rows.linear.indptr) == 1) & (rows.constant == 0)
@@ -82,6 +95,7 @@ class Probe:
         return max(seen, EPSILON * size)
 
     def algebra(self, samples: Array) -> Algebra:
+        """Returns the block structure of the samples: the last model's if it fits, or a new one."""
         algebra: Algebra | None = self.cache.recall("algebra")
         if algebra is None or not algebra.holds(samples):
             algebra = generated_by(samples, self.random, self.threshold)
@@ -89,21 +103,21 @@ class Probe:
         return algebra
 
     @property
-    def stray(self) -> float:
-        """The most that the hull's own error can put into an argument that should be zero."""
+    def absolute_error(self) -> float:
+        """The most that the subspace's own error can put into an argument that should be zero."""
         return 100 * self._noise * largest(self._origin)
 
     def _parts(self, matrix: Affine) -> tuple[Array, Array, float]:
-        """Its value at the origin, its changes along random steps, and the size of their terms."""
+        """Returns the value at the origin, the changes along random steps, and their scale."""
         origin, steps = self._origin[: matrix.width], self._steps[: matrix.width]
         centre = matrix.at(origin)
         noise = 1e-15 * (abs(matrix.linear) @ np.abs(origin)).reshape(matrix.shape)
-        changes = (matrix.linear @ steps).T.reshape(SAMPLES, *matrix.shape)
+        changes = (matrix.linear @ steps).T.reshape(RANDOM_POINTS, *matrix.shape)
         size = largest(matrix.linear.data) * self._step_size
         return np.where(np.abs(centre) > noise, centre, 0), changes, size
 
     def fixed(self, matrix: Affine) -> tuple[Array, float] | None:
-        """Its value if that is the same on all of the hull, with the relative change seen."""
+        """Returns the matrix's value and relative change if it is constant on the subspace."""
         centre, changes, size = self._parts(matrix)
         if self.subspace.is_thin(matrix) and not self.fixed_entries(matrix)[0].all():
             return None
@@ -111,23 +125,24 @@ class Probe:
         return (real_if_possible(centre), change) if change <= self.threshold else None
 
     def fixed_entries(self, vector: Affine) -> tuple[Array, Array]:
-        """Which entries are the same on all of the hull, and their values beyond rounding."""
+        """Returns which entries are constant on the subspace, and the values, with 0 for noise."""
         centre, changes, size = self._parts(vector)
         lengths = np.diff(vector.linear.indptr)
         own = self._step_size * abs(vector.linear).sum(axis=1)
-        is_typed = (lengths <= SHORT) | self.subspace.is_thin(vector)
-        sizes = np.where(is_typed, np.minimum(own, size), size)
+        has_own_scale = (lengths <= FEW_COEFFICIENTS) | self.subspace.is_thin(vector)
+        sizes = np.where(has_own_scale, np.minimum(own, size), size)
         is_fixed = np.abs(changes).max(axis=0).ravel() <= self.threshold * sizes
         is_noise = (lengths > 0) & (np.abs(centre.ravel()) <= 10 * self._noise * sizes)
         return is_fixed, np.where(is_noise, 0, centre.ravel())
 
     def zeros(self, vector: Affine) -> Array:
+        """Returns which entries vanish on all of the subspace."""
         is_fixed, values = self.fixed_entries(vector)
         vanishes: Array = is_fixed & (values == 0)
         return vanishes
 
     def span(self, matrix: Affine) -> Array:
-        """Matrices of size about 1 that span what it can be, as far as five random ones do."""
+        """Returns a few matrices of size about 1 in the span of its values on the subspace."""
         if self.subspace.is_thin(matrix):
             return self._with_zeros_of(matrix)
         centre, changes, size = self._parts(matrix)
@@ -143,20 +158,20 @@ class Probe:
         """Returns random matrices with its zeros, in which tiny entries count like the others."""
         real, imaginary = (
             ~self.zeros(part).reshape(matrix.shape)
-            * self.random.standard_normal((SAMPLES, *matrix.shape))
+            * self.random.standard_normal((RANDOM_POINTS, *matrix.shape))
             for part in (matrix.real, matrix.imag)
         )
         drawn = real + 1j * imaginary
         return real_if_possible(drawn + adjoint(drawn))
 
     def anywhere(self, matrix: Affine) -> Array:
-        """Values at points off the hull too, which show whether a structure depends on it."""
+        """Returns values at random points off the subspace, where the equalities do not hold."""
         values = np.array([matrix.at(self.random.standard_normal(matrix.width)) for _ in range(3)])
         scaled: Array = values / (largest(values) or 1)
         return scaled
 
     def support(self, matrix: Affine) -> tuple[Array, Array, float]:
-        """Bases of the space that it lives on and of the rest, and what is left on the rest."""
+        """Returns bases of its support and of its kernel, and its relative size on the kernel."""
         if matrix.is_constant:
             values, vectors = eigenpairs(matrix.value)
             return vectors[:, values > 0], vectors[:, values <= 0], 0.0
@@ -164,7 +179,10 @@ class Probe:
 
 
 def constant_span(matrix: Array) -> Array:
-    """A constant, and its logarithm, in which small eigenvalues differ as much as they matter."""
+    """Returns the matrix at size 1, and a shifted logarithm of it if it has tiny eigenvalues.
+
+    The logarithm tells apart small eigenvalues that differ by a large factor.
+    """
     values, vectors = eigenpairs(matrix)
     size = largest(values) or 1
     relative = np.abs(values) / size
@@ -175,6 +193,10 @@ def constant_span(matrix: Array) -> Array:
 
 
 def support_of(samples: Array, threshold: float = ZERO_THRESHOLD) -> tuple[Array, Array, float]:
+    """Returns bases of the samples' joint support and kernel, and their size on the kernel.
+
+    The bases are coordinate vectors where that is possible.
+    """
     order = samples.shape[-1]
     used = np.abs(samples).max(axis=(0, 1)) > threshold
     _, values, right = np.linalg.svd(samples.reshape(-1, order), full_matrices=False)

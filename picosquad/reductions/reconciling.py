@@ -14,6 +14,7 @@ from ..linear.affine import Affine, Array, largest, stacked
 from ..linear.null_space import components
 from ..model.model import Constraint, Model
 from ..model.subspace import EXACTLY_DEPENDENT, AffineSubspace, listed, unit_rows
+from .typed import ROUNDED_ZERO
 
 # Rows of length 1 that are this close to the span of the others may be repeats of them.
 DEPENDENT = 1e-7
@@ -23,12 +24,10 @@ EIGHT_DIGITS = 2e-8
 TYPED_SMALL = 1e-6
 # A row takes part in a repeat if its factor is at least this.
 TAKES_PART = 1e-4
-# A constant below this share of the others is what a computation may leave of a zero.
-ROUNDED_ZERO = 1e-15
 
 
 def may_have_repeats(subspace: AffineSubspace) -> bool:
-    """Whether solving the equalities failed, or met some that are only nearly dependent."""
+    """Returns whether solving the equalities failed, or met some that are nearly dependent."""
     is_inexact = max(subspace.most_dropped, subspace.disagreement) > EXACTLY_DEPENDENT
     return not subspace.solves_equalities or is_inexact or subspace.least_kept < DEPENDENT
 
@@ -48,7 +47,7 @@ def without_repeats(model: Model) -> Model | None:
         return None
     masks = np.split(is_kept, np.cumsum([c.rows.size for c in equalities]))
     changed = {
-        c: _only(c, mask) for c, mask in zip(equalities, masks, strict=False) if not mask.all()
+        c: _with_rows(c, mask) for c, mask in zip(equalities, masks, strict=False) if not mask.all()
     }
     model = replace(model, constraints=[changed.get(c, c) for c in model.constraints])
     model.assume(
@@ -59,7 +58,10 @@ def without_repeats(model: Model) -> Model | None:
 
 
 def _repeats(A: Array, b: Array) -> tuple[Array, float] | None:
-    """Returns the rows of A x = b that repeat others, and the largest share by which they miss."""
+    """Returns the rows of A x = b that repeat others, and the largest share by which they miss.
+
+    Returns None if rounding to eight digits does not explain a miss.
+    """
     Q, R, order = scipy.linalg.qr(A.T, mode="economic", pivoting=True)
     rank = np.count_nonzero(np.abs(R.diagonal()) > DEPENDENT)
     kept, repeats, triangle = order[:rank], order[rank:], R[:rank, :rank]
@@ -85,13 +87,13 @@ def _repeats(A: Array, b: Array) -> tuple[Array, float] | None:
 
 
 def _differ_once(first: Array, second: Array) -> bool:
-    """Whether the rows are in one proportion at two or more coefficients, and at all but one."""
+    """Returns whether rows of three or more coefficients are proportional at all but one."""
     ratios = first[second != 0] / second[second != 0]
     is_odd = np.abs(ratios - np.median(ratios)) > ROUNDED_ZERO
     return bool(len(ratios) > 2 and is_odd.sum() == 1)
 
 
-def _only(constraint: Constraint, is_kept: Array) -> Constraint:
+def _with_rows(constraint: Constraint, is_kept: Array) -> Constraint:
     """Returns the equality with 0 = 0 in place of its other rows, so that it keeps its shape."""
     rows = constraint.rows.mapped(sp.diags_array(1.0 * is_kept, format="csr"))
     size = constraint.expression.size

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Reduction:
+    """One entry of the log: the kind of step, what it was applied to, and what it did."""
+
     name: str
     subject: str
     detail: str

@@ -1,4 +1,4 @@
-"""Second-order cones that have no interior point."""
+"""Rewrites second-order cones |v| <= t that may have no interior point."""
 
 from dataclasses import replace
 from functools import partial
@@ -16,7 +16,8 @@ LONGEST_ARROW, MOST_ARROWS = 40, 200
 def with_arrows(model: Model) -> Model | None:
     """Returns the model with |v| <= t as [t vᵀ; v tI] ⪰ 0, whose faces are found like any LMI's.
 
-    A long cone stays, beside t >= 0. That shows the face where it is held at its apex.
+    A long cone stays, beside t >= 0. That shows the face where it is held at its apex. Returns None
+    if there is no cone to rewrite.
     """
     values = model.value_columns
     cones = [
@@ -29,8 +30,8 @@ def with_arrows(model: Model) -> Model | None:
     for cone in cones:
         count, length = cone.expression.shape
         if is_many or length > LONGEST_ARROW:
-            heads = np.arange(count) * length
-            constraints += [cone, _part(cone, "nonneg", _picking(heads, cone), (count, 1))]
+            radii = np.arange(count) * length
+            constraints += [cone, _part(cone, "nonneg", _picking(radii, cone), (count, 1))]
         else:
             constraints += [
                 _part(
@@ -55,7 +56,8 @@ def at_apex(cone: Constraint, is_zero: Array) -> list[Constraint]:
     ]
 
 
-def heads_of(cone: Constraint) -> Affine:
+def radii_of(cone: Constraint) -> Affine:
+    """Returns the t of each cone |v| <= t in the constraint."""
     count, length = cone.expression.shape
     return cone.rows.picked(np.arange(count) * length)
 
@@ -75,6 +77,7 @@ def _picking(places: Array, cone: Constraint) -> sp.csr_array:
 def _part(
     cone: Constraint, kind: str, operator: sp.csr_array, shape: tuple[int, int]
 ) -> Constraint:
+    """Returns a constraint on `operator` times the cone's rows. Its dual lifts by the transpose."""
     expression, lift = cone.rows.mapped(operator, shape), partial(_lifted, cone, operator)
     return replace(cone, kind=kind, expression=expression, lift=lift)  # type: ignore[arg-type]
 

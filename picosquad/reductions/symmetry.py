@@ -46,6 +46,7 @@ from .algebra import (
 from .probe import Probe, constant_span
 from .record import Reduction
 
+# This many random directions are projected at a time.
 _DRAWS = 3
 # Bases with up to this many entries cost less than a test of whether they are needed.
 FREE_BASIS = 2000
@@ -55,7 +56,7 @@ SMALL_BASIS = 100_000
 
 @dataclass(frozen=True, eq=False)
 class _Member:
-    """A matrix that varies, at these rows of y. Its site sees K* X K, if it has a weight K."""
+    """A matrix X that varies, at these rows of y. With a weight K, the algebra holds K* X K."""
 
     rows: slice
     order: int
@@ -63,17 +64,19 @@ class _Member:
     K: Array | None
 
     def matrices(self, columns: Array) -> Array:
+        """Returns this member's X, or K* X K, from each column y."""
         own = matrices(columns[self.rows].T, self.order, self.is_complex)
         return own if self.K is None else adjoint(self.K) @ own @ self.K
 
     def columns(self, seen: Array) -> Array:
+        """Returns the member's rows of y for these matrices of the algebra, as columns."""
         own = seen if self.K is None else self.K @ seen @ adjoint(self.K)
         return vectors(own, self.is_complex).T
 
 
 @dataclass(frozen=True, eq=False)
-class _Site:
-    """Matrices that share an algebra."""
+class _Family:
+    """Matrices that share an algebra: the arguments of one cone, or the matrix of one LMI."""
 
     order: int
     is_complex: bool
@@ -87,23 +90,24 @@ class _Site:
 def symmetric_part(
     model: Model, subspace: AffineSubspace, probe: Probe, plain: bool = False
 ) -> AffineSubspace:
-    """The smallest such part of the hull that is found; the hull itself if there is none.
+    """Returns the smallest part of the subspace that is found to hold an optimum, and logs it.
 
-    `plain` admits only the blocks that zeros show, which add no error to the hull.
+    That is the subspace itself if no symmetry is found. With `plain`, only blocks that show in the
+    pattern of zeros are used, and those add no error to the subspace.
     """
     last, kept = probe.cache.recall("symmetry"), dict[str, Any]()
     probe.cache.keep("symmetry", kept)
     if last == {} or subspace.dimension == 0:
         return subspace
     labels = variable_groups(model, subspace)
-    sites, y, owners = _stacked(model, subspace, labels)
-    if not sites:
+    families, y, owners = _stacked(model, subspace, labels)
+    if not families:
         return subspace
     fit = LeastSquares(y.linear)
     shortest = y.constant - fit.project(y.constant)
     sizes = largest_by(owners, np.abs(y.constant), model.width)[owners]
     found = _closure(
-        sites,
+        families,
         shortest / np.where(sizes > 0, sizes, 1),
         fit,
         probe.random,
@@ -115,7 +119,7 @@ def symmetric_part(
     algebras, residual, image = found
     wanted = fit.solve(image)[: subspace.dimension]
     is_same = last and last["algebras"] is algebras and _spans(last["basis"], wanted)
-    basis = last["basis"] if is_same else _directions(sites, algebras, fit, wanted)
+    basis = last["basis"] if is_same else _directions(families, algebras, fit, wanted)
     kept.update(algebras=algebras, basis=basis)
     if basis.shape[1] == subspace.dimension:
         return subspace
@@ -140,10 +144,11 @@ def symmetric_part(
 
 def _stacked(
     model: Model, subspace: AffineSubspace, labels: Array
-) -> tuple[list[_Site], Affine, Array]:
-    """y over the hull's coordinates and the values of the cones: matrices first, then numbers.
+) -> tuple[list[_Family], Affine, Array]:
+    """Returns the families, the vector y, and the group of variables of each row of y.
 
-    With the group of variables that each of its rows depends on.
+    y has the matrices first and then the numbers. It is affine in the subspace's coordinates and
+    the values of the cones. `labels` has the group of each variable.
     """
     groups: list[tuple[list[Affine], list[Array], Array | None]] = []
     numbers = [model.objective]
@@ -160,7 +165,7 @@ def _stacked(
             groups.append(([constraint.expression], [], None))
         elif constraint.kind != "zero":
             numbers.append(constraint.rows)
-    sites, rows, start = [], [], 0
+    families, rows, start = [], [], 0
     for given, constants, K in groups:
         is_complex = any(each.is_complex for each in given) or any(map(np.iscomplexobj, constants))
         varying = []
@@ -176,9 +181,9 @@ def _stacked(
             start += rows[-1].size
         if varying:
             spans = [matrix for constant in constants for matrix in constant_span(constant)]
-            sites.append(_Site(given[0].order, is_complex, varying, spans))
-    if not sites:
-        return sites, Affine.of(0.0), np.zeros(0, int)
+            families.append(_Family(given[0].order, is_complex, varying, spans))
+    if not families:
+        return families, Affine.of(0.0), np.zeros(0, int)
     values = identity(model.width)[:, np.flatnonzero(model.value_columns)]
     points = subspace.points(model.width)
     x = Affine(points.shape, sp.hstack([points.linear, values], format="csr"), points.constant)
@@ -188,11 +193,14 @@ def _stacked(
     )
     owners = [np.full(part.size, labels[part.linear.indices[0]]) for part in scaled]
     owners.append(labels[whole.linear.indices[whole.linear.indptr[start:-1]]])
-    return sites, whole.substituted(x).without_rounding(10), np.concatenate(owners)
+    return families, whole.substituted(x).without_rounding(10), np.concatenate(owners)
 
 
 def _by_group(numbers: Affine, labels: Array, in_matrices: Array) -> Affine:
-    """Each number's part in each group of variables, at size 1, so that none hides another's."""
+    """Splits each number into its parts in each group of variables, and scales those to size 1.
+
+    That way a large part cannot hide a small one.
+    """
     entries = numbers.linear.tocoo()
     is_entry = entries.data != 0
     row, column, value = entries.row[is_entry], entries.col[is_entry], entries.data[is_entry].real
@@ -208,30 +216,40 @@ def _by_group(numbers: Affine, labels: Array, in_matrices: Array) -> Affine:
 
 
 def _closure(
-    sites: list[_Site],
+    families: list[_Family],
     shortest: Array,
     fit: LeastSquares,
     random: np.random.Generator,
     plain: bool,
     last: list[Algebra] | None,
 ) -> tuple[list[Algebra], float, Array] | None:
-    """Grows the algebras by products and projections until they are closed under both."""
+    """Grows the algebras by products and projections until they are closed under both.
+
+    Returns the algebras, their residual, and the projections of random elements on to the
+    directions of y. Returns None if they reduce nothing or do not close. `last` is tried first.
+    """
     pools = [
         np.array(
-            [np.eye(site.order), *site.constants, *_sizeable(site.matrices(shortest[:, None]))]
+            [
+                np.eye(family.order),
+                *family.constants,
+                *_without_negligible(family.matrices(shortest[:, None])),
+            ]
         )
-        for site in sites
+        for family in families
     ]
 
     def projections(elements: list[Array]) -> Array:
-        return fit.project(_drawn(sites, elements, len(shortest), random))
+        return fit.project(_drawn(families, elements, len(shortest), random))
 
     def tested(algebras: list[Algebra]) -> tuple[list[Algebra], float, Array]:
-        pairs = list(zip(sites, algebras, strict=True))
-        image = projections([_noise(site, algebra, random) for site, algebra in pairs])
-        return algebras, max(a.residual(site.matrices(image)) for site, a in pairs), image
+        pairs = list(zip(families, algebras, strict=True))
+        image = projections(
+            [_random_elements(family, algebra, random) for family, algebra in pairs]
+        )
+        return algebras, max(a.residual(family.matrices(image)) for family, a in pairs), image
 
-    if last and len(last) == len(sites) and all(map(Algebra.holds, last, pools)):
+    if last and len(last) == len(families) and all(map(Algebra.holds, last, pools)):
         found = tested(last)
         if found[1] <= GOOD_FIT:
             return found
@@ -240,64 +258,66 @@ def _closure(
         for _ in range(3):
             image = projections(
                 [
-                    generic_elements(pool, random, _DRAWS * len(site.members))
-                    for site, pool in zip(sites, pools, strict=True)
+                    generic_elements(pool, random, _DRAWS * len(family.members))
+                    for family, pool in zip(families, pools, strict=True)
                 ]
             )
             pools = [
-                np.concatenate([pool, _sizeable(site.matrices(image))])
-                for site, pool in zip(sites, pools, strict=True)
+                np.concatenate([pool, _without_negligible(family.matrices(image))])
+                for family, pool in zip(families, pools, strict=True)
             ]
         algebras = [by_pattern(pool) if plain else generated_by(pool, random) for pool in pools]
-        if not any(a.reduces(site.is_complex) for site, a in zip(sites, algebras, strict=True)):
+        if not any(
+            a.reduces(family.is_complex) for family, a in zip(families, algebras, strict=True)
+        ):
             return None
         _, residual, image = tested(algebras)
         if residual <= BLOCK_THRESHOLD:
             return algebras, residual, image
         pools = [
-            np.concatenate([pool, _sizeable(site.matrices(image))])
-            for site, pool in zip(sites, pools, strict=True)
+            np.concatenate([pool, _without_negligible(family.matrices(image))])
+            for family, pool in zip(families, pools, strict=True)
         ]
     return None
 
 
-def _sizeable(matrices: Array) -> Array:
-    """Without those that are all rounding. Small ones stay small, as does their rounding."""
+def _without_negligible(matrices: Array) -> Array:
+    """Drops the matrices that are all rounding. It does not rescale, which would amplify that."""
     kept: Array = matrices[np.abs(matrices).max(axis=(1, 2)) > 1e-13]
     return kept
 
 
-def _noise(site: _Site, algebra: Algebra, random: np.random.Generator) -> Array:
-    drawn = random.standard_normal((site.members[-1].rows.stop, _DRAWS))
-    return algebra.projected(site.matrices(drawn))
+def _random_elements(family: _Family, algebra: Algebra, random: np.random.Generator) -> Array:
+    drawn = random.standard_normal((family.members[-1].rows.stop, _DRAWS))
+    return algebra.projected(family.matrices(drawn))
 
 
 def _drawn(
-    sites: list[_Site], elements: list[Array], height: int, random: np.random.Generator
+    families: list[_Family], elements: list[Array], height: int, random: np.random.Generator
 ) -> Array:
-    """Columns with these matrices for the sites' members, and random numbers after them."""
+    """Returns columns y with these matrices for the members, and random numbers after them."""
     drawn = random.standard_normal((height, _DRAWS))
-    for site, each in zip(sites, elements, strict=True):
-        for member, own in zip(site.members, np.split(each, len(site.members)), strict=True):
+    for family, each in zip(families, elements, strict=True):
+        for member, own in zip(family.members, np.split(each, len(family.members)), strict=True):
             drawn[member.rows] = member.columns(own)
     return drawn
 
 
 def _directions(
-    sites: list[_Site],
+    families: list[_Family],
     algebras: list[Algebra],
     fit: LeastSquares,
     wanted: Array,
 ) -> Sparse:
-    """An orthonormal basis of the hull's directions that lie in the algebras.
+    """Returns an orthonormal basis of the subspace's directions that lie in the algebras.
 
     They are spanned by the projections of the algebras' bases. As a rule the smallest matrices
     determine the rest, so the bases are taken by size until they span the random `wanted`.
     """
-    height, start = fit.matrix.shape[0], sites[-1].members[-1].rows.stop
-    pairs = zip(sites, algebras, strict=True)
+    height, start = fit.matrix.shape[0], families[-1].members[-1].rows.stop
+    pairs = zip(families, algebras, strict=True)
     dimension = len(wanted)
-    waiting = [(member, algebra) for site, algebra in pairs for member in site.members]
+    waiting = [(member, algebra) for family, algebra in pairs for member in family.members]
     waiting.sort(key=lambda pair: _spanning_cost(*pair))
     found = [fit.solve_rows(identity(height)[start:])]
     while True:
@@ -317,17 +337,19 @@ def _directions(
 
 
 def _spans(basis: Sparse, columns: Array) -> bool:
+    """Returns whether the columns lie in the span of the orthonormal basis."""
     if basis.shape[0] != len(columns):
         return False
     return largest(columns - basis @ (basis.T @ columns)) <= 100 * NEGLIGIBLE * largest(columns)
 
 
 def _spanning_cost(member: _Member, algebra: Algebra) -> int:
+    """Returns about how many nonzero entries the `_basis` of the algebra has."""
     return sum(int(np.count_nonzero(c.bases)) ** 2 // c.copies for c in algebra.components)
 
 
 def _basis(member: _Member, algebra: Algebra, height: int) -> Sparse:
-    """Vectors y, as rows, that span the member's part of the algebra."""
+    """Returns vectors y, as rows, that span the member's part of the algebra."""
     components = algebra.components
     if member.K is not None:
         components = [replace(c, bases=member.K @ c.bases) for c in components]

@@ -13,19 +13,19 @@ from scipy.sparse.csgraph import connected_components
 from ..linear.affine import FAINT, Affine, Array, Sparse, largest, largest_by, stacked
 from ..model.model import Constraint, Model
 from ..model.ranges import entry_ranges
-from .algebra import SHORT
-from .determinants import is_determinant, with_even_determinants
-from .typed import Typed, power_of_two, typed_units
+from .algebra import FEW_COEFFICIENTS
+from .determinants import is_determinant, with_balanced_determinants
+from .typed import TypedUnits, power_of_two, typed_units
 
 # A variable is ordinary if somewhere one unit of it is at least this, beside the other terms.
-ORDINARY = 1e-2
+ORDINARY_WEIGHT = 1e-2
 # Diagonal entries below these shares of their matrix's largest are worth a unit, or are noise.
-FAINT_ENTRY, NOISE = 1e-4, 2e-15
+FAINT_ENTRY, NOISE_ENTRY = 1e-4, 2e-15
 
 
 @dataclass(frozen=True, eq=False)
 class Rescaled:
-    """The model has a new variable in place of each rescaled one, which it leaves unused."""
+    """A model in new units, and the way back. A new variable replaces each rescaled one."""
 
     model: Model
     #: The variables as they were written, in terms of the model's.
@@ -36,16 +36,20 @@ class Rescaled:
     thin: Array = field(default_factory=lambda: np.zeros(0, int))
 
     def completed(self, x: Array) -> Array:
+        """Returns x with the variables as written filled in from the rescaled ones."""
         if self.written is None:
             return x
         return np.append(self.written.at(x), x[self.written.size :])
 
 
 def in_own_units(model: Model) -> Rescaled:
-    """For variables of which one unit counts for almost nothing, or is far more than they have."""
+    """Returns the model in units that suit its data.
+
+    A variable gets a large unit if its coefficients are tiny, and a small one if its range is.
+    """
     typed = typed_units(model)
-    units = np.where(typed.units == 1, np.maximum(_units(model), 1), typed.units)
-    model, maps = _evened(_with_domains(model, typed), typed, units)
+    units = np.where(typed.units == 1, np.maximum(_large_units(model), 1), typed.units)
+    model, maps = _balanced(_with_domains(model, typed), typed, units)
     for sentence in typed.assumptions:
         model.assume(sentence)
     thin = model.width + np.flatnonzero(units[units != 1] < 1)
@@ -54,10 +58,10 @@ def in_own_units(model: Model) -> Rescaled:
 
 def in_large_units(model: Model) -> Rescaled:
     """Returns the model with the same rows, and new units only where one counts for too little."""
-    return _rescaled(model, np.maximum(_units(model), 1))
+    return _rescaled(model, np.maximum(_large_units(model), 1))
 
 
-def _with_domains(model: Model, typed: Typed) -> Model:
+def _with_domains(model: Model, typed: TypedUnits) -> Model:
     """Returns a copy that has the domains of thin arguments as constraints, which can be scaled."""
     model = model.copy()
     for cone in model.cones if typed.units.min(initial=1) < 1 else ():
@@ -67,8 +71,11 @@ def _with_domains(model: Model, typed: Typed) -> Model:
     return model
 
 
-def _evened(model: Model, typed: Typed, units: Array) -> tuple[Model, dict[int, Sparse]]:
-    """Returns the model with constraints that are as large in the new units as in the old."""
+def _balanced(model: Model, typed: TypedUnits, units: Array) -> tuple[Model, dict[int, Sparse]]:
+    """Scales the constraints to be as large in the new units as in the old.
+
+    Returns the model, and the map that was applied to each constraint, by its number.
+    """
     constraints, maps = list(model.constraints), {}
     for index, constraint in enumerate(constraints):
         rows = constraint.expression
@@ -102,12 +109,12 @@ def _lone_rows(constraint: Constraint) -> Array | None:
     if constraint.kind != "zero" or rows.size == 1 or rows.is_constant or rows.is_complex:
         return None
     shares = abs(rows.linear).sum(axis=1) / largest(rows.linear.data)
-    is_lone = (np.diff(rows.linear.indptr) <= SHORT) & (shares > 0) & (shares < FAINT)
+    is_lone = (np.diff(rows.linear.indptr) <= FEW_COEFFICIENTS) & (shares > 0) & (shares < FAINT)
     return power_of_two(np.where(is_lone, shares, 1))
 
 
 def in_units_of(model: Model, x: Array) -> Rescaled:
-    """With its PSD and second-order constraints evened out, as they are at this point."""
+    """Returns the model with its PSD and second-order constraints balanced at the point x."""
     model = model.copy()
     for cone in filter(is_determinant, model.cones):
         model.require("psd", cone.top, f"the domain of {cone.label}")
@@ -133,15 +140,19 @@ def in_units_of(model: Model, x: Array) -> Rescaled:
 
 
 def _entry_sizes(matrix: Array) -> Array:
+    """Returns √(dᵢ dⱼ) as a power of two, where d has the small diagonal entries, and else 1."""
     share = matrix.diagonal().real
     share = share / (largest(share) or 1)
-    share[(share < NOISE) | (share > FAINT_ENTRY)] = 1
+    share[(share < NOISE_ENTRY) | (share > FAINT_ENTRY)] = 1
     root = 2.0 ** np.round(np.log2(share) / 2)
     return np.outer(root, root).ravel()
 
 
 def _boost(rows: Affine, x: Array) -> tuple[Affine, Sparse] | None:
-    """Of a cone p q >= |v|², with p, q = s₀ ± s₁: rows with p and q alike, and their map."""
+    """Balances a cone p q >= |v|², where p, q = s₀ ± s₁, so that p and q are alike at x.
+
+    Returns the new rows and the map to them, or None if that is needless or would round.
+    """
     if rows.shape[0] > 1 or rows.size < 3:
         return None
     turn = np.array([[1, 1], [1, -1]])
@@ -158,9 +169,10 @@ def _boost(rows: Affine, x: Array) -> tuple[Affine, Sparse] | None:
 
 
 def _rescaled(model: Model, units: Array) -> Rescaled:
+    """Returns the model with x = unit · x' for each variable, and balanced determinants."""
     large = np.flatnonzero(units != 1)
     if len(large) == 0:
-        return Rescaled(*with_even_determinants(model) or (model, None))
+        return Rescaled(*with_balanced_determinants(model) or (model, None))
     columns = np.arange(model.width)
     columns[large] = model.width + np.arange(len(large))
     linear = sp.csr_array((units, (np.arange(model.width), columns)))
@@ -175,14 +187,17 @@ def _rescaled(model: Model, units: Array) -> Rescaled:
             for c in model.cones
         ],
     )
-    if even := with_even_determinants(rescaled):
-        return Rescaled(even[0], x.substituted(even[1]))
+    if balanced := with_balanced_determinants(rescaled):
+        return Rescaled(balanced[0], x.substituted(balanced[1]))
     return Rescaled(rescaled, x)
 
 
-def _units(model: Model) -> Array:
-    """Powers of two, shared by the large variables that occur together."""
-    rows, group, anchor = _groups(model)
+def _large_units(model: Model) -> Array:
+    """Returns a power of two for each variable, which is large where its coefficients are tiny.
+
+    Such variables share their unit if they occur together.
+    """
+    rows, group, anchor = _scale_groups(model)
     entries = rows.linear.tocoo()
     where, column, size = group[entries.row], entries.col, np.abs(entries.data)
     is_ordinary = model.value_columns
@@ -190,7 +205,7 @@ def _units(model: Model) -> Array:
         beside = largest_by(where, size * is_ordinary[column], len(anchor))
         beside = np.minimum(anchor, np.where(beside > 0, beside, np.inf))
         weight = largest_by(column, size / beside[where], model.width)
-        is_new = (weight >= ORDINARY) & ~is_ordinary
+        is_new = (weight >= ORDINARY_WEIGHT) & ~is_ordinary
         is_ordinary |= is_new
         if not is_new.any() or is_ordinary.all():
             break
@@ -204,8 +219,12 @@ def _units(model: Model) -> Array:
     return units
 
 
-def _groups(model: Model) -> tuple[Affine, Array, Array]:
-    """All the entries, which of them share a scale, and that scale where a constant gives it."""
+def _scale_groups(model: Model) -> tuple[Affine, Array, Array]:
+    """Returns all the model's entries, the group of each, and each group's scale.
+
+    The entries of a matrix or of a second-order cone form a group. The scale is that of its
+    constants, or infinite if it has none, and at most 1 in the objective and the arguments.
+    """
     # Each is an expression, how many entries in a row share a scale, and the most that can be.
     parts = [(model.objective, 1, 1.0)]
     for cone in model.cones:
@@ -215,7 +234,7 @@ def _groups(model: Model) -> tuple[Affine, Array, Array]:
         parts.append((c.expression, lengths.get(c.kind, 1), np.inf))
     counts = [expression.size // length for expression, length, _ in parts]
     group = np.repeat(np.arange(sum(counts)), np.repeat([part[1] for part in parts], counts))
-    # A variable whose only coefficients are rounding must not be given a say.
+    # A variable whose only coefficients are rounding must not get a large unit.
     rows = stacked([e.without_rounding(largest(e.linear.data), 1e-13) for e, _, _ in parts])
     constant = largest_by(group, np.abs(rows.constant), sum(counts))
     most = np.repeat([part[2] for part in parts], counts)
