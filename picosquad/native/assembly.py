@@ -18,10 +18,10 @@ from .translation import QicsCone, Translation
 
 
 class Translated:
-    """What does not depend on the variables that the program is written in."""
+    """The native cones of a model, apart from the choice of the program's variables."""
 
     def __init__(self, standard: StandardForm, inside: Array | None) -> None:
-        """The cones are scaled to size 1 at the point `inside`."""
+        """Translates each cone, and notes the size of its arguments at the point `inside`."""
         self.standard, model = standard, standard.model
         random, size = np.random.default_rng(0), largest(standard.points.constant) or 1
         points = [
@@ -40,7 +40,7 @@ class Translated:
         self.constraints = [c for c in model.constraints if not self._is_implied(c, points)]
 
     def _is_implied(self, constraint: Constraint, points: list[Array]) -> bool:
-        """By a cone's own domain."""
+        """Returns whether the constraint is an LMI that a native cone's domain imposes already."""
         if constraint.kind != "psd" or self.standard.is_value[constraint.expression.columns].any():
             return False
         values = [constraint.expression.at(x) for x in points]
@@ -96,7 +96,11 @@ class NativeAssembly:
         self._first_member = rows.size
 
     def totals(self, duals: Array) -> Array:
-        """The frame's multipliers, with the cones' whole pull on each argument in its domain."""
+        """Returns multipliers for the standard form's rows, from the program's duals.
+
+        The rows of an argument get the cone's whole subgradient with respect to that argument,
+        which includes the multiplier of its domain.
+        """
         standard = self.translated.standard
         found = dict(zip(self.constraints, sections(self.program.cones), strict=False))
         totals = np.zeros(standard.cones.length)
@@ -126,7 +130,10 @@ class NativeAssembly:
         return totals
 
     def rows_inside(self, rows: Array, slack: Array) -> Array:
-        """The frame's rows, with the arguments of matrix cones as QICS's own slack has them."""
+        """Returns the standard form's rows, with the arguments of matrix cones from QICS's slack.
+
+        The slack is strictly inside the cones, as the rows at QICS's point may not be.
+        """
         standard, rows = self.translated.standard, rows.copy()
         starts = np.cumsum([self._first_member, *(members.size for members in self._members)])
         for group in standard.groups:
@@ -149,7 +156,7 @@ class NativeAssembly:
 
 
 def unsolved(subspace: AffineSubspace) -> AffineSubspace:
-    """All the variables that the hull does not fix, with the equalities left to the solver."""
+    """Returns the subspace of all the variables that vary, with the equalities left unsolved."""
     moves = np.diff(subspace.basis.indptr) > 0
     basis = identity(len(moves))[np.flatnonzero(moves)].T.tocsr()
     return replace(subspace, origin=subspace.origin * ~moves, basis=basis, solves_equalities=False)

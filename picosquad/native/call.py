@@ -1,4 +1,4 @@
-"""Handing a form to QICS."""
+"""Hands a `QicsProblem` to QICS, and reads the answer back."""
 
 import time
 from contextlib import suppress
@@ -19,7 +19,7 @@ from .problems import QicsProblem
 
 
 def solve(problem: QicsProblem, request: Request) -> Solution:
-    """In the form's variables, with the duals and the slack of its members."""
+    """Returns the solution in the problem's variables, with the duals and slack of its members."""
     if problem.members and not len(problem.cost):
         return Solution("solved", z=np.zeros(problem.members.size), slack=problem.members.constant)
     kinds = [kind for cone in problem.cones for kind in cone.kinds]
@@ -28,9 +28,9 @@ def solve(problem: QicsProblem, request: Request) -> Solution:
     starts = np.cumsum([0, *(np.sum(cone.dim) for cone in cones)])
     cost, A, data = problem.cost, widened(problem.equalities.linear, len(problem.cost)), {}
     if problem.members is None:
-        cost, A = entries @ cost, _touching_each(entries @ A.T, starts).T
+        cost, A = entries @ cost, _with_no_empty_cone(entries @ A.T, starts).T
     else:
-        G = _touching_each(entries @ widened(problem.members.linear, len(cost)), starts)
+        G = _with_no_empty_cone(entries @ widened(problem.members.linear, len(cost)), starts)
         data = {"G": sp.csr_matrix(-G), "h": (entries @ problem.members.constant)[:, None]}
     if A.shape[0]:
         data |= {"A": sp.csr_matrix(A), "b": -problem.equalities.constant[:, None]}
@@ -45,14 +45,17 @@ def solve(problem: QicsProblem, request: Request) -> Solution:
     for own, cone, span in zip(problem.cones, cones, map(slice, starts, starts[1:]), strict=True):
         # QICS 1.1 leaves its own scaling in each cone's slack, which the rows themselves show.
         slack[span] *= (slack[span] @ rows[span]) / (slack[span] @ slack[span])
-        if own.is_free and time.monotonic() < request.deadline:
+        if own.can_be_centred and time.monotonic() < request.deadline:
             with suppress(np.linalg.LinAlgError, OutOfTime, TooLarge):
                 slack[span] = centred(cone, own.dense_order, slack[span], duals[span])
     return replace(found, x=x, z=entries.T @ duals, slack=entries.T @ slack)
 
 
-def _touching_each(matrix: Sparse, starts: Array) -> Sparse:
-    """QICS 1.1 fails on a PSD cone that has no coefficient, so such cones get one of no weight."""
+def _with_no_empty_cone(matrix: Sparse, starts: Array) -> Sparse:
+    """Returns the matrix with a negligible coefficient for each cone that has none.
+
+    QICS 1.1 fails on a PSD cone without coefficients. `starts` has the first row of each cone.
+    """
     bare = starts[:-1][np.diff(sp.csr_array(matrix).indptr[starts]) == 0]
     if not (len(bare) and matrix.shape[1]):
         return matrix

@@ -16,7 +16,8 @@ from ..model.model import Model
 from ..model.subspace import RANK_THRESHOLD, unit_rows
 from .translation import QicsCone
 
-# Fitted as those of `solvers.choice` were.
+# QICS's usual number of steps, and the fixed time of a step and of each cone in it. They were
+# fitted as the constants of `solvers.choice` were.
 STEPS, STEP_SECONDS, CONE_SECONDS = 20, 1e-3, 8e-4
 # Products of matrices of a cone's order, for one product with its Hessian.
 PRODUCTS = {"PosSemidefinite": 2, "QuantEntr": 4, "QuantCondEntr": 6, "QuantKeyDist": 8}
@@ -40,11 +41,12 @@ class QicsProblem:
 
     @property
     def order(self) -> int:
-        """Of the matrix that each step factorises."""
+        """The order of the matrix that each step factorises."""
         return self.equalities.size + (0 if self.members is None else len(self.cost))
 
     @property
     def seconds(self) -> float:
+        """The estimated time of a solve."""
         order, operations = self.order, 0.0
         for cone in self.cones:
             n, weight = cone.kinds[-1].size, 4 if cone.kinds[-1].kind == "hermitian" else 1
@@ -60,6 +62,7 @@ class QicsProblem:
 
     @property
     def floats(self) -> float:
+        """The estimated number of floats that a solve holds in memory."""
         dense = [cone.dense_order * (self.members is None) for cone in self.cones]
         entries = [2 * sum(kind.length for kind in cone.kinds) for cone in self.cones]
         return 4 * self.order**2 + sum(
@@ -71,6 +74,7 @@ class QicsProblem:
         return self.members is not None and any(c.dense_order > SMALL_INVERSE for c in self.cones)
 
     def with_independent_equalities(self) -> "QicsProblem":
+        """Returns the problem with an orthonormal set of equalities in place of its own."""
         if not self.equalities.size:
             return self
         rows = unit_rows(self.equalities)
@@ -84,7 +88,10 @@ class QicsProblem:
 
 
 def least_seconds(model: Model) -> float:
-    """For the number of cones alone. Logarithms as a rule need one for each entry."""
+    """Returns the least time that QICS takes for this many cones.
+
+    Logarithms as a rule need one cone for each entry.
+    """
     is_apart = [c.is_separable and c.bottom.is_constant for c in model.cones]
     count = sum(
         cone.top.size if apart else 1 for cone, apart in zip(model.cones, is_apart, strict=True)
@@ -92,9 +99,9 @@ def least_seconds(model: Model) -> float:
     return STEPS * CONE_SECONDS * count
 
 
-def by_variables(program: Program, exact: list[QicsCone]) -> QicsProblem:
-    """The program ends with the members of the `exact` cones."""
-    count = len(program.cones) - sum(len(cone.kinds) for cone in exact)
+def by_variables(program: Program, native: list[QicsCone]) -> QicsProblem:
+    """Returns the form in the program's variables. Its last rows are those of `native`."""
+    count = len(program.cones) - sum(len(cone.kinds) for cone in native)
     places: dict[str, list[Array]] = {"zero": [], "nonneg": [], "other": []}
     cones = []
     for index, (kind, span) in enumerate(program.sections()):
@@ -103,7 +110,7 @@ def by_variables(program: Program, exact: list[QicsCone]) -> QicsProblem:
         if index < count and not is_number:
             cones += [_symmetric(replace(kind, count=1))] * kind.count
     zero, nonneg, other = (np.concatenate([np.zeros(0, int), *each]) for each in places.values())
-    cones = [_symmetric(Rows("nonneg", len(nonneg)))] * bool(len(nonneg)) + cones + exact
+    cones = [_symmetric(Rows("nonneg", len(nonneg)))] * bool(len(nonneg)) + cones + native
     rows, width = np.append(nonneg, other), program.width
     cost = widened(program.objective.linear, width).toarray().ravel()
     x = Affine.from_columns((width, 1), identity(width), 0)
@@ -111,6 +118,7 @@ def by_variables(program: Program, exact: list[QicsCone]) -> QicsProblem:
 
 
 def _symmetric(kind: Rows) -> QicsCone:
+    """Returns QICS's cone for nonnegative, second-order or PSD rows."""
     if kind.is_matrix:
         return QicsCone("PosSemidefinite", (kind.size, kind.kind == "hermitian"), [], [kind])
     if kind.kind == "soc" and kind.size > 1:
@@ -119,7 +127,7 @@ def _symmetric(kind: Rows) -> QicsCone:
 
 
 def by_members(problem: QicsProblem) -> QicsProblem | None:
-    """None unless each variable in turn can be read off a member."""
+    """Returns the form whose variables are the members, or None if they do not determine x."""
     assert problem.members is not None
     found = eliminated(problem.members, np.ones(len(problem.cost), bool))
     if len(found.kept):

@@ -1,4 +1,4 @@
-"""What a cone's arguments are to each other, from their values at random points."""
+"""Detects how a cone's arguments are related, from their values at random points."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..linear.affine import Array, Sparse, largest
 
-# Beside the largest entry.
+# Matrices are equal if they differ by at most this share of the largest entry.
 SAME = 1e-12
 
 #: Values of a top argument, and of the bottom one in the same space.
@@ -17,22 +17,24 @@ Pairs = Sequence[tuple[Array, Array]]
 
 
 def is_scalar(matrix: Array) -> bool:
+    """Returns whether the matrix is a multiple of the identity."""
     return largest(matrix - matrix[0, 0] * np.eye(len(matrix))) <= SAME * largest(matrix)
 
 
 def diagonal_blocks(pairs: Pairs) -> list[Array]:
-    """The indices of each of the top's blocks."""
+    """Returns the indices of each diagonal block of the top argument."""
     sizes = np.abs([top for top, _ in pairs]).max(axis=0)
     count, label = connected_components(sizes > SAME * sizes.max())
     return [np.flatnonzero(label == index) for index in range(count)]
 
 
 def holds(pairs: Pairs, image: Callable[[Array, list[Array]], Array], blocks: list[Array]) -> bool:
+    """Returns whether top = image(bottom, blocks) in every pair."""
     return all(largest(top - image(bottom, blocks)) <= SAME * largest(top) for top, bottom in pairs)
 
 
 def pinched(matrix: Array, blocks: list[Array]) -> Array:
-    """Its blocks alone. The map is its own adjoint."""
+    """Returns the matrix with zeros outside these blocks. The map is its own adjoint."""
     result = np.zeros_like(matrix)
     for block in blocks:
         result[np.ix_(block, block)] = matrix[np.ix_(block, block)]
@@ -40,7 +42,7 @@ def pinched(matrix: Array, blocks: list[Array]) -> Array:
 
 
 def traced(matrix: Array, blocks: list[Array]) -> Array:
-    """The sum of its blocks, in the place of each. The map is its own adjoint."""
+    """Returns the matrix with the sum of these blocks in each. The map is its own adjoint."""
     result, total = np.zeros_like(matrix), sum(matrix[np.ix_(block, block)] for block in blocks)
     for block in blocks:
         result[np.ix_(block, block)] = total
@@ -48,7 +50,7 @@ def traced(matrix: Array, blocks: list[Array]) -> Array:
 
 
 def summed_together(usage: Sparse) -> tuple[list[Array], Array]:
-    """The sets of columns that are positive multiples of each other, and those multiples."""
+    """Returns the sets of columns that are positive multiples of each other, and the multiples."""
     usage, groups = sp.csc_array(usage), defaultdict(list)
     usage.eliminate_zeros()
     usage.sort_indices()
@@ -65,7 +67,7 @@ def summed_together(usage: Sparse) -> tuple[list[Array], Array]:
 
 
 def have_one_spectrum(first: Array, second: Array) -> bool:
-    """Up to a positive factor, so that one is PSD where the other is."""
+    """Returns whether the spectra agree up to a positive factor, so both are PSD or neither."""
     if first.shape != second.shape:
         return False
     a, b = (np.linalg.eigvalsh(matrix) for matrix in (first, second))

@@ -1,4 +1,4 @@
-"""What a cone states itself with for QICS, whose cones say t >= a convex function of the rest."""
+"""Builds QICS's cones for one of ours. Each says that t >= a convex function of the rest."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -32,11 +32,11 @@ class QicsCone:
     members: list[Affine]
     kinds: list[Rows]
     #: Whether it has a number t, and matrices that are the varying arguments themselves.
-    is_free: bool = False
+    can_be_centred: bool = False
 
     @property
     def dense_order(self) -> int:
-        """Of the matrix that QICS factorises to invert its Hessian."""
+        """The order of the matrix that QICS factorises to invert the cone's Hessian."""
         last = self.kinds[-1]
         if self.name == "QuantCondEntr":
             return int(last.length // self.parameters[0][0] ** 2)
@@ -46,10 +46,17 @@ class QicsCone:
 
 
 class Translation:
-    """Over variables of its own: the packed arguments that vary, and then the unknowns."""
+    """One cone's `value` in terms of QICS's `cones`, which the cone's `native` method adds.
+
+    It has variables of its own: the packed arguments that vary, and then auxiliary unknowns.
+    """
 
     def __init__(self, cone: Cone, points: Sequence[Array], usage: Sparse) -> None:
-        """`points` are random ones, and `usage` has the model's coefficients of each value."""
+        """Translates the cone.
+
+        Its structure is read at the random `points`. `usage` has the coefficients of its values in
+        the objective and the constraints.
+        """
         self.cone, self.usage, self.own = cone, usage, Model()
         self.samples = [(cone.top.at(x), cone.bottom.at(x)) for x in points]
         self.cones: list[QicsCone] = []
@@ -71,6 +78,7 @@ class Translation:
         self.value = cone.codomain.packed(value)
 
     def _argument(self, name: str) -> Affine:
+        """Returns the named argument if it is constant, and else new variables for it."""
         if (argument := self.cone.arguments[name]).is_constant:
             return argument
         space = self.cone.domains[name]
@@ -118,13 +126,14 @@ class Translation:
             Rows("hermitian" if is_complex else "psd", m.order, is_block=True) for m in matrices
         ]
         members = [*(c.real for c in columns), *(packed(m, is_complex) for m in matrices)]
-        is_free = bool(columns and matrices) and all(
+        can_be_centred = bool(columns and matrices) and all(
             len(m.columns) == k.length for m, k in zip(matrices, kinds[len(columns) :], strict=True)
         )
         parameters += (is_complex,) * bool(matrices)
-        self.cones.append(QicsCone(name, parameters, members, kinds, is_free))
+        self.cones.append(QicsCone(name, parameters, members, kinds, can_be_centred))
 
     def refusal(self, what: str) -> UnsupportedError:
+        """Returns the error that says that QICS has no cone for `what`."""
         return UnsupportedError(
             f"QICS has no cone for {self.cone.label}, with {what}. It needs blocks, which go "
             "neither with method='exact' nor with a sandwiched divergence of two variables"

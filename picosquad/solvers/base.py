@@ -17,7 +17,7 @@ Outcome = Literal["solved", "infeasible", "unbounded", "failed"]
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """x, and the duals z of the program's rows."""
+    """A solver's answer: the point x, and the duals z of the program's rows."""
 
     outcome: Outcome
     x: Array = field(default_factory=lambda: np.zeros(0))
@@ -30,12 +30,14 @@ class Solution:
     sizes: Array = field(default_factory=lambda: np.zeros(0))
     #: An interior-point solver's own values of the rows, which are inside their cones.
     slack: Array = field(default_factory=lambda: np.zeros(0))
-    #: What else lets a first-order solver go on where it stopped.
+    #: The slack and the scale, with which a first-order solver can go on where it stopped.
     state: tuple[Array, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
+    """What a solver is asked for: an accuracy, by a deadline, perhaps from a warm `start`."""
+
     accuracy: float
     #: On the clock of `time.monotonic`.
     deadline: float = math.inf
@@ -64,6 +66,7 @@ class Arranged:
     operator: Sparse
 
     def sizes(self, kind: Kind) -> list[int]:
+        """Returns the size of each cone of this kind, in order."""
         return [
             int(cone.size) for cone in self.cones if cone.kind == kind for _ in range(cone.count)
         ]
@@ -75,7 +78,11 @@ _ORDER = ("zero", "nonneg", "soc", "psd", "hermitian")
 def arranged(
     program: Program, layout: Callable[[Rows], Sparse | None], has_hermitian: bool = False
 ) -> Arranged:
-    """With the cones sorted by kind, and each matrix in the solver's `layout`."""
+    """Returns the program with its cones sorted by kind, and its matrices in a solver's layout.
+
+    `layout` gives the map from a packed matrix to the solver's entries, or None if they are the
+    same. Hermitian cones are embedded in real ones, unless the solver `has_hermitian` cones.
+    """
     operator = identity(program.rows.size)
     if not has_hermitian and any(cone.kind == "hermitian" for cone in program.cones):
         program, operator = program.embedded()

@@ -19,6 +19,7 @@ FIRST_ORDER = "scs"
 # this many first-order steps.
 SMALL_SECONDS = 0.4
 FEW_STEPS = 400
+# About how many steps an interior-point solver takes, and a first-order one.
 INTERIOR_POINT_STEPS = 15
 USUAL_STEPS = 1000
 # MOSEK is surer than a first-order solver, so it goes first up to this many of those steps.
@@ -26,7 +27,7 @@ MOSEK_STEPS = 5000
 
 
 def preference(program: Program) -> list[tuple[str, bool]]:
-    """The solvers to try in turn, each with whether it gets its second choice of settings."""
+    """Returns the solvers to try in turn, each with the value of `Request.retry` for it."""
     interior = [(name, retry) for retry in (False, True) for name in _interior_point(program)]
     if is_small(program):
         # A second try at once is cheaper than loading another solver.
@@ -41,11 +42,12 @@ def preference(program: Program) -> list[tuple[str, bool]]:
 
 
 def is_small(program: Program) -> bool:
+    """Returns whether Clarabel is expected to solve the program in a fraction of a second."""
     return _seconds("clarabel", program) <= SMALL_SECONDS
 
 
 def patient_steps(program: Program) -> float:
-    """About how many first-order steps take as long as the best interior-point solve."""
+    """Returns about how many first-order steps take as long as the best interior-point solve."""
     names = _interior_point(program)
     if not is_small(program) and bytes_needed("mosek", program) < available_bytes() / 2:
         names += ["mosek"] * has_mosek()
@@ -54,23 +56,32 @@ def patient_steps(program: Program) -> float:
 
 
 def seconds_for(name: str, program: Program, steps: int) -> float:
-    """An estimate, which unlike a clock gives the same on every run."""
+    """Returns the estimated time of so many steps. Unlike a clock, it is the same on each run."""
     if name == FIRST_ORDER:
         return steps * _first_order_step(program)
     return _seconds(name, program) * steps / INTERIOR_POINT_STEPS
 
 
 def expected_seconds(cones: Sequence[Rows]) -> float:
-    """For a whole search on blocks that have not been built yet."""
-    lengths, rows = [_triangle(cone) for cone in cones], sum(cone.length for cone in cones)
-    eigenvalues = sum(_weight(c) * (c.size + 10) ** 3 for c in cones if c.is_matrix)
-    interior = INTERIOR_POINT_STEPS * sum(n**3 / 1.2e10 + n**2 / 2e7 for n in lengths)
-    return min(2 * interior, USUAL_STEPS * (1e-9 * eigenvalues + 1e-7 * rows)) + 3e-5 * rows
+    """Returns the estimated time of a whole search, on blocks that have not been built yet."""
+    rows = sum(cone.length for cone in cones)
+    first_order = USUAL_STEPS * (_projection_seconds(cones) + 1e-7 * rows)
+    return min(2 * _clarabel_seconds(cones), first_order) + 3e-5 * rows
 
 
 def _first_order_step(program: Program) -> float:
-    eigenvalues = sum(_weight(c) * (c.size + 10) ** 3 for c in program.cones if c.is_matrix)
-    return float(1e-9 * eigenvalues + 3e-8 * program.rows.linear.nnz + 1e-5)
+    """Returns the estimated time of one step of the first-order solver."""
+    return float(_projection_seconds(program.cones) + 3e-8 * program.rows.linear.nnz + 1e-5)
+
+
+def _projection_seconds(cones: Sequence[Rows]) -> float:
+    """Returns the time of one eigendecomposition of each matrix."""
+    return 1e-9 * sum(_complex_cost(c) * (c.size + 10) ** 3 for c in cones if c.is_matrix)
+
+
+def _clarabel_seconds(cones: Sequence[Rows]) -> float:
+    """Returns the time of a solve by Clarabel, which factorises a dense matrix for each block."""
+    return INTERIOR_POINT_STEPS * sum(n**3 / 1.2e10 + n**2 / 2e7 for n in map(_triangle, cones))
 
 
 def has_qics() -> bool:
@@ -79,10 +90,12 @@ def has_qics() -> bool:
 
 
 def has_mosek() -> bool:
+    """Returns whether MOSEK is installed and has a licence."""
     return find_spec("mosek") is not None and import_module(".mosek", __package__).is_licensed()
 
 
 def bytes_needed(name: str, program: Program) -> float:
+    """Returns an estimate of the memory that this solver needs for the program."""
     if name == "clarabel":
         return 80.0 * sum(_triangle(cone) ** 2 for cone in program.cones)
     if name == "mosek":
@@ -96,20 +109,17 @@ def bytes_needed(name: str, program: Program) -> float:
 
 
 def _interior_point(program: Program) -> list[str]:
-    """Those that are installed and fit well into memory, the fastest first."""
+    """Returns the open interior-point solvers that are usable and fit in memory, fastest first."""
     names = ["clarabel", "cvxopt", *["qics"] * has_qics()]
     fitting = [name for name in names if bytes_needed(name, program) < available_bytes() / 6]
     return sorted(fitting, key=lambda name: _seconds(name, program))
 
 
 def _seconds(name: str, program: Program) -> float:
-    blocks = [(cone, rows) for cone, rows in program.sections() if cone.is_matrix]
+    """Returns the estimated time of a solve by this interior-point solver."""
     if name == "clarabel":
-        # It factorises each block's triangle as a dense matrix.
-        lengths = [_triangle(cone) for cone, _ in blocks]
-        return INTERIOR_POINT_STEPS * sum(
-            length**3 / 1.2e10 + length**2 / 2e7 for length in lengths
-        )
+        return _clarabel_seconds(program.cones)
+    blocks = [(cone, rows) for cone, rows in program.sections() if cone.is_matrix]
     if name == "mosek":
         entries, operations = _schur(program)
         cubes = sum(((1 + (cone.kind == "hermitian")) * cone.size) ** 3 for cone, _ in blocks)
@@ -125,38 +135,41 @@ def _seconds(name: str, program: Program) -> float:
         )
         return INTERIOR_POINT_STEPS * step
     for cone, rows in blocks:
-        used = _used(program, rows)
-        step += _weight(cone) * used * cone.size**2 * (4 * cone.size + used) / 3e10
-    # It takes a second to load.
+        used = _variables_used(program, rows)
+        step += _complex_cost(cone) * used * cone.size**2 * (4 * cone.size + used) / 3e10
+    # QICS takes a second to load.
     return float(1 + INTERIOR_POINT_STEPS * (step + 4e-9 * count * width**2))
 
 
 def _schur(program: Program) -> tuple[float, float]:
-    """The entries of MOSEK's factor and the operations for it. These were reasoned, not fitted.
+    """Returns the entries and operations of the factor of MOSEK's Schur complement.
 
     Equalities are coupled only by the matrices that they share, so it is sparse between blocks.
+    These estimates were reasoned, not fitted.
     """
     width, linear = program.width, program.rows.linear
     singles = np.unique(linear.indices[linear.indptr[:-1][np.diff(linear.indptr) == 1]])
     in_primal = sum(_triangle(cone) or cone.length for cone in program.cones) - len(singles)
     order = float(min(width, in_primal))
-    used = np.array([_used(program, rows) for c, rows in program.sections() if c.is_matrix], float)
-    return min(order**2, used @ used + 100 * order), min(
-        order**3, (used**3).sum() + 1e4 * order
-    ) / 3
+    used = np.array(
+        [_variables_used(program, rows) for c, rows in program.sections() if c.is_matrix], float
+    )
+    entries = min(order**2, used @ used + 100 * order)
+    return entries, min(order**3, (used**3).sum() + 1e4 * order) / 3
 
 
-def _used(program: Program, rows: slice) -> int:
-    """How many variables these rows depend on."""
+def _variables_used(program: Program, rows: slice) -> int:
+    """Returns how many variables these rows depend on."""
     starts, indices = program.rows.linear.indptr, program.rows.linear.indices
     return int(np.count_nonzero(np.bincount(indices[starts[rows.start] : starts[rows.stop]])))
 
 
-def _weight(cone: Rows) -> int:
-    """Complex arithmetic's cost beside real."""
+def _complex_cost(cone: Rows) -> int:
+    """Returns the cost of the cone's arithmetic, relative to real arithmetic."""
     return 3 if cone.kind == "hermitian" else 1
 
 
 def _triangle(cone: Rows) -> int:
+    """Returns the length of the cone's packed real matrix, or 0 if it is not a matrix."""
     order = cone.size * (1 + (cone.kind == "hermitian")) * cone.is_matrix
     return order * (order + 1) // 2

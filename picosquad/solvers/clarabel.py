@@ -58,6 +58,11 @@ def solve(program: Program, request: Request) -> Solution:
 
 
 def _settings(request: Request, order: int, row_density: float) -> Any:
+    """Returns Clarabel's settings: ours, and then the user's.
+
+    The largest `order` of a block and the mean number of coefficients in a row choose the method of
+    factorisation.
+    """
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.time_limit = request.seconds_left

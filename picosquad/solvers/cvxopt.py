@@ -67,7 +67,10 @@ def solve(program: Program, request: Request) -> Solution:
 
 
 def _checked(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """CVXOPT's own complaints are ValueErrors, like those about a singular program."""
+    """Returns the user's settings, and raises ModelError for any that CVXOPT would refuse.
+
+    CVXOPT's own complaints are ValueErrors, which look like those about a singular program.
+    """
     checked = dict(settings)
     for name, value in settings.items():
         if name not in _SETTINGS:
@@ -91,7 +94,10 @@ def _checked(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _until(deadline: float, factor: Any) -> Any:
-    """CVXOPT has no time limit, but returns its last point if a factorisation fails."""
+    """Returns a KKT solver that fails after the deadline.
+
+    CVXOPT has no time limit, but returns its last point if a factorisation fails.
+    """
 
     def factor_in_time(scaling: Any) -> Any:
         if time.monotonic() > deadline:

@@ -19,17 +19,19 @@ from .qics_health import fault_on_import
 from .scaling import scaled
 
 SOLVERS = ("clarabel", "scs", "cvxopt", "qics", "mosek")
-# In a scaled program, a point or a dual of this size means that the solver has lost its way.
+# In a scaled program, a point or a dual of this size means that the solver has diverged.
 DIVERGED = 1e20
 
 
 def is_available(name: Any) -> bool:
+    """Returns whether this names a solver that is installed and can run."""
     if name not in SOLVERS or find_spec(name) is None:
         return False
     return has_mosek() if name == "mosek" else name != "qics" or not fault_on_import()
 
 
 def require_available(name: Any) -> None:
+    """Raises ModelError, with the cause, unless this names a solver that can run."""
     if not isinstance(name, str) or name not in SOLVERS:
         raise ModelError(f"solver must be one of {', '.join(SOLVERS)}, not {name!r}")
     if find_spec(name) is None:
@@ -41,7 +43,7 @@ def require_available(name: Any) -> None:
 
 
 def run(name: str, program: Program, request: Request) -> Solution:
-    """Solves with variables and objective scaled to size 1, and undoes that."""
+    """Returns the named solver's solution. It sees the program scaled to size 1."""
     if name == "qics" and (fault := fault_on_import()):
         return Solution("failed", message=fault)
     refuse_beyond_memory(
@@ -70,7 +72,7 @@ def run(name: str, program: Program, request: Request) -> Solution:
 
 
 def _padded(program: Program) -> Program:
-    """With one more variable, held between 0 and 1, since solvers refuse empty programs."""
+    """Returns the program with one more variable in [0, 1], since solvers refuse empty ones."""
     spare = sp.csr_array(([1.0, -1.0], ([0, 1], [program.width] * 2)))
     linear = sp.vstack([widened(program.rows.linear, program.width + 1), spare], format="csr")
     rows = Affine((linear.shape[0], 1), linear, np.append(program.rows.constant, [0, 1]))

@@ -27,7 +27,7 @@ class EqualityForm:
     primal: Elimination | None
 
     def solution(self, v: Array, y: Array) -> tuple[Array, Array]:
-        """The program's x and z, from v and the y with cost − A* y in the dual cones."""
+        """Returns the program's x and z, from v and the y with cost − A* y in the dual cones."""
         if self.primal is None:
             return -y, self.embedding.T @ v
         z = (self.cost - y @ self.A)[: self.embedding.shape[0]]
@@ -35,18 +35,19 @@ class EqualityForm:
         return self.primal.x.at(v).ravel(), self.embedding.T @ z
 
     def outcome(self, own: Outcome) -> Outcome:
-        """The program's, from this form's."""
+        """Returns the program's outcome. The dual form swaps infeasible and unbounded."""
         swapped: dict[Outcome, Outcome] = {"infeasible": "unbounded", "unbounded": "infeasible"}
         return own if self.primal else swapped.get(own, own)
 
 
 def equality_form(program: Program) -> EqualityForm:
+    """Returns whichever of the primal and the dual form has fewer equalities."""
     primal, dual = primal_form(program), dual_form(program)
     return primal if len(primal.b) < len(dual.b) else dual
 
 
 def dual_form(program: Program) -> EqualityForm:
-    """Minimise h · z where G* z = c: one equality for each of the program's variables."""
+    """Returns the form min h · z where G* z = c, which has an equality for each variable."""
     real, embedding = program.embedded()
     G, c = (widened(part.linear, program.width) for part in (real.rows, real.objective))
     return EqualityForm(
@@ -55,7 +56,10 @@ def dual_form(program: Program) -> EqualityForm:
 
 
 def primal_form(program: Program) -> EqualityForm:
-    """One equality for each row, less those that a variable can be read off."""
+    """Returns the form whose variables are the values of the program's rows.
+
+    It has an equality for each row, less those rows that are solved for a variable.
+    """
     real, embedding = program.embedded()
     is_cone = np.repeat(
         [c.kind != "zero" for c in real.cones], [c.length for c in real.cones]

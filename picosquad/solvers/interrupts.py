@@ -28,9 +28,9 @@ def deferred_interrupt() -> Iterator[Callable[[], bool]]:
 
 
 def watched(work: Callable[[], Output]) -> Output:
-    """For code that installs its own handler of Ctrl-C, and forgets a press at its start or end.
+    """Returns work(), for code that installs its own handler of Ctrl-C and may miss a press.
 
-    It runs in another thread, while this one takes the signal before any handler can. Only
+    The work runs in another thread, while this one takes the signal before any handler can. Only
     blocking the signal would not do, since it then goes to any other thread, such as BLAS's.
     """
     if not (_raises_here() and hasattr(signal, "sigwait")):
@@ -72,6 +72,6 @@ def watched(work: Callable[[], Output]) -> Output:
 
 
 def _raises_here() -> bool:
-    """Whether Ctrl-C would raise KeyboardInterrupt in this thread."""
+    """Returns whether Ctrl-C would raise KeyboardInterrupt in this thread."""
     is_main = threading.current_thread() is threading.main_thread()
     return is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -20,7 +20,7 @@ from .threads import allowed_threads
 
 @cache
 def is_licensed() -> bool:
-    """For conic problems. A floating licence's token is given back at once."""
+    """Returns whether MOSEK may solve conic problems. A floating token is given back at once."""
     with mosek.Env() as env:
         try:
             env.checkoutlicense(mosek.feature.pton)
@@ -44,7 +44,7 @@ def solve(program: Program, request: Request) -> Solution:
 
 
 def build_task(form: EqualityForm) -> Any:
-    """A PSD variable for each matrix, a scalar one for each other entry, and the equalities."""
+    """Returns a task with a PSD variable for each matrix, and a scalar for each other entry."""
     task, places = mosek.Task(), _Places(form.cones)
     task.appendvars(len(places.scalars))
     task.putvarboundsliceconst(0, len(places.scalars), mosek.boundkey.fr, -math.inf, math.inf)
@@ -93,13 +93,16 @@ class _Places:
         self.scale = np.where(self._indices[1] == self._indices[2], 1, np.sqrt(2))
 
     def at(self, entries: Array, values: Array) -> tuple[Array, ...]:
-        """Matrix, row, column and value. A value below the diagonal counts twice."""
-        return *(each[entries].astype(np.int32) for each in self._indices), values / self.scale[
-            entries
-        ]
+        """Returns MOSEK's matrix, row, column and value for these packed coefficients.
+
+        MOSEK counts a value below the diagonal twice.
+        """
+        indices = (each[entries].astype(np.int32) for each in self._indices)
+        return *indices, values / self.scale[entries]
 
 
 def configure(task: Any, form: EqualityForm, request: Request) -> None:
+    """Sets the task's parameters: ours, and then the user's."""
     # Left alone it starts one for each of the host's cores, whatever this process may use.
     task.putintparam(mosek.iparam.num_threads, allowed_threads())
     is_linear = all(cone.kind in ("zero", "nonneg") for cone in form.cones)
@@ -129,6 +132,7 @@ def configure(task: Any, form: EqualityForm, request: Request) -> None:
 
 
 def read_solution(task: Any, form: EqualityForm, termination: Any) -> Solution:
+    """Returns the program's solution, from the interior-point solution of the task."""
     interior = mosek.soltype.itr
     if not task.solutiondef(interior):
         return Solution("failed", message=f"no solution ({termination})")
@@ -150,7 +154,7 @@ def read_solution(task: Any, form: EqualityForm, termination: Any) -> Solution:
 
 
 def write(path: Path, program: Program, maximise: bool) -> None:
-    """In the format that the suffix names, with the program's own variables."""
+    """Writes the program, with its own variables, in the format that the suffix names."""
     data = arranged(program, lambda cone: lower_triangle(cone.size))
     with mosek.Task() as task:
         task.appendvars(len(data.c))

@@ -1,4 +1,4 @@
-"""QICS, which has Hermitian cones. As an SDP solver it gets its symmetric cones alone."""
+"""QICS as an SDP solver, which has Hermitian cones. `native` uses its other cones."""
 
 import math
 from collections.abc import Iterator
@@ -44,7 +44,10 @@ def solve(program: Program, request: Request) -> Solution:
 
 
 def run(model: Any, request: Request, without_inverses: bool = False) -> Solution:
-    """Its duals are those of the equalities, and then those of the cones."""
+    """Solves a `qics.Model`. The duals are those of the equalities, and then of the cones.
+
+    With `without_inverses`, QICS avoids inverse Hessians if the model allows that.
+    """
     settings = {
         "verbose": 0,
         "tol_gap": request.accuracy,
@@ -78,7 +81,10 @@ def run(model: Any, request: Request, without_inverses: bool = False) -> Solutio
 
 @contextmanager
 def _as_many_threads_as_blas() -> Iterator[None]:
-    """Numba's threads wait for each other at each small product, for long on a busy machine."""
+    """Limits Numba to the number of threads that BLAS may use.
+
+    Numba's threads wait for each other at each small product, for long on a busy machine.
+    """
     before = numba.get_num_threads()
     numba.set_num_threads(min(before, blas_threads()))
     try:
@@ -88,14 +94,17 @@ def _as_many_threads_as_blas() -> Iterator[None]:
 
 
 def _has_full_rank(G: Sparse) -> bool:
-    """By the test that QICS makes before it does without inverse Hessians."""
+    """Returns whether G passes the test that QICS makes before it avoids inverse Hessians."""
     gram = gram_of(sp.csr_array(G))
     gram = gram.toarray() if sp.issparse(gram) else gram
     return bool(scipy.linalg.lapack.dpotrf(gram - 2e-8 * np.eye(len(gram)))[1] == 0)
 
 
 def layout(cone: Rows) -> Sparse:
-    """All the entries row by row, a complex one as its real and then its imaginary part."""
+    """Returns the map from a packed matrix to QICS's vector of all its entries, row by row.
+
+    A complex entry is its real and then its imaginary part.
+    """
     entries = unpacking(cone.size, cone.kind == "hermitian")
     if cone.kind == "psd":
         return entries

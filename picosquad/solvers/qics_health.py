@@ -17,12 +17,12 @@ _import_fault = ""
 
 
 def known_fault() -> str:
-    """Returns what is known to be wrong without importing QICS, or nothing."""
+    """Returns why QICS cannot be used, as far as is known without importing it, or ""."""
     return _FORKED if has_lost_openmp() else _version_fault() or _import_fault
 
 
 def fault_on_import() -> str:
-    """Imports QICS unless it is known to be unusable, and returns what is wrong, or nothing."""
+    """Imports QICS unless it is known to be unusable. Returns why it cannot be used, or ""."""
     global _import_fault
     if not known_fault():
         try:

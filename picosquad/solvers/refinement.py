@@ -1,4 +1,4 @@
-"""The same program seen from an interior-point solver's last iterate, where all is of size 1.
+"""Iterative refinement: the same program, centred and scaled at a solver's last iterate.
 
 A solver resolves about nine digits of a program's largest numbers. In these coordinates it starts
 afresh where it stopped, and so resolves small eigenvalues, in any basis, to as many again.
@@ -16,13 +16,15 @@ from ..linear.program import Program
 from .base import Solution
 
 # The new program is dense. Beyond this many operations a step, it takes seconds to solve.
-LARGEST_STEP = 3e9
+MOST_OPERATIONS = 3e9
 # Eigenvalues and singular values below this share of the largest are rounding.
 LEAST_SHARE = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
 class Refinement:
+    """The scaled program, and the way back. Its objective is the old one divided by `unit`."""
+
     program: Program
     cones: Cones
     #: The old rows go through these congruences in turn, and x = centre + columns · x'.
@@ -32,6 +34,7 @@ class Refinement:
     unit: float
 
     def undone(self, found: Solution) -> Solution:
+        """Returns the solution of the original program, from that of the scaled one."""
         if found.outcome != "solved":
             return Solution("failed", message=found.message)
         z = self.cones.congruent(self.roots[0], self.cones.congruent(self.roots[1], found.z))
@@ -39,11 +42,12 @@ class Refinement:
 
 
 def can_refine(program: Program) -> bool:
-    return 0 < program.rows.size * program.width**2 <= LARGEST_STEP
+    """Returns whether the program is small enough to be solved in dense form."""
+    return 0 < program.rows.size * program.width**2 <= MOST_OPERATIONS
 
 
 def refined(program: Program, solution: Solution, gap: float) -> Refinement:
-    """For an optimum that may still be `gap` away in value."""
+    """Returns the program scaled at this solution, whose value may be `gap` from the optimum."""
     cones, slack = Cones(program.cones), program.rows.at(solution.x).ravel()
     G = widened(program.rows.linear, program.width).toarray()
     first = cones.mapped(np.where(cones.is_zero, 1, solution.z), lambda v: _positive(v) ** 0.5)
@@ -65,10 +69,10 @@ def refined(program: Program, solution: Solution, gap: float) -> Refinement:
     (R,) = scipy.linalg.qr(np.vstack([(G / lengths)[:, ::-1], ridge]), mode="r")
     columns = scipy.linalg.solve_triangular(R[: program.width], np.eye(program.width))[::-1]
     columns /= lengths[:, None]
-    # A direction that no row sees keeps its place.
+    # A direction that no row depends on is left out.
     linear = G @ columns
-    is_seen = np.linalg.norm(linear, axis=0) > 0.5
-    linear, columns = sparsified(linear[:, is_seen]), columns[:, is_seen]
+    is_used = np.linalg.norm(linear, axis=0) > 0.5
+    linear, columns = sparsified(linear[:, is_used]), columns[:, is_used]
     rows = Affine(
         program.rows.shape, linear, cones.congruent(second, cones.congruent(first, slack))
     )
@@ -81,5 +85,6 @@ def refined(program: Program, solution: Solution, gap: float) -> Refinement:
 
 
 def _positive(values: Array) -> Array:
+    """Returns the absolute eigenvalues, raised to at least the rounding of each cone's largest."""
     top = np.abs(values).max(axis=1, keepdims=True)
     return np.asarray(np.maximum(np.abs(values), LEAST_SHARE * top + 1e-100))

@@ -23,15 +23,20 @@ class Scaled:
 
 
 def scaled(program: Program) -> Scaled:
+    """Returns the scaled program, without the variables that nothing depends on."""
     G = widened(program.rows.linear, program.width)
     c = widened(program.objective.linear, program.width).toarray().ravel()
     factor, sizes = _row_factors(program, G)
     rows = Affine(program.rows.shape, G, program.rows.constant).mapped(sp.diags_array(factor))
     weight = largest_by(rows.linear.indices, np.abs(rows.linear.data), program.width)
-    is_held = weight * sizes > NEGLIGIBLE
-    used = np.flatnonzero(is_held | (np.abs(c) * sizes > 100 * NEGLIGIBLE * largest(c * sizes)))
-    stretch = 1 / np.where(is_held, weight, 1 / sizes)[used]
-    columns = sp.csr_array((stretch, (used, np.arange(len(used)))), (program.width, len(used)))
+    is_constrained = weight * sizes > NEGLIGIBLE
+    used = np.flatnonzero(
+        is_constrained | (np.abs(c) * sizes > 100 * NEGLIGIBLE * largest(c * sizes))
+    )
+    column_factors = 1 / np.where(is_constrained, weight, 1 / sizes)[used]
+    columns = sp.csr_array(
+        (column_factors, (used, np.arange(len(used)))), (program.width, len(used))
+    )
     gain = 1 / (largest(c @ columns) or 1)
     objective = Affine((1, 1), sp.csr_array(gain * (c @ columns)[None]), np.zeros(1))
     rows = Affine(rows.shape, rows.linear @ columns, rows.constant)
@@ -40,7 +45,10 @@ def scaled(program: Program) -> Scaled:
 
 
 def _row_factors(program: Program, G: Sparse) -> tuple[Array, Array]:
-    """And each variable's size. Known sizes give those of their rows, and so of others."""
+    """Returns a factor for each row, and an estimate of each variable's size.
+
+    The sizes that the program knows give those of their rows, which give those of other variables.
+    """
     entries, height = G.tocoo(), G.shape[0]
     row, column, value = entries.row, entries.col, np.abs(entries.data)
     # A cone's rows must share their factor, unless each row is a cone.
@@ -51,16 +59,16 @@ def _row_factors(program: Program, G: Sparse) -> tuple[Array, Array]:
             group[span] -= np.arange(cone.length) % (cone.length // cone.count)
     factor, sizes = np.ones(height), np.zeros(program.width)
     sizes[: len(program.sizes)] = program.sizes[: len(sizes)]
-    is_telling = value > FAINT * largest_by(group[row], value, height)[group[row]]
+    is_significant = value > FAINT * largest_by(group[row], value, height)[group[row]]
     for is_last in (False, False, True):
         sizes[sizes == 0] = is_last
         reach = largest_by(group[row], value * sizes[column], height)[group]
-        is_known = largest_by(group[row], is_telling * sizes[column], height)[group] > 0
+        is_known = largest_by(group[row], is_significant * sizes[column], height)[group] > 0
         is_new = ~is_done & is_known
         reach = np.maximum(reach, largest_by(group, np.abs(program.rows.constant), height)[group])
         is_far = is_new & ((reach > CLOSE_ENOUGH) | (reach < 1 / CLOSE_ENOUGH))
         factor[is_far] = 1 / reach[is_far]
         is_done |= is_new
-        weight = largest_by(column, is_telling * value * factor[row] * is_done[row], len(sizes))
+        weight = largest_by(column, is_significant * value * factor[row] * is_done[row], len(sizes))
         np.divide(1, weight, out=sizes, where=(sizes == 0) & (weight > 0))
     return factor, sizes

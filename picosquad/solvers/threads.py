@@ -16,7 +16,7 @@ _ALLOWED: ContextVar[dict[str, int] | None] = ContextVar("threads", default=None
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    """Blocks are small, and BLAS threads on them cost several times what they save."""
+    """Limits BLAS to one thread. On small blocks, threads cost several times what they save."""
     with _thread_pools().limit(limits=1) as limits:
         token = _ALLOWED.set(limits.get_original_num_threads())
         try:
@@ -26,19 +26,19 @@ def single_threaded() -> Iterator[None]:
 
 
 def all_threads() -> AbstractContextManager[Any]:
-    """Within `single_threaded`, as many as the user allowed before."""
+    """Returns a context that, within `single_threaded`, restores the user's number of threads."""
     limits: AbstractContextManager[Any] = _thread_pools().limit(limits=_ALLOWED.get())
     return limits
 
 
 def blas_threads() -> int:
-    """As many as it may use at present."""
+    """Returns the least number of threads that any BLAS library may use at present."""
     pools = _thread_pools().select(user_api="blas").lib_controllers
     return min((int(pool.num_threads) for pool in pools), default=1)
 
 
 def allowed_threads() -> int:
-    """The cores that this process may run on, or fewer by OMP_NUM_THREADS, which Dask sets."""
+    """Returns the number of cores of this process, or OMP_NUM_THREADS if that is less."""
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
@@ -47,7 +47,10 @@ def allowed_threads() -> int:
 
 
 def has_lost_openmp() -> bool:
-    """Numba ends a process that uses GNU OpenMP after a fork from one that has started it."""
+    """Returns whether this process was forked after Numba had started GNU OpenMP's threads.
+
+    Numba ends such a process if it uses them.
+    """
     return _has_lost_openmp
 
 
