@@ -12,27 +12,23 @@ from picosquad.model.subspace import GIVEN_ALLOWANCE, AffineSubspace
 from picosquad.reductions.algebra import generated_by
 from picosquad.reductions.domains import Domains
 from picosquad.reductions.exposing import Exposure, face_near
-from picosquad.reductions.faces import domains_of, examine
+from picosquad.reductions.faces import FaceSolver, domains_of, examine
 from picosquad.reductions.pipeline import reduced
-from picosquad.solvers.base import Request
-from picosquad.solvers.dispatch import run
+from picosquad.solvers.base import Solution
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-
-def honest(program, accuracy):
-    found = run("clarabel", program, Request(accuracy, np.inf))
-    return (found.x, found.z) if found.outcome == "solved" else None
+honest = FaceSolver("clarabel")
 
 
 def model_of(P):
     return frontend_of(P).read(P).statement.model
 
 
-def geometry_of(P, solve=honest):
+def geometry_of(P, solver=honest):
     model = model_of(P)
     return examine(
-        model, AffineSubspace.whole(model).with_equalities(model, GIVEN_ALLOWANCE), solve, []
+        model, AffineSubspace.whole(model).with_equalities(model, GIVEN_ALLOWANCE), solver, []
     )
 
 
@@ -238,10 +234,13 @@ LIES = {
 def test_a_lying_solver_gains_nothing(lie):
     random = np.random.default_rng(0)
 
-    def lying(program, accuracy):
-        truth = honest(program, accuracy)
-        return truth and LIES[lie](*truth, random)
+    class Lying:
+        def solve(self, program, accuracy):
+            truth = honest.solve(program, accuracy)
+            told = LIES[lie](truth.x, truth.z, random) if truth.outcome == "solved" else None
+            return Solution("solved", *told) if told else Solution("failed")
 
+    lying = Lying()
     thin = hidden(0, [1e-12, 1e-12, 0.1, 0.5, 1])
     found = geometry_of(thin, lying)
     assert found.face is None
