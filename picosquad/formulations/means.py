@@ -12,10 +12,12 @@ from .perspective import X, Y, compressed, mean_block, node_block, square_block
 
 @cache
 def exact_power(p: Fraction, weighted: bool) -> System:
-    """X #_p Y for 0 < p < 1, and −X #_p Y = −X (X #_{−p} Y)⁻¹ X for −1 <= p < 0.
+    """Returns blocks for X #_p Y if 0 < p < 1, and for −X #_p Y if −1 <= p < 0, with no error.
 
-    The value is an unknown below the mean, and a user's T lies below that unknown. Putting T
-    itself into the block would lose the points of the hypograph with T far below the mean.
+    For p < 0, X #_p Y = X (X #_{−p} Y)⁻¹ X.
+
+    The value is an unknown below the mean, and a user's T lies below that unknown. Putting T itself
+    into the block would lose the points of the hypograph with T far below the mean.
     """
     blocks, Z = weighted_mean(Y, X, abs(p), "")
     blocks = blocks or domain(X, Y)
@@ -27,10 +29,10 @@ def exact_power(p: Fraction, weighted: bool) -> System:
 
 
 def weighted_mean(B: Expr, A: Expr, p: Fraction, tag: str) -> tuple[list[Block], Expr]:
-    """Z ⪯ A #_p B by ⌈log₂ q⌉ blocks, where q is the denominator of p.
+    """Returns ⌈log₂ q⌉ blocks and a Z with Z ⪯ A #_p B, where q is the denominator of p.
 
-    Z is the mean of A, B and Z itself, with whole weights that add up to a power of two. Each
-    step pairs the two odd weights into one midpoint, after which all the weights can be halved.
+    Z is the mean of A, B and Z itself, with whole weights that add up to a power of two. Each step
+    pairs the two odd weights into one midpoint, after which all the weights can be halved.
     """
     if p in (0, 1):
         return [], B if p else A
@@ -56,7 +58,7 @@ def weighted_mean(B: Expr, A: Expr, p: Fraction, tag: str) -> tuple[list[Block],
 def iterated(
     equation: Equation, pattern: NodePattern, k: int, positive: bool, weighted: bool
 ) -> System:
-    """P_r(Φ^k(Y, X)), where r is a rule for f_t⁺ if `positive`, and else for f_t."""
+    """Returns blocks for P_r(Φ^k(Y, X)), where r is a rule for f_t⁺ if `positive`, else for f_t."""
     blocks, top, bottom = domain(X, Y), Y, X
     exponents = sorted({p for _, p in equation.h1 + equation.h2})
     for step in range(1, k + 1):
@@ -74,7 +76,7 @@ def iterated(
 
 
 def harmonic_block(T: Expr, node: Node, Z: Expr, X: Expr) -> Block:
-    """T ⪯ ((1 − t) Z⁻¹ + t X⁻¹)⁻¹, the perspective of f_t⁺."""
+    """Returns the block for T ⪯ ((1 − t) Z⁻¹ + t X⁻¹)⁻¹, the perspective of f_t⁺."""
     t, s = node.t, node.s
     entries = [
         [Z - s * T, -sqrt(s * t) * T],

@@ -15,8 +15,9 @@ FIDELITY = System((square_block("fidelity", Y, Z, X),), Z)
 
 @cache
 def measured(pattern: NodePattern) -> System:
-    """The least over Ω ≻ 0 of tr ΩY / c − tr X + tr X r(c Ω⁻¹), for a rule r of the logarithm.
+    """Returns blocks for the least over Ω ≻ 0 of tr ΩY / c − tr X + tr X r(c Ω⁻¹).
 
+    r is a rule for the logarithm.
     Ω is the multiplier of the last block, in which the nodes share Y / c. With P = U* X⁻¹ U,
 
         w tr X f_t(Ω⁻¹) = max tr (w X + 2√(sw) U − t P) − tr Ω (w X + √(sw) (U + U*) + s P).

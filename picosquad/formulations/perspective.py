@@ -40,7 +40,7 @@ KRONECKER_LIFT = (Lift("X", "left", conjugated=False), Lift("Y", "right", conjug
 
 @cache
 def theorem_3(pattern: NodePattern, k: int, weighted: bool) -> System:
-    """P_r(Y, X) for r = r_{m,k}, by m + k blocks of order 2n."""
+    """Returns m + k blocks of order 2n for P_r(Y, X), where r = r_{m,k}."""
     blocks, Z_k = square_roots(k)
     parts = []
     for node in nodes(pattern):
@@ -53,7 +53,7 @@ def theorem_3(pattern: NodePattern, k: int, weighted: bool) -> System:
 
 @cache
 def smaller_blocks(pattern: NodePattern, k: int) -> System:
-    """L* P_r(Y, X) L for an n × r constant L, with node blocks of order n + r (Section 3.3)."""
+    """Returns blocks of order n + r for L* P_r(Y, X) L, where L is n × r (Section 3.3)."""
     blocks, Z_k = square_roots(k)
     parts = []
     for node in nodes(pattern):
@@ -72,10 +72,10 @@ def smaller_blocks(pattern: NodePattern, k: int) -> System:
 
 @cache
 def compact(pattern: NodePattern, weighted: bool, is_scaled: bool = False) -> System:
-    """The same at k = 0, scaled so that nodes very near 0 or 1 give well-sized entries.
+    """Returns blocks for P_r(Y, X) at k = 0, well scaled even for nodes very near 0 or 1.
 
-    w P_{f_t}(Z, X) = w Δ − w t Δ M⁻¹ Δ, with Δ = Z − X and M = (1 − t) X + t Z. If `zoomed`,
-    the blocks see Δ / z, which is of size 1 where Z is within a small z of X.
+    w P_{f_t}(Z, X) = w Δ − w t Δ M⁻¹ Δ, with Δ = Z − X and M = (1 − t) X + t Z. If `is_scaled`, the
+    blocks have Δ / z, which is of size 1 where Z is within a small z of X.
     """
     z = BLOCK_SCALE if is_scaled else Scalar.of(1)
     blocks, Z = square_roots(0)
@@ -92,7 +92,7 @@ def compact(pattern: NodePattern, weighted: bool, is_scaled: bool = False) -> Sy
 
 
 def square_roots(k: int) -> tuple[list[Block], Expr]:
-    """Z_k ⪯ X #_{2^−k} Z_0, where Z_0 is Y over the centre."""
+    """Returns k blocks and a Z_k with Z_k ⪯ X #_{2^−k} Z_0, where Z_0 is Y over the centre."""
     Z = [Y / CENTRE] + [hermitian_unknown(f"Z{i}", "n") for i in range(1, k + 1)]
     blocks = [mean_block(f"root {i + 1}", Z[i + 1], Z[i], X) for i in range(k)]
     # A mean block makes both arguments PSD; the node blocks alone do not.
@@ -100,10 +100,12 @@ def square_roots(k: int) -> tuple[list[Block], Expr]:
 
 
 def mean_block(name: str, Z: Expr, A: Expr, B: Expr) -> Block:
+    """Returns the block [A Z; Z B] ⪰ 0, whose largest Z is the geometric mean A # B."""
     return lmi(name, [[A, Z], [Z, B]], BelowMean(Z, A, B))
 
 
 def node_block(T: Expr, node: Node, Z: Expr, X: Expr) -> Block:
+    """Returns the block for T ⪯ P_{f_t}(Z, X), at the node t."""
     t = node.t
     entries = [
         [Z - X - T, -sqrt(t) * T],
@@ -113,8 +115,10 @@ def node_block(T: Expr, node: Node, Z: Expr, X: Expr) -> Block:
 
 
 def square_block(name: str, P: Expr, U: Expr, M: Expr) -> Block:
+    """Returns the block [M U; U* P] ⪰ 0, which says that P ⪰ U* M⁻¹ U."""
     return lmi(name, [[M, U], [U.H, P]], AboveSquare(P, U, M))
 
 
 def compressed(matrix: Expr, weighted: bool) -> Expr:
+    """Returns L* matrix L if `weighted`, and else the matrix."""
     return L.H @ matrix @ L if weighted else matrix

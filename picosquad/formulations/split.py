@@ -20,7 +20,7 @@ K = constant("K", "n", "r")
 
 @cache
 def split(pattern: NodePattern) -> System:
-    """⟨K, P_r(R_Y, L_X) K⟩, where L_X and R_Y multiply from the left and from the right.
+    """Returns blocks for ⟨K, P_r(R_Y, L_X) K⟩, where L_X A = X A and R_Y A = A Y.
 
     With Δ = KB − XK and B = Y / c, a node contributes w ⟨K, Δ⟩ − w t ⟨Δ, (s L_X + t R_B)⁻¹ Δ⟩.
     The inverse of the sum is a minimum over one matrix W (a dual form of Kosaki's formula):

@@ -59,7 +59,7 @@ def misfit(model: Model, function: Function, P: Affine, Q: Affine, label: str) -
     """
     if isinstance(function, EntropyLoss):
         model.assume_in_a_solve(
-            f"In {label}, the channel Φ was found numerically. It fits to {channels.FIT:.0e}."
+            f"In {label}, the channel Φ was found numerically. It fits to {channels.MISFIT:.0e}."
         )
     if not is_enclosing():
         return Affine.of(0.0)

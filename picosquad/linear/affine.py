@@ -16,12 +16,14 @@ from .enclosure import Ball, Uncertifiable, is_enclosing
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any
 
-# Entries this small beside the largest are rounding, and storing them only costs sparsity.
+# Entries this small relative to the largest are rounding, and storing them only costs sparsity.
 NEGLIGIBLE = 1e-14
 # Those this small may be what a reduction left of a zero, so they say nothing of a variable's size.
 FAINT = 1e-8
 # Dense work on coefficients is done on this many numbers at a time.
 CHUNK = 2**21
+# A sparse product with this few entries is quicker to do than to estimate.
+FEW_ENTRIES = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class Affine:
 
     @classmethod
     def of(cls, value: Any) -> "Affine":
-        """A constant; a vector becomes a column."""
+        """Returns the constant with this value. A vector becomes a column."""
         if isinstance(value, Ball | Fraction):
             ball = Ball.of(value)
             mid, radius = cls.of(ball.mid), None if ball.radius is None else cls.of(ball.radius)
@@ -63,7 +65,7 @@ class Affine:
 
     @classmethod
     def from_columns(cls, shape: tuple[int, int], basis: Sparse, first: int) -> "Affine":
-        """`basis @ x[first:]`."""
+        """Returns the matrix whose entries are `basis @ x[first:]`."""
         linear = sp.csr_array(
             (basis.data, basis.indices + first, basis.indptr),
             shape=(basis.shape[0], first + basis.shape[1]),
@@ -92,11 +94,12 @@ class Affine:
 
     @cached_property
     def columns(self) -> Array:
-        """The variables that it depends on."""
+        """The indices of the variables that it depends on."""
         return np.flatnonzero(np.bincount(self.linear.indices, self.linear.data != 0))
 
     @property
     def value(self) -> Array:
+        """The constant term, as a matrix."""
         return self.constant.reshape(self.shape)
 
     @property
@@ -126,6 +129,7 @@ class Affine:
         return moved if moved and moved.magnitude else None
 
     def at(self, x: Array) -> Array:
+        """Returns the matrix at the point x."""
         entries: Array = self.linear @ x[: self.width] + self.constant
         return entries.reshape(self.shape)
 
@@ -154,7 +158,7 @@ class Affine:
         return Affine(self.shape, factor * self.linear, factor * self.constant)
 
     def mapped(self, operator: Any, shape: tuple[int, int] | None = None) -> "Affine":
-        """The image under a matrix that acts on the entries; a column unless `shape` is given."""
+        """Returns `operator` times the vector of entries, as a column unless `shape` is given."""
         if is_enclosing():
             (A, a), operator = self.balls(), Ball.of(operator).rearranged(sp.csr_array)
             shape = shape or (operator.shape[0], 1)
@@ -165,19 +169,20 @@ class Affine:
         return Affine(shape or (operator.shape[0], 1), linear, operator @ self.constant)
 
     def picked(self, entries: Array, shape: tuple[int, int] | None = None) -> "Affine":
+        """Returns the entries at these flat indices, as a column unless `shape` is given."""
         radius = self._moved(lambda radius: radius.picked(entries, shape))
         shape = shape or (len(entries), 1)
         return Affine(shape, self.linear[entries], self.constant[entries], radius)
 
     def spread(self, places: Array) -> "Affine":
-        """A column with these entries where the mask `places` is true, and zeros elsewhere."""
+        """Returns a column with its entries where the mask `places` is true, and 0 elsewhere."""
         return self.mapped(identity(len(places))[:, np.flatnonzero(places)])
 
     def reshaped(self, shape: tuple[int, int]) -> "Affine":
         return Affine(shape, self.linear, self.constant, self._moved(lambda r: r.reshaped(shape)))
 
     def between(self, left: Array | Ball, right: Array | Ball) -> "Affine":
-        """`left @ self @ right`."""
+        """Returns `left @ self @ right`."""
         if is_enclosing():
             height, breadth = left.shape[0], self.shape[1]
             first = Ball.of(left).rearranged(lambda A: kronecker(A, np.eye(breadth)))
@@ -204,11 +209,11 @@ class Affine:
         return Affine(shape, linear, (left @ self.value @ right).ravel())
 
     def inner(self, weight: Array | Ball) -> "Affine":
-        """Re tr(weight* self)."""
+        """Returns Re tr(weight* self)."""
         return self.mapped(Ball.of(weight).conj.rearranged(lambda A: A.reshape(1, -1))).real
 
     def substituted(self, x: "Affine") -> "Affine":
-        """With the variables replaced by a column that is affine in others."""
+        """Returns it with its variables replaced by the column x, which is affine in others."""
         if is_enclosing():
             (A, a), (B, b) = self.balls(x.size), x.balls()
             return Affine.from_balls(self.shape, A.product(B, product), a + A @ b)
@@ -218,7 +223,7 @@ class Affine:
         return Affine(self.shape, product(linear, x.linear), self.constant + linear @ x.constant)
 
     def without_rounding(self, scale: float, share: float = NEGLIGIBLE / 10) -> "Affine":
-        """Without the coefficients that are rounding beside `scale`."""
+        """Returns it without the coefficients that are at most `share` times `scale`."""
         data = self.linear.data
         linear = _pruned(self.linear, np.where(np.abs(data) <= share * scale, 0, data))
         if is_enclosing():
@@ -242,8 +247,8 @@ class Affine:
     def adjoint(self) -> "Affine":
         transposed = np.arange(self.size).reshape(self.shape).T.ravel()
         shape = (self.shape[1], self.shape[0])
-        turned = self.picked(transposed, shape)
-        return Affine(shape, turned.linear.conj(), turned.constant.conj(), turned.radius)
+        transpose = self.picked(transposed, shape)
+        return Affine(shape, transpose.linear.conj(), transpose.constant.conj(), transpose.radius)
 
     @property
     def trace(self) -> "Affine":
@@ -251,12 +256,12 @@ class Affine:
 
     @property
     def magnitude(self) -> float:
-        """The largest coefficient."""
+        """The largest absolute value of a coefficient or a constant."""
         return max(largest(self.linear.data), largest(self.constant))
 
 
 def stacked(parts: Sequence[Affine]) -> Affine:
-    """All the entries as one column."""
+    """Returns the entries of all the parts as one column."""
     if not parts:
         return Affine.of(np.zeros(0))
     # SciPy's own stacking checks and copies each part several times.
@@ -277,16 +282,15 @@ def stacked(parts: Sequence[Affine]) -> Affine:
 
 
 def product(left: Sparse, right: Sparse) -> Sparse:
-    """Of CSR matrices, through BLAS where they are so full that this is faster."""
-    if max(left.nnz, right.nnz) > 2000:
+    """Returns the product of CSR matrices, through BLAS if they are nearly dense."""
+    if max(left.nnz, right.nnz) > FEW_ENTRIES:
         row_lengths = np.diff(right.indptr)
         uses = np.bincount(left.indices, minlength=len(row_lengths))
         work, inner = int(uses @ row_lengths), np.flatnonzero(row_lengths * uses)
         height, columns = left.shape[0], np.flatnonzero(np.bincount(right.indices))
         size = int(np.count_nonzero(np.diff(left.indptr))) * len(columns)
-        if min(left.nnz, right.nnz) > 2000 and 30 * work > height * (len(inner) + 300) * len(
-            columns
-        ):
+        dense_work = height * (len(inner) + 300) * len(columns)
+        if min(left.nnz, right.nnz) > FEW_ENTRIES and 30 * work > dense_work:
             spend(2 * size * len(inner), size, (height + len(columns)) * len(inner))
             full = left[:, inner].toarray() @ right[inner][:, columns].toarray()
             return _on_columns(full, columns, right.shape[1])
@@ -295,7 +299,7 @@ def product(left: Sparse, right: Sparse) -> Sparse:
 
 
 def kronecker(left: Array, right: Array) -> Sparse:
-    """Of dense matrices, without their zeros."""
+    """Returns the Kronecker product of dense matrices, as a sparse one."""
     (i, j), (k, m) = np.nonzero(left), np.nonzero(right)
     spend(entries=len(i) * len(k))
     rows, columns = (i * len(right))[:, None] + k, (j * right.shape[1])[:, None] + m
@@ -305,6 +309,7 @@ def kronecker(left: Array, right: Array) -> Sparse:
 
 
 def _on_columns(dense: Array, columns: Array, width: int) -> Sparse:
+    """Returns the sparse matrix of this width that has the dense one at these columns."""
     is_entry = dense != 0
     indices = np.broadcast_to(columns.astype(np.int32), dense.shape)[is_entry]
     starts = np.append(0, np.cumsum(is_entry.sum(axis=1)))
@@ -312,6 +317,7 @@ def _on_columns(dense: Array, columns: Array, width: int) -> Sparse:
 
 
 def widened(matrix: Sparse, width: int) -> Sparse:
+    """Returns the CSR matrix with exactly this many columns, by adding zero ones or cutting."""
     if matrix.shape[1] == width:
         return matrix
     if matrix.shape[1] > width:
@@ -329,21 +335,24 @@ def scaled_rows(factors: Array, matrix: Array | Sparse) -> Array | Sparse:
 
 
 def largest(values: Array) -> float:
+    """Returns the largest absolute value, or 0 if there is none."""
     return float(np.abs(values).max(initial=0))
 
 
 def largest_by(index: Array, values: Array, length: int) -> Array:
-    """The largest of the nonnegative values at each index."""
+    """Returns for each i < length the largest of 0 and the values whose index is i."""
     result = np.zeros(length)
     np.maximum.at(result, index, values)
     return result
 
 
 def sparsified(dense: Array, threshold: float = NEGLIGIBLE) -> Sparse:
+    """Returns the matrix in sparse form, without entries up to this share of the largest."""
     return sp.csr_array(np.where(np.abs(dense) > threshold * largest(dense), dense, 0))
 
 
 def _pruned(pattern: Sparse, data: Array) -> Sparse:
+    """Returns the sparse matrix with this pattern and these data, without its zeros."""
     matrix = sp.csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), pattern.shape)
     matrix.eliminate_zeros()
     return matrix

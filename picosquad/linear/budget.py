@@ -1,4 +1,4 @@
-"""Every long step says what it will cost before it starts, since it cannot be stopped after."""
+"""Time and memory limits. A long step cannot be interrupted, so it declares its cost first."""
 
 import math
 import time
@@ -10,8 +10,9 @@ from .memory import refuse_beyond_memory
 
 # Steps may end this long after the deadline, so that a solver's last point is still checked.
 GRACE_SECONDS = 2.0
+# About the speed of dense linear algebra on one core.
 OPERATIONS_A_SECOND = 3e10
-# To make one entry of a sparse matrix, with the copies that SciPy takes on the way.
+# The cost of making one entry of a sparse matrix, with the copies that SciPy takes on the way.
 ENTRY_SECONDS, ENTRY_BYTES = 3e-8, 50
 
 _DEADLINE = ContextVar("deadline", default=math.inf)
@@ -23,7 +24,7 @@ class OutOfTime(Exception):
 
 @contextmanager
 def until(deadline: float) -> Iterator[None]:
-    """On the clock of `time.monotonic`."""
+    """Sets the deadline for the steps within the block, on the clock of `time.monotonic`."""
     token = _DEADLINE.set(deadline)
     try:
         yield
@@ -32,7 +33,11 @@ def until(deadline: float) -> Iterator[None]:
 
 
 def spend(operations: float = 0, entries: float = 0, floats: float = 0, seconds: float = 0) -> None:
-    """For a step of so many dense operations, which makes sparse entries and dense floats."""
+    """Raises TooLarge or OutOfTime if the next step would not fit in memory or in the time left.
+
+    The step does so many dense `operations`, makes so many sparse `entries` and dense `floats`, and
+    takes so many `seconds` besides. With no arguments, it only checks the deadline.
+    """
     refuse_beyond_memory(
         ENTRY_BYTES * entries + 8 * floats,
         f"one step makes {max(entries, floats):,.0f} numbers",

@@ -14,17 +14,17 @@ from .affine import Array, largest
 from .enclosure import Ball, enclosing
 from .hermitian import EPSILON, adjoint, eigenpairs, real_if_possible, recomposed
 
-# How far, beside its largest entry, a double-precision matrix may be from Hermitian or PSD.
+# How far, relative to its largest entry, a double-precision matrix may be from Hermitian or PSD.
 ROUNDING_ALLOWANCE = 1e-9
 
-# An imaginary part this small, beside the real one, is what products of complex numbers leave.
+# An imaginary part this small, relative to the real one, is the rounding of complex products.
 IMAGINARY_ALLOWANCE = 1e-12
 
 _IN_FUSION = " (only the functions in picosquad.fusion take those, and only as X, Y, x or y)"
 
 
 def as_array(name: str, value: Any) -> Array:
-    """A finite array of doubles."""
+    """Returns the value as an array of doubles. Raises ModelError unless it is finite."""
     array = _as_stored(name, value)
     array = array.astype(complex if array.dtype.kind == "c" else float)
     if not np.isfinite(array).all():
@@ -35,12 +35,13 @@ def as_array(name: str, value: Any) -> Array:
 
 
 def real_up_to_rounding(array: Array) -> Array:
+    """Returns the real part if the imaginary part is only rounding, and else the array."""
     is_real = largest(array.imag) <= IMAGINARY_ALLOWANCE * largest(array.real)
     return array.real if is_real else array
 
 
 def as_number(name: str, value: Any, least: float, most: float) -> float:
-    """A real number, or any constant that has just one."""
+    """Returns a real number in [least, most], given as one or as a constant with one entry."""
     if not isinstance(value, Real | str | None) and (array := as_array(name, value)).size == 1:
         value = real_up_to_rounding(array).item()
     return number(name, value, least, most)
@@ -57,6 +58,7 @@ def as_exponent(name: str, value: Any, least: float, most: float) -> Fraction:
 
 
 def as_matrix(name: str, value: Any) -> Array:
+    """Returns the value as a finite matrix. A vector becomes a column."""
     array = as_array(name, value)
     if array.ndim > 2:
         raise ModelError(f"{name} must be a matrix, but has shape {array.shape}")
@@ -64,7 +66,10 @@ def as_matrix(name: str, value: Any) -> Array:
 
 
 def as_psd(name: str, value: Any) -> Array:
-    """A PSD matrix, cleared of what its own precision explains."""
+    """Returns the value as a PSD matrix, and raises ModelError if it is not one.
+
+    Asymmetry and negative eigenvalues that its own precision explains are removed.
+    """
     stored = _as_stored(name, value)
     matrix = as_matrix(name, stored)
     require_square(name, matrix.shape)
@@ -122,13 +127,16 @@ def _holds_variables(value: Any) -> bool:
 
 
 def _library(value: Any) -> str:
-    """That of its class, or of PICOS for our own expressions."""
+    """Returns the package of the value's class. Our PICOS expressions count as PICOS's."""
     module = type(value).__module__
     return "picos" if module.startswith("picosquad.adapters.picos") else module.partition(".")[0]
 
 
 def _as_stored(name: str, value: Any) -> Array:
-    """The numbers in their own precision. Other libraries' types are known without an import."""
+    """Returns the numbers as an array, in the precision in which they are stored.
+
+    Other libraries' types are recognised without importing those libraries.
+    """
     library = _library(value)
     if library == "picos":
         if not getattr(value, "constant", False):
@@ -155,7 +163,7 @@ def _as_stored(name: str, value: Any) -> Array:
     elif sp.issparse(value):
         value = value.toarray()
     elif _holds_variables(value):
-        # NumPy would freeze each at the value that the last solve left in it.
+        # NumPy would replace each variable by its value from the last solve.
         raise ModelError(
             f"{name} is a list with variables in it; make it one expression, as picos.block does, "
             "with a variable that bounds it in place of any entry that is not affine"

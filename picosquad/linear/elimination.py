@@ -1,4 +1,4 @@
-"""Taking the values of rows for the variables, wherever a variable can be read off a row."""
+"""Changes variables to the values of rows, by solving rows for one variable each."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from .affine import Affine, Array, identity, widened
 
+# Each round substitutes the earlier ones, so long chains would fill the rows in.
 MOST_ROUNDS = 6
 
 
@@ -17,7 +18,7 @@ class Elimination:
     #: The old variables in terms of the new.
     x: Affine
     kept: Array
-    #: The rows that no variable was read off, and for each its expression less its value.
+    #: The rows that were not solved for a variable, and for each its expression less its value.
     others: Array
     links: Affine
 
@@ -25,7 +26,11 @@ class Elimination:
 def eliminated(
     rows: Affine, is_open: Array, is_usable: Array | None = None, rounds: int = MOST_ROUNDS
 ) -> Elimination:
-    """In each round, an open variable is read off a usable row that has no other open one."""
+    """Returns the change of variables that solves as many rows as it can.
+
+    Only the variables in the mask `is_open` are eliminated, and only by the rows in `is_usable`.
+    Each round uses the rows that have exactly one open variable left.
+    """
     G, is_open = widened(rows.linear, len(is_open)), is_open.copy()
     (height, width), lengths = G.shape, np.diff(G.indptr)
     row_of, is_left = np.repeat(np.arange(height), lengths), np.ones(height, bool)

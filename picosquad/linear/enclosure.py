@@ -26,6 +26,7 @@ UNIT_ROUNDOFF = 2.0**-53
 UPWARDS = 1 + 2.0**-20
 # Nonzero magnitudes count as at least this, so that no product of two underflows.
 SMALLEST = 1e-140
+# Arb works to this many bits, so that its own error is far below that of floats.
 BITS = 128
 
 _ROUNDING = ContextVar[float | None]("rounding", default=None)
@@ -46,6 +47,7 @@ def enclosing(rounding: float) -> Iterator[None]:
 
 
 def is_enclosing() -> bool:
+    """Returns whether radii are being tracked."""
     return _ROUNDING.get() is not None
 
 
@@ -159,7 +161,7 @@ class Ball:
         return Ball.of(other) - self
 
     def __mul__(self, other: "Ball | NDArray[Any] | Fraction | complex") -> "Ball":
-        """The product entry by entry."""
+        """Returns the product, entry by entry."""
         if not isinstance(other, Ball | np.ndarray | Number):
             return NotImplemented
         return self.product(other, mul)
@@ -167,7 +169,7 @@ class Ball:
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> "Ball":
-        """The quotient by a fraction, or by positive numbers."""
+        """Returns the quotient by a fraction, or by positive numbers."""
         if isinstance(other, Fraction):
             return self * (1 / other)
         if not is_enclosing():
@@ -275,8 +277,8 @@ class Ball:
         radius, radii = np.zeros(mid.shape), np.broadcast_to(self.radii, mid.shape)
         with ctx.workprec(BITS):
             for index in np.ndindex(mid.shape):
-                centre, reach = arb(float(self.mid[index])), float(radii[index])
-                low, high = (centre - reach).lower(), (centre + reach).upper()
+                centre, own_radius = arb(float(self.mid[index])), float(radii[index])
+                low, high = (centre - own_radius).lower(), (centre + own_radius).upper()
                 points = [low if low > least else arb(least), high]
                 if peak and not (high < peak() or low > peak()):
                     points.append(peak())
@@ -315,6 +317,7 @@ def _by_parts(function: Callable[[Any], Any], array: Any) -> Any:
 
 
 def _magnitude(array: Any) -> Any:
+    """Returns the absolute real and imaginary parts, with nonzero ones raised to SMALLEST."""
     return _by_parts(lambda part: np.where(part == 0, 0, np.maximum(np.abs(part), SMALLEST)), array)
 
 

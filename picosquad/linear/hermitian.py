@@ -1,4 +1,4 @@
-"""Eigendecompositions that know what is rounding."""
+"""Eigendecompositions of Hermitian matrices, which treat eigenvalues within rounding as 0."""
 
 import numpy as np
 
@@ -22,7 +22,10 @@ def is_diagonal(matrix: Array) -> bool:
 
 
 def eigenpairs(matrix: Array, precision: float = EPSILON) -> tuple[Array, Array]:
-    """Eigenvalues and eigenvectors, with the values that rounding cannot tell from 0 set to 0."""
+    """Returns eigenvalues and eigenvectors, with 0 for values that rounding cannot tell from it.
+
+    A diagonal matrix keeps its entries exactly, in their own order.
+    """
     if is_diagonal(matrix):
         return matrix.diagonal().real.copy(), np.eye(len(matrix))
     values, vectors = np.linalg.eigh(real_if_possible(matrix))
@@ -31,7 +34,7 @@ def eigenpairs(matrix: Array, precision: float = EPSILON) -> tuple[Array, Array]
 
 
 def psd_eigenpairs(matrix: Array) -> tuple[Array, Array]:
-    """The eigenpairs of the nearest PSD matrix."""
+    """Returns the eigenpairs of the nearest PSD matrix."""
     values, vectors = eigenpairs(matrix)
     return np.maximum(values, 0), vectors
 
@@ -44,18 +47,19 @@ def definite_eigenpairs(matrix: Array) -> tuple[Array, Array]:
 
 
 def recomposed(values: Array, vectors: Array) -> Array:
+    """Returns the Hermitian matrix with these eigenvalues and eigenvectors."""
     matrix: Array = (vectors * values) @ adjoint(vectors)
     hermitian: Array = (matrix + adjoint(matrix)) / 2
     return hermitian
 
 
 def square_root_factor(matrix: Array) -> Array:
-    """L of full column rank with L L* = matrix."""
+    """Returns L of full column rank with L L* = matrix."""
     values, vectors = psd_eigenpairs(matrix)
     factor: Array = (vectors * np.sqrt(values))[:, values > 0]
     return factor
 
 
 def negativity(matrix: Array) -> float:
-    """How far the least eigenvalue is below zero."""
+    """Returns how far the least eigenvalue is below zero, or 0."""
     return max(0.0, -float(eigenpairs(matrix)[0].min()))

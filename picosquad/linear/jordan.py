@@ -18,7 +18,7 @@ from .packing import unpacking
 from .program import Rows, sections
 
 # Columns are taken this many numbers at a time, which stay in the processor's cache.
-CACHED = 40_000
+FITS_IN_CACHE = 40_000
 
 Spectral = Callable[[Array], Array]
 
@@ -28,7 +28,7 @@ def positive_part(values: Array) -> Array:
 
 
 def matrices(vectors: Array, order: int, is_complex: bool) -> Array:
-    """The matrices that are packed along the last axis."""
+    """Returns the matrices that are packed along the last axis."""
     places, factors = _places(order, is_complex)[:2]
     parts = vectors.take(places, axis=-1) * factors
     return np.asarray(parts.view(complex) if is_complex else parts).reshape(
@@ -37,7 +37,7 @@ def matrices(vectors: Array, order: int, is_complex: bool) -> Array:
 
 
 def vectors(stack: Array, is_complex: bool) -> Array:
-    """The Hermitian parts of a stack of matrices, packed along the last axis."""
+    """Returns the Hermitian parts of a stack of matrices, packed along the last axis."""
     order = stack.shape[-1]
     upper, lower, factors, signs = _places(order, is_complex)[2:]
     parts = np.ascontiguousarray(stack, complex).view(float) if is_complex else stack.real
@@ -47,7 +47,10 @@ def vectors(stack: Array, is_complex: bool) -> Array:
 
 @lru_cache(maxsize=256)
 def _places(order: int, is_complex: bool) -> tuple[Array, ...]:
-    """`unpacking` and `packing` as gathers, over real and imaginary parts side by side."""
+    """Returns the indices and factors that do `unpacking` and `packing` without a product.
+
+    They address the real and imaginary parts of the entries side by side.
+    """
     entries = unpacking(order, is_complex).tocoo()
     is_imaginary = entries.data.imag != 0
     part, value = (
@@ -90,7 +93,7 @@ class _Alike:
         return np.linalg.eigvalsh(matrices(each, self.size, self.kind == "hermitian"))[:, 0]
 
     def congruent(self, p: Array, x: Array) -> Array:
-        """x has the shape (cones, any number, length)."""
+        """Returns P X P for each cone's P. x has the shape (cones, any number, length)."""
         p = p[:, None]
         if self.kind == "number":
             return np.asarray(p * p * x)
@@ -108,6 +111,8 @@ class _Alike:
 
 
 class Cones:
+    """A product of cones, with operations on vectors that have a part in each."""
+
     def __init__(self, cones: Sequence[Rows]) -> None:
         self.length = sum(cone.length for cone in cones)
         self.is_zero = np.zeros(self.length, bool)
@@ -145,28 +150,29 @@ class Cones:
         return max((group.places.shape[1] for group in self.groups), default=0)
 
     def mapped(self, vector: Array, function: Spectral) -> Array:
-        """With the function applied to the eigenvalues, which it gets as one row for each cone."""
+        """Returns the vector with the function applied to its eigenvalues, a row for each cone."""
         result = np.zeros(self.length)
         for group, each in self._each(vector):
             result[group.places] = group.mapped(each, function)
         return result
 
     def least(self, vector: Array) -> Array:
-        """For each row, the least eigenvalue of its cone."""
+        """Returns for each row the least eigenvalue of its cone's part of the vector."""
         result = np.zeros(self.length)
         for group, each in self._each(vector):
             result[group.places] = group.least(each)[:, None]
         return result
 
     def norms(self, vector: Array) -> Array:
-        """For each row, the length of its cone's part of the vector."""
+        """Returns for each row the length of its cone's part of the vector."""
         return np.sqrt(self.sums(vector * vector))
 
     def sums(self, vector: Array) -> Array:
+        """Returns for each row the sum of its cone's part of the vector."""
         return np.asarray(np.bincount(self.first, vector, self.length)[self.first])
 
     def diagonal_scale(self, sizes: Array) -> Array:
-        """The diagonal P for which P E P has norm at most 1, if E's entries are at most these."""
+        """Returns a diagonal P with ‖P E P‖ <= 1 for each E whose entries are at most `sizes`."""
         scale = self.identity / np.sqrt(self.norms(sizes))
         for group, each in self._each(sizes):
             if group.kind in ("psd", "hermitian"):
@@ -176,27 +182,28 @@ class Cones:
         return np.asarray(scale)
 
     def clipped(self, multipliers: Array, function: Spectral = positive_part) -> Array:
-        """In the dual cones, by applying the function to the parts that are outside."""
+        """Returns the multipliers in the dual cones, with the function applied to those outside."""
         inside = self.mapped(multipliers, function)
         return np.where(self.is_zero | (self.least(multipliers) >= 0), multipliers, inside)
 
     def congruent(self, p: Array, x: Array | Sparse) -> Array | Sparse:
-        """P X P, for a vector or for each column of a matrix. The map is its own adjoint."""
+        """Returns P X P, for a vector or each column of a matrix. The map is its own adjoint."""
         if sp.issparse(x):
             return self._congruence(p) @ x
         columns = x.reshape(self.length, x.size // max(self.length, 1))
         result = np.zeros(columns.shape)
         for group, each in self._each(p):
             counts = each.any(axis=1)
-            places, step = group.places[counts], max(CACHED // each.size, 1)
+            places, step = group.places[counts], max(FITS_IN_CACHE // each.size, 1)
             for first in range(0, columns.shape[1] * counts.any(), step):
                 part = columns[places, first : first + step]
                 if part.any():
-                    turned = group.congruent(each[counts], part.swapaxes(1, 2))
-                    result[places, first : first + step] = turned.swapaxes(1, 2)
+                    image = group.congruent(each[counts], part.swapaxes(1, 2))
+                    result[places, first : first + step] = image.swapaxes(1, 2)
         return result.reshape(x.shape)
 
     def _congruence(self, p: Array) -> Sparse:
+        """Returns the sparse matrix of X ↦ P X P."""
         total = sp.csr_array((self.length, self.length))
         for group, each in self._each(p):
             count, length = each.shape

@@ -55,7 +55,7 @@ class Eigenpairs:
 
     @property
     def is_resolved(self) -> Array:
-        """Which eigenvalues are the largest or stand clear of 0. In a solve, all that are left."""
+        """Which eigenvalues are the largest, or well above their radius. In a solve, all are."""
         values = self.values
         return np.asarray((values.mid > RESOLVED * values.radii) | (values.mid == values.mid.max()))
 
@@ -121,7 +121,10 @@ def is_psd_to_rounding(matrix: Ball) -> bool:
 
 
 def _is_exactly_psd(matrix: Array) -> bool:
-    """The Hermitian part is PSD if and only if its characteristic polynomial alternates in sign."""
+    """Returns whether the Hermitian part is PSD, in exact arithmetic.
+
+    It is if and only if its characteristic polynomial alternates in sign.
+    """
     from flint import fmpq, fmpq_mat
 
     if np.iscomplexobj(matrix):
@@ -156,18 +159,18 @@ def assumed_of(matrix: Array, name: str) -> str:
 
 
 def _enclosed(matrix: Ball) -> Eigenpairs:
-    """Block by block, so that exact zeros stay exact."""
+    """Returns the eigenpairs with radii, found block by block so that exact zeros stay exact."""
     is_entry = matrix.sizes != 0
     is_used, order = is_entry.any(axis=0), len(is_entry)
     label = connected_components(is_entry, directed=False)[1]
-    d, eta, tilt = np.zeros((3, order))
+    d, eta, unitary_error = np.zeros((3, order))
     V = np.zeros((order, order), complex if matrix.sizes.imag.any() else float)
     for block in np.unique(label[is_used]):
         own = np.flatnonzero(label == block)
         part = np.ix_(own, own)
-        d[own], V[part], eta[own], tilt[own] = _diagonalised(matrix[part])
+        d[own], V[part], eta[own], unitary_error[own] = _diagonalised(matrix[part])
     same_block = label[is_used][:, None] == label[is_used]
-    radius = tilt * (label[:, None] == label) * (1 + 1j if np.iscomplexobj(V) else 1)
+    radius = unitary_error * (label[:, None] == label) * (1 + 1j if np.iscomplexobj(V) else 1)
     basis = Ball(V, radius)[:, is_used]
     return Eigenpairs(Ball(d, eta)[is_used], basis, np.eye(order)[:, ~is_used], same_block)
 
@@ -178,13 +181,13 @@ def _diagonalised(block: Ball) -> tuple[Array, Array, float, float]:
         return block.mid.real[0], np.ones((1, 1)), float(block.radii.real[0, 0]), 0.0
     d, V = np.linalg.eigh(real_if_possible(block.mid))
     # For the polar factor U of V, ‖U − V‖ <= ‖V* V − I‖; and then C U − U D is close to C V − V D.
-    tilt = _residual(adjoint(V), V, np.eye(len(V)), np.ones(len(V)))
+    unitary_error = _residual(adjoint(V), V, np.eye(len(V)), np.ones(len(V)))
     spread = np.abs(block.radii)
     eta = np.sqrt(spread.sum(axis=0).max() * spread.sum(axis=1).max())
-    eta += _residual(block.mid, V, V, d) + tilt * (block.norm + largest(d))
+    eta += _residual(block.mid, V, V, d) + unitary_error * (block.norm + largest(d))
     # The search for a certificate does best where no eigenvalue is much less than it may be.
     raised = np.maximum(d, eta)
-    return raised, V, UPWARDS * float(eta + (raised - d).max()), tilt
+    return raised, V, UPWARDS * float(eta + (raised - d).max()), unitary_error
 
 
 def _residual(A: Array, B: Array, C: Array, d: Array) -> float:

@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 
 from ..errors import ModelError
 
+# The machine's memory, where the system does not report it.
 ASSUMED_BYTES = 16 * 2**30
 # BLAS and the compiled solvers abort if their buffers and threads' stacks cannot be mapped.
 RESERVED_ADDRESSES = 2**28
@@ -21,7 +22,7 @@ class TooLarge(ModelError):
 
 
 def available_bytes() -> int:
-    """What this process may still allocate, by the machine, its cgroups and its own limits."""
+    """Returns what this process may still allocate, by the machine, its cgroups and its limits."""
     mapped = resident = data = 0
     with suppress(OSError, ValueError), open("/proc/self/statm") as pages:
         mapped, resident, _, _, _, data, _ = (mmap.PAGESIZE * int(n) for n in pages.read().split())
@@ -44,7 +45,7 @@ def _installed_bytes() -> int:
 
 
 def cgroup_limits(root: Path) -> Iterator[int]:
-    """Those of the process's own groups and of all the groups above them, in either version."""
+    """Yields the memory limits of the process's cgroups and all above them, in either version."""
     with suppress(OSError, ValueError):
         own = {}
         for _, names, path in (line.split(":", 2) for line in _lines(root / "proc/self/cgroup")):
@@ -67,6 +68,7 @@ def _lines(path: Path) -> list[str]:
 
 
 def refuse_beyond_memory(needed: float, what: str, advice: str) -> None:
+    """Raises TooLarge, with this cause and advice, if so many bytes are not available."""
     if needed > 2**22 and needed > (free_bytes := available_bytes()):
         raise TooLarge(
             f"too large for memory: {what} and needs about {needed / 2**30:,.1f} GB, "
@@ -76,7 +78,7 @@ def refuse_beyond_memory(needed: float, what: str, advice: str) -> None:
 
 @contextmanager
 def refusing_when_full() -> Iterator[None]:
-    """For the allocations that no estimate has covered."""
+    """Turns a MemoryError into TooLarge, for the allocations that no estimate has covered."""
     try:
         yield
     except MemoryError:

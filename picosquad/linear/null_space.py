@@ -19,20 +19,24 @@ LARGEST_COMPONENT = 5_000_000
 
 @dataclass(frozen=True)
 class NullSpace:
-    """Of a matrix E: a solution of least norm of E x = b, and bases as columns."""
+    """The solution of least norm of E x = b, and orthonormal bases of E's spaces as columns."""
 
     solution: Array
     null_space: Sparse
     row_space: Sparse
+    #: The least singular value that counted as nonzero.
     least_kept: float
-    #: The largest singular value that counted as zero, beside the larger of 1 and its block's norm.
+    #: The largest singular value that counted as zero, over the larger of 1 and its block's norm.
     most_dropped: float
 
 
 def null_space_of(
     matrix: Sparse, rhs: Array, threshold: float, null_space: bool = True
 ) -> NullSpace:
-    """Singular values below `threshold` count as zero."""
+    """Solves matrix x = rhs by a singular value decomposition of each independent block.
+
+    Singular values up to `threshold` count as zero. Without `null_space`, that basis is skipped.
+    """
     width = matrix.shape[1]
     solution, least_kept, most_dropped = np.zeros(width), np.inf, 0.0
     null, span = _Columns(width), _Columns(width)
@@ -44,11 +48,11 @@ def null_space_of(
         if null_space and breadth > 4 * height + 16:
             # The null space of a few long rows has a basis of short vectors.
             narrowed = [_narrowed(*each, null) for each in zip(columns, blocks, strict=True)]
-            turns, blocks = (np.array(part) for part in zip(*narrowed, strict=True))
+            rotations, blocks = (np.array(part) for part in zip(*narrowed, strict=True))
         else:
-            turns = None
+            rotations = None
         left, values, right = np.linalg.svd(blocks, full_matrices=null_space and height < breadth)
-        right = right if turns is None else right @ turns
+        right = right if rotations is None else right @ rotations
         kept = values > threshold
         least_kept = values[kept].min(initial=least_kept)
         most_dropped = (values / np.maximum(values[:, :1], 1))[~kept].max(initial=most_dropped)
@@ -62,26 +66,26 @@ def null_space_of(
 
 
 def _narrowed(columns: Array, block: Array, null: "_Columns") -> tuple[Array, Array]:
-    """Orthonormal rows that span the block's, at most twice as many, and the block in them.
+    """Returns at most twice as many orthonormal rows that span the block's, and the block in them.
 
-    What is orthogonal to them goes to `null`, as vectors that each lie in one half.
+    What is orthogonal to them is added to `null`, as vectors that each lie in one half.
     """
     height, breadth = block.shape
     if breadth <= 2 * height:
         return np.eye(breadth), block
-    turns, parts = [], []
+    rotations, parts = [], []
     for half in (slice(0, breadth // 2), slice(breadth // 2, breadth)):
-        turn, part = _narrowed(columns[half], block[:, half], null)
+        own_rows, part = _narrowed(columns[half], block[:, half], null)
         rotation, triangle = np.linalg.qr(part.T, mode="complete")
-        turn = rotation.T @ turn
-        null.add(columns[half][None], turn[None], np.arange(len(turn))[None] >= height)
-        turns.append(turn[:height])
+        own_rows = rotation.T @ own_rows
+        null.add(columns[half][None], own_rows[None], np.arange(len(own_rows))[None] >= height)
+        rotations.append(own_rows[:height])
         parts.append(triangle[:height].T)
-    return scipy.linalg.block_diag(*turns), np.hstack(parts)
+    return scipy.linalg.block_diag(*rotations), np.hstack(parts)
 
 
 def components(matrix: Sparse) -> Iterator[tuple[Array, Array, Array]]:
-    """The independent dense blocks with their rows and columns, batched by shape."""
+    """Yields the rows, columns and entries of the independent blocks, stacked by shape."""
     height, width = matrix.shape
     entries = matrix.tocoo()
     graph = sp.coo_array(
@@ -116,6 +120,7 @@ def components(matrix: Sparse) -> Iterator[tuple[Array, Array, Array]]:
 
 
 def _grouped(label: Array, count: int) -> tuple[Array, Array, Array]:
+    """Returns the indices sorted by label, each label's start, and each index's place."""
     order = np.argsort(label, kind="stable")
     start = np.concatenate([[0], np.cumsum(np.bincount(label, minlength=count))])
     place = np.empty(len(label), int)
@@ -124,6 +129,8 @@ def _grouped(label: Array, count: int) -> tuple[Array, Array, Array]:
 
 
 class _Columns:
+    """Collects the columns of a sparse matrix."""
+
     def __init__(self, height: int) -> None:
         self.height = height
         self.rows: list[Array] = [np.zeros(0, int)]
@@ -131,6 +138,7 @@ class _Columns:
         self.lengths: list[Array] = [np.zeros(1, int)]
 
     def add(self, rows: Array, vectors: Array, chosen: Array) -> None:
+        """Adds each chosen vectors[b, i] as a column, with its entries at rows[b]."""
         owner, _ = np.nonzero(chosen)
         self.rows.append(rows[owner].ravel())
         self.values.append(vectors[chosen].ravel())

@@ -25,7 +25,7 @@ def packed_size(order: int, is_complex: bool) -> int:
 
 @lru_cache(maxsize=256)
 def unpacking(order: int, is_complex: bool) -> Sparse:
-    """Takes a packed vector to the matrix's entries, row by row."""
+    """Returns the map from a packed vector to the matrix's entries, row by row."""
     j, i = np.tril_indices(order)
     scale = np.where(i == j, 0.5, np.sqrt(0.5))
     if is_complex:
@@ -40,12 +40,12 @@ def unpacking(order: int, is_complex: bool) -> Sparse:
 
 @lru_cache(maxsize=256)
 def packing(order: int, is_complex: bool) -> Sparse:
-    """The real part of its product with the entries is the packed vector."""
+    """Returns the map whose product with the entries has the packed vector as its real part."""
     return unpacking(order, is_complex).conj().T.tocsr()
 
 
 def general_basis(size: int, is_complex: bool) -> Sparse:
-    """Takes real parts, then imaginary parts, to the entries of an unstructured matrix."""
+    """Returns the map from real parts, then imaginary parts, to the entries of any matrix."""
     if not is_complex:
         return identity(size)
     return sp.hstack([identity(size), 1j * identity(size)], format="csr")
@@ -82,7 +82,7 @@ def from_triangle(vector: Affine, triangle: Sparse, order: int, is_complex: bool
 
 @lru_cache(maxsize=256)
 def real_embedding(order: int) -> Sparse:
-    """Takes a packed Hermitian matrix to the packed real one of twice its order."""
+    """Returns the map from a packed Hermitian matrix to the packed real one of twice its order."""
     entries = unpacking(order, True)
     place = np.arange(4 * order * order).reshape(2, order, 2, order).transpose(0, 2, 1, 3)
     parts = [sign * getattr(entries, part) for row in REAL_EMBEDDING for sign, part in row]
@@ -93,7 +93,7 @@ def real_embedding(order: int) -> Sparse:
 
 @lru_cache(maxsize=256)
 def lower_triangle(order: int, is_complex: bool = False) -> Sparse:
-    """Takes a packed vector to the lower triangle's columns, as SCS and MOSEK order them.
+    """Returns the map from a packed vector to the lower triangle's columns, as in SCS and MOSEK.
 
     An off-diagonal complex entry is its real part, then its imaginary part.
     """
@@ -103,12 +103,13 @@ def lower_triangle(order: int, is_complex: bool = False) -> Sparse:
 
 @lru_cache(maxsize=256)
 def upper_triangle(order: int, is_complex: bool = False) -> Sparse:
-    """The same for the upper triangle's columns, as QICS's files order them."""
+    """Returns the map from a packed vector to the upper triangle's columns, as in QICS's files."""
     j, i = np.tril_indices(order)
     return _interleaved(order, is_complex, i, j)
 
 
 def _interleaved(order: int, is_complex: bool, i: Array, j: Array) -> Sparse:
+    """Returns the map from a packed vector to the entries (i, j), with √2 off the diagonal."""
     scale = np.where(i == j, 1, np.sqrt(2))
     entries = sp.diags_array(scale) @ unpacking(order, is_complex)[i * order + j]
     if not is_complex:

@@ -15,7 +15,7 @@ Kind = Literal["zero", "nonneg", "soc", "psd", "hermitian"]
 
 @dataclass(frozen=True)
 class Rows:
-    """`count` cones in a row. The size of a packed PSD or Hermitian matrix is its order."""
+    """The rows of `count` consecutive cones of one kind. A matrix's `size` is its order."""
 
     kind: Kind
     size: int
@@ -36,6 +36,8 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class Program:
+    """Minimise `objective` where consecutive parts of `rows` lie in the `cones`."""
+
     objective: Affine
     rows: Affine
     cones: Sequence[Rows]
@@ -50,14 +52,14 @@ class Program:
         return sections(self.cones)
 
     def within(self, radius: float, count: int) -> "Program":
-        """With its first `count` variables held in a ball, by one more cone at the end."""
+        """Returns the program with its first `count` variables held in a ball, by one last cone."""
         variables = Affine.from_columns((count, 1), identity(count) / radius, 0)
         ball = Rows("soc", count + 1, "a ball", is_block=True)
         rows = stacked([self.rows, Affine.of(1.0), variables])
         return replace(self, rows=rows, cones=[*self.cones, ball])
 
     def embedded(self) -> tuple["Program", Sparse]:
-        """With real cones alone, and the map from the old rows to the new."""
+        """Returns the program with real cones alone, and the map from the old rows to the new."""
         operator = per_cone(
             self.cones, lambda cone: real_embedding(cone.size) if cone.kind == "hermitian" else None
         )
@@ -69,6 +71,7 @@ class Program:
 
 
 def sections(cones: Sequence[Rows]) -> Iterator[tuple[Rows, slice]]:
+    """Yields each cone with the slice of its rows."""
     start = 0
     for cone in cones:
         yield cone, slice(start, start + cone.length)
@@ -76,7 +79,7 @@ def sections(cones: Sequence[Rows]) -> Iterator[tuple[Rows, slice]]:
 
 
 def outside(cone: Rows, rows: Array) -> Array:
-    """What must be added to the rows to bring them into the cone."""
+    """Returns what must be added to the rows to bring them into the cone."""
     if cone.kind == "zero":
         return -rows
     if cone.kind == "nonneg":
@@ -92,7 +95,7 @@ def outside(cone: Rows, rows: Array) -> Array:
 
 
 def per_cone(cones: Sequence[Rows], operator_of: Callable[[Rows], Sparse | None]) -> Sparse:
-    """The block-diagonal map with these parts; None stands for the identity."""
+    """Returns the block-diagonal map with an operator for each cone. None is the identity."""
     parts = [operator_of(cone) for cone in cones]
     if all(part is None for part in parts):
         return identity(sum(cone.length for cone in cones))
@@ -102,7 +105,7 @@ def per_cone(cones: Sequence[Rows], operator_of: Callable[[Rows], Sparse | None]
 
 
 def block_diagonal(parts: Sequence[Sparse]) -> Sparse:
-    """For CSR parts; SciPy's general routine is many times slower on hundreds of small ones."""
+    """Returns the block-diagonal matrix of CSR parts. SciPy's is slow on many small ones."""
     columns = np.cumsum([0] + [part.shape[1] for part in parts])
     entries = np.cumsum([0] + [part.nnz for part in parts])
     indices: list[Array] = [part.indices + columns[i] for i, part in enumerate(parts)]

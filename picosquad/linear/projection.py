@@ -1,4 +1,4 @@
-"""Least squares with one matrix and many right-hand sides."""
+"""Least squares with one matrix and many right-hand sides, and alternating projections."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,13 +12,17 @@ from .affine import Array, Sparse, identity, product
 from .budget import spend
 from .memory import TooLarge
 
+# A dense matrix of a larger order takes too long to factorise.
 LARGEST_DENSE_ORDER = 6000
 # BLAS does this many products in the time that a sparse product does one.
 DENSE_SPEED = 50
+# A Gram matrix is summed over dense parts of this many rows.
 ROWS_AT_A_TIME = 512
 
 
 class LeastSquares:
+    """Factorises the normal equations of a matrix A once, for many right-hand sides."""
+
     def __init__(self, matrix: Sparse) -> None:
         height, width = matrix.shape
         is_dense = matrix.nnz > 0.2 * height * width or height * width < 40_000
@@ -39,25 +43,26 @@ class LeastSquares:
             self.inverse = partial(scipy.linalg.cho_solve, factor, check_finite=False)
 
     def solve(self, rhs: Array) -> Array:
+        """Returns an x that minimises |A x − b|, for the vector b or for each column."""
         spend(8 * self.matrix.size * rhs.shape[-1] * (rhs.ndim - 1))
         solution = self.inverse(self.transposed @ rhs)
         refined: Array = solution + self.inverse(self.transposed @ (rhs - self.matrix @ solution))
         return refined
 
     def solve_rows(self, rhs: Sparse) -> Array:
-        """The same for many sparse rows. It refines on the normal equations, which are short."""
+        """Returns `solve` of each sparse row, as columns. It refines on the normal equations."""
         width = self.matrix.shape[1]
         spend(
             8 * width**2 * rhs.shape[0] * (not sp.issparse(self.gram)),
             floats=4 * width * rhs.shape[0],
         )
-        pulled = product(rhs, self._sparse).toarray().T
-        solution = self.inverse(pulled)
-        refined: Array = solution + self.inverse(pulled - self.gram @ solution)
+        normal_rhs = product(rhs, self._sparse).toarray().T
+        solution = self.inverse(normal_rhs)
+        refined: Array = solution + self.inverse(normal_rhs - self.gram @ solution)
         return refined
 
     def project(self, vectors: Array) -> Array:
-        """On to the span of the columns."""
+        """Returns the orthogonal projections of the vectors on to the range of A."""
         projection: Array = self.matrix @ self.solve(vectors)
         return projection
 
@@ -98,7 +103,7 @@ def finite(matrix: Sparse) -> Sparse:
 
 
 def gram_of(matrix: Sparse) -> Sparse:
-    """Of a sparse or a dense matrix, and in whichever form is quicker."""
+    """Returns Aᵀ A of a sparse or dense A, in whichever form is quicker to compute."""
     height, width = matrix.shape
     if not sp.issparse(matrix):
         _require_dense(width, height * width**2)

@@ -14,7 +14,10 @@ from .affine import Sparse, identity
 
 
 def checked_dims(dims: Any) -> int | tuple[int, ...]:
-    """As PICOS takes them: one dimension for all, or a list of dimensions or of square shapes."""
+    """Returns the user's dims as one dimension for all subsystems, or as a tuple.
+
+    As in PICOS, a list may have dimensions or square shapes.
+    """
     if isinstance(dims, Integral):
         return whole_number("dims, as the dimension of every subsystem,", dims, 2)
     if (
@@ -28,6 +31,7 @@ def checked_dims(dims: Any) -> int | tuple[int, ...]:
 
 
 def checked_sys(sys: Any) -> tuple[int, ...]:
+    """Returns the user's index of a subsystem, or several, as a tuple."""
     listed = sys if isinstance(sys, Sequence | set | frozenset) or np.ndim(sys) else [sys]
     return tuple(whole_number("sys", index, -1) for index in listed)
 
@@ -35,7 +39,7 @@ def checked_sys(sys: Any) -> tuple[int, ...]:
 def subsystems(
     order: int, dims: int | tuple[int, ...], sys: tuple[int, ...]
 ) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Each dimension, and the chosen ones' indices in order, where −1 was the last."""
+    """Returns the dimension of each subsystem, and the sorted indices in sys. −1 is the last."""
     if isinstance(dims, int):
         dims = (dims,) * max(round(math.log(order, dims)), 1)
     if math.prod(dims) != order:
@@ -47,7 +51,7 @@ def subsystems(
 
 
 def partial_trace(dims: Sequence[int], traced: Sequence[int]) -> Sparse:
-    """tr_sys. Its transpose puts identities back on those subsystems."""
+    """Returns the partial trace over these subsystems. Its transpose puts identities on them."""
     kept = [index for index in range(len(dims)) if index not in traced]
     order, left = math.prod(dims), math.prod(dims[index] for index in kept)
     state = np.arange(order).reshape(dims).transpose([*kept, *traced]).reshape(left, -1)

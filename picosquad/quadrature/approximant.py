@@ -47,6 +47,7 @@ class Approximant:
 
     @property
     def is_positive_form(self) -> bool:
+        """Whether r is a rule for f_t⁺ and the measure μ, and not for f_t and ν."""
         return self.family == "iterated" and self.g.mu is not None
 
     @property
@@ -76,11 +77,12 @@ class Approximant:
         return values
 
     def error(self, x: Array) -> Array:
+        """Returns r(x) − g(x)."""
         error: Array = self(x) - self.g.evaluate(x)
         return error
 
     def promising(self, low: float, high: float) -> "Approximant":
-        """With its error between these ratios as its promise."""
+        """Returns it with a `promise`: its error as sampled on [low, high], plus a margin."""
         x = low * (high / low) ** ((1 - np.cos(np.linspace(0, np.pi, 600))) / 2)
         y = x / self.centre
         size = self.slope * y ** float(self.g.degree or 0)
@@ -95,7 +97,7 @@ class Approximant:
         )
 
     def moved(self, centre: float) -> "Approximant":
-        """The same rational function written about another centre, which rescales its blocks."""
+        """Returns the same rational function about another centre, which rescales its blocks."""
         t, s, w = (np.array(part) for part in (self.rule.t, self.rule.s, self.rule.w))
         ratio = centre / float(self.centre)
         pivot, same = s + t * ratio, replace(self, centre=centre, gap=0.0)
@@ -113,14 +115,14 @@ class Approximant:
 
 
 def ends_for(side: Side | None) -> Ends:
-    """The fixed node that puts a rule for f_t on that side."""
+    """Returns the end of [0, 1] at which a node puts a rule for f_t on that side of g."""
     return () if side is None else (0,) if side == "upper" else (1,)
 
 
 def gaussian(
     g: Monotone, m: int, k: int, side: Side | None = None, centre: float | Array = 1.0
 ) -> Approximant:
-    """The paper's approximant of g with m nodes, after k square roots or steps of Φ."""
+    """Returns the paper's approximant of g with m nodes, after k square roots or steps of Φ."""
     if g.equation and g.mu:
         # Gauss rules for f_t⁺ lie below the function, and Lobatto rules above it.
         rule = gauss(g.mu, max(m, 2), (0, 1)) if side == "upper" else gauss(g.mu, m)

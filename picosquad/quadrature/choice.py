@@ -15,13 +15,14 @@ from .approximant import Approximant, ends_for, gaussian
 from .function import Monotone
 from .rules import interpolating
 
+# The searches stop at this many nodes of an interpolating rule, or blocks m + k of a Gauss rule.
 MOST_FITTED_NODES = 60
 MOST_GAUSS_BLOCKS = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """Σ weight · |r − g|(ratio) <= 1 is asked; for each term alone if `uniform`."""
+    """The accuracy asked of r: Σ weight · |r − g|(ratio) <= 1, or each term <= 1 if `uniform`."""
 
     ratio: Array
     weight: Array
@@ -29,12 +30,13 @@ class Demand:
 
     @classmethod
     def interval(cls, low: float, high: float, tol: float) -> "Demand":
+        """Returns the demand |r − g| <= tol, at many points of [low, high]."""
         # Errors peak more densely towards the ends.
         place = (1 - np.cos(np.linspace(0, np.pi, 1200))) / 2
         return cls(low * (high / low) ** place, np.full(len(place), 1 / tol), uniform=True)
 
     def merged(self) -> "Demand":
-        """The same sum with at most a few hundred terms."""
+        """Returns about the same sum, with at most a few hundred terms."""
         if len(self.ratio) <= 400:
             return self
         u = np.log(self.ratio)
@@ -43,11 +45,12 @@ class Demand:
         return Demand(np.exp(np.bincount(index, self.weight * u) / weight), weight)
 
     def core(self) -> tuple[float, float]:
-        """The range of the ratios that weigh most."""
+        """Returns the least and the largest of the ratios that have a significant weight."""
         heavy = self.ratio[self.weight >= 1e-3 * self.weight.max()]
         return float(heavy.min()), float(heavy.max())
 
     def excess(self, approximant: Approximant) -> float:
+        """Returns the approximant's weighted error, which meets the demand if it is at most 1."""
         terms = self.weight * np.abs(approximant.error(self.ratio))
         return float(terms.max(initial=0) if self.uniform else terms.sum())
 
@@ -55,7 +58,7 @@ class Demand:
 def smallest_gaussian(
     g: Monotone, demand: Demand, side: Side | None, centre: float | None = None
 ) -> Approximant:
-    """The (m, k) of least m + k that meets the demand, or else the best that was tried."""
+    """Returns the Gauss approximant of least m + k that meets the demand, or else the best."""
     if centre is None:
         u, _ = _binned(demand)
         centre = 1.0 if g.degree is None else math.exp((u[0] + u[-1]) / 2)
@@ -75,7 +78,7 @@ def smallest_gaussian(
 def for_interval(
     g: Monotone, low: float, high: float, tol: float, side: Side | None
 ) -> Approximant:
-    """The smallest interpolating rule with |r − g| <= tol on [low, high]."""
+    """Returns the smallest interpolating approximant with |r − g| <= tol on [low, high]."""
     demand = Demand.interval(low, high, tol)
     if g.degree is None:
         low, high = min(low, 1.0), max(high, 1.0)
@@ -91,44 +94,48 @@ def for_interval(
 
 
 def for_demand(g: Monotone, demand: Demand, side: Side | None) -> Approximant:
-    """A small interpolating rule that touches g where the demand has its weight."""
+    """Returns a small interpolating approximant that meets the demand, or else the best found.
+
+    It adds one point at a time at which r is tangent to g, where that lowers an estimate of the
+    weighted error most, and then moves the earlier points likewise.
+    """
     u, weight = _binned(demand)
-    # Without a scaling law the rule cannot be centred, so one of its touches is at 1.
+    # Without a scaling law the rule cannot be centred, so one of its points of contact is at 1.
     pinned = g.degree is None
     sites = np.unique(np.concatenate([u, (u[1:] + u[:-1]) / 2, [0.0] if pinned else []]))
-    # A touch at one point shrinks the error at another by about this factor.
+    # Contact at one point shrinks the error at another by about this factor.
     shrink = np.tanh((u - sites[:, None]) / 4) ** 2 + 1e-30
-    touches = [int(np.searchsorted(sites, 0.0))] if pinned else []
+    contacts = [int(np.searchsorted(sites, 0.0))] if pinned else []
     most = min(g.nu.most_nodes - 2, MOST_FITTED_NODES)
     scale = 2 * math.pi * np.exp(u) * g.derivatives(np.exp(u))[1]
     best: tuple[float, Approximant] | None = None
     while True:
-        touches.append(0)
-        left = weight * scale * shrink[touches[:-1]].prod(axis=0)
-        touches[-1] = int(np.argmin(shrink @ left))
-        left *= shrink[touches[-1]]
-        for j in itertools.chain(*[range(pinned, len(touches))] * 2):
-            left /= shrink[touches[j]]
-            touches[j] = int(np.argmin(shrink @ left))
-            left *= shrink[touches[j]]
-        predicted = left.max() if demand.uniform else left.sum()
-        if len(touches) < 2 or (predicted > 2 and len(touches) < most):
+        contacts.append(0)
+        remaining = weight * scale * shrink[contacts[:-1]].prod(axis=0)
+        contacts[-1] = int(np.argmin(shrink @ remaining))
+        remaining *= shrink[contacts[-1]]
+        for j in itertools.chain(*[range(pinned, len(contacts))] * 2):
+            remaining /= shrink[contacts[j]]
+            contacts[j] = int(np.argmin(shrink @ remaining))
+            remaining *= shrink[contacts[j]]
+        predicted = remaining.max() if demand.uniform else remaining.sum()
+        if len(contacts) < 2 or (predicted > 2 and len(contacts) < most):
             continue
-        points = np.exp(sites[touches])
+        points = np.exp(sites[contacts])
         r = _through(g, points if side else np.repeat(points, 2)[1:], side)
         excess = demand.excess(r)
         if best is None or excess < best[0]:
             best = excess, r
-        if excess <= 1 or len(touches) >= most or predicted < 1e-4:
+        if excess <= 1 or len(contacts) >= most or predicted < 1e-4:
             return best[1].promising(*demand.core())
-        # Far from every touch the estimate is too kind; learn by how much.
-        scale *= np.clip(weight * np.abs(r.error(np.exp(u))) / (left + 1e-300), 1, 1e6) ** (
-            left + weight * np.abs(r.error(np.exp(u))) > 0.1 / len(u)
+        # Far from the points of contact the estimate is too low, so the true error corrects it.
+        scale *= np.clip(weight * np.abs(r.error(np.exp(u))) / (remaining + 1e-300), 1, 1e6) ** (
+            remaining + weight * np.abs(r.error(np.exp(u))) > 0.1 / len(u)
         )
 
 
 def _through(g: Monotone, points: Array, side: Side | None) -> Approximant:
-    """The approximant that meets g at these points, or touches it there if it is one-sided."""
+    """Returns the approximant that equals g at these points, and is tangent if it is one-sided."""
     points = np.sort(points)
     if g.degree is None:
         middle, centre = int(np.argmin(np.abs(np.log(points)))), 1.0
@@ -143,7 +150,7 @@ def _through(g: Monotone, points: Array, side: Side | None) -> Approximant:
 
 
 def _zolotarev(low: float, high: float, count: int) -> Array:
-    """The points that make Π |√x − √x_i| / (√x + √x_i) least on [low, high]."""
+    """Returns the x_i that minimise max |Π (√x − √x_i) / (√x + √x_i)| on [low, high]."""
     if high < 1.001 * low:
         return np.full(count, math.sqrt(low * high))
     period, other = ellipkm1(low / high), ellipk(low / high)
@@ -156,7 +163,7 @@ def _zolotarev(low: float, high: float, count: int) -> Array:
 
 
 def _binned(demand: Demand) -> tuple[Array, Array]:
-    """Logarithms of the ratios that matter, merged into at most 200 bins, and their weights."""
+    """Returns the logarithms of the ratios that matter, in about 200 bins, and their weights."""
     u, weight = np.log(demand.ratio), demand.weight
     middle = weight @ u / weight.sum() if weight.any() else 0.0
     # One-sided errors grow like the ratio itself, so far points matter more than they weigh.
@@ -171,6 +178,7 @@ def _binned(demand: Demand) -> tuple[Array, Array]:
 
 
 def _first_sufficient(candidates: Iterator[Approximant], demand: Demand) -> Approximant:
+    """Returns the first candidate that meets the demand, or the best once they stop improving."""
     tried: list[tuple[float, int, Approximant]] = []
     for candidate in candidates:
         tried.append((demand.excess(candidate), len(tried), candidate))

@@ -7,7 +7,7 @@ from .function import Monotone
 
 
 def symmetric_bound(x: Array, m: int, k: int = 0) -> Array:
-    """|r_{m,k} − log| by Proposition 1, whose last factor needs the absolute value.
+    """Returns Proposition 1's bound on |r_{m,k} − log|, with the absolute value of its last factor.
 
     At k = 0 it bounds |r_m − g| / g'(1) for every g with a symmetric measure (Appendix B).
     """
@@ -17,13 +17,13 @@ def symmetric_bound(x: Array, m: int, k: int = 0) -> Array:
 
 
 def monotone_bound(x: Array, m: int) -> Array:
-    """|r_m − g| / g'(1) for any operator monotone g (Appendix B)."""
+    """Returns a bound on |r_m − g| / g'(1) for any operator monotone g (Appendix B)."""
     bound: Array = np.abs(x - 1) / x * positive_bound(x, m)
     return bound
 
 
 def positive_bound(x: Array, m: int) -> Array:
-    """|r_m⁺ − g| / (g(1) − g(0)) for a positive operator monotone g (Appendix B)."""
+    """Returns a bound on |r_m⁺ − g| / (g(1) − g(0)) for a positive such g (Appendix B)."""
     root = np.sqrt(x)
     bound: Array = 4 * root * _contraction(root) ** (2 * m) / (1 - _contraction(root))
     return bound
@@ -35,7 +35,7 @@ def _contraction(root: Array) -> Array:
 
 
 def for_function(g: Monotone, x: Array, m: int, k: int = 0) -> Array:
-    """The sharpest of these for the Gauss approximant of g after k roots or steps of Φ."""
+    """Returns the bound that suits the Gauss approximant of g after k roots or steps of Φ."""
     if g.is_log and g.equation is None:
         return symmetric_bound(x, m, k)
     y = np.ones(x.shape)

@@ -30,6 +30,8 @@ class Equation:
     h2: Powers
 
     def step(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Returns Φ(x, y)."""
+
         def perspective(h: Powers) -> Array:
             total: Array = np.sum(
                 [float(c) * x ** float(p) * y ** float(1 - p) for c, p in h], axis=0
@@ -74,18 +76,18 @@ class Monotone:
         return self.degree == 0
 
     def slope_alone(self, argument: str) -> float:
-        """The perspective's slope in its top "Y" or its bottom "X", where the other is 0."""
+        """Returns the perspective's slope in its top "Y" or bottom "X", where the other is 0."""
         return self.slope_at_infinity if argument == "Y" else self.at_zero
 
     @property
     def rises_with(self) -> str:
-        """The arguments in which the perspective is known to outgrow that slope without limit."""
+        """The arguments in which the perspective is known to exceed `slope_alone` without bound."""
         if self.degree is None:
             return self.known_to_rise_with
         return "" if not 0 <= self.degree < 1 else "YX" if self.degree else "Y"
 
     def derivatives(self, x: Array) -> tuple[Array, Array, Array]:
-        """g, g' and −g''; without a scaling law, those of a fine rule that lies above g."""
+        """Returns g, g' and −g''. With no `degree`, they are those of a fine rule above g."""
         if self.degree is not None:
             slope = self.slope * x ** (float(self.degree) - 1)
             return self.evaluate(x), slope, (1 - float(self.degree)) * slope / x
@@ -109,7 +111,7 @@ class Monotone:
         return x.power(p) if p > 0 else -x.power(p)
 
     def perspective(self, top: Array, bottom: Array) -> Array:
-        """bottom · g(top / bottom), continued to the boundary."""
+        """Returns bottom · g(top / bottom), extended to the boundary by its limits."""
         inside = (top > 0) & (bottom > 0)
         values = np.zeros(top.shape)
         values[inside] = bottom[inside] * self.evaluate(top[inside] / bottom[inside])
@@ -124,7 +126,7 @@ LOG = Monotone("log", np.log, 1.0, LEBESGUE, -math.inf, degree=Fraction(0))
 
 @lru_cache(maxsize=256)
 def power(p: Fraction) -> Monotone:
-    """x^p for 0 < p <= 1, and −x^p for −1 <= p < 0."""
+    """Returns x^p for 0 < p <= 1, and −x^p for −1 <= p < 0."""
     name = f"{'-' if p < 0 else ''}x^({p if p.denominator <= LARGEST_DENOMINATOR else float(p)})"
     at_zero = 0.0 if p > 0 else -math.inf
     evaluate = partial(_signed_power, float(p))
@@ -133,7 +135,7 @@ def power(p: Fraction) -> Monotone:
 
 @lru_cache(maxsize=256)
 def deformed_log(p: Fraction) -> Monotone:
-    """(x^p − 1) / p for −1 <= p <= 1, which stays accurate as it tends to log."""
+    """Returns (x^p − 1) / p for −1 <= p <= 1, which stays accurate as it tends to log."""
     if p == 0:
         return LOG
     name = f"(x^({float(p):g}) - 1)/{float(p):g}"
@@ -152,7 +154,7 @@ def simplified(g: Monotone) -> Monotone:
 
 
 def as_fraction(value: float) -> Fraction:
-    """The simple fraction that rounds to `value`, or else the float's own exact value."""
+    """Returns the simple fraction that rounds to `value`, or else the float's exact value."""
     simple = Fraction(value).limit_denominator(LARGEST_DENOMINATOR)
     return simple if abs(simple - value) <= 4e-16 * abs(value) else Fraction(value)
 

@@ -11,16 +11,16 @@ import numpy as np
 import scipy.special
 
 from ..linear.affine import Array
-from .function import Equation, Monotone
+from .function import HALF, Equation, Monotone
 from .measures import LOGITS, Grid
 from .series import TAYLOR_TERMS, measures_from_taylor
 
-HALF, ONE, ZERO = Fraction(1, 2), Fraction(1), Fraction(0)
+ONE, ZERO = Fraction(1), Fraction(0)
 
 
 @cache
 def logarithmic() -> Monotone:
-    """(x − 1) / log x, with Φ(x, y) = ((x + √(xy)) / 2, (y + √(xy)) / 2)."""
+    """Returns (x − 1) / log x, with Φ(x, y) = ((x + √(xy)) / 2, (y + √(xy)) / 2)."""
     reciprocal = [Fraction((-1) ** j, j + 1) for j in range(TAYLOR_TERMS)]
     nu, mu = measures_from_taylor(_inverted(reciprocal), ZERO)
     nu = replace(nu, fine_rule=partial(_from_boundary, lambda x: (x - 1) / np.log(x)))
@@ -31,7 +31,7 @@ def logarithmic() -> Monotone:
 
 @cache
 def arithmetic_geometric() -> Monotone:
-    """AGM(x, 1), with Φ(x, y) = ((x + y) / 2, √(xy))."""
+    """Returns AGM(x, 1), with Φ(x, y) = ((x + y) / 2, √(xy))."""
     # 1 / AGM(1 + d, 1) = Σ (C(2j, j) / 4^j)² (1 − (1 + d)²)^j, expanded in d.
     reciprocal = [ZERO] * TAYLOR_TERMS
     for j in range(TAYLOR_TERMS):
@@ -46,7 +46,10 @@ def arithmetic_geometric() -> Monotone:
 
 
 def _from_boundary(mean: Callable[[Array], Array], ends: tuple[int, ...]) -> Grid:
-    """ν has the density Im g(−s/t + 0i) / π g'(1), and g'(1) = 1/2. The grid suits any ends."""
+    """Returns a discretisation of ν from the mean's values on the negative axis.
+
+    ν has the density Im g(−s/t + 0i) / π g'(1), and g'(1) = 1/2. The grid suits any `ends`.
+    """
     # The AGM is singular at t = 1/2 too, so the steps shorten towards it from both sides.
     v = LOGITS[LOGITS > -36]
     half, length = np.logaddexp(0, v), (v[1] - v[0]) * scipy.special.expit(v)
@@ -65,6 +68,7 @@ def _complex_arithmetic_geometric(x: Array) -> Array:
 
 
 def _inverted(series: list[Fraction]) -> list[Fraction]:
+    """Returns the Taylor coefficients of the reciprocal of this series."""
     inverse = [1 / series[0]]
     for n in range(1, len(series)):
         inverse.append(-sum(series[j] * inverse[n - j] for j in range(1, n + 1)) * inverse[0])

@@ -34,7 +34,7 @@ class Measure(ABC):
 
     @abstractmethod
     def moments(self, count: int) -> list[Fraction]:
-        """∫ t^j for j < count."""
+        """Returns ∫ t^j for j < count."""
 
     @property
     def grid(self) -> Grid | None:
@@ -65,7 +65,7 @@ class Jacobi(Measure):
         return self.sampled(LOGITS)
 
     def sampled(self, logits: Array) -> Grid:
-        """The trapezoidal rule, whose error is about 4π exp(−2π² / step)."""
+        """Returns the trapezoidal rule at these logits. Its error is about 4π exp(−2π² / step)."""
         p, step = float(self.p), logits[1] - logits[0]
         t, s = expit(logits), expit(-logits)
         # sin πp loses its digits near |p| = 1, unless it is taken from that end.
@@ -131,6 +131,7 @@ class Sampled(Measure):
 
     @classmethod
     def of(cls, density: Callable[[float], float]) -> "Sampled":
+        """Samples the density. Raises ModelError unless it is a smooth probability density."""
         step, last = 0.125, 800
         u = step * np.arange(-560, 561)
         t, s = expit(u), expit(-u)

@@ -12,7 +12,7 @@ Ends = tuple[int, ...]
 
 
 def times_ends(moments: Sequence[Any], ends: Ends) -> list[Any]:
-    """The moments of the measure times t (for the end 0) and 1 − t (for the end 1)."""
+    """Returns the moments of the measure times t (for the end 0) and 1 − t (for the end 1)."""
     result = list(moments)
     if 0 in ends:
         result = result[1:]
@@ -22,7 +22,7 @@ def times_ends(moments: Sequence[Any], ends: Ends) -> list[Any]:
 
 
 def recurrence(moments: Sequence[Any]) -> tuple[list[Any], list[Any]]:
-    """a, b of the monic orthogonal polynomials p_{j+1} = (t − a_j) p_j − b_j p_{j−1}.
+    """Returns a and b of the monic orthogonal polynomials p_{j+1} = (t − a_j) p_j − b_j p_{j−1}.
 
     This is Chebyshev's algorithm. It stops at the first b_j <= 0, which is then the last of b.
     """
@@ -45,7 +45,7 @@ def recurrence(moments: Sequence[Any]) -> tuple[list[Any], list[Any]]:
 def nodes_and_weights(
     moments: Sequence[Fraction], m: int, ends: Ends = (), digits: int = 20
 ) -> tuple[list[Any], list[Any]]:
-    """The m-point rule with nodes at the given ends of [0, 1], as mpmath numbers."""
+    """Returns the m-point rule with nodes at the given ends of [0, 1], as mpmath numbers."""
     inner = m - len(ends)
     # The step from moments to nodes loses about 1.5 digits a node, and more for narrow measures.
     with mpmath.workdps(digits + 10 + 4 * m):
@@ -64,6 +64,7 @@ def nodes_and_weights(
 
 
 def _gauss(a: list[Any], b: list[Any], digits: int) -> tuple[list[Any], list[Any]]:
+    """Returns the nodes and weights of a recurrence, refined from floats by Newton's method."""
     if not a:
         return [], []
     b = b[: len(a)]
@@ -82,7 +83,7 @@ def _gauss(a: list[Any], b: list[Any], digits: int) -> tuple[list[Any], list[Any
 
 
 def _evaluate(a: list[Any], b: list[Any], t: Any) -> tuple[Any, Any, Any]:
-    """p_{m−1}(t), p_m(t) and p_m'(t)."""
+    """Returns p_{m−1}(t), p_m(t) and p_m'(t)."""
     before, value, slope_before, slope = 0, 1, 0, 0
     for a_j, b_j in zip(a, b, strict=True):
         slope_before, slope = slope, value + (t - a_j) * slope - b_j * slope_before

@@ -39,7 +39,7 @@ class Rule:
 
 @lru_cache(maxsize=512)
 def gauss(measure: Measure, m: int, ends: Ends = ()) -> Rule:
-    """The m-point Gauss rule; Radau with one end, Lobatto with both."""
+    """Returns the m-point Gauss rule, which is Radau's with one end and Lobatto's with both."""
     if isinstance(measure, Atoms) and m >= len(measure.nodes) - 1 + (not ends):
         return _rule("atoms", measure, (), measure.grid)
     if not isinstance(measure, Moments) and not measure.is_exact:
@@ -53,7 +53,7 @@ def gauss(measure: Measure, m: int, ends: Ends = ()) -> Rule:
 
 @lru_cache(maxsize=512)
 def interpolating(measure: Measure, points: tuple[float, ...], ends: Ends = ()) -> Rule:
-    """The rule whose r meets the function at x = 1 and at `points`, counted with repeats.
+    """Returns the rule whose r meets the function at x = 1 and at `points`, counted with repeats.
 
     It is the Gauss rule of dν(t) / Π (1 + t(x_i − 1)), with the weights multiplied back. With
     double points and the end 0, r lies above the function everywhere; with the end 1, below.
@@ -70,6 +70,7 @@ def interpolating(measure: Measure, points: tuple[float, ...], ends: Ends = ()) 
 
 @lru_cache(maxsize=64)
 def _discretised(measure: Measure, ends: Ends) -> Grid:
+    """Returns point masses that stand for the measure, in fitting a rule with these ends."""
     if measure.grid is not None:
         return measure.grid
     # A rule with the same ends errs on the same side, so one-sidedness survives.
@@ -80,10 +81,11 @@ def _discretised(measure: Measure, ends: Ends) -> Grid:
 
 
 def _fitted(grid: Grid, points: Array, ends: Ends, start: Array) -> Grid:
-    """Nodes that minimise ∫ Π (t − t_j)², one at a time, from logits `start`.
+    """Returns the rule of `interpolating` for a discrete measure.
 
-    Each step is a mean with positive weights, so nodes 1e-15 from an end keep all their digits,
-    which an eigenvalue method loses. Orthogonality makes the last steps converge quadratically.
+    Its nodes minimise ∫ Π (t − t_j)², and are moved one at a time from the logits `start`. Each
+    step is a mean with positive weights, so nodes 1e-15 from an end keep all their digits, which an
+    eigenvalue method loses. Orthogonality makes the last steps converge quadratically.
     """
     t, s = expit(start), expit(-start)
 
@@ -127,6 +129,7 @@ def _fitted(grid: Grid, points: Array, ends: Ends, start: Array) -> Grid:
 
 
 def _log_squared_gaps(t: Array, s: Array, node_t: Array, node_s: Array) -> Array:
+    """Returns log (t − node_t)², in a form that is accurate near both ends."""
     gaps: Array = 2 * np.log(np.abs(t * node_s - s * node_t) + 1e-150)
     return gaps
 

@@ -9,7 +9,9 @@ from ..errors import ModelError
 from .measures import Atoms, Measure, Moments
 from .orthogonal import nodes_and_weights, recurrence, times_ends
 
+# These give the moments for rules of up to 32 nodes.
 TAYLOR_TERMS = 66
+# The step from moments to nodes loses many digits, so moments are computed to this many.
 DIGITS = 200
 
 _INTEGRANDS = {(): "", (0,): "t·", (1,): "(1 − t)·", (0, 1): "t(1 − t)·"}
@@ -18,7 +20,7 @@ _INTEGRANDS = {(): "", (0,): "t·", (1,): "(1 − t)·", (0, 1): "t(1 − t)·"}
 def measures_from_taylor(
     coefficients: Sequence[Fraction], at_zero: Fraction | None, is_exact: bool = True
 ) -> tuple[Moments, Moments | None]:
-    """ν, and μ if the finite g(0) is given, for g(1 + d) = Σ coefficients[j] d^j."""
+    """Returns ν, and μ if a finite g(0) is given, for g(1 + d) = Σ coefficients[j] d^j."""
     signed = [(-1) ** j * c for j, c in enumerate(coefficients[1:])]
     nu = Moments(tuple(c / signed[0] for c in signed), is_exact)
     if at_zero is None:
@@ -31,10 +33,11 @@ def measures_from_taylor(
 
 
 def checked(measure: Moments, noise: float) -> Measure:
-    """The measure, as atoms if it has finitely many. `noise` is the error of each moment.
+    """Returns the measure, as atoms if it has finitely many. Raises ModelError if it is none.
 
-    Moments are those of a measure on [0, 1] exactly when no polynomial that is nonnegative there
-    has a negative integral, and the orthogonal polynomials are the worst cases.
+    `noise` is the error of each moment. Moments are those of a measure on [0, 1] exactly when no
+    polynomial that is nonnegative there has a negative integral, and the orthogonal polynomials are
+    the worst cases.
     """
     atoms = None
     with mpmath.workdps(2 * DIGITS):
@@ -42,14 +45,14 @@ def checked(measure: Moments, noise: float) -> Measure:
         for ends, factor in _INTEGRANDS.items():
             _, b = recurrence(times_ends(known, ends))
             for degree in range(len(b)):
-                integral, doubt = mpmath.fprod(b[: degree + 1]), noise * 4 ** (degree + 1)
-                if integral < -doubt:
+                integral, error_bound = mpmath.fprod(b[: degree + 1]), noise * 4 ** (degree + 1)
+                if integral < -error_bound:
                     raise ModelError(
                         "the function is not operator monotone: its moments give a negative "
                         f"integral to {factor}p(t)², for a polynomial p of degree {degree}, "
                         "so they are not those of a measure on [0, 1]"
                     )
-                if integral <= doubt:
+                if integral <= error_bound:
                     if atoms is None or 2 * degree + len(ends) < 2 * atoms[0] - len(atoms[1]):
                         atoms = degree + len(ends), ends
                     break
@@ -69,6 +72,7 @@ def checked(measure: Moments, noise: float) -> Measure:
 
 
 def as_atoms(measure: Moments, m: int, ends: tuple[int, ...] = ()) -> Atoms:
+    """Returns the measure's m-point rule with these ends, as point masses."""
     nodes, weights = nodes_and_weights(measure.known, m, ends, digits=40)
     nodes, weights = ([as_exact(value) for value in part] for part in (nodes, weights))
     return Atoms(tuple(nodes), tuple(weights))

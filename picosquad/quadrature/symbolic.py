@@ -20,6 +20,11 @@ from .series import DIGITS, TAYLOR_TERMS, as_exact, checked, measures_from_taylo
 
 
 def from_expression(expression: Any) -> Monotone:
+    """Returns the function of a SymPy expression in one symbol.
+
+    Raises ModelError if its Taylor series or its sampled values show that it is not operator
+    monotone.
+    """
     x = sympy.Dummy("x", positive=True)
     formula = sympy.Lambda(x, _in_terms_of(x, "the function", expression))
     expression = formula(x)
@@ -59,6 +64,7 @@ def from_expression(expression: Any) -> Monotone:
 
 
 def with_equation(g: Monotone, h1: Any, h2: Any) -> Monotone:
+    """Returns g with the functional equation Φ = (P_h1, P_h2), after a numerical check of it."""
     equation = Equation(_powers("h1", h1), _powers("h2", h2))
     x = np.exp(np.linspace(-8, 8, 32))
     top, bottom = equation.step(x, np.ones(len(x)))
@@ -88,7 +94,7 @@ def _formula(g: Monotone) -> Any:
 
 
 def _in_terms_of(x: Any, name: str, expression: Any) -> Any:
-    """With its one symbol replaced by x, and its floats by the decimals that they print as."""
+    """Returns the expression in the symbol x, with floats as the decimals that they print as."""
     if isinstance(expression, int | Fraction):
         expression = sympy.Rational(expression)
     if not isinstance(expression, sympy.Expr):
@@ -100,6 +106,7 @@ def _in_terms_of(x: Any, name: str, expression: Any) -> Any:
 
 
 def _powers(name: str, h: Any) -> Powers:
+    """Returns the terms (c, p) of h = Σ c x^p. Raises ModelError if it has another form."""
     x = sympy.Dummy("x", positive=True)
     terms = []
     for term in sympy.Add.make_args(sympy.expand(_in_terms_of(x, name, h))):
@@ -112,7 +119,7 @@ def _powers(name: str, h: Any) -> Powers:
 
 
 def _taylor(function: Callable[[Any], Any]) -> tuple[list[Fraction], float]:
-    """The coefficients at 1 by Cauchy's formula, and a bound on their error.
+    """Returns the Taylor coefficients at 1, by Cauchy's formula, and a bound on their error.
 
     An operator monotone function is analytic on |x − 1| < 1. The circle keeps clear of 1 itself,
     where formulas such as (x − 1) / log x are undefined.
@@ -138,10 +145,10 @@ def _taylor(function: Callable[[Any], Any]) -> tuple[list[Fraction], float]:
 
 
 def _fine_rule(function: Callable[[Any], Any], taylor: list[Fraction], ends: Ends) -> Grid:
-    """A large rule that meets g from 1e-9 to 1e9, where one from the moments serves only near 1.
+    """Returns a large rule that fits g from 1e-9 to 1e9. One from the moments fits only near 1.
 
-    The moments of dν / Π (1 + t(x_i − 1)) are divided differences of ∫ dν / (1 + t(x − 1)),
-    which is (g(x) − g(1)) / (g'(1) (x − 1)). Pairs of close points stand for double ones.
+    The moments of dν / Π (1 + t(x_i − 1)) are divided differences of ∫ dν / (1 + t(x − 1)), which
+    is (g(x) − g(1)) / (g'(1) (x − 1)). Pairs of close points stand for double ones.
     """
     m = 44
     with mpmath.workdps(2 * DIGITS):
@@ -178,7 +185,10 @@ def _limit(expression: Any, x: Any, point: Any) -> Any:
 
 
 def _require_between_bounds(g: Monotone) -> None:
-    """The Radau rules enclose every operator monotone function with these moments."""
+    """Raises ModelError if g is not between its two Radau rules at sampled points.
+
+    Those rules enclose every operator monotone function with these moments.
+    """
     x = np.exp(np.linspace(-12, 12, 49))
     values = (g.evaluate(x) - g.at_one) / g.slope
     for end, sign in ((0, 1), (1, -1)):

@@ -47,6 +47,7 @@ class Scalar:
         return float(self.rational), [(name, float(exponent)) for name, exponent in self.powers]
 
     def evaluate(self, numbers: Mapping[str, Any]) -> Any:
+        """Returns its value, given the value of each named number."""
         value, powers = self._floats
         for name, exponent in powers:
             value = value * numbers[name] ** exponent
@@ -78,6 +79,7 @@ class Symbol:
 
     @property
     def plain(self) -> "Symbol":
+        """The symbol without its star."""
         return self.adjoint if self.starred else self
 
 
@@ -115,19 +117,22 @@ class Expr:
 
     @property
     def H(self) -> "Expr":
+        """The adjoint."""
         return Expr(tuple((s, tuple(f.adjoint for f in reversed(w))) for s, w in self.terms))
 
     @property
     def symbols(self) -> list[Symbol]:
+        """The matrices that occur in it, without their stars."""
         return list(dict.fromkeys(factor.plain for _, word in self.terms for factor in word))
 
     @property
     def space(self) -> str:
-        """Where it maps to."""
+        """The name of the space of its rows."""
         return self.terms[0][1][0].rows
 
 
 def total(parts: list[Expr]) -> Expr:
+    """Returns the sum of the parts, with like terms collected."""
     return Expr() + Expr(tuple(term for part in parts for term in part.terms))
 
 

@@ -26,14 +26,14 @@ class Node:
 
 @dataclass(frozen=True)
 class Domain:
-    """matrix ⪰ 0."""
+    """The claim that matrix ⪰ 0."""
 
     matrix: Expr
 
 
 @dataclass(frozen=True)
 class BelowMean:
-    """unknown ⪯ first # second, and equality is allowed."""
+    """The claim that unknown ⪯ first # second, the geometric mean, and that equality is allowed."""
 
     unknown: Expr
     first: Expr
@@ -42,7 +42,7 @@ class BelowMean:
 
 @dataclass(frozen=True)
 class BelowNode:
-    """unknown ⪯ L* P_f(top, bottom) L, where f is f_t, or f_t⁺ if `positive`."""
+    """The claim that unknown ⪯ L* P_f(top, bottom) L, where f is f_t, or f_t⁺ if `positive`."""
 
     unknown: Expr
     node: Node
@@ -54,7 +54,7 @@ class BelowNode:
 
 @dataclass(frozen=True)
 class AboveSquare:
-    """unknown ⪰ factor* pivot⁻¹ factor."""
+    """The claim that unknown ⪰ factor* pivot⁻¹ factor."""
 
     unknown: Expr
     factor: Expr
@@ -66,7 +66,7 @@ Claim = Domain | BelowMean | BelowNode | AboveSquare
 
 @dataclass(frozen=True)
 class Block:
-    """The matrix of `entries` is PSD."""
+    """An LMI: the matrix of `entries` is PSD. The verifier proves its `claim`."""
 
     name: str
     entries: tuple[tuple[Expr, ...], ...]
@@ -74,6 +74,7 @@ class Block:
 
     @cached_property
     def spaces(self) -> tuple[str, ...]:
+        """The name of the space of each row of entries."""
         return tuple(next(e for e in row if e.terms).space for row in self.entries)
 
 
@@ -82,12 +83,13 @@ def lmi(name: str, entries: list[list[Expr]], claim: Claim) -> Block:
 
 
 def domain(*arguments: Expr) -> list[Block]:
+    """Returns the block X ⪰ 0 for each argument X."""
     return [lmi(f"domain {X.symbols[0].name}", [[X]], Domain(X)) for X in arguments]
 
 
 @dataclass(frozen=True)
 class System:
-    """The largest `value` that the blocks allow is the function. It holds for every size."""
+    """LMIs for a function, which is the largest `value` that they allow, at any size."""
 
     blocks: tuple[Block, ...]
     value: Expr

@@ -19,6 +19,7 @@ NodePattern = tuple[int, bool, bool]
 
 
 def nodes(pattern: NodePattern) -> list[Node]:
+    """Returns nodes with the named numbers t_j, s_j and w_j, and exactly 0 and 1 at the ends."""
     m, has_zero, has_one = pattern
     result = []
     for j in range(1, m + 1):
@@ -42,6 +43,8 @@ class Lift:
 
 @dataclass(frozen=True, eq=False)
 class Representation:
+    """One cone as it is emitted: its blocks, with the sizes, constants and rule that fill them."""
+
     label: str
     #: The name of the kind of cone, which tells the verifier what the blocks claim.
     layout: str

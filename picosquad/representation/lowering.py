@@ -33,10 +33,13 @@ class Fragment:
 
 
 def lower(representation: Representation) -> Fragment:
+    """Returns the representation's blocks and value as sparse rows of floats."""
     return _Lowering(representation).fragment()
 
 
 class _Lowering:
+    """Evaluates each term of each block, and collects the nonzeros."""
+
     def __init__(self, representation: Representation) -> None:
         self.source = representation
         self.is_entrywise = representation.takes_vectors
@@ -78,6 +81,7 @@ class _Lowering:
         return Fragment(Program(self._value(), rows, cones), self.columns, self.inputs)
 
     def _cone(self, name: str, order: int) -> tuple[Rows, Sparse]:
+        """Returns a block's cone, and the map from the block's entries to the cone's rows."""
         source = self.source
         if not self.is_entrywise:
             cone = Rows("hermitian" if source.is_complex else "psd", order, name)
@@ -87,6 +91,7 @@ class _Lowering:
         return Rows("soc", 3, name, source.length), _second_order(source.length)
 
     def _value(self) -> Affine:
+        """Returns the represented value: a packed matrix, a vector, or a trace."""
         source = self.source
         is_traced = not (source.takes_vectors or source.gives_matrix)
         terms = self._terms(source.system.value, self._trace if is_traced else self._product)
@@ -98,6 +103,7 @@ class _Lowering:
         return self._packed(pieces, identity(source.length))
 
     def _packed(self, pieces: list[tuple[Array, Array, Array]], operator: Sparse) -> Affine:
+        """Returns `operator` times the entries, given as (position, variable, coefficient)."""
         position, variable, value = (np.concatenate(part) for part in zip(*pieces, strict=True))
         shape = (operator.shape[1], self.width + 1)
         entries = sp.csr_array((value, (position, variable % (self.width + 1))), shape)
@@ -107,6 +113,7 @@ class _Lowering:
         return Affine((len(constant), 1), both[:, : self.width], constant)
 
     def _terms(self, expr: Expr, evaluate: Callable[[Word], Affine]) -> list[_Entries]:
+        """Returns the nonzeros of each term, where `evaluate` gives the value of a word."""
         terms = []
         for scalar, word in expr.terms:
             # Words that differ only in which unknown of a shape they hold share their entries.
@@ -143,7 +150,7 @@ class _Lowering:
         return middle.inner(reduce(np.matmul, around).conj().T) if around else middle.trace
 
     def _split(self, word: Word) -> tuple[Array | None, Affine, Array | None]:
-        """The variable factor, and the products of the constants on each side of it."""
+        """Returns the constants left of the variable factor, that factor, and those right of it."""
         place = next((i for i, factor in enumerate(word) if factor.name in self.columns), 0)
         left, right = (
             reduce(np.matmul, [self._matrix(factor).value for factor in side]) if side else None
@@ -152,6 +159,7 @@ class _Lowering:
         return left, self._matrix(word[place]), right
 
     def _matrix(self, symbol: Symbol) -> Affine:
+        """Returns a constant's value, or a variable matrix in variables numbered from 0."""
         if symbol.name in self.source.constants:
             matrix = Affine.of(self.source.constants[symbol.name])
         else:
@@ -169,6 +177,7 @@ class _Lowering:
         return source.dimensions[symbol.rows], source.dimensions[symbol.columns]
 
     def _basis(self, symbol: Symbol) -> Sparse:
+        """Returns the map from a symbol's real variables to its entries."""
         rows, columns = self._shape(symbol)
         if symbol.hermitian and not self.is_entrywise:
             return unpacking(rows, self.source.is_complex)
@@ -176,6 +185,7 @@ class _Lowering:
 
 
 def _entries(matrix: Affine) -> _Entries:
+    """Returns the nonzeros of a matrix that is constant, or else has no constant term."""
     if matrix.is_constant:
         position = np.flatnonzero(matrix.constant)
         variable, value = np.full(len(position), -1), matrix.constant[position]
@@ -187,6 +197,7 @@ def _entries(matrix: Affine) -> _Entries:
 
 
 def _lifted(matrix: Affine, lift: Lift, order: int) -> Affine:
+    """Returns A ⊗ I or I ⊗ A of this order, with A conjugated if the lift says so."""
     if lift.conjugated:
         matrix = Affine(matrix.shape, matrix.linear.conj(), matrix.constant.conj())
     # The Kronecker product of the entries' numbers, counted from 1, says where each one goes.
