@@ -9,7 +9,7 @@ import picosquad as pq
 from picosquad.linear.jordan import Cones
 from picosquad.linear.program import Rows
 from picosquad.repair import candidates
-from picosquad.repair.weighted import Weighted
+from picosquad.repair.least_squares import WeightedLeastSquares
 
 
 @pytest.mark.parametrize("kind", ["psd", "hermitian", "soc", "nonneg"])
@@ -25,7 +25,7 @@ def test_sparse_and_dense_congruences_agree_on_several_cones_of_one_size(random,
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_numbers_that_are_not_finite_are_a_numerical_failure(form):
     with pytest.raises(candidates.NUMERICAL_FAILURE):
-        Weighted(form(np.array([[1.0, np.nan], [0, 1]])))
+        WeightedLeastSquares(form(np.array([[1.0, np.nan], [0, 1]])))
 
 
 @pytest.mark.parametrize("error", [ValueError, RuntimeError])

@@ -1,6 +1,7 @@
-"""Absorbing the Lagrangian's residual into the multipliers and cuts that can take it most cheaply.
+"""Removing the dual residual, by changing the multipliers and cuts where that costs least.
 
-A few steps take a solver's residual down to rounding, at a cost to the bound of second order.
+The residual is the slope of the Lagrangian in the point. A few Newton steps take it down to
+rounding, and lower the bound only by a term of second order in it.
 """
 
 from dataclasses import replace
@@ -10,38 +11,47 @@ import numpy as np
 from ..evidence.lagrangian import Lagrangian, Multipliers, lagrangian
 from ..evidence.margins import is_close, missing_margin
 from ..evidence.primal_bound import Point
+from ..evidence.standard_form import StandardForm
 from .linearisation import Linearisation
-from .newton import Step
+from .newton import NewtonSystem
 
 MOST_STEPS = 12
 # A step that gains less than this factor needs a fresh linearisation.
 GOOD_STEP = 30
-# A residual this far inside what evidence allows leaves room for the rounding of later steps.
+# This share of the residual that the evidence allows leaves enough for later rounding.
 WELL_WITHIN = 0.1
 # A multiplier that shrinks by this factor is on its way to 0, which an unbounded slack needs.
 VANISHED = 1e-7
-# A slope that lacks room is given this many times as much.
+# A multiplier that is too near the boundary of its cone gets this many times the missing margin.
 SPARE_MARGIN = 4
 
 
 def absorbed(
-    linear: Linearisation, point: Point, given: Multipliers, factorisations: int
+    standard: StandardForm,
+    linear: Linearisation,
+    point: Point,
+    given: Multipliers,
+    factorisations: int,
 ) -> tuple[Multipliers, Lagrangian]:
-    """With the least residual that was reached in the linearisation's coordinates."""
-    standard, columns = linear.standard, linear.columns
+    """Returns the multipliers with the least residual that was reached, and their Lagrangian.
+
+    Only the residual in the linearisation's coordinates is removed. Each Newton system is used
+    until it stops helping, and at most `factorisations` of them are set up.
+    """
+    columns = linear.columns
     best = current = given, lagrangian(standard, given)
-    step, first_norms = None, standard.cones.norms(given.z)
+    system, first_norms = None, standard.cones.norms(given.z)
     for _ in range(MOST_STEPS):
         multipliers, found = current
-        if found.excess(columns) <= WELL_WITHIN or (step is None and factorisations == 0):
+        if found.excess(columns) <= WELL_WITHIN or (system is None and factorisations == 0):
             break
-        if step is None:
-            step, factorisations = Step(linear, point, multipliers, found), factorisations - 1
-        multipliers = step.absorbing(multipliers, found)
+        if system is None:
+            system, factorisations = NewtonSystem(linear, point, multipliers, found), factorisations - 1
+        multipliers = system.without_residual(multipliers, found)
         multipliers.z[standard.cones.norms(multipliers.z) < VANISHED * first_norms] = 0
         current = multipliers, lagrangian(standard, multipliers)
         before, after = (
-            np.linalg.norm(step.system.scale * each.residual[columns])
+            np.linalg.norm(system.least_squares.scale * each.residual[columns])
             for each in (found, current[1])
         )
         if not np.isfinite(after):
@@ -55,21 +65,26 @@ def absorbed(
         if after > before / GOOD_STEP:
             if best[1].excess(columns) <= 1:
                 break
-            step = None
+            system = None
     return best
 
 
 def with_margin(
-    linear: Linearisation, point: Point, multipliers: Multipliers, factorisations: int
+    standard: StandardForm,
+    linear: Linearisation,
+    point: Point,
+    multipliers: Multipliers,
+    factorisations: int,
 ) -> tuple[Multipliers, bool]:
-    """Absorbed, with room on each multiplier for what is left; and whether that worked."""
-    standard = linear.standard
+    """Absorbs the residual, and keeps the multipliers far enough inside their cones.
+
+    Returns them, and whether they now have both the residual and the margins that a bound needs.
+    """
     for steps in (factorisations, 1):
-        multipliers, found = absorbed(linear, point, multipliers, steps)
-        lack = missing_margin(standard, found, not is_close(standard, found, point))
-        if not (found.excess() <= 1 and lack.any()):
+        multipliers, found = absorbed(standard, linear, point, multipliers, steps)
+        missing = missing_margin(standard, found, not is_close(standard, found, point))
+        if not (found.excess() <= 1 and missing.any()):
             break
-        multipliers = replace(
-            multipliers, z=multipliers.z + SPARE_MARGIN * lack * standard.cones.identity
-        )
-    return multipliers, found.excess() <= 1 and not lack.any()
+        z = multipliers.z + SPARE_MARGIN * missing * standard.cones.identity
+        multipliers = replace(multipliers, z=z)
+    return multipliers, found.excess() <= 1 and not missing.any()

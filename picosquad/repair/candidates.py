@@ -20,17 +20,18 @@ from .polishing import CutsAt, Polishing
 from .restoration import mixed, restored
 from .trace_bounds import TraceBounds
 
-# Newton steps that take less than this many seconds are as good as free.
-FREE_STEP = 0.02
-# Past this many, a point that is feasible already is a good enough start.
-DEAR_STEP = 0.5
-# Dearer ones may take as long as the solver has, and are not begun with time for fewer than this.
+# Newton steps that take less than this many seconds are always worth trying.
+CHEAP_STEP = 0.02
+# Those that take more than this are not spent on a point that is feasible already.
+COSTLY_STEP = 0.5
+# Between the two, steps may take as long as the solver did, if that is enough for this many.
 FEWEST_STEPS = 5
 MOST_STEPS = 40
 # A step that takes longer than this takes gigabytes too.
 LONGEST_STEP = 30
 # A multiplier is large if it is this share of the largest.
 LARGE_SHARE = 1e-4
+# The most steps from the last answer of a sweep.
 RESUMING_STEPS = 12
 # A factorisation that met a singular matrix or numbers that are not finite, or a float's overflow.
 NUMERICAL_FAILURE = np.linalg.LinAlgError, OverflowError
@@ -42,14 +43,16 @@ Candidate = tuple[Point, Multipliers]
 
 
 class Repairs:
+    """The repairs for one standard form, with the factorisations that they share."""
+
     def __init__(self, standard: StandardForm, interior: Array | None, deadline: float) -> None:
         """`interior` is strictly inside the linear constraints and domains, if it is known."""
         self.standard, self.step_seconds = standard, step_seconds(standard)
         self.deadline = deadline
-        self.is_free = self.step_seconds <= FREE_STEP
+        self.is_cheap = self.step_seconds <= CHEAP_STEP
         self.interior = None if interior is None else standard.coordinates(interior)
-        #: The solver's estimated seconds, less those of the repairs so far.
-        self.credit = 0.0
+        #: The time that Newton steps may take: the solver's estimated seconds, less their own.
+        self.seconds_left = 0.0
         self._partial: dict[bytes, TraceBounds | None] = {}
         #: Where polishing had got to when its steps ran out.
         self._unfinished: tuple[Point, Array] | None = None
@@ -57,41 +60,65 @@ class Repairs:
     def candidates(
         self, u: Array, given: Callable[[], Multipliers], cuts_at: CutsAt, aim: float
     ) -> Iterator[Candidate]:
-        """Each is dearer than the last, or needed less often."""
+        """Yields repaired versions of the point u and the multipliers that `given` returns.
+
+        `aim` is the gap between their bounds that would do. Each candidate is made on demand,
+        and costs more than the last or is needed less often.
+        """
+        standard, has_variables = self.standard, bool(self.standard.subspace.dimension)
         with suppress(*GIVING_UP):
             multipliers, point = given(), None
             is_late = time.monotonic() > self.deadline
-            if is_late or not (self.is_free and self.standard.subspace.dimension):
-                point = self.inside(u)
-                yield point, self._by_trace_bounds(point, multipliers)
+            if is_late or not (self.is_cheap and has_variables):
+                point = self.primal_feasible(u)
+                yield point, self._by_trace_bounds(standard, point, multipliers)
             if is_late:
                 return
-            # Without extents, or a feasible point, there is no other way.
+            # Without trace bounds, or without a feasible point, only Newton steps give a bound.
             is_needed = self.step_seconds < LONGEST_STEP and not (
-                self.is_free or (point and point.is_feasible and self._trace_bounds)
+                self.is_cheap or (point and point.is_feasible and self._trace_bounds)
             )
-            steps = MOST_STEPS if self.is_free else int(self.credit / self.step_seconds)
-            if self.standard.subspace.dimension and (steps >= FEWEST_STEPS or is_needed):
-                yield from self._by_newton(
-                    u, multipliers, cuts_at, aim, min(steps, MOST_STEPS), point
-                )
+            steps = MOST_STEPS if self.is_cheap else int(self.seconds_left / self.step_seconds)
+            if has_variables and (steps >= FEWEST_STEPS or is_needed):
+                steps = min(steps, MOST_STEPS)
+                yield from self._by_newton(u, multipliers, cuts_at, aim, steps, point)
 
     @property
     def can_polish(self) -> bool:
-        return (
-            bool(self.standard.subspace.dimension and self.standard.groups)
-            and self.step_seconds < LONGEST_STEP
-        )
+        has_work = bool(self.standard.subspace.dimension and self.standard.groups)
+        return has_work and self.step_seconds < LONGEST_STEP
 
     def resumed(self, u: Array, z: Array, cuts_at: CutsAt, aim: float) -> Iterator[Candidate]:
-        """From the answer to a model that is nearly the same."""
+        """Yields candidates from the point and multipliers of a model that is nearly the same."""
         with suppress(*GIVING_UP):
             point = restored(self._epigraph, u, (), 2)
             if not point.is_feasible:
-                inside = self.inside(u)
+                inside = self.primal_feasible(u)
                 point = restored(self._whole, u, cuts_at(inside, z), 6)
                 point = point if point.is_feasible else inside
             yield from self._polished(point, z, cuts_at, aim, RESUMING_STEPS)
+
+    def primal_feasible(self, u: Array) -> Point:
+        """Returns a point near u, made feasible if the means that need no cuts can do that."""
+        start = u if self.interior is None else mixed(self.standard, u, self.interior)
+        return restored(self._epigraph, start, (), 4)
+
+    def dual_feasible(
+        self, standard: StandardForm, point: Point, multipliers: Multipliers, loss: float
+    ) -> Multipliers:
+        """Returns multipliers with no more residual than rounding, if it can.
+
+        `standard` is its own standard form, or one that differs only in the objective. Trace
+        bounds are used in place of Newton steps if they lower the bound by at most `loss`.
+        """
+        if not self.is_cheap and self._trace_bounds:
+            corrected = self._by_trace_bounds(standard, point, multipliers)
+            x = standard.variables(point.u)
+            before, after = (lagrangian(standard, each) for each in (multipliers, corrected))
+            is_enough = after.excess() <= 1 and before.at(x) - after.at(x) <= loss
+            if is_enough or self.step_seconds > LONGEST_STEP:
+                return corrected
+        return self._by_absorbing(standard, point, multipliers)
 
     def _by_newton(
         self,
@@ -102,97 +129,91 @@ class Repairs:
         steps: int,
         inside: Point | None,
     ) -> Iterator[Candidate]:
-        if inside and inside.is_feasible and self.step_seconds > DEAR_STEP:
+        """Yields the restored solution and the polished one, whichever should do better first."""
+        standard = self.standard
+        if inside and inside.is_feasible and self.step_seconds > COSTLY_STEP:
             point = inside
         else:
             point = restored(self._whole, u, multipliers.cuts, min(max(2 * steps, 4), 20))
-            point = point if point.is_feasible else self.inside(u)
-        self.credit -= 2 * self.step_seconds
-        gap = point.upper - lagrangian(self.standard, multipliers).at(point.x)
+            point = point if point.is_feasible else self.primal_feasible(u)
+        self.seconds_left -= 2 * self.step_seconds
+        gap = point.upper - lagrangian(standard, multipliers).at(point.x)
         if abs(gap) <= aim:
-            yield point, self._balanced(point, multipliers)
-        start = point, multipliers.z
-        if self._unfinished and self._unfinished[0].upper < point.upper:
-            start = self._unfinished
+            yield point, self._by_absorbing(standard, point, multipliers)
+        start = self._best_start(point, multipliers.z)
         yield from self._polished(*start, cuts_at, aim, max(steps, FEWEST_STEPS))
         if not abs(gap) <= aim:
-            yield point, self._balanced(point, multipliers)
-        if self.is_free:
-            yield point, self._by_trace_bounds(point, multipliers)
+            yield point, self._by_absorbing(standard, point, multipliers)
+        yield from self._without_newton_steps(point, multipliers)
+
+    def _best_start(self, point: Point, z: Array) -> tuple[Point, Array]:
+        """Returns this start, or where the last polishing stopped if that is the better point."""
+        last = self._unfinished
+        return last if last and last[0].upper < point.upper else (point, z)
+
+    def _without_newton_steps(self, point: Point, multipliers: Multipliers) -> Iterator[Candidate]:
+        """Yields the candidate by trace bounds alone, unless it was the first one."""
+        if self.is_cheap:
+            yield point, self._by_trace_bounds(self.standard, point, multipliers)
 
     def _polished(
         self, point: Point, z: Array, cuts_at: CutsAt, aim: float, steps: int
     ) -> Iterator[Candidate]:
+        """Yields the last point of at most so many steps of polishing, and if need be one more."""
         self._unfinished, last = None, deque[Candidate](maxlen=2)
         if not (point.is_feasible and self.standard.groups):
             return
-        polishing = Polishing(self._whole, self._epigraph, cuts_at, aim / 3, self.is_free)
+        polishing = Polishing(self._whole, self._epigraph, cuts_at, aim / 3, self.is_cheap)
         for count, better in enumerate(polishing.points(point, z), 1):
             last.appendleft(better)
-            self.credit -= self.step_seconds
+            self.seconds_left -= self.step_seconds
             if count >= steps or time.monotonic() > self.deadline:
                 self._unfinished = better[0], better[1].z
                 break
         for better in last:
-            # The last multipliers may be too near the edge of their cones to absorb anything.
-            balanced = self._balanced(*better)
-            yield better[0], balanced
-            if lagrangian(self.standard, balanced).excess() <= 1:
+            # The last multipliers may be too near the boundary of their cones to absorb anything.
+            multipliers = self._by_absorbing(self.standard, *better)
+            yield better[0], multipliers
+            if lagrangian(self.standard, multipliers).excess() <= 1:
                 break
 
-    def inside(self, u: Array) -> Point:
-        """By the cheap means alone, which need no cuts."""
-        start = u if self.interior is None else mixed(self.standard, u, self.interior)
-        return restored(self._epigraph, start, (), 4)
+    def _by_absorbing(
+        self, standard: StandardForm, point: Point, multipliers: Multipliers
+    ) -> Multipliers:
+        """Removes the dual residual by Newton steps, and by trace bounds if any is left."""
+        factorisations = 2 if self.step_seconds > COSTLY_STEP else 4
+        multipliers, passes = with_margin(standard, self._whole, point, multipliers, factorisations)
+        return multipliers if passes else self._by_trace_bounds(standard, point, multipliers)
 
-    def balanced(self, point: Point, multipliers: Multipliers, loss: float) -> Multipliers:
-        """With no more residual than rounding, by the quick way if that costs at most `loss`."""
-        if not self.is_free and self._trace_bounds:
-            corrected, x = (
-                self._by_trace_bounds(point, multipliers),
-                self.standard.variables(point.u),
-            )
-            before, after = (lagrangian(self.standard, each) for each in (multipliers, corrected))
-            is_enough = after.excess() <= 1 and before.at(x) - after.at(x) <= loss
-            if is_enough or self.step_seconds > LONGEST_STEP:
-                return corrected
-        return self._balanced(point, multipliers)
-
-    def _balanced(self, point: Point, multipliers: Multipliers) -> Multipliers:
-        multipliers, passes = with_margin(
-            self._whole, point, multipliers, 2 if self.step_seconds > DEAR_STEP else 4
-        )
-        return multipliers if passes else self._by_trace_bounds(point, multipliers)
-
-    def _by_trace_bounds(self, point: Point, multipliers: Multipliers) -> Multipliers:
-        standard, x = self.standard, self.standard.variables(point.u)
-        # The point is still worth offering when there is no time for its bound.
+    def _by_trace_bounds(
+        self, standard: StandardForm, point: Point, multipliers: Multipliers
+    ) -> Multipliers:
+        """Removes the dual residual by trace bounds, and by Newton steps where there are none."""
+        # The point is still worth checking when there is no time for its bound.
         with suppress(OutOfTime, TooLarge):
             if self._trace_bounds:
-                trace_bounds, unbounded = self._trace_bounds
-                absorbing = absorbed(unbounded, point, multipliers, 2)[0]
-                multipliers = trace_bounds.corrected(absorbing)
-                # A small multiplier has no room for its share, and the large ones may do alone.
-                sizes = standard.cones.norms(absorbing.z) * trace_bounds.rows
-                if large := self._trace_bounds_of(sizes > LARGE_SHARE * sizes.max(), trace_bounds):
-                    other = large.corrected(absorbing)
+                whole, unbounded = self._trace_bounds
+                given = absorbed(standard, unbounded, point, multipliers, 2)[0]
+                multipliers = whole.corrected(standard, given)
+                if large := self._on_large_multipliers(whole, given.z):
+                    other, x = large.corrected(standard, given), standard.variables(point.u)
                     first, second = (lagrangian(standard, each) for each in (multipliers, other))
-                    return (
-                        other
-                        if second.excess() <= 1 and second.at(x) > first.at(x)
-                        else multipliers
-                    )
+                    if second.excess() <= 1 and second.at(x) > first.at(x):
+                        return other
         return multipliers
 
-    def _trace_bounds_of(self, rows: Array, whole: TraceBounds) -> TraceBounds | None:
-        """None unless these rows are fewer than the whole, and depend on all of its coordinates."""
-        key, standard = rows.tobytes(), self.standard
-        if key not in self._partial:
-            count = len(untouched_by(standard, whole.rows))
+    def _on_large_multipliers(self, whole: TraceBounds, z: Array) -> TraceBounds | None:
+        """Returns trace bounds on just the rows with large multipliers, if those bound as much.
+
+        A small multiplier is pushed out of its cone by its share of the residual.
+        """
+        standard, sizes = self.standard, self.standard.cones.norms(z) * whole.rows
+        rows = sizes > LARGE_SHARE * sizes.max()
+        if (key := rows.tobytes()) not in self._partial:
             is_cover = (
                 rows.any()
                 and (rows != whole.rows).any()
-                and len(untouched_by(standard, rows)) == count
+                and len(untouched_by(standard, rows)) == len(untouched_by(standard, whole.rows))
             )
             self._partial[key] = TraceBounds(standard, rows) if is_cover else None
         return self._partial[key]
@@ -203,12 +224,12 @@ class Repairs:
 
     @cached_property
     def _epigraph(self) -> Linearisation:
-        """In the variables that do nothing but bound values."""
+        """The linearisation in the epigraph variables, which only bound values of functions."""
         return Linearisation(self.standard, untouched_by(self.standard, ~self.standard.on_values))
 
     @cached_property
     def _trace_bounds(self) -> tuple[TraceBounds, Linearisation] | None:
-        """With the coordinates that they leave out, unless those are all."""
+        """The trace bounds, if any, and the linearisation in the coordinates that have none."""
         if self.standard.in_subspace.nnz == 0:
             return None
         try:

@@ -1,4 +1,4 @@
-"""A frame's rows as linear functions of some of its coordinates, with cuts for the values."""
+"""The rows of a standard form as linear functions, with each cone's value replaced by a cut."""
 
 from collections.abc import Sequence
 
@@ -13,10 +13,13 @@ from ..model.cone import Cut
 # Dense arrays are quicker than sparse ones up to this many entries, or where a cone is this long.
 SMALL_ARRAY = 100_000
 LONG_CONE = 200
-USUAL_NODES = 10
+# About as many nodes as the rule of a cut has.
+CUT_NODES = 10
 
 
 class Linearisation:
+    """The Jacobian of the rows in the coordinates that `columns` lists."""
+
     def __init__(self, standard: StandardForm, columns: Array) -> None:
         self.standard, self.columns = standard, columns
         own = self._sparse = standard.in_subspace[:, columns]
@@ -25,9 +28,10 @@ class Linearisation:
             entries <= max(SMALL_ARRAY, 20 * own.nnz) or standard.cones.longest > LONG_CONE
         )
         spend(floats=4 * entries * self.is_dense)
+        #: The Jacobian without the terms that come from the values of cones.
         self.own = own.toarray() if self.is_dense else own
         touched = np.diff(own.indptr) > 0
-        #: The pieces whose arguments depend on these coordinates.
+        #: The groups of cones whose arguments depend on these coordinates.
         self.moving = [
             index
             for index, group in enumerate(standard.groups)
@@ -35,7 +39,7 @@ class Linearisation:
         ]
 
     def arguments(self, group: ConeGroup) -> tuple[Array, Array, Array]:
-        """The coordinates that they depend on, and the slopes of top and bottom in those."""
+        """Returns the coordinates that Y and X depend on, and their Jacobians in those."""
         slopes = {name: self.own[rows] for name, rows in group.domains.items()}
         used = np.flatnonzero(sum(abs(each).sum(axis=0) for each in slopes.values()))
         is_dense = self.is_dense or not group.cone.is_separable
@@ -47,7 +51,7 @@ class Linearisation:
         return used, slopes["Y"], slopes["X"]
 
     def slopes(self, group: ConeGroup) -> dict[str, Array | Sparse]:
-        """Those of its arguments that vary, each in the form that is quicker to multiply."""
+        """Returns the Jacobian of each argument that varies, dense or sparse as is quicker."""
         each = {name: self._sparse[rows] for name, rows in group.domains.items()}
         return {
             name: self.own[group.domains[name]]
@@ -57,6 +61,7 @@ class Linearisation:
         }
 
     def rows(self, cuts: Sequence[Cut]) -> Array | Sparse:
+        """Returns the Jacobian of all rows, where the values of the cones follow these cuts."""
         standard, total = self.standard, self.own
         is_used = np.bincount(standard.linear.indices, minlength=standard.model.width) > 0
         moving = [index for index in self.moving if is_used[standard.groups[index].columns].any()]
@@ -80,12 +85,12 @@ class Linearisation:
 
 
 def untouched_by(standard: StandardForm, rows: Array) -> Array:
-    """The coordinates that none of these rows depends on."""
+    """Returns the coordinates that none of these rows depends on."""
     return np.flatnonzero(rows @ standard.in_subspace_magnitudes == 0)
 
 
 def step_seconds(standard: StandardForm) -> float:
-    """About how long a step in all the coordinates takes, on the scale of `solvers.choice`."""
+    """Returns an estimate of the time of one Newton step, on the scale of `solvers.choice`."""
     width = standard.subspace.dimension
     if (
         standard.cones.longest <= LONG_CONE
@@ -97,14 +102,18 @@ def step_seconds(standard: StandardForm) -> float:
     total = width * (rows + width * (standard.cones.length + width / 2))
     for group in standard.groups:
         if not group.cone.is_separable:
-            total += min(curvature_operations(standard, group, width, USUAL_NODES))
+            total += min(curvature_operations(standard, group, width, CUT_NODES))
     return float(total / 4e10)
 
 
 def curvature_operations(
     standard: StandardForm, group: ConeGroup, width: int, nodes: int
 ) -> tuple[float, float]:
-    """For its Hessian in this many coordinates: node by node, and by way of its arguments."""
+    """Returns the cost of a cone's Hessian in `width` coordinates, by each of two methods.
+
+    The first makes one factor for each node. The second makes the Hessian in the cone's
+    arguments, and then applies the chain rule.
+    """
     cone, length = group.cone, sum(rows.stop - rows.start for rows in group.domains.values())
     height = nodes * cone.weight_matrix.size * (1 + cone.is_complex)
     entries = sum(cone.arguments[name].size for name in group.domains) ** 2

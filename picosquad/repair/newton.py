@@ -1,7 +1,8 @@
-"""How the multipliers and cuts answer a small step δ of the point, and the δ that balances them.
+"""Newton's equations for the optimality conditions at a point and its multipliers.
 
-Each multiplier changes by −W A δ, where W is large for active rows, and each cut moves as its
-tangent would. So the Lagrangian's residual changes by (A* W A + Hessian) δ.
+Under a step δ of the point each multiplier changes by −W A δ, where A is the Jacobian of the rows
+and W is large on active rows. Each cut moves as the tangent would. So the dual residual changes
+by (A* W A + H) δ, for the Hessian H of the Lagrangian. That matrix is B* B, and B is factorised.
 """
 
 from collections.abc import Iterator
@@ -15,16 +16,19 @@ from ..linear.affine import Array
 from ..linear.budget import spend
 from ..linear.jordan import Spectral, positive_part
 from .linearisation import Linearisation, curvature_operations
-from .weighted import CHEAP, Weighted
+from .least_squares import CHEAP, WeightedLeastSquares
 
 # The least product of a multiplier and its slack, beside their sizes, that weights are made from.
 LEAST_PRODUCT = 1e-11
 # A step towards the optimum leaves an active row this share of its slack.
 SLACK_LEFT = 0.01
+# Eigenvalues within this factor of the most negative one are set to 0 with it.
 OVERSHOOT = 10
 
 
-class Step:
+class NewtonSystem:
+    """The factorised equations, which serve for several right-hand sides."""
+
     def __init__(
         self, linear: Linearisation, point: Point, multipliers: Multipliers, found: Lagrangian
     ) -> None:
@@ -38,16 +42,16 @@ class Step:
         self.root = _root_of_weights(standard, point, multipliers.z, found)
         first = standard.cones.congruent(self.root, linear.rows(cuts))
         cone_duals, width = found.cone_duals, len(linear.columns)
-        direct = list(filter(self._is_long, self.hessians))
+        direct = list(filter(self._prefers_matrix, self.hessians))
         matrices = (
             self.hessians[i].matrix(cone_duals[groups[i].columns], linear.slopes(groups[i]))
             for i in direct
         )
         gram = sum(matrices, np.zeros((width, width))) if direct else None
-        self.system = Weighted(first, self._curvatures(cone_duals, direct), gram)
+        self.least_squares = WeightedLeastSquares(first, self._factors(cone_duals, direct), gram)
 
-    def _is_long(self, index: int) -> bool:
-        """Whether its curvature is far quicker as a Hessian, which has half the digits."""
+    def _prefers_matrix(self, index: int) -> bool:
+        """Whether this Hessian is far quicker as a matrix than as factors, which are more exact."""
         if not ((nodes := self.hessians[index].nodes) and self.linear.is_dense):
             return False
         group, width = self.standard.groups[index], len(self.linear.columns)
@@ -58,30 +62,32 @@ class Step:
         )
         return by_arguments < by_nodes and nodes * group.cone.weight_matrix.size * width**2 > CHEAP
 
-    def _curvatures(self, cone_duals: Array, left_out: list[int]) -> Iterator[tuple[Array, Array]]:
+    def _factors(self, cone_duals: Array, left_out: list[int]) -> Iterator[tuple[Array, Array]]:
+        """Yields each factor of the other Hessians, after the coordinates that it acts on."""
         for index in (index for index in self.hessians if index not in left_out):
             group = self.standard.groups[index]
             used, top, bottom = self.linear.arguments(group)
             for block in self.hessians[index].factors(cone_duals[group.columns], top, bottom):
                 yield used, block
 
-    def absorbing(self, multipliers: Multipliers, found: Lagrangian) -> Multipliers:
-        """With no residual in the linearisation's coordinates, to first order."""
-        step, change = self.system.spread(-found.residual[self.linear.columns])
+    def without_residual(self, multipliers: Multipliers, found: Lagrangian) -> Multipliers:
+        """Returns multipliers that have no residual in these coordinates, to first order."""
+        step, change = self.least_squares.solve_normal(-found.residual[self.linear.columns])
         return self._after(multipliers, step, change, _without_overshoot)
 
     def towards_optimum(
         self, multipliers: Multipliers, found: Lagrangian
     ) -> tuple[Array, Multipliers]:
-        """The δ that also closes the active rows, and what it makes of the multipliers."""
+        """Returns the step δ that also makes the active rows tight, and the multipliers there."""
         cones, rows = self.standard.cones, self.point.rows
         slack = cones.congruent(self.root, np.where(cones.is_zero, 1, 1 - SLACK_LEFT) * rows)
-        step, change = self.system.spread(-found.residual - slack @ self.system.first)
+        step, change = self.least_squares.solve_normal(-found.residual - slack @ self.least_squares.first)
         return step, self._after(multipliers, step, change + slack, positive_part)
 
     def _after(
         self, multipliers: Multipliers, step: Array, change: Array, inside: Spectral
     ) -> Multipliers:
+        """Returns the multipliers after a step. `inside` maps them back into their cones."""
         cones, cuts = self.standard.cones, list(multipliers.cuts)
         rows = self.linear.own @ step
         for index, each in self.hessians.items():
@@ -97,14 +103,15 @@ class Step:
 
 
 def _without_overshoot(values: Array) -> Array:
-    """Eigenvalues as small as the negative ones are on their way to 0, as on a free slack."""
+    """Returns the eigenvalues without the negative ones, or those that are about as small."""
     return np.where(values > -OVERSHOOT * values.min(axis=1, keepdims=True), values, 0)
 
 
 def _root_of_weights(standard: StandardForm, point: Point, z: Array, found: Lagrangian) -> Array:
-    """W is the congruence by P / √μ, where P is the multiplier as an interior-point solver has it.
+    """Returns the square root of P / √μ, where W is the congruence by P / √μ.
 
-    That is z on the active directions, and μ / slack on the others, which lets z turn.
+    P is the multiplier as an interior-point solver has it on the central path: z on the active
+    directions and μ / slack on the others. The latter lets the eigenvectors of z rotate.
     """
     cones = standard.cones
     slack = cones.mapped(point.rows, np.abs) * ~cones.is_zero

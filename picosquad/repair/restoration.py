@@ -1,4 +1,4 @@
-"""Moving a point that is nearly feasible inside the constraints."""
+"""Feasibility restoration: moving a point that is nearly feasible inside the constraints."""
 
 from collections.abc import Sequence
 
@@ -10,20 +10,23 @@ from ..linear.affine import Array
 from ..linear.jordan import positive_part
 from ..model.cone import Cut
 from .linearisation import Linearisation
-from .weighted import Weighted
+from .least_squares import WeightedLeastSquares
 
-# A row is put this many roundings inside its cone, and further by a share of its violation. That
-# doubles at each step on a function's value, but linear constraints may have no room for more.
+# A row is put this many roundings inside its cone, and further by a share of its violation. The
+# share doubles at each step for rows with a function's value, but linear rows may not allow more.
 MARGIN = 4
 FIRST_OVERSHOOT = 0.25
-# So many margins in, an interior point can provide one without taking much of the value.
+# A cone counts as thin if even the interior point is fewer than this many margins inside it.
 THIN = 1e4
 # An equality weighs this much more than an active inequality.
 EQUALITY_WEIGHT = 1e4
 
 
 def mixed(standard: StandardForm, u: Array, interior: Array) -> Array:
-    """With just enough of a point that is strictly inside the linear constraints and domains."""
+    """Returns (1 − t) u + t interior, for about the least t that meets the linear constraints.
+
+    `interior` is strictly inside those, and inside the domains of the functions.
+    """
     cones = standard.cones
     here, there = (standard.rows(standard.variables(point)) for point in (u, interior))
     margin = MARGIN * ROUNDING * standard.row_sizes(standard.variable_sizes(u))
@@ -38,9 +41,10 @@ def mixed(standard: StandardForm, u: Array, interior: Array) -> Array:
 
 
 def restored(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int) -> Point:
-    """By the least steps in the linearisation's coordinates, measured against each row's slack.
+    """Returns a feasible point near u, or the point u itself if `steps` steps find none.
 
-    If they do not get there, the point stays where it was.
+    Each step is the least in the linearisation's coordinates, measured against each row's slack,
+    that removes the violations to first order. The cuts give the slopes of the functions.
     """
     standard, cones = linear.standard, linear.standard.cones
     point = best = point_at(standard, u)
@@ -55,10 +59,10 @@ def restored(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int) -
         counts = cones.norms(abs(slopes).sum(axis=1)) > 0
         counts &= ~standard.on_values | np.isfinite(point.objective)
         inside = point.rows - MARGIN * point.rounding * cones.identity
-        lack = np.where(cones.is_zero, -point.rows, cones.mapped(-inside, positive_part))
+        violation = np.where(cones.is_zero, -point.rows, cones.mapped(-inside, positive_part))
         overshoot = FIRST_OVERSHOOT * 2.0 ** (count * standard.on_values)
-        change = counts * lack * np.where(cones.is_zero, 1, 1 + overshoot)
-        terms = point.rounding / ROUNDING + cones.norms(lack)
+        change = counts * violation * np.where(cones.is_zero, 1, 1 + overshoot)
+        terms = point.rounding / ROUNDING + cones.norms(violation)
         terms[terms == 0] = 1
         # No row is held more firmly, beside its own terms, than the worst one must be moved.
         floor = max((cones.norms(change) / terms).max(), ROUNDING) * terms
@@ -66,7 +70,7 @@ def restored(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int) -
         slack[cones.is_zero] = floor[cones.is_zero] / EQUALITY_WEIGHT
         root = counts * cones.mapped(slack, lambda values: np.abs(values) ** -0.5)
         u = point.u.copy()
-        u[linear.columns] += Weighted(cones.congruent(root, slopes)).fit(
+        u[linear.columns] += WeightedLeastSquares(cones.congruent(root, slopes)).fit(
             cones.congruent(root, change)
         )
         if not np.isfinite(u).all():

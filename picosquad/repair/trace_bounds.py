@@ -1,7 +1,8 @@
-"""Pricing a residual by the extent of the feasible set, such as a fixed trace or 0 ⪯ X ⪯ R.
+"""Removing the dual residual where the feasible set is bounded, as by tr X = 1 or 0 ⪯ X ⪯ R.
 
-An extent is a positive definite M with ⟨M, rows⟩ the same at every point. Any residual can be put
-on those rows' multipliers, and enough of M then makes them PSD again (Jansson's method).
+A trace bound is a positive definite M for which ⟨M, rows⟩ is the same at every point. Any residual
+can be moved to the multipliers of those rows, and a multiple of M then makes them PSD again. This
+is Jansson's method. It needs no Hessian, but lowers the bound by a term of first order.
 """
 
 from dataclasses import replace
@@ -17,14 +18,14 @@ from ..linear.affine import Array, largest_by
 from ..linear.projection import LeastSquares
 from .absorbing import SPARE_MARGIN
 
-# Beside the identity, which the search for M starts from.
+# The least eigenvalue that M must have, where the search for it starts from the identity.
 DEFINITE = 1e-9
 PROJECTIONS = 4
 
 
 class TraceBounds:
     def __init__(self, standard: StandardForm, allowed: Array) -> None:
-        """Only the `allowed` rows take a part of the residual."""
+        """Finds M on as many of the `allowed` rows as it can, by alternating projections."""
         self.standard, cones, slopes = standard, standard.cones, standard.in_subspace
         steepest = largest_by(cones.first, abs(slopes).max(axis=1).toarray().ravel(), cones.length)
         #: The rows that are bounded.
@@ -46,15 +47,16 @@ class TraceBounds:
             self.rows = self.rows & ~fails
 
     def _parts(self) -> Array:
-        """Rows that share no coordinate have extents of their own."""
+        """Returns a label for each row. Rows that share no coordinate are bounded separately."""
         entries, cones = self.standard.in_subspace.tocoo(), self.standard.cones
         kept, size = self.rows[entries.row], sum(entries.shape)
         edges = cones.first[entries.row[kept]], cones.length + entries.col[kept]
         graph = sp.coo_array((np.ones(kept.sum()), edges), (size, size))
         return np.asarray(connected_components(graph, directed=False)[1][cones.first])
 
-    def corrected(self, multipliers: Multipliers) -> Multipliers:
-        standard, cones, z = self.standard, self.standard.cones, multipliers.z
+    def corrected(self, standard: StandardForm, multipliers: Multipliers) -> Multipliers:
+        """Returns multipliers with no residual in the coordinates that these rows depend on."""
+        cones, z = standard.cones, multipliers.z
         residual = lagrangian(standard, multipliers).residual
         for _ in range(2):
             change = self.scale * (self.fit.matrix @ self.fit.inverse(residual))
@@ -71,5 +73,6 @@ class TraceBounds:
         return replace(corrected, z=corrected.z + self._enough_for(lack))
 
     def _enough_for(self, lack: Array) -> Array:
+        """Returns M, times the most that any row of the same part lacks."""
         amount = largest_by(self.part, np.maximum(lack, 0), int(self.part.max(initial=0)) + 1)
         return np.asarray(amount[self.part] * self.M)

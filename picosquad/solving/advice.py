@@ -5,11 +5,12 @@ import math
 from ..evidence.best_bounds import BestBounds, Verdict
 from .settings import Settings
 
-# Rounding is to blame if it takes up this share of the gap.
+# Rounding is named as the cause if it takes up this share of the gap.
 ROUNDING_SHARE = 0.1
 
 
 def advice(bounds: BestBounds, verdict: Verdict, settings: Settings, last_words: str) -> str:
+    """Returns the message of a result. `last_words` says how the last solver ended."""
     if verdict.status == "optimal":
         return ""
     if verdict.status == "infeasible":
@@ -26,6 +27,7 @@ def advice(bounds: BestBounds, verdict: Verdict, settings: Settings, last_words:
 
 
 def _no_point(bounds: BestBounds) -> tuple[str, str]:
+    """Returns why there is no feasible point, and a remedy."""
     last = bounds.last
     if last is None:
         return "no solver returned a point", "rescale the variables and constraints to sizes near 1"
@@ -42,6 +44,7 @@ def _no_point(bounds: BestBounds) -> tuple[str, str]:
 
 
 def _loose(bounds: BestBounds, settings: Settings) -> tuple[str, str]:
+    """Returns why the bounds are too far apart, and a remedy."""
     tolerance = settings.tolerance
     name = "tol" if tolerance.floor else "rtol"
     if bounds.lower == -math.inf:

@@ -28,14 +28,14 @@ class Source:
     #: Where the blocks are in it; None if no blocks were solved.
     assembly: Assembly | None
     solver: str
-    #: The rules of its blocks, or of the last blocks before it. None where exact cones were used.
+    #: The rules of its blocks, or of the last blocks before it. None where native cones were used.
     plans: Sequence[Plan] | None = None
     standard: StandardForm | None = None
-    #: The point, in the frame's variables.
+    #: The point, in the standard form's variables.
     x: Array | None = None
     #: In a sweep, the point before that.
     earlier: Array | None = None
-    #: What multiplies each of the frame's rows, the slopes of cuts included.
+    #: What multiplies each of the standard form's rows, the slopes of cuts included.
     totals: Array | None = None
     #: Those multipliers themselves.
     multipliers: Multipliers | None = None
@@ -47,7 +47,7 @@ class Source:
         return "blocks" if self.plans else "exact"
 
     def unmapped(self, number: int, dual: Array) -> Array:
-        """The dual of the constraint as the user wrote it."""
+        """Returns the dual of this constraint as the user wrote it."""
         if number not in self.maps:
             return dual
         return np.asarray(self.maps[number] @ dual.ravel()).reshape(dual.shape)
@@ -55,6 +55,8 @@ class Source:
 
 @dataclass(eq=False)
 class Work:
+    """How many solves there have been, and how long the solvers took."""
+
     solves: int = 0
     seconds: float = 0.0
     #: The seconds that the blocks' solves should have taken, which are the same on every run.
@@ -63,7 +65,7 @@ class Work:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """Values are those of the model's own objective, which is minimised."""
+    """The outcome of a solve. Its values are those of the objective in the form that is minimised."""
 
     model: Model
     verdict: Verdict
@@ -77,7 +79,10 @@ class Answer:
     convexified: Convexified | None = None
 
     def as_written(self) -> "Answer":
-        """With the point of the model as it was given. Its duals do not survive a bend."""
+        """Returns the answer with the point of the model as it was given.
+
+        Duals are dropped when the objective or a constraint was transformed by a logarithm.
+        """
         if self.x is None or not (self.convexified and self.convexified.columns):
             return self
         source = self.source and replace(self.source, totals=None)
@@ -93,6 +98,7 @@ class Answer:
         return (outer.undone(ends[0]), outer.undone(ends[1])) if outer else ends
 
     def duals(self) -> dict[int, Array]:
+        """Returns the duals of the user's constraints, by their numbers."""
         source = self.source
         if source is None or source.standard is None or source.totals is None or self.x is None:
             return {}
@@ -108,5 +114,6 @@ class Answer:
         return self.source is not None and self.source.assembly is None
 
     @property
-    def is_exact(self) -> bool:
+    def is_native(self) -> bool:
+        """Whether its point came from QICS's own cones."""
         return self.source is not None and self.source.plans is None

@@ -38,6 +38,8 @@ class Solve:
 
 
 class Backend(ABC):
+    """One way to solve a view. It keeps its solver's state from one solve to the next."""
+
     #: Whether a relaxation had an improving ray.
     has_ray = False
     #: Whether the last solve was a first-order solver's, so that falling short says little.
@@ -74,7 +76,7 @@ class Backend(ABC):
     def start_from(self, x: Array) -> Array:
         """Takes a nearly feasible point as its start, and returns its coordinates once inside."""
         self.x = x[: self.standard.model.width]
-        return self.repairs.inside(self.standard.coordinates(self.x)).u
+        return self.repairs.primal_feasible(self.standard.coordinates(self.x)).u
 
     def aim_at(self, x: Array) -> None:
         """Sets the aim by the size of the objective, which is taken at x until a point is known."""
@@ -83,7 +85,7 @@ class Backend(ABC):
         self.aim = min(FIRST_AIM * max(1, abs(value)), self.ceiling)
         self.cuts.budget = RULE_SHARE * self.aim
 
-    def raise_aim(self) -> None:
+    def tighten_aim(self) -> None:
         """Aims for more digits, if the last aim has been met."""
         if self.bounds.gap <= self.aim:
             self.aim = self.ceiling = NEXT_AIM * self.bounds.gap

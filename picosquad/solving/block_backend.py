@@ -1,10 +1,10 @@
-"""The backend that solves semidefinite blocks, and after each solve mends what fell short.
+"""The backend that solves semidefinite blocks, and after each solve improves what fell short.
 
-Rules above g relax the model. The relaxation's own minimiser sits where they are loosest, so the
-next rules are fitted there, and at the best point so far.
+Rules above g relax the model. The relaxation's minimiser lies where they are loosest, so the next
+rules are fitted there, and at the best point so far.
 
-It never sees the tolerance. It aims ever higher for as long as its caller lets it, so a
-tighter tolerance repeats the steps of a looser one, and can only add to their evidence.
+It never sees the tolerance, but aims for more digits for as long as the driver lets it. So a
+tighter tolerance repeats the steps of a looser one, and can only improve on their bounds.
 """
 
 import math
@@ -31,11 +31,12 @@ from .settings import Settings
 
 # Solves that fail to halve the gap, before the next solver is tried, and before the search ends.
 PATIENCE, MOST_IDLE = 5, 14
-# After this many refits, small eigenvalues may be what the rules miss, so the solver looks closer.
+# After this many refits the rules may be missing small eigenvalues, so the solver is refined first.
 TRUSTED_REFITS = 3
-MOST_SHARPENINGS = 2
+# How often an interior-point solver is asked for more digits on one program.
+MOST_REFINEMENTS = 2
 # A relaxation with a ray is held in a ball, which grows by this factor for as long as it binds.
-STRIDE = 1e2
+BALL_GROWTH = 1e2
 
 
 class BlockBackend(Backend):
@@ -53,6 +54,7 @@ class BlockBackend(Backend):
         self.assembler = Assembler(reduced.model, reduced.subspace)
         self.fitter = Fitter(reduced.model.cones, reduced.interior)
         self.assembly = self.assembler.assemble(plans or self.fitter.first_plans(FIRST_AIM))
+        #: The radius of the ball, and what the rules' errors cost at the last solution.
         self.radius = self.rule_cost = math.inf
         #: Solves since the gap last halved, and those of the present program that gave a point.
         self.idle = self.solved = 0
@@ -67,7 +69,7 @@ class BlockBackend(Backend):
         while solution is not None:
             is_solved = solution.outcome == "solved"
             if is_solved:
-                self._learn(solution)
+                self._observe(solution)
             self.is_rough, self.message = self.runner.is_first_order, self.runner.message
             rows = self.assembly.program.rows.size
             description = f"{self.runner.name}, {rows} rows, rules {self.rule_cost:.1e}"
@@ -78,7 +80,7 @@ class BlockBackend(Backend):
             best, self.idle = (gap, 0) if gap < best / 2 else (best, self.idle + 1)
             if self.idle > MOST_IDLE or self.bounds.is_futile(self.standard):
                 break
-            self.raise_aim()
+            self.tighten_aim()
             solution = self._improve(solution) if is_solved else self._recover(solution.outcome)
 
     def start_from(self, x: Array) -> Array:
@@ -92,48 +94,60 @@ class BlockBackend(Backend):
         return program.within(self.radius, count) if self.has_ray else program
 
     def _recover(self, outcome: Outcome) -> Solution | None:
-        """From a solve that gave no point, which as a rule means that the scale was wrong."""
-        is_first_ray = outcome == "unbounded" and not self.has_ray
-        if is_first_ray or (outcome == "infeasible" and self.has_ray):
-            own = self.assembly.program.sizes[: self.standard.subspace.dimension]
-            sizes = largest(self.x[~self.standard.is_value]), largest(own)
-            self.radius = STRIDE * max(*sizes, 0 if is_first_ray else self.radius) or STRIDE
-            self.has_ray = True
-        if is_first_ray:
-            # The ray may be the rules' doing. Their minimiser within a ball shows where they fail.
-            return self.runner.solve(self.program)
+        """Solves again after a solve that gave no point, which as a rule had the wrong scale."""
+        if outcome == "unbounded" and not self.has_ray:
+            return self._solve_in_a_ball()
+        if outcome == "infeasible" and self.has_ray:
+            self.radius = max(self._first_radius(), BALL_GROWTH * self.radius)
         if self.solved and self.fitter.cones:
             return self._refit()
+        return self._solve_with_wider_rules() or self.runner.next_solver(self.program)
+
+    def _solve_in_a_ball(self) -> Solution | None:
+        """The ray may come from the rules. Their minimiser within a ball shows where they fail."""
+        self.radius, self.has_ray = self._first_radius() or BALL_GROWTH, True
+        return self.runner.solve(self.program)
+
+    def _first_radius(self) -> float:
+        own = self.assembly.program.sizes[: self.standard.subspace.dimension]
+        return BALL_GROWTH * max(largest(self.x[~self.standard.is_value]), largest(own))
+
+    def _solve_with_wider_rules(self) -> Solution | None:
+        """Solves with coarse rules around the last point, unless those have just failed."""
         if self.fitter.cones and not self.fitter.is_guess and not self.runner.is_first_order:
             return self._solve_with(self.fitter.plans_around(self.x), None)
-        return self.runner.hand_over(self.program)
+        return None
 
     def _improve(self, solution: Solution) -> Solution | None:
-        """Mends whichever is most at fault: the ball, the rules or the solver."""
+        """Solves again, with a change to the ball, the rules or the solver, whichever costs most."""
         runner, fitter = self.runner, self.fitter
         gap = min(self.bounds.gap, max(1.0, abs(self.bounds.value)))
         ball = solution.z[self.assembly.program.rows.size :]
         if len(ball) and ball[0] > max(RULE_SHARE * self.aim, 2 * self.rule_cost):
-            self.radius *= STRIDE
+            self.radius *= BALL_GROWTH
             return self._refit(solution)
         if self.idle and self.idle % PATIENCE == 0 and not runner.is_first_order:
-            return runner.hand_over(self.program)
-        is_first_look = not runner.is_first_order and self.solved == 1
-        blames_rules = not self.rule_cost <= max(2 * RULE_SHARE * self.aim, gap / 10)
+            return runner.next_solver(self.program)
+        is_first_solve = not runner.is_first_order and self.solved == 1
+        rules_fail = not self.rule_cost <= max(2 * RULE_SHARE * self.aim, gap / 10)
         if fitter.is_stale(self.assembly) or (
-            blames_rules and not (is_first_look and fitter.refits >= TRUSTED_REFITS)
+            rules_fail and not (is_first_solve and fitter.refits >= TRUSTED_REFITS)
         ):
             return self._refit(solution)
-        if runner.is_first_order or self.solved <= MOST_SHARPENINGS:
-            if found := runner.sharpen(self.program, gap, gap / self.aim):
+        if runner.is_first_order or self.solved <= MOST_REFINEMENTS:
+            if found := runner.more_digits(self.program, gap, gap / self.aim):
                 return found
-            if not blames_rules:
-                return runner.hand_over(self.program)
-        # The solver has done all it can, so the cuts are at fault. Compact blocks hold better ones.
-        fitter.is_compact = True
+            if not rules_fail:
+                return runner.next_solver(self.program)
+        self._prefer_compact_blocks()
         return self._refit(solution)
 
+    def _prefer_compact_blocks(self) -> None:
+        """The solver has done all it can, so the cuts fall short. Compact blocks give better ones."""
+        self.fitter.is_compact = True
+
     def _refit(self, last: Solution | None = None) -> Solution | None:
+        """Solves with rules that are fitted to the points seen so far, starting from `last`."""
         budget = RULE_SHARE * self.aim
         if self.cone_duals is not None:
             self.fitter.observe(self.x, self.cone_duals, self.assembly, budget)
@@ -152,7 +166,8 @@ class BlockBackend(Backend):
             start.x[:count], start.z[:rows] = last.x[:count], last.z[:rows]
         return self.runner.solve(program, start)
 
-    def _learn(self, solution: Solution) -> None:
+    def _observe(self, solution: Solution) -> None:
+        """Takes the aim from a solution, and shows the fitter its spectra."""
         standard, x = self.standard, self.assembly.x.at(solution.x).ravel()
         self.aim_at(x)
         cone_duals, budget = (
@@ -167,9 +182,9 @@ class BlockBackend(Backend):
         u = np.zeros(standard.subspace.dimension)
         u[: len(solution.x)] = solution.x[: len(u)]
         seconds = seconds_for(name, assembly.program, solution.iterations)
-        # What Newton's method may save is the next solve, which is longer than a glance.
+        # What Newton's method may save is the next solve, which is longer than the first.
         steps = max(solution.iterations, FIRST_STAGE[1] * self.runner.is_first_order)
-        self.repairs.credit += seconds_for(name, assembly.program, steps)
+        self.repairs.seconds_left += seconds_for(name, assembly.program, steps)
         self.work.estimate += seconds
         given = partial(multipliers_of, standard, assembly, solution.z, u, self.cuts.one)
         return self.repairs.candidates(u, given, self.cuts.at, self.aim)

@@ -22,7 +22,10 @@ def multipliers_of(
     u: Array,
     cut_at: Callable[[ConeGroup, Array, Array], Cut],
 ) -> Multipliers:
-    """`cut_at` is for a cone whose blocks hold no squares. It gets the rows at u, and the price."""
+    """Returns the multipliers and cuts that a solver's duals stand for.
+
+    Where a cone's blocks give no cut, `cut_at` makes one from the rows at u and the value's dual.
+    """
     totals, rows = row_totals(standard, assembly, duals), standard.rows(standard.variables(u))
     cone_duals, cuts = standard.cone_duals(totals), dict[ConeGroup, Cut]()
     for group in standard.groups:
@@ -36,7 +39,10 @@ def multipliers_of(
 def split_totals(
     standard: StandardForm, totals: Array, rows: Array, given: Mapping[ConeGroup, Cut]
 ) -> Multipliers:
-    """What the cuts leave of the pull on each argument is the multiplier of its domain."""
+    """Splits the total dual of each argument into a cut's slope and the multiplier of its domain.
+
+    Cuts that are not `given` are fitted to the totals.
+    """
     z, cone_duals, cuts = totals.copy(), standard.cone_duals(totals), list[Cut]()
     for group in standard.groups:
         cone_dual = cone_duals[group.columns]
@@ -52,14 +58,14 @@ def split_totals(
 
 
 def row_multipliers(standard: StandardForm, duals: Array) -> Array:
-    """Those of the constraints, which a program starts with, and zeros for the domains."""
+    """Returns the duals of the constraints, which come first, and zeros for the domains."""
     return np.pad(
         duals[: standard.constraint_rows], (0, standard.cones.length - standard.constraint_rows)
     )
 
 
 def row_totals(standard: StandardForm, assembly: Assembly, duals: Array) -> Array:
-    """The same, with the blocks' whole pull on each argument in the place of its domain."""
+    """Returns the duals of the constraints, and the total dual of each argument."""
     totals = standard.cones.clipped(row_multipliers(standard, duals))
     cone_duals = standard.cone_duals(totals)
     for group in standard.groups:
@@ -71,7 +77,7 @@ def row_totals(standard: StandardForm, assembly: Assembly, duals: Array) -> Arra
 
 
 def _slopes(part: Part, duals: Array, cone_dual: Array) -> dict[str, Array]:
-    """How the blocks and the priced value, together, pull on each packed argument."""
+    """Returns the gradient of the blocks' Lagrangian in each packed argument."""
     cone, plan, blocks = part.cone, part.plan, part.fragment.program
     subgradient = np.zeros(blocks.width)
     subgradient[: blocks.objective.width] = (

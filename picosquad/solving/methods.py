@@ -1,4 +1,4 @@
-"""Blocks or exact cones: which goes first on a model, and when the other takes over."""
+"""Blocks or QICS's native cones: which goes first on a model, and when the other takes over."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -21,20 +21,22 @@ from .qics_backend import QicsBackend
 from .settings import Method, Settings
 from .warm_start import WarmStart, is_alike
 
-# Exact cones go first where blocks should take this many times as long.
+# Native cones go first where blocks should take this many times as long.
 CLEARLY = 1.5
 # Blocks that should take less than this go first without a comparison.
 QUICK_SECONDS = 0.3
-# Blocks have stalled after this many solves, or once they have taken what exact cones should.
+# Blocks have stalled after this many solves, or once they have taken what native cones should.
 STALLED = 6
-# Exact cones that should take longer than this are set up on the model as written too.
+# Native cones that should take longer than this are set up on the model as written too.
 WORTH_A_COMPARISON = 0.5
-USUAL_NODES = 6
-# For the cube of the number of variables. With more than these, polishing gives way to the solver.
+# About as many nodes as the rule of a block has.
+BLOCK_NODES = 6
+# Polishing takes these seconds times the cube of the number of variables, up to this many.
 POLISHING_SECONDS, WIDEST_POLISHED = 4e-8, 400
 
 
 def checked_method(method: object, solver: str | None) -> Method | None:
+    """Returns the user's `method`. It raises ModelError if that cannot be used."""
     if method not in (None, "blocks", "exact") or not isinstance(method, str | None):
         raise ModelError(f"method must be 'blocks', 'exact' or None, not {method!r}")
     if method == "exact" and solver not in (None, "qics"):
@@ -83,8 +85,8 @@ def solves(
         plans = last.plans if last and is_alike(split(), last) else None
         yield from BlockBackend(split(), bounds, settings, work, plans).solves()
 
-    def exact() -> QicsBackend:
-        """Splitting a cone can hide that QICS has a far cheaper one for the whole."""
+    def native() -> QicsBackend:
+        """Returns QICS's backend, on the unsplit cones if it has far cheaper ones for those."""
         backend = QicsBackend(reduced, bounds, settings, work)
         if backend.seconds > WORTH_A_COMPARISON and (whole := unsplit(reduced)):
             with suppress(UnsupportedError, TooLarge):
@@ -99,13 +101,13 @@ def solves(
     if settings.method == "blocks" or not reduced.model.cones:
         yield from blocks()
     elif settings.method == "exact":
-        yield from exact().solves()
+        yield from native().solves()
     else:
-        other = _Exact(exact, least_seconds(reduced.model))
+        other = _Native(native, least_seconds(reduced.model))
         yield from _either(blocks(), other, _blocks_seconds(reduced), work)
 
 
-class _Exact:
+class _Native:
     """QICS's backend, set up only on demand. QICS may have no cone, or no memory, for the model."""
 
     def __init__(self, make: Callable[[], QicsBackend], least: float) -> None:
@@ -118,6 +120,7 @@ class _Exact:
         return None
 
     def is_within(self, seconds: float) -> bool:
+        """Returns whether QICS should take less than this."""
         return seconds > self.least and bool(self.backend and self.backend.seconds < seconds)
 
     def solves(self) -> Iterator[Solve]:
@@ -128,24 +131,25 @@ class _Exact:
                 yield from self.backend.solves()
 
 
-def _either(blocks: Iterator[Solve], exact: _Exact, expected: float, work: Work) -> Iterator[Solve]:
+def _either(blocks: Iterator[Solve], native: _Native, expected: float, work: Work) -> Iterator[Solve]:
     """Yields the solves of both. QICS's come as soon as they should be the quicker way."""
     before = work.estimate
-    if exact.is_within(expected / CLEARLY):
-        yield from exact.solves()
+    if native.is_within(expected / CLEARLY):
+        yield from native.solves()
     try:
         for count, solve in enumerate(blocks, 1):
             yield solve
-            if exact.is_within((work.estimate - before) * max(count / STALLED, 1) ** 4):
-                yield from exact.solves()
+            if native.is_within((work.estimate - before) * max(count / STALLED, 1) ** 4):
+                yield from native.solves()
     except TooLarge:
-        if not (exact.backend and is_available("qics")):
+        if not (native.backend and is_available("qics")):
             raise
-    yield from exact.solves()
+    yield from native.solves()
 
 
 def _blocks_seconds(reduced: Reduced) -> float:
+    """Returns an estimate of the time of a solve by blocks, polishing included."""
     model, width = reduced.model, min(reduced.subspace.dimension, WIDEST_POLISHED)
     kinds = [constraint.cone for constraint in model.constraints]
-    kinds += [kind for cone in model.cones for kind in cone.block_sizes(USUAL_NODES)]
+    kinds += [kind for cone in model.cones for kind in cone.block_sizes(BLOCK_NODES)]
     return expected_seconds(kinds) + POLISHING_SECONDS * width**3

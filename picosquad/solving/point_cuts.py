@@ -21,12 +21,14 @@ from .rule_fitting import rule_for
 # Every third sample of a power's measure errs by less than this, so adding it puts r above g.
 THINNED_ERROR = 1e-10
 # Nodes this far, in logit, beyond the ratios change r by less than that when they are merged.
-MARGIN = 14
+MERGED_BEYOND = 14
 # A rule's slopes are about this many times further off than its values.
 SLOPE_ERROR = 30
 
 
 class PointCuts:
+    """Makes cuts for one standard form, and keeps the rules that it has fitted for them."""
+
     def __init__(self, standard: StandardForm, largest_unfitted: int) -> None:
         self.standard, self.largest_unfitted = standard, largest_unfitted
         #: The most that the errors of fitted rules may cost in all.
@@ -34,6 +36,10 @@ class PointCuts:
         self._fitted: dict[ConeGroup, tuple[Approximant, RationalFunction]] = {}
 
     def at(self, point: Point, z: Array, for_slopes: bool = False) -> Sequence[Cut]:
+        """Returns a cut for each group of cones. The multipliers z say how exact each must be.
+
+        With `for_slopes` their slopes are accurate too, even where their values hardly count.
+        """
         cone_duals = self.standard.cone_duals(z)
         return [
             self.one(group, point.rows, cone_duals[group.columns], for_slopes)
@@ -41,7 +47,7 @@ class PointCuts:
         ]
 
     def one(self, group: ConeGroup, rows: Array, cone_dual: Array, for_slopes: bool = False) -> Cut:
-        """Returns the cut that touches the piece's cone where the frame has these rows."""
+        """Returns the cut that touches the group's cone where the rows have these values."""
         rule = self._rule(group, rows, cone_dual, for_slopes) if group.cone.needs_rule else None
         return group.cone.tangent(*group.arguments(rows), rule)
 
@@ -63,7 +69,7 @@ class PointCuts:
 
 
 def _evened(spectrum: Spectrum) -> Spectrum:
-    """With as much on each ratio as it counts in the slopes, however little in the value."""
+    """Returns the same ratios, weighted by how much each counts in the slopes."""
     top, bottom = (
         np.maximum(a, 1e-16 * (largest(a) or 1)) for a in (spectrum.top, spectrum.bottom)
     )
@@ -75,7 +81,7 @@ def _evened(spectrum: Spectrum) -> Spectrum:
 
 
 def _span(spectrum: Spectrum) -> tuple[int, int, int]:
-    """The logarithms of the least, the typical and the greatest ratio, rounded for the cache."""
+    """Returns the logarithms of the least, typical and greatest ratio, rounded for the cache."""
     top, bottom = (
         np.maximum(a, 1e-16 * (largest(a) or 1)) for a in (spectrum.top, spectrum.bottom)
     )
@@ -86,12 +92,12 @@ def _span(spectrum: Spectrum) -> tuple[int, int, int]:
 
 @lru_cache(maxsize=256)
 def _sampled(g: Monotone, low: int, middle: int, high: int) -> RationalFunction:
-    """The measure of log or a power, with the nodes beyond these ratios merged."""
+    """Returns a rule above log or a power, from samples of its measure within these ratios."""
     is_thinned, degree = isinstance(g.nu, Jacobi), float(g.degree or 0)
     grid = g.nu.sampled(LOGITS[::3]) if isinstance(g.nu, Jacobi) else g.nu.grid_above
     # Moving mass towards t = 0 only raises the function.
-    is_low = grid.t < grid.s * np.exp(min(middle - high, 0) - MARGIN)
-    is_high = grid.s < grid.t * np.exp(min(low - middle, 0) - MARGIN)
+    is_low = grid.t < grid.s * np.exp(min(middle - high, 0) - MERGED_BEYOND)
+    is_high = grid.s < grid.t * np.exp(min(low - middle, 0) - MERGED_BEYOND)
     last = min(len(is_high) - int(is_high.sum()), len(is_high) - 1)
     kept = ~is_low & (np.arange(len(is_low)) <= last)
     mass = np.where(np.arange(len(is_low)) == last, grid.mass[last:].sum(), grid.mass)

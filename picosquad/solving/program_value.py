@@ -27,7 +27,11 @@ SHARE = 0.3
 def program_value(
     reduction: Reduced, near: Array | None, true: Answer, bounds: BestBounds, settings: Settings
 ) -> Answer:
-    """Its value is a solver's. Its status says how far that is from the ledger's true bounds."""
+    """Solves the blocks of a reduced model, and returns their optimum as the solver gives it.
+
+    The status says whether that is within the tolerance of the `bounds` on the true optimum.
+    `near` is a point to take the scale from, and `true` is the answer for the exact functions.
+    """
     model = reduction.model
     standard, fitter = StandardForm(reduction.model, reduction.subspace), Fitter(model.cones, near)
     has_roots = any(c.options.pinned and c.options.k != 0 for c in model.cones)
@@ -42,7 +46,7 @@ def program_value(
         if solution is None or solution.outcome in ("infeasible", "unbounded"):
             break
         if solution.outcome == "failed":
-            solution = runner.hand_over(program) if settings.in_time else None
+            solution = runner.next_solver(program) if settings.in_time else None
             continue
         x, totals = assembly.x.at(solution.x).ravel(), row_totals(standard, assembly, solution.z)
         value = float(program.objective.at(solution.x)[0, 0])
@@ -61,7 +65,7 @@ def program_value(
             assembly = assembler.assemble(fitter.plans(budget / 2, is_cheap=True))
             solution = runner.solve(assembly.program)
         else:
-            solution = runner.sharpen(program, error, error / budget) or runner.hand_over(program)
+            solution = runner.more_digits(program, error, error / budget) or runner.next_solver(program)
     if found:
         return found
     cause = solution.outcome if solution and solution.outcome != "failed" else "not solved"
@@ -71,7 +75,7 @@ def program_value(
 
 
 def _estimated_error(program: Program, solution: Solution) -> float:
-    """The duality gap, and the rows' violations at the price of their duals."""
+    """Returns the duality gap, plus the rows' violations weighted by their duals."""
     cones, rows = Cones(program.cones), program.rows.at(solution.x).ravel()
     outside = np.where(cones.is_zero, rows, rows - cones.clipped(rows))
     return float(abs(solution.z @ rows) + abs(solution.z @ outside))

@@ -27,10 +27,10 @@ from .backend import Backend, Solve
 from .block_duals import split_totals
 from .settings import Settings
 
-# Each with whether QICS gets its second choice of settings.
+# The accuracy of each solve, and whether QICS gets its second choice of settings.
 TRIES = (1e-8, False), (1e-11, False), (1e-13, True)
-# Below this estimate the other form is not worth building.
-QUICK_SECONDS = 0.08
+# Below this estimate in seconds, the other of QICS's two forms is not worth building.
+WORTH_ANOTHER_FORM = 0.08
 # From this order on a factorisation gains from more cores.
 THREADED = 1000
 # Without a true interior QICS takes about this many times its usual steps, over all the tries.
@@ -45,7 +45,7 @@ class QicsBackend(Backend):
         self.translated = Translated(self.standard, reduced.interior)
         self.assembly, self.scaling, self.problem = self._stated(reduced.subspace)
         has_face = any(step.name == "face" for step in reduced.log)
-        if self.problem.seconds > QUICK_SECONDS and not has_face:
+        if self.problem.seconds > WORTH_ANOTHER_FORM and not has_face:
             assembly, scaling, problem = self._stated(unsolved(reduced.subspace))
             if (other := by_members(problem)) and other.seconds < self.problem.seconds:
                 self.assembly, self.scaling, self.problem = assembly, scaling, other
@@ -57,7 +57,7 @@ class QicsBackend(Backend):
 
     @property
     def seconds(self) -> float:
-        """An estimate for the whole search."""
+        """An estimate of the time of all its solves."""
         is_lifted = any(each.is_lifted for each in self.translated.each)
         return self.problem.seconds * (LIFTED_STEPS if is_lifted else 1)
 
@@ -75,7 +75,7 @@ class QicsBackend(Backend):
                 self.standard
             ):
                 break
-            self.raise_aim()
+            self.tighten_aim()
 
     def _solved(self, problem: QicsProblem, accuracy: float, retry: bool) -> Solution:
         from ..native.call import solve
@@ -105,12 +105,12 @@ class QicsBackend(Backend):
             standard.coordinates(x),
         )
         self.aim_at(x)
-        self.repairs.credit += self.problem.seconds * solution.iterations / STEPS
+        self.repairs.seconds_left += self.problem.seconds * solution.iterations / STEPS
         given = partial(self._multipliers, u, totals, slack)
         return self.repairs.candidates(u, given, self.cuts.at, self.aim)
 
     def _multipliers(self, u: Array, totals: Array, slack: Array) -> Multipliers:
-        """With cuts that touch where QICS's duals were taken, which is inside the cones."""
+        """Returns multipliers whose cuts touch where QICS's duals were taken, inside the cones."""
         standard = self.standard
         rows = self.assembly.rows_inside(standard.rows(standard.variables(u)), slack)
         cone_duals, cuts = standard.cone_duals(totals), {}

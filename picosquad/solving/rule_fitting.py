@@ -25,7 +25,7 @@ FIRST_ERROR = 1e-2
 IDLE_ERROR = 1e-3
 # Solvers take a program for infeasible whose points are all this far above its scale.
 FAR_ABOVE = 1e6
-# An exact form is rescaled once its arguments are this many times larger or smaller than its scale.
+# A form without a rule is rescaled once its arguments are this many times larger or smaller than its scale.
 OUTGROWN, MOST_RESCALINGS = 10, 3
 # A solver's zero is only its noise, so a scale shrinks by at most this factor at a time.
 SHRINKING = 1e4
@@ -37,7 +37,7 @@ class _Aim:
 
     #: The most that the error of each may cost the objective.
     budget: float
-    #: Ratios may move by a factor e^±blur, and those of vectors by e^±reach.
+    #: Ratios may move by a factor e^±perturbation, and those of vectors by e^±reach.
     perturbation: float
     reach: float
     #: For each vector, in place of the budget.
@@ -45,15 +45,15 @@ class _Aim:
 
 
 @dataclass(frozen=True, eq=False)
-class _Sighting:
+class _Sample:
     """Ratios, each with the cost to the objective of one unit of error in r there."""
 
     ratio: Array
     cost: Array
     #: Those of directions that hold nothing now, and that an error could make worth filling.
     idle: Array
-    #: Those that the point may come back through, which need a coarse fit too.
-    way: Array = field(default_factory=lambda: np.zeros(0))
+    #: Those between this point and the last one, which need a coarse fit too.
+    path: Array = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class _Scale:
 
 
 class Fitter:
-    """Cones that are pinned keep the plan that their options give."""
+    """Chooses a plan for each cone: its rule and its scale. Pinned cones keep their own."""
 
     def __init__(self, cones: Sequence[Cone], inside: Array | None = None) -> None:
         self.cones, self.refits = cones, 0
@@ -74,22 +74,24 @@ class Fitter:
         self.is_guess = True
         #: Whether to give up exact and paper's forms for blocks whose duals hold cuts.
         self.is_compact = False
-        self.sightings: list[list[_Sighting]] = []
+        self.samples: list[list[_Sample]] = []
         self.scales: list[_Scale] = []
         self._planned_sizes = [(0.0, 0.0)] * len(cones)
         self._guess([_first_guess(cone, inside) for cone in cones])
 
     def first_plans(self, error: float) -> list[Plan]:
+        """Returns coarse plans for matrices, and plans within this error for vectors."""
         # Second-order cones are so cheap that their first rules may as well be the last.
         return self._plans(_Aim(FIRST_ERROR, perturbation=3, reach=8, vector_budget=error / 10))
 
     def plans_around(self, x: Array) -> list[Plan]:
-        """Coarse rules that reach far on both sides of a point, whose prices are not known."""
+        """Returns coarse plans that reach far on both sides of a point whose duals are unknown."""
         self.refits, self.is_guess = self.refits + 1, True
         self._guess([value_near(cone, x).spectrum for cone in self.cones])
         return self._plans(_Aim(FIRST_ERROR / 10, perturbation=6, reach=12))
 
     def plans(self, budget: float, is_cheap: bool) -> list[Plan]:
+        """Returns plans whose errors cost the objective at most `budget` at the points seen."""
         self.refits, self.is_guess = self.refits + 1, False
         # Where solves are cheap, a few spare nodes cost less than another round.
         perturbation = 0.5 if is_cheap else 0.1 * self.refits
@@ -130,7 +132,7 @@ class Fitter:
     def _guess(self, spectra: list[Spectrum]) -> None:
         cone_duals = [each.weight / (each.weight @ each.bottom or 1) for each in spectra]
         self._note(spectra, cone_duals, FIRST_ERROR, False)
-        self._guessed = self.sightings[-1]
+        self._guessed = self.samples[-1]
 
     def _note(
         self,
@@ -139,7 +141,7 @@ class Fitter:
         budget: float,
         replacing: bool,
     ) -> None:
-        """`prices` are the costs of one unit of error in each term of each spectrum."""
+        """Adds a sample for each cone. `cone_duals` are the costs of a unit of error in each term."""
         # The pieces of one function share a scale, so that one that vanishes is not blown up.
         tops: dict[object, float] = defaultdict(float)
         bottoms: dict[object, float] = defaultdict(float)
@@ -153,22 +155,22 @@ class Fitter:
         ]
         share = budget / max(len(self.cones), 1)
         parts = zip(self.cones, spectra, cone_duals, self.scales, strict=True)
-        if self.sightings and (replacing or self.sightings[-1] is self._guessed):
-            self.sightings.pop()
-        self.sightings.append([_sighting(*part, share) for part in parts])
+        if self.samples and (replacing or self.samples[-1] is self._guessed):
+            self.samples.pop()
+        self.samples.append([_sample(*part, share) for part in parts])
         for index, (key, (top, bottom)) in enumerate(zip(keys, self._planned_sizes, strict=True)):
             if tops[key] < top / SHRINKING or bottoms[key] < bottom / SHRINKING:
                 # The rule let the point fall to 0. The optimum is somewhere on the way there.
-                seen, ratio = self.sightings[-1][index], self.scales[index].ratio
-                way = np.geomspace(top / bottom, ratio, 6)
-                self.sightings[-1][index] = replace(seen, way=way)
+                seen, ratio = self.samples[-1][index], self.scales[index].ratio
+                path = np.geomspace(top / bottom, ratio, 6)
+                self.samples[-1][index] = replace(seen, path=path)
 
     def _plans(self, aim: _Aim) -> list[Plan]:
         plans = []
         self._planned_sizes = [(each.unit * each.ratio, each.unit) for each in self.scales]
         for index, (cone, scale) in enumerate(zip(self.cones, self.scales, strict=True)):
             # Earlier points count too, or the search could go back and forth between two.
-            seen = [sightings[index] for sightings in self.sightings[-1 if self.is_guess else -4 :]]
+            seen = [samples[index] for samples in self.samples[-1 if self.is_guess else -4 :]]
             is_vector = cone.is_separable
             form = None if self.is_compact and not is_vector else cone.options.form
             if cone.options.pinned:
@@ -188,25 +190,25 @@ class Fitter:
 def rule_for(
     cone: Cone, spectrum: Spectrum, cone_dual: Array, budget: float, last: Approximant | None
 ) -> Approximant:
-    """For a cut at this spectrum, where nodes cost next to nothing. The last rule may still do."""
+    """Returns a rule above g for a cut at this spectrum: the `last` one, if it is good enough."""
     scale = _scale(*_sizes(spectrum))
     cone_duals = cone.term_duals(spectrum, cone_dual)
-    seen = _sighting(cone, spectrum, _at_least_coarse(cone_duals, spectrum, budget), scale, budget)
+    seen = _sample(cone, spectrum, _at_least_coarse(cone_duals, spectrum, budget), scale, budget)
     if last and seen.cost @ np.abs(last.error(seen.ratio)) <= budget:
         return last
     return _for_matrix(cone, [seen], _Aim(budget / 10, perturbation=1, reach=0), scale.ratio, None)
 
 
 def rule_below(cone: Cone, spectrum: Spectrum, budget: float) -> Approximant:
-    """For the value at this spectrum, from the other side."""
+    """Returns a rule below g that loses at most `budget` of the value at this spectrum."""
     scale = _scale(*_sizes(spectrum))
-    seen = _sighting(cone, spectrum, spectrum.weight, scale, budget)
+    seen = _sample(cone, spectrum, spectrum.weight, scale, budget)
     demand = Demand(seen.ratio, seen.cost / budget).merged()
     return for_demand(cone.g, demand, "lower").moved(scale.ratio)
 
 
 def rule_errors(rule: Approximant | None, spectrum: Spectrum) -> Array:
-    """What each term of the spectrum gains, for each unit of weight, by r in place of g."""
+    """Returns x (r − g)(y / x) for each pair x, y of the spectrum."""
     if rule is None:
         return np.zeros(len(spectrum.top))
     bottom = np.maximum(spectrum.bottom, spectrum.top / MAX_RATIO)
@@ -227,7 +229,7 @@ def _first_guess(cone: Cone, inside: Array | None) -> Spectrum:
 
 
 def _at_least_coarse(cone_duals: Array, spectrum: Spectrum, budget: float) -> Array:
-    """A slack constraint has no price, but its rule must still keep points near to meeting it."""
+    """Returns the duals with a floor, since an inactive constraint needs a fair rule too."""
     mass = float(spectrum.weight @ spectrum.bottom) or 1
     return np.maximum(cone_duals, budget / (IDLE_ERROR * mass) * spectrum.weight)
 
@@ -238,7 +240,7 @@ def _sizes(spectrum: Spectrum) -> tuple[float, float]:
 
 
 def _typical(values: Array) -> float:
-    """The mean eigenvalue, each weighted by itself."""
+    """Returns the mean eigenvalue, each weighted by itself."""
     return float(values @ values / values.sum()) if values.any() else 0.0
 
 
@@ -247,10 +249,13 @@ def _scale(top: float, bottom: float) -> _Scale:
     return _Scale(bottom or top or 1.0, float(ratio))
 
 
-def _sighting(
+def _sample(
     cone: Cone, spectrum: Spectrum, cone_duals: Array, scale: _Scale, budget: float
-) -> _Sighting:
-    """Eigenvalues too small to be worth a part of the budget are raised until they are."""
+) -> _Sample:
+    """Returns the ratios y / x of a spectrum, with the cost of an error at each.
+
+    An x too small to be worth a part of the budget is raised first, which narrows the ratios.
+    """
     top, bottom, is_vector = spectrum.top, spectrum.bottom, cone.is_separable
     lengths = 1 if spectrum.vectors is None else (np.abs(spectrum.vectors) ** 2).sum(axis=0)
     top, bottom, cone_duals = top * lengths / scale.ratio, bottom * lengths, cone_duals / lengths
@@ -272,23 +277,23 @@ def _sighting(
     if is_vector:
         ratio = np.where(is_idle & (bottom < raised), own, ratio)
     is_idle &= spectrum.weight / lengths > 1e-2 * largest(spectrum.weight / lengths)
-    return _Sighting(scale.ratio * ratio, cone_duals * raised, scale.ratio * own[is_idle])
+    return _Sample(scale.ratio * ratio, cone_duals * raised, scale.ratio * own[is_idle])
 
 
-def _narrow(cone: Cone, seen: list[_Sighting], aim: _Aim) -> Plan | None:
-    """For log(1 + δq), in which q may move as far as the logarithm of another ratio."""
+def _narrow(cone: Cone, seen: list[_Sample], aim: _Aim) -> Plan | None:
+    """Returns a plan for log(1 + δq) with a small δ, or None if its argument has left 1."""
     centre = float(seen[-1].ratio[0])
     reach = max(aim.reach * cone.spread, *(abs(math.log(each.ratio[0] / centre)) for each in seen))
     tol = min((aim.vector_budget or aim.budget) / seen[-1].cost[0], FIRST_ERROR) * cone.spread
     return narrow_plan(reach, tol, "upper", centre) if reach < 1 else None
 
 
-def _for_vector(cone: Cone, seen: list[_Sighting], aim: _Aim) -> Approximant:
-    """Each entry has its own centre, so one rule need only cover how far the ratios move."""
+def _for_vector(cone: Cone, seen: list[_Sample], aim: _Aim) -> Approximant:
+    """Returns one rule with a centre for each entry, which covers how far the ratios move."""
     last = seen[-1]
     centre = np.maximum(last.ratio, np.max([each.ratio for each in seen], axis=0) / FAR_ABOVE)
-    moved = max(largest(np.log(sighting.ratio / centre)) for sighting in seen)
-    moved = max(moved, largest(np.log(last.way / np.median(centre))))
+    moved = max(largest(np.log(sample.ratio / centre)) for sample in seen)
+    moved = max(moved, largest(np.log(last.path / np.median(centre))))
     cost = last.cost @ last.ratio ** float(cone.g.degree or 0)
     # Rounded, so that the rule comes from the cache.
     reach = math.ceil(min(max(aim.reach, moved), 20))
@@ -306,19 +311,20 @@ def _around_one(g: Monotone, reach: int, tol: float, form: Form | None) -> Appro
 
 
 def _for_matrix(
-    cone: Cone, seen: list[_Sighting], aim: _Aim, centre: float, form: Form | None
+    cone: Cone, seen: list[_Sample], aim: _Aim, centre: float, form: Form | None
 ) -> Approximant:
+    """Returns the smallest rule that meets the budget at the ratios seen, and near them."""
     offsets = np.exp(
         np.linspace(-aim.perturbation, aim.perturbation, 3 + 2 * int(2 * aim.perturbation))
     )
     ratios, weights = [], []
-    for sighting in seen:
+    for sample in seen:
         ratios += [
-            np.outer(sighting.ratio, offsets).ravel(),
-            np.outer(np.append(sighting.idle, sighting.way), offsets).ravel(),
+            np.outer(sample.ratio, offsets).ravel(),
+            np.outer(np.append(sample.idle, sample.path), offsets).ravel(),
         ]
         weights += [
-            np.repeat(sighting.cost / aim.budget, len(offsets)) / len(offsets),
+            np.repeat(sample.cost / aim.budget, len(offsets)) / len(offsets),
             np.ones(len(ratios[-1])) / (IDLE_ERROR * max(len(ratios[-1]), 1)),
         ]
     demand, g = Demand(np.concatenate(ratios), np.concatenate(weights)).merged(), cone.g

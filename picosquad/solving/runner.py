@@ -12,7 +12,8 @@ from .settings import Settings
 
 # What interior-point solvers reach as a rule, and what they may reach when pressed.
 USUAL_ACCURACY, STRICT_ACCURACY = 1e-9, 1e-12
-# A first-order solver first gets a glance, to show the spectra, and then stages that grow.
+# A first-order solver first runs briefly, to show the spectra, and then in stages that grow.
+# Each stage is an accuracy and a number of steps.
 ROUGH_STAGE = 1e-4, 100
 FIRST_STAGE = 2e-6, 1000
 # Past this many steps it has stalled.
@@ -37,7 +38,10 @@ class Runner:
     def solve(
         self, program: Program, start: Solution | None = None, is_rough: bool = False
     ) -> Solution | None:
-        """None if every solver has been given up."""
+        """Solves with the best solver that is left, or returns None if all have been given up.
+
+        With `is_rough` the solution need only show the spectra at the optimum.
+        """
         choices = self._choices(program)
         if not choices:
             return None
@@ -48,8 +52,11 @@ class Runner:
             self._stage = max(200, min(FIRST_STAGE[1], round(self._patience(program))))
         return self._run(program, start)
 
-    def sharpen(self, program: Program, gap: float, shortfall: float) -> Solution | None:
-        """Works on from the last solution, whose `gap` is this many times too wide, if it can."""
+    def more_digits(self, program: Program, gap: float, shortfall: float) -> Solution | None:
+        """Improves on the last solution, whose `gap` is `shortfall` times too wide.
+
+        Returns None if this solver can do no better.
+        """
         last = self._last
         if self.is_first_order:
             if last.converged:
@@ -61,17 +68,24 @@ class Runner:
             return self._run(program, last) if goes_on and last.outcome == "solved" else None
         if last.outcome != "solved":
             return None
-        if can_refine(program):
-            refinement = refined(program, last, gap)
-            self._last = refinement.undone(self._run(refinement.program, None))
-            return self._last
-        if last.converged and not self._is_strict:
-            self._is_strict = True
-            return self._run(program, None)
-        return None
+        return self._refined(program, gap) or self._with_strict_tolerances(program)
 
-    def hand_over(self, program: Program) -> Solution | None:
-        """Gives up on this solver, or on its first choice of settings."""
+    def _refined(self, program: Program, gap: float) -> Solution | None:
+        """Solves for a correction to the last solution, by iterative refinement."""
+        if not can_refine(program):
+            return None
+        refinement = refined(program, self._last, gap)
+        self._last = refinement.undone(self._run(refinement.program, None))
+        return self._last
+
+    def _with_strict_tolerances(self, program: Program) -> Solution | None:
+        if self._is_strict or not self._last.converged:
+            return None
+        self._is_strict = True
+        return self._run(program, None)
+
+    def next_solver(self, program: Program) -> Solution | None:
+        """Gives up on this solver or on its first choice of settings, and solves with the next."""
         if self.is_first_order and self._last.outcome == "failed":
             # It may have been cut off on its way to a certificate.
             is_cut_off, self._stage = self._last.iterations >= self._stage, 4 * self._stage
@@ -81,11 +95,12 @@ class Runner:
         return self.solve(program)
 
     def _patience(self, program: Program) -> float:
-        """Once it has cost what an interior-point solver would, that is the better bet."""
+        """Returns the first-order steps that take as long as an interior-point solve would."""
         is_alone = self.settings.solver is not None
         return MOST_STEPS if is_alone else min(patient_steps(program), MOST_STEPS)
 
     def _choices(self, program: Program) -> list[tuple[str, bool]]:
+        """Returns the solvers that are left, each with whether it takes its second settings."""
         solver = self.settings.solver
         choices = [(solver, False), (solver, True)] if solver else preference(program)
         if self._has_roots:

@@ -13,7 +13,7 @@ from ..reductions.pipeline import Reduced
 def recovered(
     original: Model, reduced: Reduced, standard: StandardForm, totals: Array
 ) -> dict[int, Array]:
-    """By constraint number, such that objective − Σ ⟨dual, expression⟩ is stationary.
+    """Returns duals by constraint number, for which objective − Σ ⟨dual, expression⟩ is stationary.
 
     Those that a reduction has lost are left out.
     """

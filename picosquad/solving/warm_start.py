@@ -14,12 +14,12 @@ from .answer import Source, Work
 from .backend import Backend, Solve
 from .settings import Settings
 
-# In steps of a sweep.
+# The point is extrapolated by at most this many steps of a sweep.
 FURTHEST = 3
 
 
 def is_alike(reduced: Reduced, last: Source) -> bool:
-    """Whether its variables, rows and cones have the shapes of the last one's."""
+    """Returns whether its variables, rows and cones have the shapes of the last one's."""
 
     def shapes(each: Reduced) -> object:
         model, subspace = each.model, each.subspace
@@ -69,7 +69,7 @@ class WarmStart(Backend):
         )
 
     def _extrapolated(self, x: Array) -> Array:
-        """Along the line through the last two points, to where it comes nearest the new hull."""
+        """Returns the point on the line through the last two that best meets the new equalities."""
         standard, earlier = self.standard, self.last.earlier
         if earlier is None or earlier.shape != x.shape:
             return x

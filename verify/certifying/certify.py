@@ -83,7 +83,7 @@ def certify(
     if found is None and values is None:
         return Certificate(False, reason="pq.solve has not solved the model as it now stands")
     limit = time_limit or max(LEAST_SECONDS, SOLVES_WORTH * (found.work.seconds if found else 0))
-    method: Any = "blocks" if found and not found.is_exact else None
+    method: Any = "blocks" if found and not found.is_native else None
     settings = Settings(tolerance, deadline=time.monotonic() + limit, method=method)
     try:
         with single_threaded(), np.errstate(all="ignore"), refusing_when_full():

@@ -56,11 +56,12 @@ class Draft:
             "proof": None,
             "point": None,
         }
-        #: The best bound that the guesses promised in floats, which allows for no radius.
+        #: The best bound that the guesses gave in floats, which allows for no radius.
         self.promised = -math.inf
 
     @checker.precisely()
     def infeasible(self) -> dict[str, Any]:
+        """Returns a Farkas certificate, from the linear constraints alone if they suffice."""
         for with_functions in (False, True)[: 1 + bool(self.setting.standard.on_values.any())]:
             setting = for_infeasibility(self.setting, with_functions)
             repairs = Repairs(setting.standard, None, self.settings.deadline)
@@ -74,6 +75,7 @@ class Draft:
 
     @checker.precisely()
     def optimum(self, start: Start) -> dict[str, Any]:
+        """Returns a certificate of the dual bound, with a feasible point if it finds one."""
         standard, sign, x, value = self.setting.standard, self.setting.sign, start.x, start.value
         aim, inside = self.settings.tolerance.at(np.nan_to_num(value)), start.interior
         repairs = Repairs(standard, inside, self.settings.deadline)
@@ -109,7 +111,11 @@ class Draft:
         target: float,
         least: float = -math.inf,
     ) -> tuple[Proof, Point] | None:
-        """Proofs are dear, so guesses short of the target wait until no better one has come."""
+        """Returns the best proof from the guesses, and stops at one that reaches the target.
+
+        Proofs take long, so guesses that fall short are tried only once no better one has come.
+        Bounds below `least` are of no use.
+        """
         prover, standard = Prover(self.transcript, self.model, setting, repairs), setting.standard
         loss = self.settings.tolerance.at(np.nan_to_num(target)) / 4
         proved: list[tuple[Proof, Point]] = []
@@ -128,7 +134,7 @@ class Draft:
                 # No bound is above a feasible point, which may be better than the start was.
                 target = float(np.fmin(target, point.upper - 8 * loss))
             with suppress(*GIVING_UP):
-                multipliers = repairs.balanced(point, given, loss)
+                multipliers = repairs.dual_feasible(standard, point, given, loss)
                 found = lagrangian(standard, multipliers)
                 promise = found.at(standard.variables(point.u)) - rounding_at(
                     standard, found, point.u
@@ -181,12 +187,13 @@ def require_bounded(model: Model, rounding: float, deadline: float) -> None:
 
 
 def _while_possible(items: Iterable[Any]) -> Iterator[Any]:
+    """Yields the items until making one fails numerically, or runs out of time or memory."""
     with suppress(*GIVING_UP):
         yield from items
 
 
 def _decimal(floor: Any, sign: int) -> str:
-    """sign times a decimal just below this exact number."""
+    """Returns `sign` times a decimal just below this exact number."""
     below = math.nextafter(float(floor), -math.inf) if not floor.is_zero() else 0.0
     if not math.isfinite(below):
         raise Uncertifiable("the bound is not finite")

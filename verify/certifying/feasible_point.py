@@ -24,17 +24,20 @@ from picosquad.solving.settings import Settings
 from .rules import CLEARANCE, lowered
 from .transcript import Transcript, squares_document
 
-# How far inside the point is put, beside the terms of each row, until the checker is content.
+# How far inside the point is put, beside the terms of each row, until the checker accepts it.
 DEPTHS = 1e-13, 1e-10
 STEPS = 12
-# Beside its norm, under what the checker's raising makes of a singular constant.
+# The least eigenvalue that is claimed, over the norm. The checker raises a constant's above it.
 LEAST_FLOOR = 1e-19
 
 
 def points(
     transcript: Transcript, standard: StandardForm, u: Array, interior: Array | None, aim: float
 ) -> Iterator[dict[str, Any]]:
-    """Near u. Values are as a rule below the function has them, since that is what is proved."""
+    """Yields documents for feasible points near u, until the checker accepts one.
+
+    The value of each cone is that of a rule below g, since that is what the checker can prove.
+    """
     point, cuts = point_at(standard, u), PointCuts(standard, Settings.largest_unfitted)
     if not np.isfinite(point.objective) or not all(
         c.is_separable or c.needs_rule for c in standard.model.cones
@@ -42,8 +45,8 @@ def points(
         return
     for depth in DEPTHS:
         inner = copy(standard)
-        room = depth * standard.row_sizes(np.maximum(np.abs(point.x), standard.shared_sizes(u)))
-        inner.constant = standard.constant - room * standard.cones.identity * ~(
+        margin = depth * standard.row_sizes(np.maximum(np.abs(point.x), standard.shared_sizes(u)))
+        inner.constant = standard.constant - margin * standard.cones.identity * ~(
             standard.cones.is_zero | standard.is_fixed
         )
         start = u if interior is None else mixed(inner, u, standard.coordinates(interior))
@@ -65,13 +68,15 @@ def points(
 
 
 def _movable(standard: StandardForm) -> Iterator[Array]:
-    """First the variables that do nothing but bound values, which is cheap."""
+    """Yields the coordinates to move: first the epigraph variables, which is cheap, then all."""
     yield untouched_by(standard, ~standard.on_values)
     if step_seconds(standard) < LONGEST_STEP:
         yield np.arange(standard.subspace.dimension)
 
 
 class _Witness:
+    """The proof that a value is below its cone, and the `loss` in the value that it needs."""
+
     def __init__(self, group: ConeGroup, point: Point, aim: float) -> None:
         self.group, cone = group, group.cone
         top, bottom = group.arguments(point.rows)
@@ -114,7 +119,7 @@ def _document(
 
 
 def _on_the_equalities(transcript: Transcript, x: Array) -> Array:
-    """To the last place, which a hull's basis does not reach."""
+    """Returns x refined until it meets the equalities to the last place."""
     x, rows = x[: transcript.model.width], np.flatnonzero(transcript.is_zero)
     if not len(rows):
         return x
@@ -124,7 +129,7 @@ def _on_the_equalities(transcript: Transcript, x: Array) -> Array:
     for _ in range(2):
         residual = A.astype(np.longdouble) @ x.astype(np.longdouble) + b
         x = x - fit.matrix @ fit.inverse(units * residual.astype(float))
-    # An entry that an equality fixes at zero has no rounding to hide in.
+    # An entry that an equality fixes at zero must be exactly zero.
     alone = np.flatnonzero(np.diff(A.indptr) == 1)
     x[A.indices[A.indptr[alone]]] = -b[alone] / A.data[A.indptr[alone]]
     return x

@@ -30,50 +30,91 @@ FORCED = 1e-11
 BINDING = 1e-6
 # A multiple κ of a face's normal costs 1 / κ if it is too small, and κ roundings if too large.
 NORMAL_MULTIPLES = 1e5, 1e3, 1e7, 1e1
-PROJECTIONS = 30
-LARGEST_PROJECTED = 30_000_000
+# On the boundary of a domain, tangents are mostly rounding. They are also taken this far inside.
+INWARDS = 1e-8
+# The search for a face's normal takes at most so many steps, on a matrix of so many entries.
+MOST_PROJECTIONS, LARGEST_PROJECTED = 30, 30_000_000
+# The most that is spent on a fresh solve, and on Newton's method.
 MOST_SOLVES = 12
 NEWTON_SECONDS = 60
 
 
 def from_a_start(repairs: Repairs, start: Start, aim: float) -> Iterator[Candidate]:
-    """The start's point and the duals of the user's constraints, with cuts that touch there."""
-    standard, interior, source, z = repairs.standard, start.interior, start.source, start.z
+    """Yields the start's point and the duals of the user's constraints, with various cuts."""
+    standard, interior, z = repairs.standard, start.interior, start.z
     u, cuts = standard.coordinates(start.x), PointCuts(standard, largest_unfitted=0)
     cuts.budget = RULE_SHARE * aim / 10
     point = point_at(standard, u)
     if not np.isfinite(point.objective):
-        point = repairs.inside(u)
-    normal = np.zeros(len(z)) if interior is None else face_normal(standard, interior)
+        point = repairs.primal_feasible(u)
     slopes = lagrangian(standard, Multipliers(z, cuts.at(point, z))).totals
     size = largest(slopes * ~standard.on_values) or 1.0
+    normal = np.zeros(len(z)) if interior is None else size * face_normal(standard, interior)
+    shifted = z + NORMAL_MULTIPLES[0] * normal
+    yield from _where_the_solve_touched(cuts, point, shifted, start)
+    yield from _further_inside(cuts, u, shifted, interior)
+    yield point, Multipliers(shifted, cuts.at(point, shifted))
+    yield from _with_other_normals(cuts, point, z, normal)
+    yield from _with_active_domains(cuts, point, shifted, size)
+    yield from _after_repair(repairs, cuts, point, shifted, aim)
+
+
+def _where_the_solve_touched(
+    cuts: PointCuts, point: Point, z: Array, start: Start
+) -> Iterator[Candidate]:
+    """Yields tangents at the arguments where the cuts of the solve's reduced model touched."""
+    standard, source = cuts.standard, start.source
     given = source.multipliers if source else None
     if source and source.standard and given and given.rows is not None:
-        rows, of_domains = transferred(standard, standard.variables(u), source.standard, given)
-        # Multipliers that are only what a solver leaves of a zero can keep the rest from balancing.
-        for shifted in (
-            z + share * of_domains + NORMAL_MULTIPLES[0] * size * normal for share in (1, 0)
-        ):
-            tangents = cuts.at(replace(point, rows=rows), shifted, for_slopes=True)
-            yield point, Multipliers(shifted, tangents, rows=rows)
-    for multiple in NORMAL_MULTIPLES if normal.any() else (0,):
-        shifted = z + multiple * size * normal
-        yield point, Multipliers(shifted, cuts.at(point, shifted))
-        if normal.any():
-            yield point, Multipliers(shifted, cuts.at(_off_the_boundary(standard, point), shifted))
-    if (active := _where_domains_bind(standard, point)).any():
-        shifted = z + size * (NORMAL_MULTIPLES[0] * normal + active)
-        for near in (point, _off_the_boundary(standard, point)):
+        x = standard.variables(standard.coordinates(start.x))
+        rows, of_domains = transferred(standard, x, source.standard, given)
+        # What a solver leaves of a zero multiplier can keep the residual from being absorbed.
+        for own in (z + of_domains, z):
+            tangents = cuts.at(replace(point, rows=rows), own, for_slopes=True)
+            yield point, Multipliers(own, tangents, rows=rows)
+
+
+def _further_inside(
+    cuts: PointCuts, u: Array, z: Array, interior: Array | None
+) -> Iterator[Candidate]:
+    """Yields the tangents at a point that is moved a little towards the interior."""
+    if interior is not None:
+        inner = point_at(cuts.standard, u + INWARDS * (cuts.standard.coordinates(interior) - u))
+        yield inner, Multipliers(z, cuts.at(inner, z))
+
+
+def _with_other_normals(
+    cuts: PointCuts, point: Point, z: Array, normal: Array
+) -> Iterator[Candidate]:
+    """Yields, for a model with no interior point, other multiples of its face's normal."""
+    for multiple in NORMAL_MULTIPLES if normal.any() else ():
+        shifted = z + multiple * normal
+        if multiple != NORMAL_MULTIPLES[0]:
+            yield point, Multipliers(shifted, cuts.at(point, shifted))
+        yield point, Multipliers(shifted, cuts.at(_off_the_boundary(cuts.standard, point), shifted))
+
+
+def _with_active_domains(
+    cuts: PointCuts, point: Point, z: Array, size: float
+) -> Iterator[Candidate]:
+    """Yields multipliers of this size on the domains too, since one that starts at 0 stays there."""
+    if (active := _where_domains_bind(cuts.standard, point)).any():
+        shifted = z + size * active
+        for near in (point, _off_the_boundary(cuts.standard, point)):
             yield point, Multipliers(shifted, cuts.at(near, shifted))
-    repairs.credit = NEWTON_SECONDS
-    shifted = z + NORMAL_MULTIPLES[0] * size * normal
-    yield from repairs.candidates(
-        point.u, partial(Multipliers, shifted, cuts.at(point, shifted)), cuts.at, aim
-    )
+
+
+def _after_repair(
+    repairs: Repairs, cuts: PointCuts, point: Point, z: Array, aim: float
+) -> Iterator[Candidate]:
+    """Yields what the repairs of a solve make of the start, polishing included."""
+    repairs.seconds_left = NEWTON_SECONDS
+    given = partial(Multipliers, z, cuts.at(point, z))
+    yield from repairs.candidates(point.u, given, cuts.at, aim)
 
 
 def _where_domains_bind(standard: StandardForm, point: Point) -> Array:
-    """A multiplier that starts at 0 stays there, so these directions need a start."""
+    """Returns the projectors on the directions in which the arguments nearly vanish."""
     cones, norms = standard.cones, standard.cones.norms(point.rows)
     shares = point.rows / np.where(norms > 0, norms, 1)
     active = cones.mapped(shares, lambda values: 1.0 * (values < BINDING)) * ~standard.is_fixed
@@ -82,7 +123,7 @@ def _where_domains_bind(standard: StandardForm, point: Point) -> Array:
 
 
 def _off_the_boundary(standard: StandardForm, point: Point) -> Point:
-    """Where both arguments vanish, their ratio is noise. This one is safe for a constant."""
+    """Returns the point with raised eigenvalues, since the ratio of two zeros is noise."""
     shift = FORCED * standard.cones.norms(point.rows) * standard.cones.identity
     return replace(point, rows=point.rows + shift)
 
@@ -102,9 +143,10 @@ def from_a_search(standard: StandardForm, settings: Settings) -> Iterator[Candid
 
 
 def face_normal(standard: StandardForm, interior: Array) -> Array:
-    """Multipliers that are definite where the rows vanish at every feasible point, and add up to 0.
+    """Returns multipliers that expose the face in which all feasible points lie, or zeros.
 
-    Those of rows that vanish on all of the hull are left out: they have no slope to balance.
+    They are definite where the rows vanish at every feasible point, and have no residual. Rows that
+    vanish on the whole affine subspace are left out, since they need none.
     """
     cones, slopes = standard.cones, standard.in_subspace
     sizes = standard.row_sizes(standard.shared_sizes(standard.coordinates(interior)))
@@ -122,7 +164,7 @@ def face_normal(standard: StandardForm, interior: Array) -> Array:
         return np.zeros(cones.length)
     U, singular, _ = np.linalg.svd(cones.congruent(kernel, dense)[used], full_matrices=False)
     span, normal = U[:, singular > 1e-9 * scale], kernel.copy()
-    for _ in range(PROJECTIONS):
+    for _ in range(MOST_PROJECTIONS):
         normal[used] -= span @ (span.T @ normal[used])
         if cones.least(normal + cones.identity - kernel)[used].min() > 0.01:
             break

@@ -9,12 +9,15 @@ from picosquad.linear.affine import Array, Sparse, largest_by
 # A row pins a variable only by a coefficient of at least this share of its largest.
 PIVOT = 1e-3
 # Entries of a dense inverse below this share of their row's largest are rounding.
-NEGLIGIBLE = 1e-14
+INVERSE_ROUNDING = 1e-14
 LARGEST_DENSE = 30_000_000
 
 
 def left_inverse(A: Sparse, preference: Array) -> Sparse:
-    """From the rows with a positive preference, the highest first. A free variable gets no row."""
+    """Returns P, made from the rows with a positive preference, the highest first.
+
+    A variable that no row holds gets a row of zeros.
+    """
     height, width = A.shape
     usable = sp.csr_array(sp.diags_array(1.0 * (preference > 0)) @ A)
     usable.eliminate_zeros()
@@ -40,7 +43,7 @@ def left_inverse(A: Sparse, preference: Array) -> Sparse:
 
 
 def _by_elimination(rest: Sparse, preference: Array) -> Sparse:
-    """For the variables that no row holds alone."""
+    """Returns the rows of P for the variables that no row holds alone, by a dense inverse."""
     rows, columns = np.flatnonzero(np.diff(rest.indptr)), np.unique(rest.indices)
     result = sp.lil_array(rest.shape[::-1])
     if len(rows) * len(columns) > LARGEST_DENSE:
@@ -51,6 +54,6 @@ def _by_elimination(rest: Sparse, preference: Array) -> Sparse:
     weighted = dense / lengths * (scale * preference[rows])[:, None]
     chosen = scipy.linalg.qr(weighted.T, mode="r", pivoting=True)[1][: len(columns)]
     inverse = np.linalg.pinv((dense / lengths * scale[:, None])[chosen], rcond=1e-12)
-    inverse[np.abs(inverse) < NEGLIGIBLE * np.abs(inverse).max(axis=1, keepdims=True)] = 0
+    inverse[np.abs(inverse) < INVERSE_ROUNDING * np.abs(inverse).max(axis=1, keepdims=True)] = 0
     result[np.ix_(columns, rows[chosen])] = inverse * scale[chosen] / lengths[:, None]
     return result.tocsr()

@@ -12,7 +12,7 @@ POLE = 1e-14
 
 
 def raised(rule: RationalFunction, g: Monotone) -> RationalFunction:
-    """With one more node, at t = 0, which is a multiple of y − 1."""
+    """Returns the rule strictly above g. Its new node at t = 0 adds a multiple of y − 1."""
     below, above = rule.shortfall(g)
     linear = CLEARANCE + 2 * above / rule.slope
     offset = rule.offset + 2 * below + CLEARANCE * abs(rule.offset)
@@ -27,6 +27,7 @@ def raised(rule: RationalFunction, g: Monotone) -> RationalFunction:
 
 
 def lowered(rule: RationalFunction) -> RationalFunction:
+    """Returns a rule that is strictly below this one."""
     linear = CLEARANCE * (rule.t == 0) * rule.w
     offset = rule.offset - CLEARANCE * (abs(rule.offset) + rule.slope) - rule.slope * linear.sum()
     t, s = rule.t * (1 + CLEARANCE), rule.s * (1 - CLEARANCE)

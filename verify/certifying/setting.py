@@ -17,17 +17,19 @@ from .transcript import Transcript
 
 @dataclass(frozen=True, eq=False)
 class Setting:
+    """A standard form, and how its multipliers become those of the certificate."""
+
     standard: StandardForm
     #: The sign of the objective in the claim: 1, −1, or 0 for "infeasible".
     sign: int
-    #: Takes the frame's multipliers to those of the certificate's rows.
+    #: Takes the standard form's multipliers to those of the certificate's rows.
     spread: Sparse
-    #: Which of the certificate's rows are equalities that the frame's hull has solved.
+    #: Which of the certificate's rows are equalities that its affine subspace has eliminated.
     solved: Array
 
 
 def unreduced_form(model: Model) -> StandardForm:
-    """Equalities are solved only to guide the search. Their multipliers are put back."""
+    """Returns the model with its equalities eliminated. Their multipliers are recovered later."""
     subspace = AffineSubspace.whole(model)
     return StandardForm(model, subspace if is_long_vector(model) else solved(subspace, model))
 

@@ -31,12 +31,12 @@ from .statement import Stated
 # A given value may miss the structure of its variable, such as symmetry, by this share.
 STRUCTURE_ALLOWANCE = 1e-6
 # The linearised model is solved to this accuracy, within this many times the size of the point.
-ACCURACY, REACH = 1e-9, 1e2
+ACCURACY, RADIUS = 1e-9, 1e2
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Guesses, in the terms of the frame in which the certificate is sought."""
+    """Guesses, in the standard form in which the certificate is sought."""
 
     x: Array
     #: Multipliers of the rows.
@@ -46,7 +46,7 @@ class Start:
     lower: float = -math.inf
     #: A point strictly inside the linear constraints and the domains.
     interior: Array | None = None
-    #: The solve's reduced model and multipliers, if its variables are the frame's.
+    #: The solve's reduced model and multipliers, if its variables are the same.
     source: Source | None = None
 
 
@@ -91,7 +91,7 @@ def from_point(stated: Stated, standard: StandardForm, given: Array, settings: S
             Affine((1, 1), sp.csr_array(gradient), np.zeros(1)),
             Affine((len(z), 1), slopes, point.rows),
             standard.kinds,
-        ).within(REACH * max(float(np.linalg.norm(x)), 1), len(columns))
+        ).within(RADIUS * max(float(np.linalg.norm(x)), 1), len(columns))
         solution = run(preference(program)[0][0], program, Request(ACCURACY, settings.deadline))
         z = standard.cones.clipped(solution.z[: len(z)]) if solution.outcome == "solved" else z
     return Start(x, z, point.objective if np.isfinite(point.objective) else math.nan)

@@ -1,4 +1,4 @@
-"""A model, and a frame's multipliers, as the plain data of docs/certificate-format.md."""
+"""A model and its cuts, as the plain data of docs/certificate-format.md."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -115,7 +115,7 @@ class Transcript:
         }
 
     def places(self, standard: StandardForm) -> Array:
-        """For each of its rows, the frame's row; −1 for values and constants, which have none."""
+        """Returns the standard form's row for each of its own, or −1 where there is none."""
         parts, start = [], 0
         for constraint in self.model.constraints:
             is_listed = standard.subspace.leaves_open(constraint)
@@ -159,7 +159,7 @@ def diagonal_rows(kind: Rows) -> Array:
 
 
 def cut_documents(standard: StandardForm, cuts: list[Cut]) -> list[Any]:
-    """One for each of the model's cones, in its order."""
+    """Returns the document of a cut for each of the model's cones, in their order."""
     found: dict[int, Any] = {}
     for group, cut in zip(standard.groups, cuts, strict=True):
         if isinstance(cut, Tangents):
@@ -190,7 +190,7 @@ def sparse_rows(matrix: Sparse) -> Iterator[list[Any]]:
 
 
 def own_rule(g: Monotone) -> RationalFunction:
-    """A function that is given by atoms is its own rule."""
+    """Returns a function that is given by atoms as a rule, which it is."""
     grid = g.nu.grid_above
     return RationalFunction(grid.t, grid.s, grid.mass, 1.0, g.at_one, g.slope)
 

@@ -17,7 +17,7 @@ DAMPING = 1e-4
 def transferred(
     standard: StandardForm, x: Array, solved: StandardForm, given: Multipliers
 ) -> tuple[Array, Array]:
-    """The frame's rows where the cuts touched, and the multipliers of its domains."""
+    """Returns the rows of `standard` where the cuts of `solved` touched, and its domains' duals."""
     assert given.rows is not None
     theirs, z = widened(solved.linear, standard.model.width), np.zeros(standard.cones.length)
     rows, off = standard.rows(x), given.rows - theirs @ x - solved.constant

@@ -10,17 +10,18 @@ from ..linear.affine import Array, Sparse
 from ..linear.budget import spend
 from ..linear.projection import finite, sparse_lu
 
-# Up to this many operations B itself is factorised, which keeps twice the digits of B* B.
+# Up to this many operations B gets a QR factorisation, which keeps twice the digits of B* B.
 CHEAP = 5e7
-# It is up to this many too, if B* B turns out to have a pivot below the square of the next.
+# It gets one up to this many too, if Cholesky's method on B* B meets a pivot this small.
 AFFORDABLE, LEAST_BY_GRAM = 1.5e9, 1e-6
 # With columns of length 1, directions in which B is smaller than this are rounding.
 LEAST_SINGULAR_VALUE = 1e-14
+# The same for the eigenvalues of B* B.
 LEAST_SQUARED = 1e-14
 
 
-class Weighted:
-    """B is `first` with more blocks below it, each given with the columns that it fills."""
+class WeightedLeastSquares:
+    """A factorisation of B: by QR, by Cholesky's method on B* B, or by sparse LU."""
 
     def __init__(
         self,
@@ -28,12 +29,15 @@ class Weighted:
         others: Iterable[tuple[Array, Array | Sparse]] = (),
         gram: Array | None = None,
     ) -> None:
-        """`gram` is that of still more blocks."""
+        """B is `first` with the `others` below it, each after the columns that it fills.
+
+        `gram` is added to B* B, for blocks that are known only by their Gram matrix.
+        """
         self.first, self.Q = first, None
         width = first.shape[1]
         if sp.issparse(first):
-            spread = sp.eye_array(width, format="csr")
-            self._sparse(sp.vstack([first, *(sp.csr_array(b) @ spread[c] for c, b in others)]))
+            unit = sp.eye_array(width, format="csr")
+            self._sparse(sp.vstack([first, *(sp.csr_array(b) @ unit[c] for c, b in others)]))
             return
         spend(width**2 * (len(first) + width), floats=3 * width**2)
         blocks, height = list[tuple[Array, Array]](), len(first)
@@ -48,7 +52,7 @@ class Weighted:
             is_enough = len(self.R) == width and self.R[-1, -1] > LEAST_BY_GRAM
             if is_enough or (len(first) + width) * width**2 > AFFORDABLE:
                 return
-            # It is the first block whose rows differ so much, and squaring may stay for the others.
+            # Only the first block's rows differ so much in size, so the others may stay squared.
             blocks = [(np.arange(width), _root(gram))]
         spend(10 * (len(first) + width) * width**2)
         whole, start = np.zeros((len(first) + sum(len(b) for _, b in blocks), width)), len(first)
@@ -82,8 +86,8 @@ class Weighted:
         system = [[-small * sp.eye_array(height), B], [B.T, small**2 * sp.eye_array(width)]]
         self.lu = sparse_lu(sp.block_array(system, format="csc"))
 
-    def spread(self, residual: Array) -> tuple[Array, Array]:
-        """δ with B* B δ = residual, and the first block's part of B δ."""
+    def solve_normal(self, residual: Array) -> tuple[Array, Array]:
+        """Returns δ with B* B δ = residual, and the first block's part of B δ."""
         if sp.issparse(self.first):
             return self._augmented(np.zeros(0), self.scale * residual)
         half = self._solved((self.scale * residual)[self.kept], "T")
@@ -91,11 +95,11 @@ class Weighted:
         return step, self.first @ step if self.Q is None else self.Q @ half
 
     def fit(self, target: Array) -> Array:
-        """δ with B δ nearest to the target, which is 0 below the first block."""
+        """Returns δ with B δ nearest to the target, which is 0 below the first block."""
         if sp.issparse(self.first):
             return self._augmented(target, np.zeros(len(self.scale)))[0]
         if self.Q is None:
-            return self.spread(target @ self.first)[0]
+            return self.solve_normal(target @ self.first)[0]
         return self._back(target @ self.Q)
 
     def _solved(self, vector: Array, transpose: str) -> Array:
@@ -118,6 +122,7 @@ class Weighted:
 
 
 def _added(gram: Array | None, blocks: list[tuple[Array, Array]], width: int) -> Array:
+    """Adds the Gram matrix of each block in place, and returns the sum."""
     gram = np.zeros((width, width)) if gram is None else gram
     for columns, block in blocks:
         block = block[block.any(axis=1)]
@@ -126,6 +131,7 @@ def _added(gram: Array | None, blocks: list[tuple[Array, Array]], width: int) ->
 
 
 def _root(gram: Array) -> Array:
+    """Returns R with R* R = gram, and as many rows as its rank."""
     lengths = np.sqrt(np.maximum(gram.diagonal(), 0))
     scale = _reciprocal(lengths)
     R, pivots, rank, _ = scipy.linalg.lapack.dpstrf(
