@@ -125,7 +125,7 @@ def solve(
             "build": total - found.work.seconds,
         },
         _values=values,
-        method="exact" if found.is_exact or method == "exact" else "blocks",
+        method="exact" if found.is_native or method == "exact" else "blocks",
         assumptions=verdict.assumptions,
     )
     record_solve(model, revision, reading.statement, result, found, settings.tolerance, not message)

@@ -46,7 +46,10 @@ def absorbed(
         if found.excess(columns) <= WELL_WITHIN or (system is None and factorisations == 0):
             break
         if system is None:
-            system, factorisations = NewtonSystem(linear, point, multipliers, found), factorisations - 1
+            system, factorisations = (
+                NewtonSystem(linear, point, multipliers, found),
+                factorisations - 1,
+            )
         multipliers = system.without_residual(multipliers, found)
         multipliers.z[standard.cones.norms(multipliers.z) < VANISHED * first_norms] = 0
         current = multipliers, lagrangian(standard, multipliers)

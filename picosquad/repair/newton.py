@@ -15,8 +15,8 @@ from ..evidence.standard_form import ROUNDING, StandardForm
 from ..linear.affine import Array
 from ..linear.budget import spend
 from ..linear.jordan import Spectral, positive_part
-from .linearisation import Linearisation, curvature_operations
 from .least_squares import CHEAP, WeightedLeastSquares
+from .linearisation import Linearisation, curvature_operations
 
 # The least product of a multiplier and its slack, beside their sizes, that weights are made from.
 LEAST_PRODUCT = 1e-11
@@ -81,7 +81,9 @@ class NewtonSystem:
         """Returns the step δ that also makes the active rows tight, and the multipliers there."""
         cones, rows = self.standard.cones, self.point.rows
         slack = cones.congruent(self.root, np.where(cones.is_zero, 1, 1 - SLACK_LEFT) * rows)
-        step, change = self.least_squares.solve_normal(-found.residual - slack @ self.least_squares.first)
+        step, change = self.least_squares.solve_normal(
+            -found.residual - slack @ self.least_squares.first
+        )
         return step, self._after(multipliers, step, change + slack, positive_part)
 
     def _after(

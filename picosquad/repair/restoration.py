@@ -9,8 +9,8 @@ from ..evidence.standard_form import ROUNDING, StandardForm
 from ..linear.affine import Array
 from ..linear.jordan import positive_part
 from ..model.cone import Cut
-from .linearisation import Linearisation
 from .least_squares import WeightedLeastSquares
+from .linearisation import Linearisation
 
 # A row is put this many roundings inside its cone, and further by a share of its violation. The
 # share doubles at each step for rows with a function's value, but linear rows may not allow more.

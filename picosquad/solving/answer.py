@@ -65,7 +65,7 @@ class Work:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """The outcome of a solve. Its values are those of the objective in the form that is minimised."""
+    """The outcome of a solve. Its values are those of the objective that is minimised."""
 
     model: Model
     verdict: Verdict

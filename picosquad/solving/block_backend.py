@@ -119,7 +119,7 @@ class BlockBackend(Backend):
         return None
 
     def _improve(self, solution: Solution) -> Solution | None:
-        """Solves again, with a change to the ball, the rules or the solver, whichever costs most."""
+        """Solves again, changing the ball, the rules or the solver, whichever costs most."""
         runner, fitter = self.runner, self.fitter
         gap = min(self.bounds.gap, max(1.0, abs(self.bounds.value)))
         ball = solution.z[self.assembly.program.rows.size :]
@@ -143,7 +143,7 @@ class BlockBackend(Backend):
         return self._refit(solution)
 
     def _prefer_compact_blocks(self) -> None:
-        """The solver has done all it can, so the cuts fall short. Compact blocks give better ones."""
+        """Turns to compact blocks, whose duals give better cuts, once the solver can do no more."""
         self.fitter.is_compact = True
 
     def _refit(self, last: Solution | None = None) -> Solution | None:

@@ -131,7 +131,9 @@ class _Native:
                 yield from self.backend.solves()
 
 
-def _either(blocks: Iterator[Solve], native: _Native, expected: float, work: Work) -> Iterator[Solve]:
+def _either(
+    blocks: Iterator[Solve], native: _Native, expected: float, work: Work
+) -> Iterator[Solve]:
     """Yields the solves of both. QICS's come as soon as they should be the quicker way."""
     before = work.estimate
     if native.is_within(expected / CLEARLY):

@@ -65,7 +65,9 @@ def program_value(
             assembly = assembler.assemble(fitter.plans(budget / 2, is_cheap=True))
             solution = runner.solve(assembly.program)
         else:
-            solution = runner.more_digits(program, error, error / budget) or runner.next_solver(program)
+            solution = runner.more_digits(program, error, error / budget) or runner.next_solver(
+                program
+            )
     if found:
         return found
     cause = solution.outcome if solution and solution.outcome != "failed" else "not solved"

@@ -25,7 +25,7 @@ FIRST_ERROR = 1e-2
 IDLE_ERROR = 1e-3
 # Solvers take a program for infeasible whose points are all this far above its scale.
 FAR_ABOVE = 1e6
-# A form without a rule is rescaled once its arguments are this many times larger or smaller than its scale.
+# Blocks without a rule are rescaled once their arguments are this factor from their scale.
 OUTGROWN, MOST_RESCALINGS = 10, 3
 # A solver's zero is only its noise, so a scale shrinks by at most this factor at a time.
 SHRINKING = 1e4
@@ -141,7 +141,7 @@ class Fitter:
         budget: float,
         replacing: bool,
     ) -> None:
-        """Adds a sample for each cone. `cone_duals` are the costs of a unit of error in each term."""
+        """Adds a sample for each cone. `cone_duals` is the cost of a unit of error in each term."""
         # The pieces of one function share a scale, so that one that vanishes is not blown up.
         tops: dict[object, float] = defaultdict(float)
         bottoms: dict[object, float] = defaultdict(float)

@@ -97,7 +97,7 @@ def _with_other_normals(
 def _with_active_domains(
     cuts: PointCuts, point: Point, z: Array, size: float
 ) -> Iterator[Candidate]:
-    """Yields multipliers of this size on the domains too, since one that starts at 0 stays there."""
+    """Yields multipliers of this size on the domains too, since a zero would stay zero."""
     if (active := _where_domains_bind(cuts.standard, point)).any():
         shifted = z + size * active
         for near in (point, _off_the_boundary(cuts.standard, point)):

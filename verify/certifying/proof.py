@@ -88,7 +88,9 @@ class Prover:
                 is_better = is_enough and found.floor.lower() > proof.floor
                 return Proof(found.floor.lower(), document) if is_better else proof
             if not is_enough:
-                self.fault = "the multipliers are too near the boundary of their cones to absorb rounding"
+                self.fault = (
+                    "the multipliers are too near the boundary of their cones to absorb rounding"
+                )
                 margins = np.maximum(margins, SPARE**count * needed)
                 continue
             proof = Proof(found.floor.lower(), document)
