@@ -15,12 +15,12 @@ from ..evidence.lagrangian import Multipliers, lagrangian
 from ..evidence.margins import missing_margin
 from ..evidence.standard_form import ROUNDING, StandardForm
 from ..linear.affine import Array, largest_by
-from ..linear.projection import LeastSquares
+from ..linear.projection import LeastSquares, alternating_projections
 from .absorbing import SPARE_MARGIN
 
 # The least eigenvalue that M must have, where the search for it starts from the identity.
 DEFINITE = 1e-9
-PROJECTIONS = 4
+MOST_PROJECTIONS = 4
 
 
 class TraceBounds:
@@ -33,18 +33,29 @@ class TraceBounds:
         while True:
             self.scale = self.rows / np.where(self.rows, steepest[cones.first], 1)
             self.fit = LeastSquares(sp.csr_array(sp.diags_array(self.scale) @ slopes))
-            target = cones.identity * (self.rows & ~cones.is_zero)
-            for _ in range(PROJECTIONS):
-                M = target - self.fit.project(target)
-                M -= self.fit.project(M)
-                fails = self.rows & ~cones.is_zero & (cones.least(M) <= DEFINITE)
-                if not fails.any():
-                    self.M = self.scale * M
-                    self.part = self._parts()
-                    return
-                raised = cones.mapped(M, lambda values: np.maximum(np.abs(values), 0.1))
-                target = raised * (self.rows & ~cones.is_zero)
-            self.rows = self.rows & ~fails
+            M, is_found = alternating_projections(
+                cones.identity * self._is_inequality,
+                self._without_slope,
+                lambda M: not self._is_singular(M).any(),
+                lambda M: cones.mapped(M, lambda v: np.maximum(abs(v), 0.1)) * self._is_inequality,
+                MOST_PROJECTIONS,
+            )
+            if is_found:
+                self.M, self.part = self.scale * M, self._parts()
+                return
+            self.rows = self.rows & ~self._is_singular(M)
+
+    @property
+    def _is_inequality(self) -> Array:
+        return np.asarray(self.rows & ~self.standard.cones.is_zero)
+
+    def _is_singular(self, M: Array) -> Array:
+        return np.asarray(self._is_inequality & (self.standard.cones.least(M) <= DEFINITE))
+
+    def _without_slope(self, M: Array) -> Array:
+        """Returns the nearest M for which ⟨M, rows⟩ is constant. A second pass removes rounding."""
+        M = M - self.fit.project(M)
+        return np.asarray(M - self.fit.project(M))
 
     def _parts(self) -> Array:
         """Returns a label for each row. Rows that share no coordinate are bounded separately."""
@@ -61,7 +72,7 @@ class TraceBounds:
         for _ in range(2):
             change = self.scale * (self.fit.matrix @ self.fit.inverse(residual))
             z, residual = z + change, residual - change @ standard.in_subspace
-        is_cone = self.rows & ~cones.is_zero
+        is_cone = self._is_inequality
         root = cones.mapped(np.where(is_cone, self.M, cones.identity), lambda values: values**-0.5)
         relative = cones.congruent(root, z)
         lack = np.where(is_cone, 4 * ROUNDING * cones.norms(relative) - cones.least(relative), 0)

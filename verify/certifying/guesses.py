@@ -12,6 +12,7 @@ from picosquad.evidence.lagrangian import Multipliers, lagrangian
 from picosquad.evidence.primal_bound import Point, point_at
 from picosquad.evidence.standard_form import StandardForm
 from picosquad.linear.affine import Array, largest
+from picosquad.linear.projection import alternating_projections
 from picosquad.reductions.pipeline import Reduced
 from picosquad.repair.candidates import Candidate, Repairs
 from picosquad.solving.answer import Work
@@ -33,7 +34,7 @@ NORMAL_MULTIPLES = 1e5, 1e3, 1e7, 1e1
 # On the boundary of a domain, tangents are mostly rounding. They are also taken this far inside.
 INWARDS = 1e-8
 # The search for a face's normal takes at most so many steps, on a matrix of so many entries.
-MOST_PROJECTIONS, LARGEST_PROJECTED = 30, 30_000_000
+NORMAL_PROJECTIONS, LARGEST_PROJECTED = 30, 30_000_000
 # The most that is spent on a fresh solve, and on Newton's method.
 MOST_SOLVES = 12
 NEWTON_SECONDS = 60
@@ -163,11 +164,18 @@ def face_normal(standard: StandardForm, interior: Array) -> Array:
     if not np.linalg.norm(leaving[used]) > np.sqrt(FORCED) * scale:
         return np.zeros(cones.length)
     U, singular, _ = np.linalg.svd(cones.congruent(kernel, dense)[used], full_matrices=False)
-    span, normal = U[:, singular > 1e-9 * scale], kernel.copy()
-    for _ in range(MOST_PROJECTIONS):
+    span = U[:, singular > 1e-9 * scale]
+
+    def without_slope(normal: Array) -> Array:
+        normal = normal.copy()
         normal[used] -= span @ (span.T @ normal[used])
-        if cones.least(normal + cones.identity - kernel)[used].min() > 0.01:
-            break
-        raised = cones.mapped(normal, lambda values: np.maximum(np.abs(values), 0.3))
-        normal = cones.congruent(kernel, raised)
+        return normal
+
+    normal, _ = alternating_projections(
+        kernel,
+        without_slope,
+        lambda each: bool(cones.least(each + cones.identity - kernel)[used].min() > 0.01),
+        lambda each: cones.congruent(kernel, cones.mapped(each, lambda v: np.maximum(abs(v), 0.3))),
+        NORMAL_PROJECTIONS,
+    )
     return np.asarray(cones.clipped(normal) / (largest(normal) or 1))

@@ -153,7 +153,7 @@ class Prover:
         is_used = [z[rows].any() for _, rows in self.transcript.value_rows()]
         return {
             "multipliers": [z[span].tolist() for _, span in sections(self.transcript.kinds)],
-            "cuts": [cut if used else None for cut, used in zip(cuts, is_used, strict=True)],
+            "cuts": [cuts[index] if used else None for index, used in enumerate(is_used)],
             "inverse": inverse,
         }
 
