@@ -6,6 +6,7 @@ benchmarks/evidence_mutants.py removes the checks one at a time, and expects a f
 import math
 from dataclasses import replace
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from picosquad.cones.squares import Squares
 from picosquad.evidence import unboundedness
 from picosquad.evidence.as_written import AsWritten
 from picosquad.evidence.best_bounds import BestBounds, Tolerance
-from picosquad.evidence.dual_bound import _is_in_dual_cone, lower_bound
+from picosquad.evidence.dual_bound import _has_positive_dual, lower_bound
 from picosquad.evidence.infeasibility import infeasibility_proof
 from picosquad.evidence.lagrangian import Multipliers, lagrangian
 from picosquad.evidence.margins import missing_margin
@@ -134,7 +135,8 @@ def test_the_price_of_a_matrix_must_be_psd(off_diagonal, passes):
     cone_duals = np.append(
         np.zeros(3), pack(np.array([[1, off_diagonal], [off_diagonal, 1]]), False)
     )
-    assert _is_in_dual_cone(whole(model).groups[0], cone_duals, np.ones(6)) == passes
+    found = SimpleNamespace(cone_duals=cone_duals)
+    assert _has_positive_dual(whole(model).groups[0], found, np.ones(6)) == passes
 
 
 @pytest.mark.parametrize("u", [[0, 1], [2e8, 4e16]])

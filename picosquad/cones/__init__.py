@@ -1,4 +1,8 @@
-"""Each kind of cone, in one file, behind the interface of `model/cone.py`."""
+"""Each kind of cone, in one file, behind the interface of `model/cone.py`.
+
+Each file states its F, and the inequality that makes its cuts lie above F. `hermitian.py` and
+`squares.py` hold what several kinds share.
+"""
 
 from ..model.cone import Cone
 from .entrywise import Entrywise
@@ -8,7 +12,7 @@ from .quasi import Quasi
 from .sandwiched import Sandwiched
 from .trace import Trace
 
-#: By the name that `Builder.cone` takes.
+#: Every kind, by the name that `Builder.cone` takes.
 KINDS: dict[str, type[Cone]] = {
     kind.layout: kind for kind in (Entrywise, Matrix, Trace, Quasi, Measured, Sandwiched)
 }

@@ -9,16 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..evidence.rules import RationalFunction
-from ..evidence.standard_form import ROUNDING
-from ..evidence.unboundedness import LEAST_CHANGE
 from ..linear.affine import Affine, Array, Sparse, largest, scaled_rows
 from ..linear.hermitian import LEAST_EIGENVALUE
 from ..linear.program import Rows
-from ..model.cone import Cone, Cut, Hessian, Slopes
+from ..model.cone import Cut, Hessian, SeparableCone, Slopes
 from ..model.model import Model
 from ..model.plan import Blocks, Plan, perspective_blocks
 from ..model.spaces import Space, Vectors
 from ..model.spectral import Spectrum
+from ..model.tolerances import LEAST_GROWTH, ROUNDING
 from ..native import structure
 from ..native.translation import NEAR_LOG, Translation
 from ..quadrature.function import Monotone
@@ -40,9 +39,8 @@ class Tangents(Cut):
     ratio: Array
 
 
-class Entrywise(Cone):
+class Entrywise(SeparableCone):
     layout = "entrywise"
-    is_separable = True
 
     # What the evidence trusts.
 
@@ -77,7 +75,8 @@ class Entrywise(Cone):
         return dual
 
     def growth(self, name: str, change: Array, base: Array, is_still: Array) -> Array:
-        return np.asarray(is_still & (change > LEAST_CHANGE) & (base > ROUNDING * largest(base)))
+        """An entry grows where the named argument does, and the other stays positive."""
+        return np.asarray(is_still & (change > LEAST_GROWTH) & (base > ROUNDING * largest(base)))
 
     # What only the search uses.
 
@@ -134,7 +133,10 @@ class Entrywise(Cone):
         return [Rows("soc", 3, count=nodes * self.top.size)]
 
     def native(self, translation: Translation, Y: Affine, X: Affine) -> Affine:
-        """Logarithms that only ever count in one sum share a cone, and the first has the sum."""
+        """Entries of a logarithm that are only used in one sum share one of QICS's cones.
+
+        The first entry of the value then carries that whole sum, and the others are 0.
+        """
         if self.spread < NEAR_LOG:
             translation.add("NonNegOrthant", (Y.size,), [Y])
             return Y - X
@@ -162,6 +164,7 @@ class _Hessian(Hessian):
         self.mass[self.mass == 0] = LEAST_EIGENVALUE * (largest(self.mass) or 1)
 
     def _share(self, top: Array | Sparse, bottom: Array | Sparse, factor: Array) -> Array | Sparse:
+        """Returns the factor times δρ / ρ, for these changes of y and x."""
         of_top = scaled_rows(factor / self.ratio / self.mass, top)
         return of_top - scaled_rows(factor / self.mass, bottom)
 

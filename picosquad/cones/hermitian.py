@@ -5,8 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..evidence.standard_form import ROUNDING
-from ..evidence.unboundedness import CLEAR
 from ..linear.affine import Affine, Array, largest
 from ..linear.enclosure import Ball
 from ..linear.hermitian import adjoint, square_root_factor
@@ -14,8 +12,9 @@ from ..linear.jordan import matrices, vectors
 from ..linear.program import Rows
 from ..model.cone import Cone, Invariance, Slopes
 from ..model.model import Model
-from ..model.spaces import Matrices, Space, Vectors
+from ..model.spaces import Matrices, Space, Vectors, is_definite
 from ..model.spectral import Spectrum
+from ..model.tolerances import LEAST_SLOPE_OF_RAY
 from ..reductions.algebra import Component
 from ..reductions.arguments import claim_support, note_support, require_support
 from ..reductions.blocks import by_order, common_blocks, diagonal_entries
@@ -37,6 +36,7 @@ class HermitianCone(Cone):
 
     @property
     def weight_ball(self) -> Ball:
+        """The weight, with the radii that it has in a model that was read for a certificate."""
         return Ball.given(Ball(self.weight_matrix, self.weight_radius))
 
     def unpacked(self, top: Array, bottom: Array) -> tuple[Array, Array]:
@@ -127,24 +127,24 @@ class TracedCone(HermitianCone):
         if scalars:
             total += self._diagonal_part(probe, model, scalars, K)
         for component in blocks:
-            below, weight = _under(component, K)
+            below, weight = _bottom_block(component, K)
             top = component.affine_block(self.top, probe.noise_in(self.top))
             bottom = below.affine_block(self.bottom, probe.noise_in(self.bottom))
-            group = replace(self, top=top, bottom=bottom, weight=weight)
+            part = replace(self, top=top, bottom=bottom, weight=weight)
             if self.weight is None:
-                group = replace(group, share=self.share * component.copies)
-                total += component.copies * model.value_of(group)
+                part = replace(part, share=self.share * component.copies)
+                total += component.copies * model.value_of(part)
             else:
                 gram = self._gram_on(component)
                 is_kept = self._are_kept(probe, np.array([largest(gram)]))
-                total += model.value_of(replace(group, weight=square_root_factor(is_kept * gram)))
+                total += model.value_of(replace(part, weight=square_root_factor(is_kept * gram)))
         return total
 
     def _diagonal_part(
         self, probe: Probe, model: Model, scalars: list[Component], K: Array | None
     ) -> Affine:
         """Returns the sum over the blocks of order 1, which is that of an entrywise cone."""
-        below = [_under(component, K)[0] for component in scalars]
+        below = [_bottom_block(component, K)[0] for component in scalars]
         top = diagonal_entries(scalars, self.top, probe.noise_in(self.top))
         bottom = diagonal_entries(below, self.bottom, probe.noise_in(self.bottom))
         weights = np.array([self._gram_on(component).real.item() for component in scalars])
@@ -173,18 +173,15 @@ class TracedCone(HermitianCone):
         return is_kept
 
 
-def is_definite(matrix: Array) -> bool:
-    values = np.linalg.eigvalsh(matrix)
-    return bool(values[0] > len(matrix) * ROUNDING * values[-1])
-
-
 def growth_of_trace(gram: Array, change: Array, is_possible: bool | np.bool_) -> Array:
-    """Returns whether tr C g(A) grows as A moves along the change, which it does if C sees that."""
-    return np.array([is_possible and np.vdot(gram, change).real > CLEAR * largest(gram)])
+    """Returns whether tr C g(A) grows as A moves along a PSD change D. That needs tr C D > 0."""
+    return np.array(
+        [is_possible and np.vdot(gram, change).real > LEAST_SLOPE_OF_RAY * largest(gram)]
+    )
 
 
-def _under(component: Component, K: Array | None) -> tuple[Component, Array | None]:
-    """Returns what X has of a block of K* X K, and the weight that embeds it in that block."""
+def _bottom_block(component: Component, K: Array | None) -> tuple[Component, Array | None]:
+    """Returns the part of X in a block of K* X K, and the weight that embeds it in that block."""
     if K is None:
         return component, None
     values, basis = np.linalg.eigh(component.block(adjoint(K) @ K))

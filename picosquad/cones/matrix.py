@@ -6,25 +6,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..evidence.unboundedness import LEAST_CHANGE
 from ..linear.affine import Affine, Array
 from ..linear.hermitian import adjoint, recomposed
 from ..linear.jordan import matrices
 from ..model.cone import Invariance
 from ..model.model import Model
 from ..model.plan import Blocks, Plan, perspective_blocks
-from ..model.spaces import Matrices, Space
+from ..model.spaces import Matrices, Space, is_definite
 from ..model.spectral import Spectrum, pencil_spectrum
+from ..model.tolerances import LEAST_GROWTH
 from ..native.translation import Translation
 from ..reductions.arguments import claim_support, note_support, require_support
 from ..reductions.blocks import by_order, common_blocks, diagonal_embedding, diagonal_entries
 from ..reductions.probe import Probe
 from .entrywise import Entrywise
-from .hermitian import is_definite
 from .squares import SquaresCone
 
-# A matrix that only tends to grow along D does grow along D less this much of the identity.
-SHORT_OF_IT = 1e-8
+# The growth of P only tends to a singular D, so what is claimed is D less this multiple of I.
+GROWTH_MARGIN = 1e-8
 
 
 class Matrix(SquaresCone):
@@ -39,7 +38,7 @@ class Matrix(SquaresCone):
         return pencil_spectrum(top, bottom, self.weight)
 
     def summed(self, spectrum: Spectrum, terms: Array) -> Array:
-        return self.codomain.pack(recomposed(terms, spectrum.seen(self.weight)))
+        return self.codomain.pack(recomposed(terms, spectrum.weighted_vectors(self.weight)))
 
     def value(self, spectrum: Spectrum) -> Array:
         with np.errstate(invalid="ignore"):
@@ -61,8 +60,8 @@ class Matrix(SquaresCone):
 
     def growth(self, name: str, change: Array, base: Array, is_still: Array) -> Array:
         """The growth of P, over its size, tends to a matrix with the range of the change."""
-        is_growing = is_definite(base) and np.linalg.eigvalsh(change)[-1] > LEAST_CHANGE
-        L, direction = self.weight_matrix, change - SHORT_OF_IT * np.eye(len(change))
+        is_growing = is_definite(base) and np.linalg.eigvalsh(change)[-1] > LEAST_GROWTH
+        L, direction = self.weight_matrix, change - GROWTH_MARGIN * np.eye(len(change))
         return np.asarray((is_growing and is_still.all()) * adjoint(L) @ direction @ L)
 
     # What only the search uses.
@@ -71,7 +70,7 @@ class Matrix(SquaresCone):
         return np.asarray(product @ np.linalg.pinv(dual, hermitian=True))
 
     def term_duals(self, spectrum: Spectrum, dual: Array) -> Array:
-        matrix, vectors = self.codomain.unpack(dual), spectrum.seen(self.weight)
+        matrix, vectors = self.codomain.unpack(dual), spectrum.weighted_vectors(self.weight)
         return np.asarray(np.abs(np.einsum("ij,ij->j", vectors.conj(), matrix @ vectors)))
 
     def invariance(self) -> Invariance | None:
@@ -89,7 +88,7 @@ class Matrix(SquaresCone):
         return value.between(Q, adjoint(Q))
 
     def _weighted_on_support(self, probe: Probe, model: Model, L: Array) -> Affine | None:
-        """Where X keeps to the support of Y, the perspective is one on it and one off it."""
+        """If X maps the support of Y to itself, P splits into a part on it and a part off it."""
         (Q, kernel, residual), X = probe.support(self.top), self.bottom
         if not (kernel.size and Q.size):
             return None

@@ -20,7 +20,7 @@ from .entrywise import LONGEST_STEP
 from .hermitian import TracedCone
 
 # Eigenvalues below this share of the largest are raised to it, so that every ratio is finite.
-FLOOR = 1e-14
+EIGENVALUE_FLOOR = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +82,7 @@ class _Hessian(Hessian):
         self.in_H = LogHessian(cut.h, X.astype(complex if cone.is_complex else float))
 
     def _change(self, top: Array, bottom: Array) -> Array:
+        """Returns δX − exp'(H)[δY] in the eigenbasis of H."""
         Y, X = (adjoint(self.basis) @ A @ self.basis for A in self.cone.unpacked(top, bottom))
         return np.asarray(X - self.slopes * Y)
 
@@ -96,5 +97,6 @@ class _Hessian(Hessian):
 
 
 def _raised(matrix: Array) -> Array:
+    """Returns the matrix with its eigenvalues raised to the floor."""
     values, vectors = definite_eigenpairs(matrix)
-    return recomposed(np.maximum(values, FLOOR * values.max()), vectors)
+    return recomposed(np.maximum(values, EIGENVALUE_FLOOR * values.max()), vectors)

@@ -19,6 +19,7 @@ from ..linear.program import Rows
 from ..model.cone import Invariance
 from ..model.model import Model
 from ..model.plan import Blocks, Plan, perspective_blocks
+from ..model.spaces import is_definite
 from ..model.spectral import Spectrum, quasi_spectrum
 from ..native import structure
 from ..native.translation import LIFT, Translation
@@ -26,11 +27,11 @@ from ..reductions.algebra import BLOCK_THRESHOLD
 from ..reductions.arguments import claim_support, note_support, require_domains, require_support
 from ..reductions.probe import Probe, support_of
 from ..reductions.record import Reduction
-from .hermitian import TracedCone, growth_of_trace, is_definite
+from .hermitian import TracedCone, growth_of_trace
 from .squares import Sides, Squares, SquaresCone, SquaresHessian
 from .trace import Trace
 
-# Splitting Y repeats X and makes K dense, which only small blocks repay.
+# Splitting Y repeats X and makes K dense, which is worth it only up to this order.
 LARGEST_REPEATED = 12
 
 
@@ -51,7 +52,7 @@ class Quasi(TracedCone, SquaresCone):
         return K.adjoint @ K if name == "Y" else K @ K.adjoint
 
     def growth(self, name: str, change: Array, base: Array, is_still: Array) -> Array:
-        """A singular other argument sees only the growth on its own support."""
+        """If the other argument is singular, only the growth on its support counts."""
         K = self.weight_matrix if name == "Y" else adjoint(self.weight_matrix)
         gram = self.gram(name).mid if is_definite(base) else adjoint(K) @ base @ K
         return growth_of_trace(gram, change, is_still.all())
@@ -93,22 +94,22 @@ class Quasi(TracedCone, SquaresCone):
     def _with_constant_bottom(self, probe: Probe, model: Model) -> Affine:
         """x g(y / x) = x^(1−p) g(y) + (a term in x alone), so only tr L* g(Y) L remains."""
         g, (x, vectors) = self.g, psd_eigenpairs(self.bottom.value)
-        seen, x = (adjoint(self.weight_matrix) @ vectors)[:, x > 0], x[x > 0]
+        columns, x = (adjoint(self.weight_matrix) @ vectors)[:, x > 0], x[x > 0]
         scale = x ** float(1 - (g.degree or 0))
-        rest = (np.abs(seen) ** 2).sum(axis=0) @ (x * g.evaluate(1 / x) - g.at_one * scale)
+        rest = (np.abs(columns) ** 2).sum(axis=0) @ (x * g.evaluate(1 / x) - g.at_one * scale)
         probe.note("constant argument", self.label, f"X is a constant of rank {len(x)}", 0.0, True)
         identity = Affine.of(np.eye(self.top.order))
-        trace = Trace.like(self, bottom=identity, weight=seen * np.sqrt(scale), bottom_name="I")
+        trace = Trace.like(self, bottom=identity, weight=columns * np.sqrt(scale), bottom_name="I")
         return model.value_of(trace) + Affine.of(rest)
 
     def _with_constant_top(self, probe: Probe, model: Model, y: Array, vectors: Array) -> Affine:
         """x g(y / x) = y^p x g(1 / x) + (a term linear in x), so only an entropy of X remains."""
-        g, seen = self.g, self.weight_matrix @ vectors
+        g, columns = self.g, self.weight_matrix @ vectors
         scale = y ** float(g.degree or 0)
-        linear = self.bottom.inner(recomposed(g.evaluate(y) - g.at_one * scale, seen))
+        linear = self.bottom.inner(recomposed(g.evaluate(y) - g.at_one * scale, columns))
         probe.note("constant argument", self.label, "Y is a constant", 0.0, True)
         identity = Affine.of(np.eye(self.bottom.order))
-        trace = Trace.like(self, top=identity, weight=seen * np.sqrt(scale), top_name="I")
+        trace = Trace.like(self, top=identity, weight=columns * np.sqrt(scale), top_name="I")
         return linear + model.value_of(trace)
 
     def _on_supports(self, probe: Probe, model: Model) -> Affine | None:
@@ -238,19 +239,26 @@ class _Hessian(SquaresHessian):
         (b, self.right), (x, self.left) = self.top, self.bottom
         self.root = (self.s * x[:, None] + self.t * b) ** -0.5
 
-    def whitened(self, j: slice, B: Array, X: Array, near: Array, far: Array) -> Array:
-        return np.asarray(self.root[j] * (adjoint(self.left) @ (near @ B - X @ far) @ self.right))
+    def whitened(self, j: slice, B: Array, X: Array, of_top: Array, of_bottom: Array) -> Array:
+        return np.asarray(
+            self.root[j] * (adjoint(self.left) @ (of_top @ B - X @ of_bottom) @ self.right)
+        )
 
     def unwhitened(self, change: Array) -> Array:
         return np.asarray(self.left @ (self.root * change) @ adjoint(self.right))
 
-    def sides(self, near: Array, far: Array, root: Array, scales: Array) -> tuple[Sides, Array]:
+    def sides(
+        self, of_top: Array, of_bottom: Array, root: Array, scales: Array
+    ) -> tuple[Sides, Array]:
         left, weights = adjoint(self.left)[None], np.abs(scales * root * self.root) ** 2
-        return {"Y": (left @ near, self.right[None]), "X": (left, far @ self.right)}, weights
+        return {
+            "Y": (left @ of_top, self.right[None]),
+            "X": (left, of_bottom @ self.right),
+        }, weights
 
 
 def _graded(kraus: Array, blocks: list[Array]) -> Array:
-    """Returns each block in a basis where it falls along the diagonal, to keep small values."""
+    """Returns each block of rows in its left singular basis, which keeps small rows accurate."""
     graded = np.zeros(kraus.shape, kraus.dtype)
     for block in blocks:
         graded[block] = adjoint(np.linalg.svd(kraus[block])[0]) @ kraus[block]

@@ -16,7 +16,7 @@ from ..model.spectral import Spectrum
 from ..native.translation import Translation, definite
 from .hermitian import TracedCone
 
-# The length of the step in a difference quotient, beside the point.
+# The length of the step in a difference quotient, relative to the point.
 SMALL_STEP = 1e-4
 
 
@@ -37,6 +37,7 @@ class Sandwiched(TracedCone):
 
     @property
     def p(self) -> float:
+        """The exponent of g, which is 1 − α."""
         return float(self.g.degree or 0)
 
     def spectrum(self, top: Array, bottom: Array) -> Spectrum:
@@ -64,7 +65,7 @@ class Sandwiched(TracedCone):
 
 
 class _Hessian(Hessian):
-    """By central differences of the slopes of the tangent plane."""
+    """The Hessian is found by central differences of the slopes of the tangent plane."""
 
     def __init__(self, cone: Sandwiched, cut: Plane) -> None:
         self.cone, self.cut = cone, cut
@@ -84,7 +85,7 @@ class _Hessian(Hessian):
         yield (vectors * np.sqrt(np.maximum(values, 0) / 2)).T
 
     def _relative_size(self, top: Array, bottom: Array) -> float:
-        """Returns the size of a change, beside the point in each direction."""
+        """Returns the largest entry of A^−½ δA A^−½, over both arguments A at the cut's point."""
         pairs = zip((self.cut.top, self.cut.bottom), self.cone.unpacked(top, bottom), strict=True)
         return max(
             largest(adjoint(Q / np.sqrt(values)) @ A @ (Q / np.sqrt(values)))

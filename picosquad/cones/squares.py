@@ -5,6 +5,7 @@ For any matrix Z, L* Δ M⁻¹ Δ L ⪰ Z* Δ L + L* Δ Z − Z* M Z. So L* (Δ 
 
     (L − tZ)* B (L − tZ) − L* X L + t (Z* X L + L* X Z) + ts Z* X Z.
 
+A cut is the weighted sum of these bounds, raised by the shortfall of its rule below g.
 The best Z solves M Z = Δ L, so a step changes it by M⁻¹ (δB (L − tZ) − δX (L + sZ)).
 """
 
@@ -22,19 +23,21 @@ from ..linear.hermitian import adjoint, definite_eigenpairs, recomposed
 from ..linear.jordan import matrices, vectors
 from ..linear.packing import unpack, unpacking
 from ..model.assembly import Part
-from ..model.cone import Cut, Hessian, Slopes
+from ..model.cone import Cut, QuadratureHessian, Slopes
 from .hermitian import HermitianCone
 
-# Nodes are taken together up to this many entries.
-BATCH = 500_000
+# Nodes are processed in groups of up to this many entries.
+GROUP_ENTRIES = 500_000
 #: For each argument, U and V such that a change δ of it counts as U δ V.
 Sides = dict[str, tuple[Array, Array]]
 
 
 @dataclass(frozen=True, eq=False)
 class Squares(Cut):
+    """The cut of this module's formula, which lies above F for any rule and any Z."""
+
     rule: RationalFunction
-    #: One for each node.
+    #: A matrix of the weight's shape for each node.
     Z: Array
 
 
@@ -46,12 +49,12 @@ class SquaresCone(HermitianCone):
     # What the evidence trusts.
 
     def slopes(self, cut: Squares, dual: Array) -> Slopes:
-        """The dual may have leading axes, which the slopes then have too."""
+        """Returns the slopes of the formula above. Leading axes of the dual are kept."""
         rule, L, Z, pair = cut.rule, self.weight_matrix[None], cut.Z, self.paired(dual)
         t, s, w = (part[:, None, None] for part in (rule.t, rule.s, rule.slope * rule.w))
-        near, own = self.beside_top(L - t * Z), self.beside_top(L)
+        of_top, own = self.beside_top(L - t * Z), self.beside_top(L)
         below, above = rule.shortfall(self.g)
-        U = (pair(w * near, near) + above * pair(own, own)) / rule.centre
+        U = (pair(w * of_top, of_top) + above * pair(own, own)) / rule.centre
         parts = [
             (rule.offset + below) * pair(L, L),
             -w.sum() * pair(L, L),
@@ -114,7 +117,7 @@ class SquaresCone(HermitianCone):
         return np.asarray(product / (dual.diagonal().real.mean() or np.inf))
 
 
-class SquaresHessian(Hessian):
+class SquaresHessian(QuadratureHessian):
     """A sum over the nodes of 2wt |M^−½ (δB (L − tZ) − δX (L + sZ)) Λ^½|²."""
 
     def __init__(self, cone: SquaresCone, top: Array, bottom: Array, cut: Squares) -> None:
@@ -124,8 +127,8 @@ class SquaresHessian(Hessian):
         self.top, self.bottom = map(definite_eigenpairs, self._matrices(top, bottom))
 
     @abstractmethod
-    def whitened(self, j: slice, B: Array, X: Array, near: Array, far: Array) -> Array:
-        """Returns M^−½ (δB near − δX far) at these nodes, in any orthonormal basis."""
+    def whitened(self, j: slice, B: Array, X: Array, of_top: Array, of_bottom: Array) -> Array:
+        """Returns M^−½ (δB · of_top − δX · of_bottom) at these nodes, in any orthonormal basis."""
 
     @abstractmethod
     def unwhitened(self, change: Array) -> Array:
@@ -133,15 +136,17 @@ class SquaresHessian(Hessian):
 
     @abstractmethod
     def sides(
-        self, near: Array, far: Array, root: Array, scales: Array
+        self, of_top: Array, of_bottom: Array, root: Array, scales: Array
     ) -> tuple[Sides, Array | None]:
         """Returns the factors of the same change for each argument, and weights for its entries."""
 
     def _matrices(self, top: Array, bottom: Array) -> tuple[Array, Array]:
+        """Returns B and X, given packed Y and X."""
         Y, X = self.cone.unpacked(top, bottom)
         return Y / self.cut.rule.centre, X
 
     def _change(self, j: slice, B: Array, X: Array) -> Array:
+        """Returns M^−½ (δB (L − tZ) − δX (L + sZ)) at these nodes."""
         L, Z = self.cone.weight_matrix, self.cut.Z[j]
         return self.whitened(j, B, X, L - self.t[j] * Z, L + self.s[j] * Z)
 
@@ -154,18 +159,18 @@ class SquaresHessian(Hessian):
 
     def factors(self, dual: Array, top: Array, bottom: Array) -> Iterator[Array]:
         (B, X), (root, scales) = self._matrices(top.T, bottom.T), self._roots(dual)
-        batch = max(BATCH // max(B.size, X.size, 1), 1)
-        for first in range(0, len(scales), batch):
-            spend(batch * B.size * (top.shape[1] + 20 * B.shape[-1]))
-            nodes = slice(first, first + batch)
+        count = max(GROUP_ENTRIES // max(B.size, X.size, 1), 1)
+        for first in range(0, len(scales), count):
+            spend(count * B.size * (top.shape[1] + 20 * B.shape[-1]))
+            nodes = slice(first, first + count)
             change = _times(scales[nodes] * self._change(nodes, B[:, None], X[:, None]), root)
             change = change.reshape(top.shape[1], -1).T
             yield np.vstack([change.real, change.imag]) if np.iscomplexobj(change) else change
 
     def matrix(self, dual: Array, slopes: dict[str, Array | Sparse]) -> Array:
         cone, L, Z = self.cone, self.cone.weight_matrix, self.cut.Z
-        near, far = (L - self.t * Z) / self.cut.rule.centre, -(L + self.s * Z)
-        (sides, weights), total = self.sides(near, far, *self._roots(dual)), np.zeros(1)
+        of_top, of_bottom = (L - self.t * Z) / self.cut.rule.centre, -(L + self.s * Z)
+        (sides, weights), total = self.sides(of_top, of_bottom, *self._roots(dual)), np.zeros(1)
         for first, second in combinations_with_replacement(slopes, 2):
             kernel = _kernel(sides[first], sides[second], weights)
             a, b = (unpacking(cone.arguments[n].order, cone.is_complex) for n in (first, second))
@@ -180,7 +185,7 @@ class SquaresHessian(Hessian):
 
 
 class PencilHessian(SquaresHessian):
-    """For the matrix perspective, in which M is the matrix sX + tB."""
+    """The Hessian of the matrix perspective, in which M is the matrix sX + tB."""
 
     def __init__(self, cone: SquaresCone, top: Array, bottom: Array, cut: Squares) -> None:
         super().__init__(cone, top, bottom, cut)
@@ -188,15 +193,17 @@ class PencilHessian(SquaresHessian):
         values, Q = definite_eigenpairs(M)
         self.root = adjoint(Q) / np.sqrt(values)[..., None]
 
-    def whitened(self, j: slice, B: Array, X: Array, near: Array, far: Array) -> Array:
-        return np.asarray(self.root[j] @ (B @ near - X @ far))
+    def whitened(self, j: slice, B: Array, X: Array, of_top: Array, of_bottom: Array) -> Array:
+        return np.asarray(self.root[j] @ (B @ of_top - X @ of_bottom))
 
     def unwhitened(self, change: Array) -> Array:
         return np.asarray(adjoint(self.root) @ change)
 
-    def sides(self, near: Array, far: Array, root: Array, scales: Array) -> tuple[Sides, None]:
+    def sides(
+        self, of_top: Array, of_bottom: Array, root: Array, scales: Array
+    ) -> tuple[Sides, None]:
         left = scales * self.root
-        return {"Y": (left, _times(near, root)), "X": (left, _times(far, root))}, None
+        return {"Y": (left, _times(of_top, root)), "X": (left, _times(of_bottom, root))}, None
 
 
 def _times(stack: Array, root: Array) -> Array:
@@ -207,7 +214,7 @@ def _times(stack: Array, root: Array) -> Array:
 def _kernel(
     first: tuple[Array, Array], second: tuple[Array, Array], weights: Array | None
 ) -> Array:
-    """H with Σ weights · conj(U δ V) · (U' δ' V') = δ* H δ', over the nodes and the entries."""
+    """Returns H with Σ weights · conj(U δ V) · (U' δ' V') = δ* H δ', over nodes and entries."""
     (U, V), (U2, V2) = first, second
     n, m = U.shape[-1], U2.shape[-1]
 

@@ -32,7 +32,7 @@ class Trace(TracedCone, SquaresCone):
         return is_plain and np.array_equal(self.bottom.value, np.eye(self.top.order))
 
     def simplified(self, probe: Probe, model: Model) -> Affine | None:
-        """A weight loses its spare columns, is real for real arguments, and goes if it is c I."""
+        """Simplifies the weight: to none if L L* = c I, else to fewer columns or real entries."""
         if self.weight is None:
             return super().simplified(probe, model)
         gram = self.gram("X").mid

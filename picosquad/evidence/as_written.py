@@ -1,4 +1,4 @@
-"""A reduced model's point, measured again on the model that the user wrote."""
+"""Checks a point of a reduced model again, on the model that the user wrote."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,44 +9,52 @@ from ..linear.affine import Array, largest
 from ..linear.program import sections
 from ..model.model import Model
 from ..model.subspace import AffineSubspace
-from .standard_form import ROUNDING, StandardForm
+from ..model.tolerances import ROUNDING, WRITTEN_ROW_ERRORS
+from .standard_form import StandardForm
 from .values import value_near
 
-# Undoing the reductions may cost this many times the relative error that their hull records.
-UNDOING = 30
-# The terms of a row that is active are those of both its sides, and an argument is one of them.
+# Reductions record the largest entry that they neglected, and about this many of those may add up.
+NEGLECTED_TERMS = 4
+# The terms of an active row are those of both its sides, while an argument is only one side.
 SIDES = 2
-# Stands for infinity where products and squares must stay floats.
+# This stands for infinity where products and squares must stay finite.
 HUGE = 1e70
 
 
 @dataclass(frozen=True, eq=False)
 class Remeasured:
+    """A point of the written model, with its objective and its worst constraint."""
+
     x: Array
     objective: float
-    #: What rounding, and all that reductions took for rounding, is worth at this point.
+    #: The first-order effect on the optimum of rounding, and of what the reductions neglected.
     error_bound: float
-    #: The constraint that is furthest from holding, if it misses by more than rounding, and by
-    #: what share of its terms.
+    #: The name of the most violated constraint, or "" if all hold to within their tolerance.
     broken: str
+    #: Whether that constraint is an equality.
     is_equality: bool
+    #: The largest violation, relative to the size of its row's terms.
     violation: float
-    #: What the objective may owe to an inequality that is broken by no more than is forgiven.
-    gain: float = 0.0
+    #: How much the objective may have gained from a violation that is within the tolerance.
+    violation_gain: float = 0.0
 
 
 class AsWritten:
+    """The model before any reduction, on which points are checked."""
+
     def __init__(self, model: Model) -> None:
         self.standard = StandardForm(model, AffineSubspace.whole(model))
 
     def remeasure(self, reduced: StandardForm, u: Array, z: Array) -> Remeasured:
-        """A constraint that seems broken is given the benefit of the hull's error, at its price."""
+        """Returns the point u of the reduced model as one of this model. Its multipliers are z.
+
+        If a constraint is violated, the point is measured once more, with the arguments of the
+        functions known only to the subspace's error. That also widens the error bound.
+        """
         found = self._measured(reduced, u, z, 0.0)
-        return (
-            self._measured(reduced, u, z, UNDOING * reduced.subspace.noise)
-            if found.broken
-            else found
-        )
+        if not found.broken:
+            return found
+        return self._measured(reduced, u, z, WRITTEN_ROW_ERRORS * reduced.subspace.noise)
 
     def _measured(
         self, reduced: StandardForm, u: Array, z: Array, subspace_error: float
@@ -54,71 +62,68 @@ class AsWritten:
         standard, cones, width = self.standard, self.standard.cones, self.standard.model.width
         x, sizes = reduced.variables(u)[:width], reduced.shared_sizes(u)[:width]
         if subspace_error:
-            # A face is fitted to all the variables that it ties at once.
+            # A face is fitted to all the variables that it ties at once, so they share its error.
             is_tied = reduced.is_tied[:width]
             sizes[is_tied] = largest(sizes[is_tied])
-        # A residual is the largest entry that was left out, and a few of those may add up.
-        error_bounds, precision = np.zeros(width), ROUNDING + 4 * reduced.neglected
-        argument_errors = subspace_error * standard.row_sizes(sizes)
-        # The entries of a vector have the rounding of their terms, though reductions fixed them.
-        rounded = np.maximum(argument_errors, ROUNDING * standard.row_sizes(sizes))
-        for group in standard.groups:
-            each = group.argument_errors(
-                rounded if group.cone.is_separable else argument_errors, 0.0
-            )
-            value = value_near(group.cone, x, precision, each)
-            if not np.isfinite(value.error_bound).all():
-                # Only rounding can make the value lower than it is measured. What reductions left
-                # out matters if it makes it higher, which by concavity is at most linear.
-                value = value_near(group.cone, x, ROUNDING, each)
-                value = replace(value, error_bound=value.error_bound * precision / ROUNDING)
-            x[group.columns], error_bounds[group.columns] = value.exact, value.error_bound
-            sizes[group.columns] = value.size
+        precision = ROUNDING + NEGLECTED_TERMS * reduced.neglected
+        error_bounds = self._fill_in_values(x, sizes, precision, subspace_error)
         if not np.isfinite(x).all():
             return Remeasured(x, math.inf, math.inf, "a function's domain", False, math.inf)
-        error_bounds = np.nan_to_num(error_bounds, nan=HUGE, posinf=HUGE, neginf=-HUGE)
-        rows, terms = (
-            standard.rows(x + error_bounds),
-            standard.magnitudes @ sizes + standard.constant_sizes,
-        )
+        rows = standard.rows(x + error_bounds)
+        terms = standard.magnitudes @ sizes + standard.constant_sizes
         # Each row and column of a matrix is held to the size of its own terms.
         scaled = cones.congruent(cones.diagonal_scale(np.maximum(terms, 1 / HUGE)), rows)
-        shares = np.append(np.where(cones.is_zero, np.abs(scaled), -cones.least(scaled)), 0)
-        worst, broken = int(shares.argmax()), ""
-        if shares[worst] > UNDOING * reduced.subspace.noise:
+        violations = np.append(np.where(cones.is_zero, np.abs(scaled), -cones.least(scaled)), 0)
+        worst, broken = int(violations.argmax()), ""
+        if violations[worst] > WRITTEN_ROW_ERRORS * reduced.subspace.noise:
             kind = next(kind for kind, span in sections(standard.kinds) if worst < span.stop)
             broken = kind.name or "an unnamed constraint"
-        own = standard.gathered(reduced.lifted(z))
-        at_stake = np.abs(standard.cost) @ sizes + cones.norms(own) @ (
-            cones.norms(terms) * cones.is_first
-        )
+        own_z = standard.gathered(reduced.lifted(z))
+        cone_duals = np.abs(standard.cone_duals(own_z))
+        row_sizes = cones.norms(terms) * cones.is_first
+        total_size = np.abs(standard.cost) @ sizes + cones.norms(own_z) @ row_sizes
         return Remeasured(
             x=x,
             objective=float(standard.cost @ x + standard.offset),
-            error_bound=float(
-                np.abs(standard.cone_duals(own)) @ np.abs(error_bounds) + precision * at_stake
-            ),
+            error_bound=float(cone_duals @ np.abs(error_bounds) + precision * total_size),
             broken=broken,
             is_equality=bool(broken and cones.is_zero[worst]),
-            violation=float(shares[worst]),
-            gain=0.0 if broken else self._gain(x, shares[:-1], standard.cone_duals(own)),
+            violation=float(violations[worst]),
+            violation_gain=0.0 if broken else self._violation_gain(x, violations[:-1], cone_duals),
         )
 
-    def _gain(self, x: Array, shares: Array, cone_duals: Array) -> float:
-        """Returns what the values lose if their arguments move by as much as a row is broken.
+    def _fill_in_values(
+        self, x: Array, sizes: Array, precision: float, subspace_error: float
+    ) -> Array:
+        """Writes each cone's value into x and its size into `sizes`. Returns their error bounds."""
+        error_bounds, row_sizes = np.zeros(len(x)), self.standard.row_sizes(sizes)
+        for group in self.standard.groups:
+            # The entries of a vector have the rounding of their terms, even if they were fixed.
+            relative = max(subspace_error, ROUNDING) if group.cone.is_separable else subspace_error
+            errors = group.argument_errors(relative * row_sizes, 0.0)
+            value = value_near(group.cone, x, precision, errors)
+            if not np.isfinite(value.error_bound).all():
+                # Only rounding can make the value lower than it is measured. What reductions left
+                # out matters if it makes it higher, which by concavity is at most linear.
+                value = value_near(group.cone, x, ROUNDING, errors)
+                value = replace(value, error_bound=value.error_bound * precision / ROUNDING)
+            x[group.columns], error_bounds[group.columns] = value.exact, value.error_bound
+            sizes[group.columns] = value.size
+        return np.nan_to_num(error_bounds, nan=HUGE, posinf=HUGE, neginf=-HUGE)
+
+    def _violation_gain(self, x: Array, violations: Array, cone_duals: Array) -> float:
+        """Returns what the objective loses if all arguments move by the worst linear violation.
 
         A multiplier shows that only if it is right, and it may not be where a function is steep.
         """
         standard, total = self.standard, 0.0
         is_linear = ~standard.cones.is_zero & ~standard.on_values
         is_linear[standard.constraint_rows :] = False
-        if (share := shares[is_linear].max(initial=0)) <= 0:
+        if (violation := violations[is_linear].max(initial=0)) <= 0:
             return 0.0
-        argument_errors = (share + ROUNDING) * SIDES * standard.row_sizes(np.abs(x))
+        row_errors = (violation + ROUNDING) * SIDES * standard.row_sizes(np.abs(x))
         for group in standard.groups:
-            cone_dual = np.abs(cone_duals[group.columns])
-            error_bound = value_near(
-                group.cone, x, ROUNDING, group.argument_errors(argument_errors, 0.0)
-            ).error_bound
-            total += cone_dual[cone_dual > 0] @ np.abs(error_bound[cone_dual > 0])
+            dual, errors = cone_duals[group.columns], group.argument_errors(row_errors, 0.0)
+            error_bound = value_near(group.cone, x, ROUNDING, errors).error_bound
+            total += dual[dual > 0] @ np.abs(error_bound[dual > 0])
         return float(np.nan_to_num(total, nan=math.inf, posinf=math.inf))

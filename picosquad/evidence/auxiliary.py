@@ -8,14 +8,15 @@ from .best_bounds import BestBounds
 
 @dataclass(frozen=True, eq=False)
 class Auxiliary:
-    """A model of which a proof needs to know on which side of a threshold its minimum lies.
+    """A model, and a threshold that a proof needs to compare with its minimum.
 
-    A proof is a generator. It yields such a problem, and reads its bounds once it is resumed.
+    A proof is a generator. It yields such a problem, the search improves the problem's bounds,
+    and the proof reads them when it is resumed.
     """
 
     bounds: BestBounds
     threshold: float
-    #: The affine set in which to solve it as it stands. If None, it may be reduced first.
+    #: The subspace in which to solve it with no reduction. If None, it may be reduced first.
     subspace: AffineSubspace | None = None
 
     @property

@@ -1,4 +1,9 @@
-"""The Lagrangian of some multipliers, with each value replaced by its cut."""
+"""The Lagrangian of some multipliers, with each cone's value replaced by its cut.
+
+In c·x + d − ⟨z, Ax + b⟩, the value v of a cone has the coefficient −Λ, where Λ is its part of
+Aᵀz − c. Its cut gives U and V with ⟨Λ, v⟩ <= ⟨U, Y⟩ + ⟨V, X⟩. The arguments Y and X are rows of
+Ax + b themselves, so putting the cut in place of v just adds U and V to their multipliers.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,60 +13,63 @@ import numpy as np
 
 from ..linear.affine import Array
 from ..model.cone import Cut
-from .standard_form import ROUNDING, StandardForm
+from ..model.tolerances import ROUNDING
+from .standard_form import StandardForm
 
 # A residual within this many roundings of its terms is that of data a few last places away.
 RESIDUAL_ROUNDINGS = 16
+# The relative tolerance of dual feasibility: for the residual, and for the cones of multipliers.
+DUAL_TOLERANCE = RESIDUAL_ROUNDINGS * ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
 class Multipliers:
-    """One for each of a frame's rows, and a cut for each of its pieces."""
+    """A multiplier for each row of a standard form, and a cut for each of its groups of cones."""
 
     z: Array
     cuts: Sequence[Cut]
-    #: What their maker wants taken off the bound as well.
+    #: A further amount that the search asks to have subtracted from the bound.
     extra_error: float = 0.0
-    #: The rows at which the cuts touch, if their maker says. No check looks at these.
+    #: The rows at which the cuts touch, if known. Only the search uses them.
     rows: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Lagrangian:
-    """constant + gradient · x, which is `residual` · u and a constant in the hull."""
+    """L(x) = constant + gradient · x. On the subspace it is a constant plus residual · u."""
 
     constant: float
     gradient: Array
     residual: Array
-    #: What rounding, and the hull's own error, could make of each entry of the residual.
-    noise: Array
-    #: The size of what multiplies each row, and of the terms of the constant.
-    weights: Array
-    constant_size: float
+    #: How large each entry of the residual can be from rounding and the subspace's error alone.
+    tolerances: Array
+    #: The dual Λ of each cone's value, in the columns of that value.
     cone_duals: Array
-    #: What multiplies each row, slopes of cuts included.
+    #: The multiplier of each row, with the slopes of the cuts added to those of the arguments.
     totals: Array
+    #: The size of the terms of `totals`.
+    weights: Array
+    #: The size of the terms of the constant, apart from those of ⟨totals, b⟩.
+    constant_size: float
+    #: The size of the terms of the gradient.
+    sizes: Array
     #: The size of the terms of the residual.
     terms: Array
-    #: The same for the gradient.
-    sizes: Array
 
     def at(self, x: Array) -> float:
         return float(self.constant + self.gradient @ x)
 
     def excess(self, columns: Array | slice = slice(None)) -> float:
-        """The largest residual, in units of its noise."""
-        ratios = np.abs(self.residual) / np.maximum(self.noise, np.finfo(float).tiny)
+        """Returns the largest ratio of a residual to its tolerance. Up to 1, L is constant."""
+        ratios = np.abs(self.residual) / np.maximum(self.tolerances, np.finfo(float).tiny)
         return float(np.nan_to_num(ratios[columns], nan=math.inf).max(initial=0))
 
 
 def lagrangian(standard: StandardForm, multipliers: Multipliers) -> Lagrangian:
+    """Returns the Lagrangian of these multipliers and cuts, without checking them."""
     z, cone_duals = multipliers.z.copy(), standard.cone_duals(multipliers.z)
-    weights, constant, constant_size = (
-        standard.cones.norms(z),
-        standard.offset,
-        abs(standard.offset),
-    )
+    weights = standard.cones.norms(z)
+    constant, constant_size = standard.offset, abs(standard.offset)
     for group, cut in zip(standard.groups, multipliers.cuts, strict=True):
         slopes = group.cone.slopes(cut, cone_duals[group.columns])
         for name, rows in group.domains.items():
@@ -73,14 +81,12 @@ def lagrangian(standard: StandardForm, multipliers: Multipliers) -> Lagrangian:
     gradient = np.where(standard.is_value, 0, -standard.cone_duals(z))
     sizes = np.abs(standard.cost) + standard.transposed_magnitudes @ weights
     terms = standard.transposed_basis_magnitudes @ sizes
-    noise = RESIDUAL_ROUNDINGS * ROUNDING * terms + standard.subspace.noise * (
-        standard.inexact_basis @ sizes
-    )
+    subspace_error = standard.subspace.noise * (standard.inexact_basis @ sizes)
     return Lagrangian(
         constant=float(constant - z @ standard.constant),
         gradient=gradient,
         residual=standard.transposed_basis @ gradient,
-        noise=noise,
+        tolerances=DUAL_TOLERANCE * terms + subspace_error,
         weights=weights,
         constant_size=float(constant_size),
         cone_duals=cone_duals,
@@ -91,7 +97,7 @@ def lagrangian(standard: StandardForm, multipliers: Multipliers) -> Lagrangian:
 
 
 def rounding_at(standard: StandardForm, found: Lagrangian, u: Array) -> float:
-    """What rounding, and the residual that passes for it, are worth at this point."""
+    """Returns the error bound of L at the point u, from rounding and from the residual."""
     sizes = standard.variable_sizes(u)
     row_sizes = standard.row_sizes(sizes) * standard.cones.is_first
     terms = found.constant_size + np.abs(standard.cost) @ sizes + found.weights @ row_sizes

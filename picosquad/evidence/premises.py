@@ -1,4 +1,4 @@
-"""What the reductions say about a model, checked again here, and put into words.
+"""Checks what the reductions claim about a model, and names what they assume.
 
 A reduced model's bound is the model's own only if these premises hold. Each is checked to a
 threshold, so one that is not exact also has a sentence, which the verdict lists as an assumption.
@@ -13,40 +13,45 @@ import numpy as np
 from ..linear.affine import Affine, Array, largest, stacked
 from ..linear.null_space import null_space_of
 from ..model.subspace import AffineSubspace, Dropped
+from ..model.tolerances import PREMISE_ERRORS
 
-# Beside its terms, a premise may miss by this, or by this many times the error of its hull.
-LARGEST_MISS, SUBSPACE_ERRORS = 1e-11, 1000
-# A symmetry is found to a share of the data that is well below this.
+# A premise may always fail by this share of its terms, however small the subspace's error is.
+LEAST_PREMISE_TOLERANCE = 1e-11
+# A relative slope below this counts as zero. Symmetries are found far more accurately.
 STATIONARY = 1e-8
 # Eigenvalues of an exposing vector below this share of its largest expose nothing.
 LEAST_EXPOSING = 1e-10
-# A direction leaves a face if it breaks the face's equalities at this rate.
-LEAST_SLOPE = 1e-7
+# A direction leaves a face if it violates the face's equalities at this rate or more.
+LEAVING_SLOPE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """On all of the hull, the argument is fixed, or keeps to a support: `kept` leaves it alone."""
+    """The claim that kept(argument) = argument on all of the subspace.
+
+    The map `kept` returns a fixed value, or projects onto a support.
+    """
 
     argument: Affine
     kept: Callable[[Array], Array]
     subspace: AffineSubspace
-    #: Empty if the premise is exact.
+    #: The assumption that this makes, or nothing if the premise is exact.
     sentence: str = ""
 
     @cached_property
     def holds(self) -> bool:
-        """Whether that is so at a random point of the hull."""
+        """Whether the claim is true at a random point of the subspace."""
         x = _random_point(self.subspace, self.argument.width)
         value = self.argument.at(x)
         size = largest(self.argument.linear.data) * largest(x) + largest(value)
-        is_kept = largest(value - self.kept(value)) <= _allowance(self.subspace) * size
+        is_kept = largest(value - self.kept(value)) <= _tolerance(self.subspace) * size
         return is_kept and all(self._is_stationary(value, each) for each in self.subspace.dropped)
 
     def _is_stationary(self, value: Array, dropped: Dropped) -> bool:
-        """Whether the directions that a symmetry left out leave the first moments of it alone.
+        """Returns whether tr A, tr A² and tr A³ are stationary along the dropped directions.
 
-        A function of a fixed argument is a constant, whose slope along them no bound would show.
+        A function of a fixed argument A becomes a constant, so the Lagrangian would not show its
+        slope along the directions that a symmetry left out.
         """
         step = np.append(dropped.samples[0], np.zeros(self.argument.width))[: self.argument.width]
         change = (self.argument.linear @ step).reshape(value.shape)
@@ -54,14 +59,15 @@ class Structure:
             unit = value / (np.linalg.norm(value) or 1)
             change = np.array([change.trace(), np.vdot(unit, change), np.vdot(unit @ unit, change)])
         size = largest(self.argument.linear.data) * largest(dropped.samples[0]) * len(value)
-        return largest(change) <= max(STATIONARY, _allowance(self.subspace)) * size
+        return largest(change) <= max(STATIONARY, _tolerance(self.subspace)) * size
 
 
 @dataclass(frozen=True, eq=False)
 class Face:
-    """Every feasible point of the outer hull lies in the inner one, by the inner's `exposing`.
+    """The claim that every feasible point of the outer subspace lies in the inner one.
 
-    If Z ⪰ 0 and Σ ⟨Z, X⟩ = 0 on all of the outer hull, then X Z = 0 wherever each X ⪰ 0.
+    The inner subspace carries an exposing vector Z for some constraints X ⪰ 0. If each Z ⪰ 0 and
+    Σ ⟨Z, X⟩ = 0 on all of the outer subspace, then X Z = 0 at every feasible point.
     """
 
     outer: AffineSubspace
@@ -70,7 +76,7 @@ class Face:
 
     @cached_property
     def holds(self) -> bool:
-        """Whether Z is such a vector, and the inner hull is all of the set where X Z = 0."""
+        """Whether Z is such a vector, and the inner subspace is the whole set where X Z = 0."""
         if not self.inner.exposing:
             return False
         products, equalities = [], []
@@ -90,7 +96,7 @@ class Face:
         slopes = self.outer.restrict(rows).linear
         slopes.data[np.abs(slopes.data) < np.finfo(float).eps] = 0
         slopes.eliminate_zeros()
-        rank = null_space_of(slopes, np.zeros(rows.size), LEAST_SLOPE, False).row_space.shape[1]
+        rank = null_space_of(slopes, np.zeros(rows.size), LEAVING_SLOPE, False).row_space.shape[1]
         return (
             _vanishes(total, self.outer, rows)
             and _vanishes(rows, self.inner, rows)
@@ -110,17 +116,17 @@ Premise = Structure | Face | Assumed
 
 
 def _vanishes(expression: Affine, subspace: AffineSubspace, terms: Affine) -> bool:
+    """Returns whether the expression is 0 at a random point, relative to the size of `terms`."""
     x = _random_point(subspace, expression.width)
     size = largest(terms.linear.data) * largest(x) + largest(terms.constant)
-    return largest(expression.at(x)) <= _allowance(subspace) * size
+    return largest(expression.at(x)) <= _tolerance(subspace) * size
 
 
 def _random_point(subspace: AffineSubspace, width: int) -> Array:
-    step = (largest(subspace.origin) or 1) * np.random.default_rng(1).standard_normal(
-        subspace.dimension
-    )
+    direction = np.random.default_rng(1).standard_normal(subspace.dimension)
+    step = (largest(subspace.origin) or 1) * direction
     return subspace.points(max(width, len(subspace.origin))).at(step).ravel()
 
 
-def _allowance(subspace: AffineSubspace) -> float:
-    return max(LARGEST_MISS, SUBSPACE_ERRORS * subspace.noise)
+def _tolerance(subspace: AffineSubspace) -> float:
+    return max(LEAST_PREMISE_TOLERANCE, PREMISE_ERRORS * subspace.noise)

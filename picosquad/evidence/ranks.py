@@ -1,4 +1,4 @@
-"""The ranks that are assumed of a model's constant arguments, whose spectra are floats."""
+"""Names the ranks that are assumed when tiny eigenvalues of constant arguments are read as 0."""
 
 import numpy as np
 
@@ -7,8 +7,8 @@ from ..linear.hermitian import is_diagonal, real_if_possible
 from ..model.model import Model
 
 # Spectra and reductions read no eigenvalue as zero that exceeds this, times the order and the norm.
-NEGLIGIBLE = 2e-15
-# The rank of a larger matrix is named without a look at whether it is exact.
+ZERO_EIGENVALUE = 2e-15
+# The rank of a larger matrix is named without checking whether it is exact.
 LARGEST_EXACT = 128
 # A rank modulo a prime is the true one, unless the prime divides all the largest minors.
 PRIMES = 2_147_483_629, 2_147_483_587
@@ -32,7 +32,7 @@ def assumed_rank(matrix: Array, subject: str) -> str:
     if is_diagonal(part):
         return ""
     values = np.abs(np.linalg.eigvalsh(part))
-    is_zero = values <= NEGLIGIBLE * len(matrix) * largest(values)
+    is_zero = values <= ZERO_EIGENVALUE * len(matrix) * largest(values)
     rank = int((~is_zero).sum())
     if not is_zero.any() or (len(part) <= LARGEST_EXACT and _has_rank_at_most(part, rank)):
         return ""
@@ -44,7 +44,7 @@ def assumed_rank(matrix: Array, subject: str) -> str:
 
 
 def _has_rank_at_most(matrix: Array, rank: int) -> bool:
-    """Whether the floats as they stand have that rank, by elimination modulo primes."""
+    """Returns whether the exact floats have at most this rank, by elimination modulo primes."""
     if np.iscomplexobj(matrix):
         matrix, rank = np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]]), 2 * rank
     fractions, exponents = np.frexp(matrix)

@@ -1,4 +1,7 @@
-"""Rational functions that are said to lie above g, and by how much they fail to."""
+"""Checks that a quadrature rule's rational function r lies above g, as a cut needs it to.
+
+No rule is trusted. Its shortfall is measured, and the cut is raised by that much.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -6,17 +9,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..linear.affine import Array
-from ..linear.hermitian import EPSILON
+from ..model.tolerances import ROUNDING
 from ..quadrature.approximant import Approximant
 from ..quadrature.function import Monotone
 
 # In log y, both r and g are analytic within π of the real line, so samples this close see every
-# hump of their difference. They reach past the last node of any measure.
-SAMPLES = np.arange(-80, 80.1, 0.25)
-# Each look at a hump is four times closer than the last.
-LOOKS = 5
-# A sum over some tens of nodes, beside the size of its terms.
-SUM_ROUNDING = 8 * EPSILON
+# local maximum of g − r. They reach past the last node of any measure.
+LOG_SAMPLES = np.arange(-80, 80.1, 0.25)
+# A local maximum is located on this many further grids, each four times finer than the last.
+REFINEMENTS = 5
+# The error of a sum over some tens of nodes, relative to the size of its terms.
+SUM_ROUNDING = 4 * ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,10 @@ class RationalFunction:
         return cls(t, s, w, float(r.centre), float(r.offset), float(r.slope))
 
     def shortfall(self, g: Monotone) -> tuple[float, float]:
-        """a and b with g <= r + a + b y everywhere. The check is numerical."""
+        """Returns a and b with g <= r + a + b y on all of (0, ∞). The check is numerical.
+
+        Both are NaN if a node or a weight is negative, since r may then not be operator concave.
+        """
         if g not in self._shortfalls:
             numbers = np.concatenate([self.t, self.s, self.w, [self.centre, self.slope]])
             is_rule = bool((numbers >= 0).all() and (self.s + self.t > 0).all())
@@ -46,14 +52,15 @@ class RationalFunction:
         return self._shortfalls[g]
 
     def _measured(self, g: Monotone) -> tuple[float, float]:
-        u, excess = SAMPLES, self._excess(g, SAMPLES)
-        is_hump = (excess[1:-1] >= excess[:-2]) & (excess[1:-1] > excess[2:])
-        humps, step = u[1:-1][is_hump], u[1] - u[0]
-        for _ in range(LOOKS):
+        """Returns the largest g − r for y <= 1, and the largest (g − r) / y for y > 1."""
+        u, excess = LOG_SAMPLES, self._excess(g, LOG_SAMPLES)
+        is_peak = (excess[1:-1] >= excess[:-2]) & (excess[1:-1] > excess[2:])
+        peaks, step = u[1:-1][is_peak], u[1] - u[0]
+        for _ in range(REFINEMENTS):
             step /= 4
-            around = humps[:, None] + step * np.arange(-3, 4)
-            humps = around[np.arange(len(humps)), self._excess(g, around).argmax(axis=1)]
-        y, excess = np.exp(np.append(u, humps)), np.append(excess, self._excess(g, humps))
+            around = peaks[:, None] + step * np.arange(-3, 4)
+            peaks = around[np.arange(len(peaks)), self._excess(g, around).argmax(axis=1)]
+        y, excess = np.exp(np.append(u, peaks)), np.append(excess, self._excess(g, peaks))
         # Past the samples, g stays under its first value, and under the line through its last two.
         ends = np.exp(u[[0, -2, -1]])
         first, *last = g.evaluate(self.centre * ends)
@@ -70,7 +77,7 @@ class RationalFunction:
         return float(below), float(above)
 
     def _excess(self, g: Monotone, u: Array) -> Array:
-        """g − r, less what rounding explains."""
+        """Returns g − r at y = e^u, less its rounding error."""
         y = np.exp(u)
         total = (y - 1) * ((1 / (self.s + self.t * y[..., None])) @ (self.w * (self.s + self.t)))
         rounding = SUM_ROUNDING * (abs(self.offset) + self.slope * (np.abs(total) + 1))

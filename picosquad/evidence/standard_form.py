@@ -1,4 +1,8 @@
-"""A model laid out for checking: all its rows in one column, and its points in a hull's terms."""
+"""A model laid out for checking: minimise c·x + d subject to Ax + b ∈ K and x = origin + basis u.
+
+The entries of Ax + b are called rows. The size of the terms of a sum is the sum of their absolute
+values, which is what its rounding error is proportional to.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +11,6 @@ from functools import cached_property
 import numpy as np
 
 from ..linear.affine import Array, Sparse, largest, largest_by, stacked, widened
-from ..linear.hermitian import EPSILON
 from ..linear.jordan import Cones
 from ..linear.program import sections
 from ..model.cone import Cone
@@ -16,29 +19,29 @@ from ..model.model import Model
 from ..model.subspace import AffineSubspace
 from .premises import Premise
 
-# What a sum, or an eigenvalue, may be off by, beside the size of the terms that make it up.
-ROUNDING = 2 * EPSILON
-# A row that equalities leave less than this share of its slope is as good as bounded by them.
+# A row's slope within the subspace counts as at least this share of its whole slope. With less,
+# the equalities all but fix the row, and its multiplier needs no larger margin for that.
 NEARLY_FIXED = 1e-2
-# An entry of an equality that is this small beside the others is what rounding left of a zero.
+# A row of an equality that is this small beside the others is what rounding left of a zero.
 NOISE_ROW = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
 class ConeGroup:
-    """One cone, or all the entrywise cones of one function, which `members` numbers."""
+    """One cone, or all the entrywise cones of one function stacked into one."""
 
     cone: Cone
+    #: The indices of those cones in the model.
     members: list[int]
     #: The variables that stand for its value.
     columns: Array
-    #: The frame's rows that hold each argument, unless it is a constant.
+    #: The rows that hold each argument, unless it is a constant.
     domains: dict[str, slice]
     #: The packed arguments that are constants.
     constants: dict[str, Array]
 
     def arguments(self, rows: Array) -> tuple[Array, Array]:
-        """Packed, top first, from the frame's rows at a point."""
+        """Returns packed Y and X, given the rows at a point."""
         top, bottom = (
             rows[self.domains[name]] if name in self.domains else self.constants[name]
             for name in "YX"
@@ -46,27 +49,32 @@ class ConeGroup:
         return top, bottom
 
     def unpacked(self, rows: Array) -> tuple[Array, Array]:
-        """Returns the same as elements of the cone's domains."""
+        """Returns Y and X as matrices or vectors, given the rows at a point."""
         spaces, (top, bottom) = self.cone.domains, self.arguments(rows)
         return spaces["Y"].unpack(top), spaces["X"].unpack(bottom)
 
     def argument_errors(self, of_rows: Array, of_constants: float) -> tuple[Array, Array]:
-        """How far each argument, or each of its entries, may be off. A constant's is relative."""
+        """Returns the errors of Y and X, as one number for a matrix and one for each vector entry.
 
-        def perturbation(name: str) -> Array:
+        `of_rows` is the absolute error of each row, and `of_constants` the relative error of a
+        constant argument.
+        """
+
+        def error(name: str) -> Array:
             space = self.cone.domains[name]
             if name in self.domains:
                 return space.maxima(of_rows[self.domains[name]])
             return of_constants * space.norms(self.constants[name])
 
-        return perturbation("Y"), perturbation("X")
+        return error("Y"), error("X")
 
 
 class StandardForm:
-    """The rows are the model's constraints, and then the arguments, which must be PSD too.
+    """A model's data as arrays: A is `linear`, b `constant`, c `cost`, d `offset` and K `cones`.
 
-    A point is given by its coordinates u in the hull, so it meets the equalities that the hull
-    solves. The variables x that it stands for have zeros for the values of cones.
+    The first `constraint_rows` rows are the model's constraints. The rest are the arguments of its
+    cones, which must be nonnegative or PSD too. A point is given by its coordinates u in the affine
+    subspace, so it meets the equalities that the subspace solves, and those have no rows.
     """
 
     def __init__(
@@ -90,10 +98,8 @@ class StandardForm:
                 if argument.is_constant:
                     constants[name] = argument.constant
                     continue
-                domains[name], height = (
-                    slice(height, height + argument.size),
-                    height + argument.size,
-                )
+                domains[name] = slice(height, height + argument.size)
+                height += argument.size
                 rows.append(argument)
                 kinds.append(cone.domains[name].rows(f"the domain of {cone.label}"))
             columns = np.concatenate([np.r_[model.cones[i].columns] for i in members])
@@ -113,13 +119,14 @@ class StandardForm:
         self.transposed_basis_magnitudes = self.basis_magnitudes.T
 
     def _term_sizes(self) -> tuple[Sparse, Array]:
-        """The sizes that set the rounding of the rows' coefficients, and of their constants."""
+        """Returns |A| and |b|, raised where an entry was itself computed from larger terms."""
         magnitudes, constants = abs(self.linear), np.abs(self.constant)
         lengths, factors = magnitudes.sum(axis=1), np.ones(len(constants))
         for constraint, (_, span) in zip(self.constraints, sections(self.kinds), strict=False):
             constants[span] += constraint.folded
             if constraint.kind == "zero":
-                # Such as the imaginary part of a diagonal entry, which is all rounding.
+                # A row that is all rounding, such as the imaginary part of a diagonal entry, gets
+                # the size of the other rows of its constraint.
                 is_noise = lengths[span] <= NOISE_ROW * largest(lengths[span])
                 constants[span] += is_noise * largest(constants[span])
                 factors[span] += (
@@ -135,22 +142,24 @@ class StandardForm:
 
     @property
     def assumptions(self) -> list[str]:
-        """The sentences that name what its hull and its reductions have read as zero."""
+        """The sentences that name what its subspace and its reductions have read as zero."""
         sentences = [*self.subspace.assumptions, *(p.sentence for p in self.premises if p.holds)]
         return [sentence for sentence in sentences if sentence]
 
     def variables(self, u: Array) -> Array:
+        """Returns x = origin + basis u, which has zeros for the values of cones."""
         return np.asarray(self.points.linear @ u + self.points.constant)
 
     def coordinates(self, x: Array) -> Array:
+        """Returns the coordinates u of the point of the subspace that is nearest to x."""
         return np.asarray((x - self.points.constant) @ self.points.linear)
 
     def variable_sizes(self, u: Array) -> Array:
-        """The size of the terms that make up each variable."""
+        """Returns the size of the terms that make up each variable."""
         return np.asarray(self.basis_magnitudes @ np.abs(u) + np.abs(self.points.constant))
 
     def shared_sizes(self, u: Array) -> Array:
-        """The same, where the variables that the hull ties together all have the largest's."""
+        """Returns `variable_sizes`, with the largest of its group for each tied variable."""
         sizes, groups = self.variable_sizes(u), self._variable_groups
         shared = largest_by(groups, sizes * self.is_tied, int(groups.max(initial=0)) + 1)
         return np.where(self.is_tied, shared[groups], sizes)
@@ -163,17 +172,17 @@ class StandardForm:
         return np.asarray(self.linear @ x + self.constant)
 
     def row_sizes(self, variable_sizes: Array) -> Array:
-        """The size of the terms that make up each row's cone."""
+        """Returns, for each row, the norm over its cone of the sizes of the rows' terms."""
         return self.cones.norms(self.magnitudes @ variable_sizes + self.constant_sizes)
 
     def lifted(self, z: Array) -> Iterator[tuple[int, Array]]:
-        """Each constraint's multiplier, as a share of that of the written one of this number."""
+        """Yields, for each constraint, the number of its written one and its part of that dual."""
         for constraint, (_, rows) in zip(self.constraints, sections(self.kinds), strict=False):
             dual = constraint.unpacked(z[rows])
             yield constraint.origin, constraint.lift(dual) if constraint.lift else dual
 
     def gathered(self, shares: Iterable[tuple[int, Array]]) -> Array:
-        """This frame's multipliers, from shares of its constraints' such as `lifted` gives."""
+        """Returns multipliers for these rows, by adding up such parts as `lifted` yields."""
         listed = zip(self.constraints, sections(self.kinds), strict=False)
         places = {constraint.origin: (constraint, rows) for constraint, (_, rows) in listed}
         z = np.zeros(self.cones.length)
@@ -184,7 +193,7 @@ class StandardForm:
         return z
 
     def cone_duals(self, z: Array) -> Array:
-        """What one more unit of each variable would gain, under these multipliers of the rows."""
+        """Returns Aᵀz − c. In the columns of a cone's value, that is the value's dual Λ."""
         return np.asarray(self.transposed @ z - self.cost)
 
     @cached_property
@@ -194,7 +203,7 @@ class StandardForm:
 
     @cached_property
     def inexact_basis(self) -> Sparse:
-        """Where the hull's transposed basis has entries with an error: all but the ones."""
+        """The pattern of the transposed basis's inexact entries, which are all but those of ±1."""
         pattern = self.transposed_basis_magnitudes.copy()
         pattern.data = 1.0 * (pattern.data != 1)
         return pattern
@@ -203,7 +212,7 @@ class StandardForm:
     def in_subspace(self) -> Sparse:
         """The rows' slopes in u, without the values of cones."""
         slopes = self.linear @ self.points.linear
-        # What the hull's own error leaves of a slope that should vanish.
+        # A slope within the subspace's own error is one that should vanish.
         lengths = np.repeat(self.magnitudes @ self.is_tied, np.diff(slopes.indptr))
         slopes.data[np.abs(slopes.data) <= self.subspace.noise * lengths] = 0
         slopes.eliminate_zeros()
@@ -222,26 +231,29 @@ class StandardForm:
 
     @cached_property
     def is_fixed(self) -> Array:
-        """Which rows are in a cone that is the same on all of the hull."""
+        """Which rows are in a cone that is constant on the subspace."""
         moves, is_moving = np.diff(self.in_subspace.indptr), np.zeros(self.model.width)
         for group in self.groups:
             is_moving[group.columns] = any(moves[rows].any() for rows in group.domains.values())
         return np.asarray(self.cones.sums(moves + self.magnitudes @ is_moving) == 0)
 
     @cached_property
-    def steepness(self) -> Array:
-        """Each row's squared slope within the hull."""
+    def squared_slopes(self) -> Array:
+        """The squared norm of each row's slope within the subspace."""
         within, anywhere = (each.power(2).sum(axis=1) for each in (self.in_subspace, self.linear))
         return np.asarray(np.maximum(within, NEARLY_FIXED**2 * anywhere))
 
     @cached_property
     def data_sizes(self) -> Array:
-        """The size of each row's terms where every variable is as large as the hull's origin."""
+        """The size of each row's terms where each variable is as large as the origin."""
         return self.row_sizes(np.full(self.model.width, largest(self.points.constant)))
 
 
 def _merged(cones: list[Cone]) -> list[tuple[Cone, list[int]]]:
-    """A model may have thousands of short vectors, which are quicker to check as one."""
+    """Returns the cones with their indices, where the separable ones of each function are stacked.
+
+    A model may have thousands of short vectors, which are quicker to check as one.
+    """
     groups: dict[object, list[int]] = {}
     for index, cone in enumerate(cones):
         alike = cone.g, cone.top.is_constant, cone.bottom.is_constant

@@ -1,10 +1,12 @@
-"""A direction that keeps a feasible point feasible while the objective falls without limit.
+"""Proves a model unbounded, by a feasible point x and an improving ray d.
 
-A cone is concave and homogeneous, so along x + τd its value gains at least τ times its value at d.
-The directions are therefore the feasible points of the model without its constants.
+Each F is concave and homogeneous, so F(x + τd) >= F(x) + τ F(d), with the constants left out of
+F(d). If d is feasible for the model without its constants and has a negative objective there, then
+x + τd is feasible for all τ >= 0 and its objective tends to −∞.
 
-A logarithm gains nothing at d, and yet grows without limit. So one direction, which costs nothing,
-may first make such values as large as wanted; a second then spends them.
+A logarithm has F(d) = 0, and yet grows without limit. So a first direction, along which the
+objective does not rise, may make such values as large as wanted. The ray may then use any amount
+of that growth.
 """
 
 import math
@@ -16,19 +18,15 @@ import numpy as np
 from ..linear.affine import Affine, Array, identity, largest, stacked
 from ..model.cone import Cone
 from ..model.model import Model
+from ..model.tolerances import LEAST_SLOPE_OF_RAY, ROUNDING
 from .auxiliary import Auxiliary
 from .best_bounds import BestBounds
-from .standard_form import ROUNDING
 
-#: By a cone's first column: how its value can grow at no cost, for each unit of a new variable.
+#: For the first column of a cone, a direction in which its value can grow at no cost.
 Growths = dict[int, Array]
 
-# A slope counts if it is this far above rounding, beside the sizes of the cost and the direction.
-CLEAR = 1e-12
-# Arguments grow if a direction of length 1 adds at least this to them in all.
-ROUGH = 1e-2
-# An argument grows if it changes by at least this along a direction of length 1.
-LEAST_CHANGE = ROUGH**2
+# A direction of length 1 counts as one of growth if it adds at least this to the arguments in all.
+LEAST_TOTAL_GROWTH = 1e-2
 
 
 def unboundedness_proof(bounds: BestBounds) -> Iterator[Auxiliary]:
@@ -45,23 +43,21 @@ def unboundedness_proof(bounds: BestBounds) -> Iterator[Auxiliary]:
 
 
 def _has_ray(model: Model, growths: Growths) -> Generator[Auxiliary, None, bool]:
-    """Returns whether the objective falls along a direction, given these values at no cost."""
+    """Yields the problem of the best ray, given these growths. Returns whether one improves."""
     directions = _directions(model, growths)
     size = directions.objective.magnitude or 1
     directions.objective = 1 / size * directions.objective
-    # Where the gains cancel, what is left of the objective may be all rounding.
-    bounds, clear = (
-        BestBounds(directions),
-        CLEAR * max(1, largest(model.objective.linear.data) / size),
-    )
-    yield Auxiliary(bounds, -clear)
-    return bounds.upper < -clear
+    # Where the slopes of the values cancel, what is left of the objective may be all rounding.
+    threshold = -LEAST_SLOPE_OF_RAY * max(1, largest(model.objective.linear.data) / size)
+    bounds = BestBounds(directions)
+    yield Auxiliary(bounds, threshold)
+    return bounds.upper < threshold
 
 
 def _growths(model: Model, x: Array, name: str) -> Generator[Auxiliary, None, Growths]:
-    """Returns how values grow along a direction of no cost that moves only these arguments."""
+    """Yields the problem of growing the named arguments from x at no cost. Returns the growths."""
     other = "X" if name == "Y" else "Y"
-    # With one argument still, each cone's gain is linear.
+    # With the other argument held still, each cone's value along the direction is linear.
     joint = [c for c in model.cones if not (c.top.is_constant or c.bottom.is_constant)]
     still = model.copy()
     for index, cone in enumerate(model.cones):
@@ -79,15 +75,15 @@ def _growths(model: Model, x: Array, name: str) -> Generator[Auxiliary, None, Gr
         return {}
     directions.objective = total
     bounds = BestBounds(directions)
-    yield Auxiliary(bounds, -ROUGH)
-    if bounds.x is None or not bounds.upper < -ROUGH:
+    yield Auxiliary(bounds, -LEAST_TOTAL_GROWTH)
+    if bounds.x is None or not bounds.upper < -LEAST_TOTAL_GROWTH:
         return {}
     found = {cone.first: _growth(cone, x, bounds.x) for cone in model.cones}
     return {first: growth for first, growth in found.items() if growth.any()}
 
 
 def _directions(model: Model, growths: Growths) -> Model:
-    """The model without its constants, within the unit ball."""
+    """Returns the model of the directions: this one without its constants, in the unit ball."""
     firsts = {cone.first for cone in model.cones}
     homogeneous = replace(
         model,
@@ -98,19 +94,19 @@ def _directions(model: Model, growths: Growths) -> Model:
         ],
     )
 
-    def gain(new: Model, cone: Cone) -> Affine | None:
+    def slope(new: Model, cone: Cone) -> Affine | None:
         if cone.first not in firsts:
             return None
         own = replace(cone, top=_homogeneous(cone.top), bottom=_homogeneous(cone.bottom))
         is_linear = own.top.is_constant or own.bottom.is_constant
-        value = _linear_gain(new, own) if is_linear else new.value_of(own)
+        value = _linear_value(new, own) if is_linear else new.value_of(own)
         if (growth := growths.get(cone.first)) is None:
             return value
         amount = new.variable(1)
         new.require("nonneg", amount, "growth")
         return value + amount.mapped(growth.reshape(-1, 1), value.shape)
 
-    directions = homogeneous.with_cones(gain).copy()
+    directions = homogeneous.with_cones(slope).copy()
     is_free = ~directions.value_columns
     is_free[: model.width] &= ~model.value_columns
     variables = Affine.from_columns((directions.width, 1), identity(directions.width), 0)
@@ -119,8 +115,8 @@ def _directions(model: Model, growths: Growths) -> Model:
     return directions
 
 
-def _linear_gain(model: Model, cone: Cone) -> Affine:
-    """The value where one argument is zero."""
+def _linear_value(model: Model, cone: Cone) -> Affine:
+    """Returns F where one argument is 0, and requires that the other keeps F finite."""
     name = "X" if cone.top.is_constant else "Y"
     argument, factor = cone.arguments[name], cone.g.slope_alone(name)
     if math.isinf(factor):
@@ -131,7 +127,7 @@ def _linear_gain(model: Model, cone: Cone) -> Affine:
 
 
 def _growth(cone: Cone, x: Array, d: Array) -> Array:
-    """How the value grows without limit along d, where one argument grows and the other stays."""
+    """Returns a direction in which the value grows without limit along x + τd, or zeros."""
     for growing in cone.g.rises_with:
         staying = cone.arguments["X" if growing == "Y" else "Y"]
         moving, base = _homogeneous(cone.arguments[growing]), staying.at(x)

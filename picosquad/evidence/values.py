@@ -1,4 +1,8 @@
-"""A cone's exact value at a point, and how far rounding in its arguments could move it."""
+"""A cone's value at a point, with a bound on how far errors in its arguments can lower it.
+
+The value is a weighted sum of terms x g(y / x) over a spectrum. The error bound is the same sum of
+the change in each term, when first x and then y is lowered by its own error.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -7,49 +11,43 @@ import numpy as np
 from ..linear.affine import Array, largest
 from ..model.cone import Cone
 from ..model.spectral import Spectrum
-from .standard_form import ROUNDING
+from ..model.tolerances import ROUNDING, SUPPORT_SHIFT
 
-# Rounding can leave this share of one argument outside the other's support.
-STRAY = 1e-14
-# Where the top may be 0, a bottom within this many of its blurs is taken to vanish with it.
+# Where y may be 0, an x that is within this many of its own errors of 0 is taken to be 0 as well.
 BOTH_VANISH = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Value:
+    """A cone's value. Its arrays are packed as the cone's columns are."""
+
     spectrum: Spectrum
-    #: Packed as the cone's columns are. The true value is at least exact − doubt.
+    #: The value of the true function, with no quadrature.
     exact: Array
+    #: In exact arithmetic the value is at least `exact` less this.
     error_bound: Array
+    #: The size of its terms.
     size: Array
 
 
 @np.errstate(invalid="ignore")
 def value_of(cone: Cone, top: Array, bottom: Array, argument_errors: tuple[Array, Array]) -> Value:
-    """`blurs` say how far each argument, or each entry of a vector, may be off."""
-    spectrum = cone.spectrum(top, bottom)
+    """Returns F(top, bottom), given the error of each matrix, or of each entry of a vector."""
+    spectrum, (y_error, x_error) = cone.spectrum(top, bottom), argument_errors
     y, x = spectrum.top, spectrum.bottom
     if cone.is_separable:
-        spectrum = replace(spectrum, bottom=np.where(x > argument_errors[1], x, 0))
+        spectrum = replace(spectrum, bottom=np.where(x > x_error, x, 0))
     elif spectrum.vectors is not None:
-        reach = (np.abs(np.linalg.pinv(spectrum.vectors)) ** 2).sum(axis=1)
-        argument_errors = (
-            argument_errors[0] * reach
-            + ROUNDING * np.sqrt(y * largest(y)) * (argument_errors[0] > 0),
-            argument_errors[1] * reach
-            + ROUNDING * np.sqrt(x * largest(x)) * (argument_errors[1] > 0),
-        )
-    low_y, low_x = np.maximum(y - argument_errors[0], 0), np.maximum(x - argument_errors[1], 0)
-    low_x[(low_y == 0) & (x <= BOTH_VANISH * argument_errors[1])] = 0
-    terms, less_x, less_both = (
-        cone.terms(each)
-        for each in (
-            spectrum,
-            replace(spectrum, bottom=low_x),
-            Spectrum(low_y, low_x, spectrum.weight),
-        )
-    )
-    error_bounds = np.abs(terms - less_x) + np.abs(less_x - less_both)
+        # With Y = U diag(y) U*, an error ε in Y moves y_i by up to ε |row i of U⁻¹|².
+        magnification = (np.abs(np.linalg.pinv(spectrum.vectors)) ** 2).sum(axis=1)
+        # Each is the square of a singular value, which is known beside the largest one.
+        y_error = y_error * magnification + ROUNDING * np.sqrt(y * largest(y)) * (y_error > 0)
+        x_error = x_error * magnification + ROUNDING * np.sqrt(x * largest(x)) * (x_error > 0)
+    low_y, low_x = np.maximum(y - y_error, 0), np.maximum(x - x_error, 0)
+    low_x[(low_y == 0) & (x <= BOTH_VANISH * x_error)] = 0
+    terms, at_low_x = cone.terms(spectrum), cone.terms(replace(spectrum, bottom=low_x))
+    at_both_low = cone.terms(Spectrum(low_y, low_x, spectrum.weight))
+    error_bounds = np.abs(terms - at_low_x) + np.abs(at_low_x - at_both_low)
     # Near a ratio of 1, a logarithm is far smaller than the numbers that it comes from.
     sizes = np.abs(terms) + cone.g.slope * np.minimum(x, y)
     return Value(
@@ -66,21 +64,20 @@ def value_near(
     precision: float = ROUNDING,
     argument_errors: tuple[Array, Array] | None = None,
 ) -> Value:
-    """At a point that may be just outside the domain, with the arguments moved inside first.
+    """Returns the value at the variables x, with arguments just outside the domain moved inside.
 
-    A matrix is known to `precision` of its norm, unless it is diagonal, and to `blurs` more.
+    A matrix that is not diagonal has an error of `precision` times its norm. The
+    `argument_errors`, top first, are added to that.
     """
     pairs = [(cone.arguments[name].at(x), cone.domains[name]) for name in "YX"]
     below = [space.negativity(a) for a, space in pairs]
     top_error, bottom_error = (
-        np.asarray(more + space.eigenvalue_error(a, precision))
-        for (a, space), more in zip(
-            pairs, argument_errors or (np.zeros(()), np.zeros(())), strict=True
-        )
+        np.add(more, space.eigenvalue_error(a, precision))
+        for (a, space), more in zip(pairs, argument_errors or (np.zeros(()),) * 2, strict=True)
     )
-    for floor in (0, STRAY):
+    for shift in (0, SUPPORT_SHIFT):
         top, bottom = (
-            a + 2 * (gap + floor * largest(a)) * space.identity
+            a + 2 * (gap + shift * largest(a)) * space.identity
             for (a, space), gap in zip(pairs, below, strict=True)
         )
         value = value_of(cone, top, bottom, (top_error, bottom_error))

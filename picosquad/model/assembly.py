@@ -1,4 +1,4 @@
-"""Putting a model's constraints and its cones' blocks together into one program."""
+"""Puts a model's constraints and its cones' blocks together into one semidefinite program."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,8 +25,9 @@ class Part:
     representation: Representation
     fragment: Fragment
     rows: slice
-    #: The program's variables that are the unknowns, and the copies of arguments that have one.
+    #: The first of the program's variables that are the blocks' own unknowns.
     first_unknown: int
+    #: The program's variables that hold a copy of an argument, for the arguments that have one.
     copies: dict[str, slice]
 
 
@@ -42,7 +43,7 @@ class Assembly:
 
 
 class Assembler:
-    """Does once what every choice of rules for a model has in common."""
+    """Builds a model's program for any choice of rules. What they all share is done once."""
 
     def __init__(self, model: Model, subspace: AffineSubspace) -> None:
         self.model, self.subspace = model, subspace
@@ -60,12 +61,16 @@ class Assembler:
         ]
 
     def _restricted(self, rows: Affine) -> Affine:
+        """Returns the rows in the subspace's coordinates, without what rounding left of zeros."""
         noise = largest(rows.linear.data) * self.subspace.solves_equalities
         noise *= not self.subspace.is_thin(rows)
         return rows.substituted(self.points).without_rounding(noise)
 
     def _sizes(self, parts: list[Part], width: int) -> Array:
-        """Each variable is as large as the smallest argument that it is in allows."""
+        """Returns the expected size of each of the program's variables, for scaling, or 0 if none.
+
+        It is the largest at which every argument that holds the variable stays within its unit.
+        """
         weights = np.zeros(width)
         weights[self.subspace.dimension :] = 1
         for part, arguments in zip(parts, self.arguments, strict=True):
@@ -86,6 +91,7 @@ class Assembler:
         return sizes
 
     def assemble(self, plans: Sequence[Plan]) -> Assembly:
+        """Returns the program in which each cone has the blocks of its plan."""
         rows, cones, parts = [], list(self.cones), []
         values: list[Affine] = []
         width, height = self.subspace.dimension, self.rows.size
@@ -136,6 +142,7 @@ def _columns(count: int, first: int) -> Affine:
 
 
 def _is_dense(cone: Cone, argument: Affine) -> bool:
+    """Returns whether the argument has so many coefficients that a copy of it saves work."""
     is_full = argument.linear.nnz > max(6 * argument.size, 1000)
     # A matrix's copy that is much longer than its variables would tie its blocks together all the
     # more. A vector's entries have blocks of their own.

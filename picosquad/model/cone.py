@@ -1,7 +1,10 @@
 """The one nonlinear object of a model, and all that any other layer may ask of it.
 
 A cone says value <= F(Y, X), for a concave F with F(cY, cX) = c F(Y, X) and affine Y and X. Each
-kind of F has one file in `cones/`, which implements this interface.
+kind of F has one file in `cones/`, which implements this interface, and one entry in `cones.KINDS`.
+
+A kind that lacks an abstract method cannot be made. The other methods are optional: each default
+is correct for any F, and only forgoes a shortcut. tests/test_cones.py checks every kind.
 """
 
 from abc import ABC, abstractmethod
@@ -45,9 +48,6 @@ class Slopes:
 class Hessian(ABC):
     """The second derivative of F where a cut touches it, and how the cut moves with that point."""
 
-    #: The number of quadrature nodes, if `matrix` is there as a quicker way for long factors.
-    nodes = 0
-
     @abstractmethod
     def factors(self, dual: Array, top: Array, bottom: Array) -> Iterator[Array]:
         """Yields matrices B with Σ B* B = −∇² ⟨dual, F⟩, given the slopes of packed Y and X."""
@@ -56,9 +56,15 @@ class Hessian(ABC):
     def moved(self, cut: Any, top: Array, bottom: Array) -> Cut:
         """Returns the cut after this small change of packed Y and X."""
 
+
+class QuadratureHessian(Hessian):
+    """A sum over quadrature nodes. Its factors are long, so the sum may be quicker to form."""
+
+    nodes: int
+
+    @abstractmethod
     def matrix(self, dual: Array, slopes: dict[str, Array | Sparse]) -> Array:
-        """Returns that sum itself, given the slopes of the arguments that vary."""
-        raise NotImplementedError
+        """Returns −∇² ⟨dual, F⟩, given the slopes of the packed arguments that vary."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,23 +92,24 @@ class Cone(ABC):
     label: str = ""
     top_name: str = "Y"
     bottom_name: str = "X"
-    #: How many times its value counts in the function that it is a piece of.
+    #: How many times its value counts in the function that it is a part of.
     share: float | Array = 1.0
     #: The first of the model's variables that stand for its value.
     first: int = 0
-    #: Below 1 for the logarithm of 1 + δq with q of size 1, where it is δ.
+    #: The δ of a logarithm whose argument is 1 + δq with q of size 1. Otherwise it is 1.
     spread: float = 1.0
     #: The radius of each entry of the weight, in a model that was read for a certificate.
     weight_radius: Array | None = None
 
     #: The name of its kind, for `Builder.cone`, certificates and the verifier.
     layout: ClassVar[str]
-    #: Whether each entry of the value depends on just that entry of each argument.
+    #: Whether it is a `SeparableCone`.
     is_separable: ClassVar[bool] = False
     #: Whether `tangent` needs a quadrature rule above g.
     needs_rule: ClassVar[bool] = False
-    #: Whether `blocks` has any to return, and whether `split_top` ever does anything.
+    #: Whether it has semidefinite blocks. If not, `blocks` raises an error that says so.
     has_blocks: ClassVar[bool] = True
+    #: Whether it overrides `split_top`.
     may_split_top: ClassVar[bool] = False
 
     @classmethod
@@ -177,7 +184,11 @@ class Cone(ABC):
 
     @abstractmethod
     def slopes(self, cut: Any, dual: Array) -> Slopes:
-        """Returns a linear function above ⟨dual, F⟩, for any cut of its kind and positive dual."""
+        """Returns a linear function above ⟨dual, F⟩, for any positive dual.
+
+        The cut comes from the search, so its numbers may be anything. If they do not describe a
+        function above F, the slopes must be NaN, which no check accepts.
+        """
 
     @abstractmethod
     def weighted(self, name: str, argument: Affine) -> Affine:
@@ -205,14 +216,8 @@ class Cone(ABC):
         """Returns the cut that touches F at these packed arguments."""
 
     def cut_from_blocks(self, part: "Part", duals: Array, dual: Array) -> Cut | None:
-        """Returns the cut that a solver's duals of its blocks hold, if they hold one."""
+        """Returns the cut that a solver's duals of its blocks hold, or None to use `tangent`."""
         return None
-
-    def cut_from_slopes(
-        self, top: Array, bottom: Array, slopes: dict[str, Array], dual: Array
-    ) -> Cut:
-        """For a separable cone: returns a cut near these arguments, with slopes within these."""
-        raise NotImplementedError
 
     @abstractmethod
     def hessian(self, top: Array, bottom: Array, cut: Any) -> Hessian:
@@ -220,26 +225,26 @@ class Cone(ABC):
 
     @property
     def hessian_work(self) -> float:
-        """The relative cost of `Hessian.matrix` for each node."""
+        """The relative cost of `QuadratureHessian.matrix` for each node."""
         return 1
 
     @abstractmethod
     def term_duals(self, spectrum: Spectrum, dual: Array) -> Array:
-        """Returns what one unit of error in each term costs, given the dual of the value."""
+        """Returns how much ⟨dual, F⟩ changes for one unit of error in each term."""
 
     # Reductions add cheaper cones to the model and return their sum, or else None. The evidence
     # checks what they claim through the probe, and measures each point again on this cone.
 
     def simplified(self, probe: "Probe", model: "Model") -> Affine | None:
-        """Uses arguments that are constant or singular."""
+        """Returns the value by cheaper cones, where an argument is constant or singular."""
         return None
 
     def split(self, probe: "Probe", model: "Model") -> Affine | None:
-        """Uses diagonal blocks that both arguments share."""
+        """Returns the value as a sum over the diagonal blocks that both arguments share."""
         return None
 
     def split_top(self, probe: "Probe", model: "Model") -> Affine | None:
-        """Uses diagonal blocks of Y alone, which helps semidefinite blocks but not QICS."""
+        """Returns the value as a sum over the diagonal blocks of Y, which does not help QICS."""
         return None
 
     @property
@@ -259,7 +264,7 @@ class Cone(ABC):
 
     @abstractmethod
     def block_sizes(self, nodes: int) -> list[Rows]:
-        """Returns about the solver's cones that those blocks are, for an estimate of the cost."""
+        """Returns the rough sizes of the blocks for this many nodes, to estimate their cost."""
 
     @property
     def has_means(self) -> bool:
@@ -274,3 +279,18 @@ class Cone(ABC):
     @abstractmethod
     def native(self, translation: "Translation", Y: Affine, X: Affine) -> Affine:
         """Adds QICS's cones for g = log or ±x^p at these arguments, and returns their value."""
+
+
+class SeparableCone(Cone):
+    """A cone in which each entry of the value depends on just that entry of each argument.
+
+    The evidence stacks all such cones of one function g into one.
+    """
+
+    is_separable = True
+
+    @abstractmethod
+    def cut_from_slopes(
+        self, top: Array, bottom: Array, slopes: dict[str, Array], dual: Array
+    ) -> Cut:
+        """Returns a cut near these arguments whose slopes, times the dual, are at most these."""

@@ -10,7 +10,7 @@ from .subspace import AffineSubspace
 
 
 def variable_groups(model: Model, subspace: AffineSubspace) -> Array:
-    """A label for each variable. Rounding in one group's numbers does not reach another's."""
+    """Returns each variable's group as a label. Rounding in one group does not reach another."""
     width = max(model.width, len(subspace.origin))
     sets = [c.expression.columns for c in model.constraints if c.kind == "psd"]
     for cone in model.cones:

@@ -1,8 +1,9 @@
-"""The measurement that tells two matrices apart best, and how sure that is.
+"""The measured relative entropy: the best measurement, and a bound on its distance from the best.
 
 D_M(X‖Y) is the maximum over ω = e^H of the concave tr X log ω − tr Yω + tr X, and the eigenvectors
-of the best ω are the measurement. Every measurement bounds D_M from below. For the other side,
-ω is exactly the best for Y' = log'(ω)[X] in place of Y, and Y' ⪯ cY costs only tr X · log c.
+of the best ω are the measurement. Every measurement bounds D_M from below. For the upper bound,
+ω is exactly the best for Y' = log'(ω)[X] in place of Y. If Y' ⪯ cY, then D_M exceeds the value at
+this ω by at most tr X · log c.
 """
 
 import numpy as np
@@ -19,11 +20,12 @@ from .spectral import Spectrum
 
 # A singular X has no best ω, so it gets these shares of Y in turn. The last is rounding.
 SMOOTHING = 1e-3, 1e-6, 1e-9, 1e-12, 1e-15
-MOST_STEPS = 12
+# Newton's method stops after this many steps that do not halve c − 1, or ten times as many in all.
+MOST_STALLED_STEPS = 12
 
 
 def measured_spectrum(top: Array, bottom: Array) -> Spectrum:
-    """The probabilities of the best measurement's outcomes, under Y = top and X = bottom."""
+    """Returns the probabilities of the best measurement's outcomes under Y and under X."""
     (y, basis), (x, own) = psd_eigenpairs(top), psd_eigenpairs(bottom)
     F, inside = real_if_possible(adjoint(basis) @ own * np.sqrt(x)), y > 0
     mass, shortfall = np.linalg.norm(F[inside]) ** 2, 0.0
@@ -36,7 +38,7 @@ def measured_spectrum(top: Array, bottom: Array) -> Spectrum:
 
 
 def _best(y: Array, F: Array) -> tuple[Array, float]:
-    """For Y = diag(y) and X = F F*, of trace 1: the measurement, and c − 1."""
+    """Returns the best measurement's basis and c − 1, for Y = diag(y) and X = F F* of trace 1."""
     root = np.sqrt(y)[:, None]
     # The best measurement for the fidelity is a good start.
     left, singular, _ = np.linalg.svd(root * F)
@@ -50,21 +52,25 @@ def _best(y: Array, F: Array) -> tuple[Array, float]:
 
 
 def _newton(U: Array, root: Array, F: Array, enough: float) -> tuple[Array, float]:
+    """Improves the basis U until c − 1 <= `enough`, and returns both. Here Y = diag(root²)."""
+
     def outcomes(U: Array) -> tuple[Array, float]:
-        """H in the basis U, where it is best, and the divergence of the outcomes."""
+        """Returns the best H that is diagonal in the basis U, and the outcomes' divergence."""
         p = (np.abs(adjoint(U) @ F) ** 2).sum(axis=1)
         h = np.log(p / (np.abs(root * U) ** 2).sum(axis=0))
         return h, float(p @ h)
 
     best, idle, (h, value) = (U, np.inf), 0, outcomes(U)
-    for _ in range(10 * MOST_STEPS):
+    for _ in range(10 * MOST_STALLED_STEPS):
         X, Y = (adjoint(factor) @ factor for factor in (adjoint(F) @ U, root * U))
         slopes = exp_slopes(h)
         missing = (U / root) @ (X / slopes - Y) @ adjoint(U / root)
         excess = max(float(np.linalg.eigvalsh(missing)[-1]), 0)
-        idle = 0 if excess < best[1] / 2 else idle + (MOST_STEPS // 2 if excess < 1e-9 else 1)
+        idle = (
+            0 if excess < best[1] / 2 else idle + (MOST_STALLED_STEPS // 2 if excess < 1e-9 else 1)
+        )
         best = (U, excess) if excess < best[1] else best
-        if excess <= enough or idle >= MOST_STEPS:
+        if excess <= enough or idle >= MOST_STALLED_STEPS:
             break
         step = LogHessian(h, X).solved(X - slopes * Y)
         for length in 0.3 ** np.arange(8) / max(1, largest(step) / 2):
@@ -76,7 +82,7 @@ def _newton(U: Array, root: Array, F: Array, enough: float) -> tuple[Array, floa
 
 
 def exp_slopes(h: Array) -> Array:
-    """The divided differences of exp, by which a change of diag(h) changes its exponential."""
+    """Returns the divided differences of exp at h, which are the derivative of e^H at diag(h)."""
     gap = np.maximum(np.abs(h[:, None] - h), 1e-100)
     return np.asarray(np.exp(np.maximum(h[:, None], h)) * -np.expm1(-gap) / gap)
 
@@ -100,10 +106,11 @@ class LogHessian:
         self.factor = np.linalg.cholesky(finite(hessian))
 
     def whitened(self, changes: Array) -> Array:
-        """Columns whose Gram matrix is that of these matrices under the inverse Hessian."""
+        """Returns columns whose Gram matrix is that of these matrices under the inverse Hessian."""
         packed = (vectors(changes, self.is_complex) * self.scale).T
         return np.asarray(scipy.linalg.solve_triangular(self.factor, finite(packed), lower=True))
 
     def solved(self, change: Array) -> Array:
+        """Returns the inverse Hessian applied to a Hermitian matrix."""
         packed = scipy.linalg.solve_triangular(self.factor.T, finite(self.whitened(change)))
         return matrices(packed * self.scale, len(change), self.is_complex)

@@ -20,20 +20,21 @@ ConstraintKind = Literal["zero", "nonneg", "soc", "psd"]
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """Each row of a `soc` expression is one cone, with the bound first."""
+    """An affine expression in a cone. Each row of a `soc` is one cone, with its bound first."""
 
     kind: ConstraintKind
     expression: Affine
     name: str = ""
-    #: The constraint, as first written, that this one comes from.
+    #: The number of the written constraint that this one comes from.
     origin: int = -1
-    #: Takes this constraint's dual to its share of the origin's.
+    #: The map from this constraint's dual to its part of the written constraint's dual.
     lift: Callable[[Array], Array] | None = None
-    #: The size of the constants that were added up into its own, which sets their rounding.
+    #: The size of the constant values of cones that were added into its constant term.
     folded: float = 0.0
 
     @property
     def cone(self) -> Rows:
+        """The solver's cone in which `rows` must lie."""
         expression = self.expression
         if self.kind == "psd":
             kind: Literal["hermitian", "psd"] = "hermitian" if expression.is_complex else "psd"
@@ -44,6 +45,7 @@ class Constraint:
 
     @property
     def rows(self) -> Affine:
+        """The expression, packed as a real column."""
         expression = self.expression
         if self.kind == "psd":
             return packed(expression, expression.is_complex)
@@ -55,14 +57,14 @@ class Constraint:
         )
 
     def packed(self, dual: Array) -> Array:
-        """The inverse of `unpacked`."""
+        """Returns a dual of the expression's shape as a real vector, with an entry for each row."""
         if self.kind == "psd":
             return pack(dual, self.expression.is_complex)
         flat = dual.ravel()
         return np.append(flat.real, flat.imag) if self.expression.is_complex else flat.real
 
     def unpacked(self, rows: Array) -> Array:
-        """A dual in the shape of the expression."""
+        """Returns a packed dual in the shape of the expression."""
         expression = self.expression
         if self.kind == "psd":
             return unpack(rows, expression.order, expression.is_complex)
@@ -84,7 +86,11 @@ class LogTransform:
 
 @dataclass(eq=False)
 class Model:
-    """Minimise `objective`. A larger value of a cone never hurts it or a constraint."""
+    """The problem of minimising `objective` over `width` real variables, under the constraints.
+
+    Some variables stand for the values of cones. A larger such value never raises the objective
+    and never violates a constraint, which is what makes the model convex.
+    """
 
     width: int = 0
     objective: Affine = field(default_factory=lambda: Affine.of(0.0))
@@ -120,13 +126,18 @@ class Model:
         self.objective, self.maximise = (-objective if maximise else objective).real, maximise
 
     def variable(self, length: int) -> Affine:
+        """Adds this many variables, and returns them as a column."""
         self.width += length
         return Affine.from_columns((length, 1), identity(length), self.width - length)
 
     def helper(
         self, shape: tuple[int, int], best: Callable[[Array], Any], is_complex: bool | None = None
     ) -> Affine:
-        """Real entries; or a Hermitian matrix, if `is_complex` says of which kind."""
+        """Adds and returns an auxiliary variable, whose best value at a point x is best(x).
+
+        Its entries are free and real if `is_complex` is None. Otherwise it is a Hermitian or a
+        real symmetric matrix.
+        """
         size = math.prod(shape) if is_complex is None else packed_size(shape[0], is_complex)
 
         def own(x: Array) -> Array:
@@ -139,7 +150,10 @@ class Model:
         return unpacked(entries, shape[0], is_complex)
 
     def below(self, value: Affine, is_matrix: bool, name: str) -> Affine:
-        """A helper under a concave value. It can be the argument of a cone, as a value cannot."""
+        """Adds and returns a hypograph variable, which is at most this concave expression.
+
+        It can be the argument of a cone, which the value of another cone cannot.
+        """
         cones = [cone for cone in self.cones if np.isin(np.r_[cone.columns], value.columns).any()]
 
         def best(x: Array) -> Array:
@@ -154,7 +168,7 @@ class Model:
         return helper
 
     def completed(self, x: Array) -> Array:
-        """With each helper at its best."""
+        """Returns the point with each auxiliary variable at its best value."""
         x = x.copy()
         with np.errstate(all="ignore"):
             for columns, best in self.helpers:
@@ -165,6 +179,7 @@ class Model:
         return Affine.from_columns((self.width, 1), identity(self.width), 0).picked(columns)
 
     def require(self, kind: ConstraintKind, expression: Affine, name: str = "") -> int:
+        """Adds a constraint, and returns its number."""
         self.constraints.append(Constraint(kind, expression, name, self.written))
         self.written += 1
         return self.written - 1
@@ -188,7 +203,7 @@ class Model:
         return replace(self, constraints=list(self.constraints), cones=list(self.cones))
 
     def with_cones(self, rewrite: Callable[["Model", Cone], Affine | None]) -> "Model":
-        """A model where each cone's value is what `rewrite` builds; None keeps the cone.
+        """Returns a model where each cone's value is what `rewrite` builds. None keeps the cone.
 
         Cones that `rewrite` adds are rewritten in turn.
         """
@@ -210,6 +225,7 @@ class Model:
         return replace(result, cones=kept + result.cones)
 
     def _substitute(self, values: dict[int, Affine], cones: list[Cone]) -> None:
+        """Replaces values of cones, given by first column, in the objective and constraints."""
         source, sizes = np.arange(self.width), np.zeros(self.width)
         for cone in cones:
             if cone.first in values and values[cone.first].is_constant:

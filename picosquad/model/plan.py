@@ -1,4 +1,4 @@
-"""Which approximant and which formulation a cone gets."""
+"""Chooses a cone's approximant and its formulation, and builds its blocks from them."""
 
 import math
 import warnings
@@ -28,19 +28,23 @@ DEFAULT_RATIOS = (1e-8, 1e8)
 DEFAULT_RATIONAL_RATIOS = (1e-6, 1e8)
 
 # A default rule that misses DEFAULT_TOL by more than this factor gets a warning.
-TOLERATED = 5
+WARNING_FACTOR = 5
 
 # Below this spread δ, a solver cannot resolve log(1 + δq) / δ in plain blocks.
 NARROW = 0.05
-# Its default rule is for values up to this size.
-WIDEST_VALUE, MOST_NARROW_NODES = 20, 12
+# The default rule of such a logarithm is made for values up to this size.
+WIDEST_VALUE = 20
+# Its rule has at most this many nodes.
+MOST_NARROW_NODES = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The blocks see the arguments divided by `unit`. No approximant means an exact form."""
+    """How one cone is turned into blocks."""
 
+    #: The rational function in place of g, or None for a power that has blocks with no error.
     approximant: Approximant | None
+    #: The blocks see both arguments divided by this.
     unit: float = 1.0
     #: An exact power has no rule to centre, so its blocks see Y divided by this as well.
     ratio: float = 1.0
@@ -50,9 +54,11 @@ class Plan:
     block_scale: float = 1.0
 
     def unit_of(self, argument: str) -> float:
+        """Returns the number by which the named argument is divided."""
         return self.unit * self.ratio if argument == "Y" else self.unit
 
     def unit_of_value(self, g: Monotone) -> float:
+        """Returns the factor that takes the value of the blocks back to that of the cone."""
         return self.unit * math.pow(self.ratio, g.degree or 0)
 
 
@@ -67,7 +73,7 @@ class Blocks:
 
 
 def is_exact(cone: Cone) -> bool:
-    """Whether the cone is a rational power that weighted means represent with no error."""
+    """Returns whether the cone is a rational power that weighted means represent with no error."""
     g, options = cone.g, cone.options
     if not g.degree or g.at_one == 0 or options.m is not None:
         return False
@@ -75,6 +81,7 @@ def is_exact(cone: Cone) -> bool:
 
 
 def without_blocks(cone: Cone) -> UnsupportedError:
+    """Returns the error to raise for a cone that has no semidefinite blocks."""
     return UnsupportedError(
         f"{cone.label} has no semidefinite blocks unless an argument is a constant or alpha is "
         "1/2. pq.solve takes it from PICOS with method='exact', for which you must install QICS: "
@@ -83,7 +90,7 @@ def without_blocks(cone: Cone) -> UnsupportedError:
 
 
 def written_plan(cone: Cone) -> Plan:
-    """The plan that the options ask for, with no knowledge of the solution."""
+    """Returns the plan that the options ask for, with no knowledge of the solution."""
     g, options = cone.g, cone.options
     if not cone.has_blocks:
         raise without_blocks(cone)
@@ -122,7 +129,7 @@ def written_plan(cone: Cone) -> Plan:
             f"no rule meets tol={tol:g} on {where}; the best reaches {tol * excess:.1g}. "
             "Narrow the spectrum or loosen tol"
         )
-    if excess > TOLERATED:
+    if excess > WARNING_FACTOR:
         warnings.warn(
             f"in a native solve {cone.label} may be off by {tol * excess:.1g}; give it a spectrum, "
             "or use pq.solve",
@@ -133,7 +140,7 @@ def written_plan(cone: Cone) -> Plan:
 
 
 def narrow_plan(reach: float, tol: float, side: Side | None, centre: float = 1.0) -> Plan:
-    """For a logarithm whose argument is within a factor e^±reach of the centre."""
+    """Returns the plan for a logarithm whose argument is within a factor e^±reach of `centre`."""
     ends = np.exp([-reach, reach])
     rules = (gaussian(LOG, m, 0, side) for m in range(2, MOST_NARROW_NODES + 1))
     best = next((r for r in rules if largest(r.error(ends)) <= max(tol, 1e-15 * reach)), None)
@@ -151,7 +158,7 @@ def _default(
     is_gaussian: bool,
     is_absolute: bool,
 ) -> tuple[Approximant, float]:
-    """And its error, in units of `tol`."""
+    """Returns the default approximant on [low, high], and its error in units of `tol`."""
     demand = Demand.interval(low, high, tol)
     if not is_absolute:
         # A large ratio means a small eigenvalue of X, which scales the error down.
@@ -165,6 +172,7 @@ def _default(
 
 
 def _ratios(cone: Cone) -> tuple[float, float]:
+    """Returns the range of ratios y / x of eigenvalues that the cone's rule must cover."""
     spectrum = cone.options.spectrum
     if spectrum is None and not (cone.top.is_constant or cone.bottom.is_constant):
         return DEFAULT_RATIOS if cone.takes_roots else DEFAULT_RATIONAL_RATIOS
@@ -222,6 +230,7 @@ def perspective_blocks(cone: Cone, plan: Plan, order: int, L: Array | None) -> B
 
 
 def _system(cone: Cone, plan: Plan, weighted: bool, is_narrow: bool) -> System:
+    """Returns the formulation of the perspective. A narrow weight has fewer columns than rows."""
     if (r := plan.approximant) is None:
         assert cone.g.degree is not None
         return exact_power(cone.g.degree, weighted)
@@ -237,6 +246,7 @@ def _system(cone: Cone, plan: Plan, weighted: bool, is_narrow: bool) -> System:
 
 
 def _require_memory(representation: Representation) -> None:
+    """Raises an error, with advice, if the blocks would not fit in memory."""
     orders = [(1 + representation.is_complex) * order for order in representation.block_orders]
     # The data alone take a few hundred bytes an entry by the time a front end holds them.
     needed = 300.0 * representation.length * sum(order**2 for order in orders)

@@ -8,6 +8,7 @@ import numpy as np
 from ..linear.affine import Affine, Array, largest_by, stacked, widened
 from .model import Model
 
+# Bounds are passed on from row to row this many times.
 ROUNDS = 5
 # A bound that is this small beside the terms that cancel in it may be their rounding.
 CANCELLED = 1e-6
@@ -40,6 +41,7 @@ def ranges(model: Model) -> Array:
         is_top[order[np.unique(row[order], return_index=True)[1]]] = True
 
         def others(terms: Array, constant: Array, is_top: Array = is_top) -> Array:
+            """Returns, for each term, the sum of the constant and the other terms of its row."""
             rest = (np.bincount(row, np.where(is_top, 0, terms), count) + constant)[row]
             top = np.bincount(row, np.where(is_top, terms, 0), count)[row]
             return np.asarray(np.where(is_top, rest, rest + top - terms))
@@ -70,6 +72,7 @@ def entry_ranges(column: Affine, sizes: Array) -> Array:
 
 
 def _nonnegative_rows(model: Model) -> list[Affine]:
+    """Returns real columns that are nonnegative at every feasible point."""
     rows = [diagonal_of(matrix) for matrix in matrices_of(model)]
     rows += [a.real for c in model.cones if c.domain_kind == "nonneg" for a in c.arguments.values()]
     for constraint in model.constraints:

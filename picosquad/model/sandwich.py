@@ -11,7 +11,7 @@ from .spectral import Spectrum
 
 
 def sandwiched_spectrum(top: Array, bottom: Array, p: float) -> Spectrum:
-    """Numbers with Σ x = tr X and Σ x^α y^p the trace, one for each eigenvalue λ of Y^γ X Y^γ."""
+    """Returns y and x for each eigenvalue λ of Y^γ X Y^γ, with Σ x = tr X and x^α y^p = λ^α."""
     (y, basis), (x, own) = psd_eigenpairs(top), psd_eigenpairs(bottom)
     F, inside = (adjoint(basis) @ own * np.sqrt(x))[:, x > 0], y > 0
     unit, logs = largest(y), np.log(y[inside] / largest(y))
@@ -29,7 +29,7 @@ def sandwiched_spectrum(top: Array, bottom: Array, p: float) -> Spectrum:
 def sandwiched_slopes(
     top: tuple[Array, Array], bottom: tuple[Array, Array], p: float
 ) -> tuple[Array, Array]:
-    """In Y and in X, given the eigenpairs of each, which must be definite."""
+    """Returns the gradients in Y and in X, given the eigenpairs of each at a definite point."""
     (y, basis), (x, own), s = top, bottom, p / (1 - p)
     root = y ** (s / 2)
     U, singular, _ = np.linalg.svd(root[:, None] * (adjoint(basis) @ own) * np.sqrt(x))

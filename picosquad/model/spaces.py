@@ -11,7 +11,6 @@ import numpy as np
 
 from ..linear.affine import Affine, Array, identity, largest
 from ..linear.hermitian import (
-    EPSILON,
     eigenpairs,
     is_diagonal,
     negativity,
@@ -20,6 +19,7 @@ from ..linear.hermitian import (
 )
 from ..linear.packing import pack, packed, packed_size, unpack, unpacking
 from ..linear.program import Rows
+from .tolerances import ROUNDING
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Space(ABC):
 
     @abstractmethod
     def eigenvalues(self, element: Array) -> Array:
-        """Returns them with zeros for those that rounding cannot tell from 0."""
+        """Returns its eigenvalues, with zeros for those that rounding cannot tell from 0."""
 
     @abstractmethod
     def negativity(self, element: Array) -> Array:
@@ -93,6 +93,8 @@ class Space(ABC):
 
 
 class Vectors(Space):
+    """Real vectors, which are positive if each entry is nonnegative."""
+
     kind = "nonneg"
 
     def __init__(self, count: int) -> None:
@@ -143,6 +145,8 @@ class Vectors(Space):
 
 
 class Matrices(Space):
+    """Hermitian or real symmetric matrices of one order, which are positive if they are PSD."""
+
     kind = "psd"
 
     def __init__(self, order: int, is_complex: bool) -> None:
@@ -181,8 +185,7 @@ class Matrices(Space):
         return recomposed(*psd_eigenpairs(element)) if negativity(element) else element
 
     def is_definite(self, vector: Array) -> Array:
-        values = np.linalg.eigvalsh(self.unpack(vector))
-        return np.asarray(values[0] > 2 * self.order * EPSILON * values[-1])
+        return np.asarray(is_definite(self.unpack(vector)))
 
     def norms(self, vector: Array) -> Array:
         return np.asarray(np.linalg.norm(vector))
@@ -192,3 +195,9 @@ class Matrices(Space):
 
     def eigenvalue_error(self, element: Array, precision: float) -> float:
         return 0.0 if is_diagonal(element) else precision * float(np.linalg.norm(element))
+
+
+def is_definite(matrix: Array) -> bool:
+    """Returns whether a Hermitian matrix is positive definite by more than rounding."""
+    values = np.linalg.eigvalsh(matrix)
+    return bool(values[0] > len(matrix) * ROUNDING * values[-1])

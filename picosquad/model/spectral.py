@@ -1,4 +1,4 @@
-"""Exact values of perspectives by eigendecomposition."""
+"""The values of perspectives and quasi-entropies, by eigendecomposition."""
 
 import math
 from dataclasses import dataclass
@@ -8,48 +8,55 @@ import numpy as np
 from ..linear.affine import Array, largest
 from ..linear.hermitian import adjoint, psd_eigenpairs, real_if_possible, recomposed
 from ..quadrature.function import Monotone
+from .tolerances import OUTSIDE_SUPPORT
 
-# Less than this share of the weight outside the support is rounding, not a violation.
-STRAY_WEIGHT = 1e-13
+# An infinite term makes infinite the entries where its projector exceeds this share of its largest.
+INFINITE_ENTRY = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The value is Σ weight · bottom · g(top / bottom), or the same sum of vectors' projectors."""
+    """Pairs of numbers y = `top` and x = `bottom`, which stand for the arguments of a function.
+
+    A scalar value is Σ weight · x g(y / x). A matrix value is Σ x g(y / x) u u*, over the columns
+    u of `vectors`.
+    """
 
     top: Array
     bottom: Array
     weight: Array
     vectors: Array | None = None
-    #: How far the value may be below that sum, where it had to be searched for.
+    #: How far the value may be below that sum, if the spectrum was found by iteration.
     shortfall: float = 0.0
 
     def terms(self, g: Monotone) -> Array:
+        """Returns each x g(y / x). Where y = 0, an x that is as small as rounding counts as 0."""
         mass = self.weight * self.bottom
-        stray = (self.top == 0) & (mass <= STRAY_WEIGHT * mass.sum())
-        return g.perspective(self.top, np.where(stray, 0, self.bottom))
+        is_rounding = (self.top == 0) & (mass <= OUTSIDE_SUPPORT * mass.sum())
+        return g.perspective(self.top, np.where(is_rounding, 0, self.bottom))
 
     def total(self, g: Monotone) -> float:
         return float(self.weight @ self.terms(g))
 
-    def seen(self, L: Array | None) -> Array:
-        """The vectors as a weight L shows them."""
+    def weighted_vectors(self, L: Array | None) -> Array:
+        """Returns L* u for each vector u. None is the identity."""
         assert self.vectors is not None
         return self.vectors if L is None else adjoint(L) @ self.vectors
 
     def matrix(self, g: Monotone, L: Array | None = None) -> Array:
-        terms, vectors = self.terms(g), self.seen(L)
+        """Returns Σ x g(y / x) L* u u* L, with infinite entries where a term is infinite."""
+        terms, vectors = self.terms(g), self.weighted_vectors(L)
         infinite = np.isinf(terms)
         matrix = recomposed(np.where(infinite, 0, terms), vectors)
         if infinite.any():
             direction = recomposed(1.0 * infinite, vectors)
-            touched = np.abs(direction) > 1e-12 * largest(direction)
+            touched = np.abs(direction) > INFINITE_ENTRY * largest(direction)
             matrix[touched] = np.where(direction.real[touched] < 0, math.inf, -math.inf)
         return matrix
 
 
 def quasi_spectrum(top: Array, bottom: Array, K: Array | None = None) -> Spectrum:
-    """Every pair of an eigenvalue of each, weighted by the overlap of their vectors."""
+    """Returns every pair of eigenvalues y_j and x_i, with the weight |⟨x_i|K|y_j⟩|²."""
     y, right = psd_eigenpairs(top)
     x, left = psd_eigenpairs(bottom)
     overlap = adjoint(left) @ (right if K is None else K @ right)
@@ -57,7 +64,7 @@ def quasi_spectrum(top: Array, bottom: Array, K: Array | None = None) -> Spectru
 
 
 def pencil_spectrum(top: Array, bottom: Array, L: Array | None = None) -> Spectrum:
-    """Vectors u with top = Σ y u u* and bottom = Σ x u u*; the weights are |L* u|²."""
+    """Returns vectors u with top = Σ y u u* and bottom = Σ x u u*, and weights |L* u|²."""
     pairs = [psd_eigenpairs(matrix) for matrix in (top, bottom)]
     quality = [values.min() / (values.max() or 1) for values, _ in pairs]
     if quality[1] > 0 and quality[1] >= quality[0]:
@@ -72,12 +79,12 @@ def pencil_spectrum(top: Array, bottom: Array, L: Array | None = None) -> Spectr
         share, vectors = _whitened((pairs[0][0] / scales[0], pairs[0][1]), both)
         rest = _with_rank(1 - share, np.count_nonzero(pairs[1][0]))
         y, x = scales[0] * share, scales[1] * rest
-    seen = vectors if L is None else adjoint(L) @ vectors
-    return Spectrum(y, x, (np.abs(seen) ** 2).sum(axis=0), vectors)
+    weighted = vectors if L is None else adjoint(L) @ vectors
+    return Spectrum(y, x, (np.abs(weighted) ** 2).sum(axis=0), vectors)
 
 
 def _whitened(own: tuple[Array, Array], other: tuple[Array, Array]) -> tuple[Array, Array]:
-    """The eigenpairs of one matrix relative to another, from the eigenpairs of each.
+    """Returns the eigenpairs of one matrix relative to another, from the eigenpairs of each.
 
     Singular values of the square roots keep twice the digits of the small ones.
     """
@@ -88,7 +95,10 @@ def _whitened(own: tuple[Array, Array], other: tuple[Array, Array]) -> tuple[Arr
 
 
 def _with_rank(values: Array, rank: int | np.intp) -> Array:
-    """Whitening magnifies rounding, so the rank is taken from the matrix as it was."""
+    """Returns the values with just the largest `rank` of them positive, and the others 0.
+
+    Whitening magnifies rounding, so the rank is taken from the matrix as it was before.
+    """
     values = np.maximum(values, 1e-300)
     values[np.argsort(values)[: max(len(values) - rank, 0)]] = 0
     return values

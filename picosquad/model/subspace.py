@@ -1,4 +1,4 @@
-"""The affine set that the variables are known to lie in."""
+"""The affine subspace that the variables are known to lie in, as a null-space parametrisation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -12,10 +12,11 @@ from .model import Constraint, Model
 
 # Equalities, scaled to length 1, are dependent where a singular value is below this.
 RANK_THRESHOLD = 1e-10
-# The user's equalities may disagree by as much as a solver would forgive.
+# The user's equalities may disagree by as much as a solver would tolerate.
 GIVEN_ALLOWANCE = 1e-8
 # Equalities that repeat each other exactly seem to miss by up to this, for rounding.
 EXACTLY_DEPENDENT = 1e-14
+# A sentence names at most this many constraints.
 MOST_LISTED = 4
 
 
@@ -25,17 +26,19 @@ class Infeasible(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Dropped:
-    """Standard normal samples of some directions, whose part in each group is a direction too."""
+    """Random samples of the directions that a symmetry reduction left out."""
 
     COUNT = 24
 
+    #: Each row is a standard normal vector in the span of those directions.
     samples: Array
+    #: The group of each variable. The part of a sample in one group is such a direction too.
     groups: Array
 
 
 @dataclass(frozen=True, eq=False)
 class AffineSubspace:
-    """x = origin + basis z. The basis is orthonormal, and leaves the values of cones out."""
+    """The set of x = origin + basis u. The basis is orthonormal, and omits the values of cones."""
 
     origin: Array
     basis: Sparse
@@ -60,11 +63,12 @@ class AffineSubspace:
 
     @classmethod
     def whole(cls, model: Model) -> "AffineSubspace":
+        """Returns the subspace in which all of the model's variables are free."""
         free = np.flatnonzero(~model.value_columns)
         return cls(np.zeros(model.width), identity(model.width)[free].T.tocsr())
 
     def is_thin(self, expression: Affine) -> bool:
-        """Whether the expression depends on a variable that is in tiny units."""
+        """Returns whether the expression depends on a variable that is in tiny units."""
         return bool(len(self.thin) and np.isin(expression.columns, self.thin).any())
 
     @property
@@ -80,7 +84,7 @@ class AffineSubspace:
         return list(filter(self.leaves_open, constraints))
 
     def points(self, width: int) -> Affine:
-        """x in terms of z, with zeros for the variables made since."""
+        """Returns x in terms of u, with zeros for the variables that were added since."""
         extra = width - len(self.origin)
         starts = np.append(self.basis.indptr, np.full(extra, self.basis.nnz))
         linear = sp.csr_array(
@@ -89,10 +93,14 @@ class AffineSubspace:
         return Affine((width, 1), linear, np.append(self.origin, np.zeros(extra)))
 
     def restrict(self, expression: Affine) -> Affine:
+        """Returns the expression in terms of u."""
         return expression.substituted(self.points(max(expression.width, len(self.origin))))
 
     def where_zero(self, equalities: Sequence[Affine], allowance: float) -> "AffineSubspace":
-        """The part on which these real columns vanish, to within a relative `allowance`."""
+        """Returns the part on which these real columns vanish.
+
+        Raises `Infeasible` if they contradict each other by more than the relative `allowance`.
+        """
         given = stacked(equalities)
         rows = self.restrict(given)
         rows.linear.data[np.abs(rows.linear.data) < NEGLIGIBLE / 10] = 0
@@ -115,7 +123,7 @@ class AffineSubspace:
         )
 
     def with_equalities(self, model: Model, allowance: float) -> "AffineSubspace":
-        """The part on which the model's equalities hold."""
+        """Returns the part on which the model's equalities hold, and names any near repeats."""
         equalities = [c for c in model.constraints if c.kind == "zero"]
         if not equalities:
             return replace(self, solves_equalities=True)
@@ -138,11 +146,12 @@ def listed(constraints: Sequence[Constraint]) -> str:
 
 
 def row_units(linear: Sparse) -> Array:
-    """The factors that give these rows length 1."""
+    """Returns the factors that give these rows length 1."""
     lengths = np.sqrt(linear.power(2).sum(axis=1))
     # Far shorter rows than their neighbours are rounding, which must not be blown up.
     return np.asarray(1 / np.maximum(lengths, 1e-4 * lengths.max(initial=0) or 1))
 
 
 def unit_rows(rows: Affine) -> Affine:
+    """Returns the rows scaled to length 1."""
     return rows.mapped(sp.diags_array(row_units(rows.linear), format="csr"))

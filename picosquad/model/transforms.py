@@ -1,8 +1,8 @@
-"""Values that are only increasing functions of convex ones, and the model that is convex.
+"""Makes a model convex that holds a monotone transformation of a convex function.
 
-A bend says that a variable f is at least log(1 + δq) / δ for a convex q, which is not a convex
-set. In τ = (e^(δf) − 1) / δ it is τ >= q. That change of variable keeps every comparison of f with
-a constant, and the order of an objective that is f alone. It keeps nothing else.
+A `LogTransform` says that a variable f is at least log(1 + δq) / δ for a convex q, which is not a
+convex set. In τ = (e^(δf) − 1) / δ it is τ >= q. That change of variable keeps every comparison of
+f with a constant, and the order of an objective that is f alone. It keeps nothing else.
 """
 
 import math
@@ -13,16 +13,17 @@ import numpy as np
 from ..errors import ConvexityError, ModelError
 from ..linear.affine import Affine, Array, widened
 from ..linear.enclosure import Ball, data_rounding, is_enclosing
-from ..linear.hermitian import EPSILON
 from .model import Constraint, LogTransform, Model
+from .tolerances import ROUNDING
 
 # Beyond this δf, τ is no float. No q of finite data is that large either.
-FURTHEST = 700
-# Below minus this, 1 + δτ has lost half of its digits.
-DEEPEST = 18
+LARGEST_EXPONENT = 700
+# Below this δf, 1 + δτ has lost half of its digits.
+LEAST_EXPONENT = -18
 
 
 def log_transformed(tau: float, delta: float) -> float:
+    """Returns f = log(1 + δτ) / δ, or −∞ outside its domain."""
     return -math.inf if delta * tau <= -1 else math.log1p(delta * tau) / delta
 
 
@@ -33,31 +34,36 @@ class Outer:
     delta: float
     scale: float
     shift: float
-    #: Of those three numbers, in a model that was read for a certificate.
+    #: The radii of those three numbers, in a model that was read for a certificate.
     radii: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     def at(self, tau: float, side: int = 0) -> float:
-        """Rounded up or down, by the sign of `side`."""
+        """Returns the user's objective at τ, rounded up or down by the sign of `side`."""
         term = self.scale * log_transformed(
-            tau * (1 + side * math.copysign(4 * EPSILON, tau)), self.delta
+            tau * (1 + side * math.copysign(2 * ROUNDING, tau)), self.delta
         )
-        rounding = 4 * EPSILON * (abs(term) + abs(self.shift)) if math.isfinite(term) else 0
+        rounding = 2 * ROUNDING * (abs(term) + abs(self.shift)) if math.isfinite(term) else 0
         return self.shift + term + side * rounding
 
     def undone(self, value: float) -> float:
+        """Returns the τ at which the user's objective has this value."""
         return (
-            math.expm1(min(self.delta * (value - self.shift) / self.scale, FURTHEST)) / self.delta
+            math.expm1(min(self.delta * (value - self.shift) / self.scale, LARGEST_EXPONENT))
+            / self.delta
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Convexified:
+    """A convex model, with the transformations that lead back to the user's."""
+
     model: Model
     outer: Outer | None = None
     #: The variables that stand for τ in place of f, each with its δ.
     columns: dict[int, float] = field(default_factory=dict)
 
     def as_written(self, x: Array) -> Array:
+        """Returns the point with f in place of each τ."""
         x = x.copy()
         for column, delta in self.columns.items():
             x[column] = log_transformed(x[column], delta)
@@ -65,6 +71,7 @@ class Convexified:
 
 
 def convexify(model: Model) -> Convexified:
+    """Returns the model in terms of each τ. Raises `ConvexityError` if that would change it."""
     convexified = Convexified(replace(model, transforms=[]))
     for transform in model.transforms:
         convexified = _without(convexified, transform)
@@ -72,6 +79,7 @@ def convexify(model: Model) -> Convexified:
 
 
 def _without(convexified: Convexified, transform: LogTransform) -> Convexified:
+    """Returns the model with τ in place of this transformation's f."""
     model, outer, delta = convexified.model, convexified.outer, float(transform.delta)
     refusal = ConvexityError(f"{transform.label} {ONLY_ALONE}")
     # A Fusion model holds it in a variable of its own, which is at least f.
@@ -97,13 +105,13 @@ def _without(convexified: Convexified, transform: LogTransform) -> Convexified:
         linear, c = entries.balls()
         a = linear @ np.ones(entries.width)
         exponent = -transform.delta * (c * np.sign(a.mid)) / (a * np.sign(a.mid))
-        if (exponent.mid[(a.mid < 0) | (constraint.kind == "zero")] < -DEEPEST).any():
+        if (exponent.mid[(a.mid < 0) | (constraint.kind == "zero")] < LEAST_EXPONENT).any():
             raise ModelError(
-                f"the bound on {transform.label} is below {-DEEPEST / delta:.3g}, where rounding "
-                "hides it; scale Y down by a factor c, which adds log c to the divergence"
+                f"the bound on {transform.label} is below {LEAST_EXPONENT / delta:.3g}, where "
+                "rounding hides it; scale Y down by a factor c, which adds log c to the divergence"
             )
         if not is_enclosing():
-            exponent = Ball(np.minimum(exponent.mid, FURTHEST))
+            exponent = Ball(np.minimum(exponent.mid, LARGEST_EXPONENT))
         new = Affine.from_balls(entries.shape, linear, -a * exponent.expm1() / transform.delta)
         whole = new.spread(own) + rows.picked(np.flatnonzero(~own)).spread(~own)
         return replace(constraint, expression=whole.reshaped(rows.shape))
@@ -129,7 +137,7 @@ ONLY_ALONE = (
 
 
 def _above(constraint: Constraint, column: int) -> int | None:
-    """The variable that the constraint says is at least this one, if that is all it says."""
+    """Returns j if the constraint says exactly that x_j >= x_column, and else None."""
     rows = constraint.expression
     if constraint.kind != "nonneg" or rows.size > 1 or len(rows.columns) != 2 or rows.constant[0]:
         return None

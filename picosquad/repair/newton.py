@@ -11,10 +11,12 @@ import numpy as np
 
 from ..evidence.lagrangian import Lagrangian, Multipliers
 from ..evidence.primal_bound import Point
-from ..evidence.standard_form import ROUNDING, StandardForm
+from ..evidence.standard_form import StandardForm
 from ..linear.affine import Array
 from ..linear.budget import spend
 from ..linear.jordan import Spectral, positive_part
+from ..model.cone import QuadratureHessian
+from ..model.tolerances import ROUNDING
 from .least_squares import CHEAP, WeightedLeastSquares
 from .linearisation import Linearisation, curvature_operations
 
@@ -42,17 +44,22 @@ class NewtonSystem:
         self.root = _root_of_weights(standard, point, multipliers.z, found)
         first = standard.cones.congruent(self.root, linear.rows(cuts))
         cone_duals, width = found.cone_duals, len(linear.columns)
-        direct = list(filter(self._prefers_matrix, self.hessians))
+        direct = {
+            i: hessian
+            for i, hessian in self.hessians.items()
+            if isinstance(hessian, QuadratureHessian) and self._prefers_matrix(i, hessian.nodes)
+        }
         matrices = (
-            self.hessians[i].matrix(cone_duals[groups[i].columns], linear.slopes(groups[i]))
-            for i in direct
+            hessian.matrix(cone_duals[groups[i].columns], linear.slopes(groups[i]))
+            for i, hessian in direct.items()
         )
         gram = sum(matrices, np.zeros((width, width))) if direct else None
-        self.least_squares = WeightedLeastSquares(first, self._factors(cone_duals, direct), gram)
+        factors = self._factors(cone_duals, list(direct))
+        self.least_squares = WeightedLeastSquares(first, factors, gram)
 
-    def _prefers_matrix(self, index: int) -> bool:
+    def _prefers_matrix(self, index: int, nodes: int) -> bool:
         """Whether this Hessian is far quicker as a matrix than as factors, which are more exact."""
-        if not ((nodes := self.hessians[index].nodes) and self.linear.is_dense):
+        if not self.linear.is_dense:
             return False
         group, width = self.standard.groups[index], len(self.linear.columns)
         by_nodes, by_arguments = curvature_operations(self.standard, group, width, nodes)

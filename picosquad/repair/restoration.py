@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..evidence.primal_bound import Point, point_at
-from ..evidence.standard_form import ROUNDING, StandardForm
+from ..evidence.standard_form import StandardForm
 from ..linear.affine import Array
 from ..linear.jordan import positive_part
 from ..model.cone import Cut
+from ..model.tolerances import ROUNDING
 from .least_squares import WeightedLeastSquares
 from .linearisation import Linearisation
 

@@ -13,9 +13,10 @@ from scipy.sparse.csgraph import connected_components
 
 from ..evidence.lagrangian import Multipliers, lagrangian
 from ..evidence.margins import missing_margin
-from ..evidence.standard_form import ROUNDING, StandardForm
+from ..evidence.standard_form import StandardForm
 from ..linear.affine import Array, largest_by
 from ..linear.projection import LeastSquares, alternating_projections
+from ..model.tolerances import ROUNDING
 from .absorbing import SPARE_MARGIN
 
 # The least eigenvalue that M must have, where the search for it starts from the identity.

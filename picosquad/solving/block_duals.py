@@ -12,7 +12,7 @@ from ..evidence.lagrangian import Multipliers
 from ..evidence.standard_form import ConeGroup, StandardForm
 from ..linear.affine import Array
 from ..model.assembly import Assembly, Part
-from ..model.cone import Cut
+from ..model.cone import Cut, SeparableCone
 
 
 def multipliers_of(
@@ -47,10 +47,10 @@ def split_totals(
     for group in standard.groups:
         cone_dual = cone_duals[group.columns]
         slopes = {name: totals[place] for name, place in group.domains.items()}
-        cuts.append(
-            given.get(group)
-            or group.cone.cut_from_slopes(*group.arguments(rows), slopes, cone_dual)
-        )
+        if group in given or not isinstance(group.cone, SeparableCone):
+            cuts.append(given[group])
+        else:
+            cuts.append(group.cone.cut_from_slopes(*group.arguments(rows), slopes, cone_dual))
         own = group.cone.slopes(cuts[-1], cone_dual).of
         for name, place in group.domains.items():
             z[place] -= own[name]

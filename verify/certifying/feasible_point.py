@@ -10,10 +10,11 @@ import scipy.sparse as sp
 from picosquad.cones.squares import Squares
 from picosquad.evidence.primal_bound import Point, point_at
 from picosquad.evidence.rules import RationalFunction
-from picosquad.evidence.standard_form import ROUNDING, ConeGroup, StandardForm
+from picosquad.evidence.standard_form import ConeGroup, StandardForm
 from picosquad.linear.affine import Array, largest
 from picosquad.linear.projection import LeastSquares
 from picosquad.model.subspace import row_units
+from picosquad.model.tolerances import ROUNDING
 from picosquad.repair.candidates import LONGEST_STEP
 from picosquad.repair.linearisation import Linearisation, step_seconds, untouched_by
 from picosquad.repair.restoration import mixed, restored

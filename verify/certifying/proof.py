@@ -15,13 +15,14 @@ import scipy.sparse as sp
 from picosquad.cones.squares import Squares
 from picosquad.evidence.lagrangian import Multipliers, lagrangian
 from picosquad.evidence.primal_bound import Point
-from picosquad.evidence.standard_form import ROUNDING, StandardForm
+from picosquad.evidence.standard_form import StandardForm
 from picosquad.linear.affine import Array
 from picosquad.linear.jordan import Cones
 from picosquad.linear.program import sections
 from picosquad.linear.projection import LeastSquares
 from picosquad.model.cone import Cone, Cut
 from picosquad.model.subspace import row_units
+from picosquad.model.tolerances import ROUNDING
 from picosquad.repair.candidates import Repairs
 
 from .. import checker
