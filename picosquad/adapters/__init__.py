@@ -1,1 +1,1 @@
-"""The front ends. They translate data, and know the mathematics of no function."""
+"""The front ends. They translate models and answers, and leave the mathematics to `functions`."""

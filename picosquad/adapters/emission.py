@@ -1,4 +1,4 @@
-"""What the front ends share: the blocks for a solver that cannot adapt, and records of them."""
+"""What the front ends share: emitting blocks for their own solvers, and records of those blocks."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -20,24 +20,29 @@ from ..solving.answer import Answer
 
 @dataclass(frozen=True, eq=False)
 class Emitted:
-    """Blocks that were generated, beside the data that their holder really has."""
+    """The blocks that were generated, together with the data as read back from where they went.
+
+    The verifier compares the two.
+    """
 
     uses: list[Use]
     model: Model
     assembly: Assembly
+    #: Where the blocks went, in words, such as "PICOS" or "the MOSEK task".
     holder: str
     #: The assembly's program as read back from the holder, in the same variables and order.
     held: Program
     reductions: list[Reduction]
     #: The model's variables at the solution, where that is known.
     x: Array | None = None
-    #: How `pq.solve` ended, if it chose the rules. Only `m` and `k` bind it.
+    #: The status of `pq.solve`, if that chose the quadrature rules. Of the options, it obeys only
+    #: `m` and `k`.
     status: Status | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """At a random point, what a function takes for an argument, and the user's expression."""
+    """A function's argument at a random point: as the blocks take it, and as the user gave it."""
 
     function: str
     name: str
@@ -46,27 +51,30 @@ class Link:
 
 
 def sketch(constant: Array) -> str:
-    """How a constant argument prints."""
+    """Returns the short text for a constant: a number, or the shape of an array."""
     return (
         f"{constant.item():g}" if constant.size == 1 else f"[{'×'.join(map(str, constant.shape))}]"
     )
 
 
 def assemble(statement: Statement) -> tuple[Reduced, Assembly]:
-    """The program's first variables are those that the model had before any function."""
+    """Returns the model without reductions, and its program with the rules of its options.
+
+    The program's first variables are those that the model had before any function was placed.
+    """
     reduced = as_written(convexify(statement.model).model)
     plans = [written_plan(cone) for cone in reduced.model.cones]
     return reduced, Assembler(reduced.model, reduced.subspace).assemble(plans)
 
 
 def assembled(statement: Statement) -> Emitted:
-    """For a front end whose own solver never gets our blocks."""
+    """Returns the record of the blocks for a front end whose own solver never gets them."""
     (reduced, assembly), holder = assemble(statement), "the assembled program"
     return Emitted(statement.uses, reduced.model, assembly, holder, assembly.program, reduced.log)
 
 
 def require_memory(use: Use) -> None:
-    """Refuses options that cannot be met, without building any block."""
+    """Raises ModelError for options that cannot be met, without building any block."""
     if use.options == Options():
         return
     model = Model(width=max(argument.width for argument in use.arguments))
@@ -76,6 +84,7 @@ def require_memory(use: Use) -> None:
 
 
 def solved(statement: Statement, answer: Answer) -> list[Emitted]:
+    """Returns the record of the blocks that `pq.solve` solved, or [] if it used none."""
     if answer.source is None or answer.source.assembly is None:
         return []
     assembly, reduction = answer.source.assembly, answer.source.reduction
@@ -96,4 +105,4 @@ class Reading(Protocol):
     variables: dict[str, Affine]
 
     def deliver(self, answer: Answer) -> dict[str, Any]:
-        """Leaves the answer in the user's model, and returns its variables as plain data."""
+        """Writes the answer into the user's model, and returns its variables as plain data."""

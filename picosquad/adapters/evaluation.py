@@ -13,7 +13,7 @@ import numpy as np
 from ..linear.affine import Array, largest
 from ..linear.hermitian import adjoint
 
-# The share of a number that one evaluation may lose to rounding.
+# The relative rounding error that one evaluation may have.
 EVALUATION_ERROR = 1e-13
 #: The value of what a front end cannot evaluate.
 UNKNOWN = np.full((1, 1), np.nan)
@@ -23,11 +23,11 @@ UNKNOWN = np.full((1, 1), np.nan)
 class Jitter:
     """Small random changes, whose effect on a value shows how large its terms are."""
 
-    #: Each number moves by about this share of itself,
+    #: Each number moves by about this fraction of itself,
     of_entry: float = 0.0
-    #: this share of the largest entry of its variable,
+    #: plus this fraction of the largest entry of its variable,
     of_variable: float = 0.0
-    #: and this much more.
+    #: plus this absolute amount.
     least: float = 0.0
     random: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
 
@@ -56,6 +56,8 @@ class Requirement:
 
 
 class Evaluation(Protocol):
+    """The user's objective and requirements, evaluated without the translation."""
+
     requirements: list[Requirement]
 
     def measured(self, jitter: Jitter, sources: Sequence[Any]) -> list[Array]:
@@ -67,17 +69,20 @@ class Evaluation(Protocol):
 
 
 def surplus(larger: Any, smaller: Any) -> Array:
-    """Returns larger − smaller, entry by entry, with the benefit of their rounding."""
+    """Returns larger − smaller, entry by entry, plus a bound on its rounding error."""
     return np.ravel(np.real(larger - smaller) + EVALUATION_ERROR * _size(larger, smaller))
 
 
 def closeness(left: Any, right: Any) -> Array:
-    """Returns −|left − right|, likewise."""
+    """Returns −|left − right|, entry by entry, plus a bound on its rounding error."""
     return np.ravel(EVALUATION_ERROR * _size(left, right) - np.abs(left - right))
 
 
 def least_eigenvalue(larger: Array, smaller: Array | float = 0.0) -> Array:
-    """Returns that of the Hermitian part of larger − smaller, likewise. They may be stacks."""
+    """Returns the least eigenvalue of larger − smaller, plus a bound on its rounding error.
+
+    It takes the Hermitian part, and the arguments may be stacks of matrices.
+    """
     difference = np.atleast_2d(larger - smaller)
     if not np.isfinite(difference).all():
         return UNKNOWN.ravel()

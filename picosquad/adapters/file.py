@@ -12,6 +12,8 @@ _RELATIONS = {"zero": "= 0", "nonneg": "≥ 0", "soc": "is in a quadratic cone",
 
 
 class Reading:
+    """The reading of a file's problem; see `emission.Reading`."""
+
     def __init__(self, problem: FileModel) -> None:
         stated = problem._read_again() if is_enclosing() else problem
         self.statement, self.variables = stated._statement, stated._variables
@@ -27,7 +29,7 @@ read = Reading
 
 
 def revision(problem: FileModel) -> object:
-    """Such a problem cannot change."""
+    """Returns None, since a problem from a file cannot change."""
     return None
 
 
@@ -35,7 +37,7 @@ own_solution = revision
 
 
 def written(problem: FileModel) -> Written:
-    """A file has no names, so its constraints go by their cones and lines."""
+    """Returns the problem in words. A file has no names, so cones and lines stand for them."""
     model = problem._statement.model
     constraints = (
         f"{each.name}: a {'×'.join(map(str, each.expression.shape))} expression "

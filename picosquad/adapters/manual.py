@@ -1,4 +1,4 @@
-"""Each front end's `help()` for a function, from the one docstring of its definition."""
+"""Builds each front end's `help()` for a function from the one docstring of its definition."""
 
 import inspect
 import re
@@ -10,7 +10,8 @@ from ..options import Options
 
 _OPTIONS = """\
 m, k : integers, optional
-    Nodes, and square roots. They pin the approximant, which `pq.solve` otherwise fits itself.
+    The numbers of quadrature nodes and of square roots. They fix the approximant, which
+    `pq.solve` otherwise fits itself.
 tol : number, optional
     The error allowed to the approximant in the front end's own solve.
 spectrum : (low, high), optional
@@ -33,7 +34,7 @@ blocks are added to M, and constrain the arguments to their domains.
 def document(
     function: Callable[..., Any], definition: Callable[..., Any], for_fusion: bool
 ) -> None:
-    """Gives it the docstring, and a signature that lists the options."""
+    """Gives a public function the docstring of its definition, and a signature with the options."""
     Parameter = inspect.Parameter
     own = [p for p in inspect.signature(definition).parameters.values() if p.kind != p.VAR_KEYWORD]
     own = [parameter.replace(annotation=Parameter.empty) for parameter in own]

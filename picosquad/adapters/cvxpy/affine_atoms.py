@@ -13,7 +13,7 @@ from .tree import kind_of
 
 
 def _selection(node: Any, *arguments: Affine) -> Affine:
-    """The atom only moves entries, so its own arithmetic on their numbers shows where they go."""
+    """Returns an atom that only moves entries, by applying it to the entries' indices."""
     numbered, first = [], 1
     for given in node.args:
         numbered.append(places(given.shape) + first)
@@ -76,8 +76,9 @@ LINEAR: dict[str, Callable[..., Affine]] = {
     "conj": lambda _, x: column(x.adjoint),
 }
 
-# For each product: given where the constant's nonzero entries are, and which argument it is, the
-# entries of the result and of the other argument that each of them joins, in a row of its own.
+# The sparsity pattern of a product with a constant: the result's and the other argument's entries,
+# with one row for each nonzero of the constant. Each function below takes the node, which argument
+# the constant is, and the places of its nonzeros.
 Pattern = tuple[Array, Array]
 
 

@@ -1,5 +1,4 @@
-"""The functions that CVXPY replaces by fitted formulas as they are written, so that only the
-formula's constants are left to know them by."""
+"""Recognises the functions that CVXPY replaces by fitted formulas, by those formulas' constants."""
 
 from typing import Any
 
@@ -9,7 +8,7 @@ from .tree import dense, kind_of, walk
 
 
 def approximated(node: Any) -> str | None:
-    """Returns the name of the function that the node is a telltale part of, if any."""
+    """Returns the name of the function whose fitted formula contains this node, if any."""
     kind = kind_of(node)
     if kind == "maximum" and len(node.args) == 10:
         leaves = (each for each in walk(node.args) if kind_of(each) == "Constant")

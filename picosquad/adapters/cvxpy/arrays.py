@@ -29,7 +29,7 @@ def column(x: Affine) -> Affine:
 
 
 def as_matrix(x: Affine, shape: Shape) -> Affine:
-    """A vector is a column, and further dimensions are joined to the second."""
+    """Returns the array as a matrix. A vector is a column, and further axes join the second."""
     return x.reshaped((shape[0] if shape else 1, math.prod(shape[1:])))
 
 

@@ -25,7 +25,7 @@ def _along_axis(node: Any, x: Affine) -> Affine:
     return x.picked(fibres(node.args[0].shape, getattr(node, "axis", None)).ravel())
 
 
-def _spread(node: Any, *arguments: Affine) -> list[Affine]:
+def _broadcast_arguments(node: Any, *arguments: Affine) -> list[Affine]:
     return [broadcast(x, a.shape, node.shape) for a, x in zip(node.args, arguments, strict=True)]
 
 
@@ -37,7 +37,7 @@ def _largest(scope: Scope, node: Any, x: Affine) -> Affine:
 
 def _maximum(scope: Scope, node: Any, *arguments: Affine) -> Affine:
     t = scope.variable(node.size)
-    scope.nonneg(stacked([t - x for x in _spread(node, *arguments)]))
+    scope.nonneg(stacked([t - x for x in _broadcast_arguments(node, *arguments)]))
     return t
 
 
@@ -49,16 +49,12 @@ def _cummax(scope: Scope, node: Any, x: Affine) -> Affine:
 
 def _norm_inf(scope: Scope, node: Any, x: Affine) -> Affine:
     t, x = scope.variable(node.size), _along_axis(node, x)
-    each = repeated(t, x.size // t.size)
-    if x.is_complex:
-        scope.norms(each, x)
-    else:
-        scope.nonneg(stacked([each - x, each + x]))
+    scope.above_abs(repeated(t, x.size // t.size), x)
     return t
 
 
 def _sum_largest(scope: Scope, node: Any, x: Affine) -> Affine:
-    """It is the least k q + Σ max(x − q, 0)."""
+    """Bounds the sum of the k largest entries, which is the least k q + Σ max(x − q, 0)."""
     x, length = _along_axis(node, x), x.size // node.size
     if node.k >= length:
         return row_sums(x, node.size)
@@ -68,7 +64,7 @@ def _sum_largest(scope: Scope, node: Any, x: Affine) -> Affine:
 
 
 def dotsort(scope: Scope, node: Any, x: Affine, weights: Affine) -> Affine:
-    """It is the dual of the assignment problem for w_j x_i, with w padded by zeros."""
+    """Bounds `dotsort` by the dual of the assignment problem for w_j x_i, with w padded by zeros."""
     # Weights that were computed may be equal only as floats.
     labels = np.arange(weights.size) if node.args[1].args else weights.constant
     n, (_, first, counts) = x.size, np.unique(labels, return_index=True, return_counts=True)
@@ -89,7 +85,7 @@ def _quad_over_lin(scope: Scope, node: Any, x: Affine, y: Affine) -> Affine:
 
 
 def huber(scope: Scope, x: Affine, M: Affine) -> Affine:
-    """It is the least n² + 2 M s with |x| <= n + s and s >= 0."""
+    """Bounds the Huber function, which is the least n² + 2 M s with |x| <= n + s and s >= 0."""
     n, s, square = (scope.variable(x.size) for _ in range(3))
     scope.nonneg(stacked([s, n + s - x, n + s + x]))
     scope.squares(n, square, scope.ones(x.size))
@@ -103,7 +99,7 @@ def _rel_entr(scope: Scope, x: Affine, y: Affine) -> Affine:
 
 
 def _kl_div(scope: Scope, node: Any, x: Affine, y: Affine) -> Affine:
-    x, y = _spread(node, x, y)
+    x, y = _broadcast_arguments(node, x, y)
     return _rel_entr(scope, x, y) - x + y
 
 
@@ -126,7 +122,7 @@ def _exp(scope: Scope, x: Affine) -> Affine:
 
 
 def _log_sum_exp(scope: Scope, node: Any, x: Affine) -> Affine:
-    """It is at most t exactly when Σ e^(x − t) <= 1."""
+    """Bounds log Σ e^x, which is at most t exactly when Σ e^(x − t) <= 1."""
     t = scope.variable(node.size)
     shares = _exp(scope, _along_axis(node, x) - repeated(t, x.size // t.size))
     scope.nonneg(scope.ones(t.size) - row_sums(shares, t.size))
@@ -134,7 +130,7 @@ def _log_sum_exp(scope: Scope, node: Any, x: Affine) -> Affine:
 
 
 def _logistic(scope: Scope, _: Any, x: Affine) -> Affine:
-    """It is the log_sum_exp of 0 and x."""
+    """Bounds log(1 + e^x), as the log_sum_exp of 0 and x."""
     t = scope.variable(x.size)
     shares = _exp(scope, stacked([-t, x - t]))
     scope.nonneg(scope.ones(t.size) - sums(shares, places((2, t.size)).T))
@@ -142,7 +138,7 @@ def _logistic(scope: Scope, _: Any, x: Affine) -> Affine:
 
 
 def _xexp(scope: Scope, _: Any, x: Affine) -> Affine:
-    """For x >= 0 it is at most t exactly when x log(t / x) >= x²."""
+    """Bounds x e^x, which for x >= 0 is at most t exactly when x log(t / x) >= x²."""
     t, square = scope.variable(x.size), scope.variable(x.size)
     scope.squares(x, square, scope.ones(x.size))
     scope.rel_entr(x, t, -square)
@@ -160,7 +156,7 @@ ATOMS: dict[str, Callable[..., Affine]] = {
     "norm_inf": _norm_inf,
     "sum_largest": _sum_largest,
     "quad_over_lin": _quad_over_lin,
-    "rel_entr": lambda scope, node, x, y: _rel_entr(scope, *_spread(node, x, y)),
+    "rel_entr": lambda scope, node, x, y: _rel_entr(scope, *_broadcast_arguments(node, x, y)),
     "kl_div": _kl_div,
     "entr": _entr,
     "log": lambda scope, _, x: _log(scope, x),
@@ -180,7 +176,7 @@ ATOMS: dict[str, Callable[..., Affine]] = {
     "tr_inv": matrix_atoms.tr_inv,
     "log_det": log_det,
 }
-#: Those that take complex arguments.
+#: The atoms that take complex arguments.
 OF_COMPLEX = {
     *("abs", "norm1", "norm_inf", "Pnorm", "quad_over_lin", "sigma_max", "normNuc"),
     *matrix_atoms.HERMITIAN_ARGUMENTS,

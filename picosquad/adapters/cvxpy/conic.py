@@ -21,7 +21,7 @@ from .constants import times
 from .variables import symmetric_basis
 
 # Up to this many of one kind keep their own names. More are joined, which is much faster.
-MOST_CONSTRAINTS, MOST_FUNCTIONS = 64, 16
+MAX_NAMED_CONSTRAINTS, MAX_NAMED_FUNCTIONS = 64, 16
 
 #: Most names of a large problem are never needed, so each is worked out on demand.
 Name = Callable[[], str]
@@ -30,6 +30,8 @@ Item = TypeVar("Item")
 
 @dataclass(eq=False)
 class Requirement:
+    """A collected constraint: the expression lies in the cone of this kind."""
+
     kind: ConstraintKind
     expression: Affine
     name: Name
@@ -68,15 +70,17 @@ class Bound:
 
 @dataclass(eq=False)
 class Conic:
+    """The constraints and function bounds that are collected while a problem is read."""
+
     statement: Statement = field(default_factory=Statement)
     requirements: list[Requirement] = field(default_factory=list)
     bounds: list[Bound] = field(default_factory=list)
 
     def write(self) -> None:
         """Writes what was collected into the statement's model."""
-        for group in _joined(self.requirements, _family_of_rows, MOST_CONSTRAINTS):
+        for group in _joined(self.requirements, _family_of_rows, MAX_NAMED_CONSTRAINTS):
             self._require(group)
-        for bounds in _joined(self.bounds, _family_of_functions, MOST_FUNCTIONS):
+        for bounds in _joined(self.bounds, _family_of_functions, MAX_NAMED_FUNCTIONS):
             self._apply(bounds)
 
     def may_gain_from(self, column: int, own: Requirement) -> bool:
@@ -94,6 +98,7 @@ class Conic:
         return any((slopes(x) > 0).any() for x in rows) or any(slopes(x).any() for x in others)
 
     def _require(self, group: list[Requirement]) -> None:
+        """Writes a group of requirements as one constraint, and records where each one went."""
         parts, kind = [each.rows for each in group], group[0].kind
         whole = parts[0]
         if len(group) > 1:
@@ -102,14 +107,15 @@ class Conic:
         if not whole.size:
             return
         if not _is_finite(whole):
-            culprit = next(each for each in group if not _is_finite(each.rows))
-            raise ModelError(f"{culprit.name()} contains NaN or infinity")
+            first_bad = next(each for each in group if not _is_finite(each.rows))
+            raise ModelError(f"{first_bad.name()} contains NaN or infinity")
         number = self.statement.model.require(kind, whole, _with_others(group[0].name(), group))
         first = 0
         for each, part in zip(group, parts, strict=True):
             each.number, each.first, first = number, first, first + part.size
 
     def _apply(self, group: list[Bound]) -> None:
+        """Writes a group of bounds as one use of their function."""
         first, function = group[0], group[0].function
         arguments, limit, name = first.arguments, first.limit, _with_others(first.name(), group)
         if len(group) > 1:
@@ -214,6 +220,7 @@ class Scope:
             raise ModelError(f"{self.name()} contains NaN or infinity")
 
     def impossible(self) -> None:
+        """Adds a constraint that cannot be met."""
         self.require("nonneg", Affine.of(-1.0))
 
     def norms(self, limits: Affine, *parts: Affine) -> Requirement:
@@ -222,6 +229,13 @@ class Scope:
             x for part in parts for x in ([part.real, part.imag] if part.is_complex else [part])
         ]
         return self.require("soc", beside([limits, *real], limits.size))
+
+    def above_abs(self, limits: Affine, x: Affine) -> None:
+        """Requires |x| <= limit, entry by entry."""
+        if x.is_complex:
+            self.norms(limits, x)
+        else:
+            self.nonneg(stacked([limits - x, limits + x]))
 
     def squares(self, x: Affine, a: Affine, b: Affine) -> None:
         """Requires |x|² <= a b with a, b >= 0, for each run of x."""
@@ -234,6 +248,8 @@ class Scope:
         limit: Affine,
         names: Callable[[], tuple[str, ...]] | None = None,
     ) -> None:
+        """Requires a convex function to be at most the limit, or a concave one at least it."""
+
         def numbered() -> tuple[str, ...]:
             return tuple(f"{parameter} in {self.name()}" for parameter in function.parameters)
 
@@ -258,6 +274,6 @@ class Scope:
         else:
             self.rel_entr(x, self.ones(x.size), -limit)
 
-    def mean(self, x: Affine, y: Affine, share: Fraction, limit: Affine) -> None:
-        """Requires x^share y^(1 − share) >= limit, with x, y >= 0."""
-        self.bound(Mean(share), [x, y], limit)
+    def mean(self, x: Affine, y: Affine, weight: Fraction, limit: Affine) -> None:
+        """Requires x^weight y^(1 − weight) >= limit, with x, y >= 0."""
+        self.bound(Mean(weight), [x, y], limit)

@@ -1,4 +1,4 @@
-"""CVXPY's constraints. Each is stated in a scope, and returns the way back to its dual values."""
+"""CVXPY's constraints. Each is stated in a scope, and returns a function that gives its duals."""
 
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -12,13 +12,16 @@ from .conic import Requirement, Scope
 from .powers import below_mean, exactly
 from .tree import is_computed
 
-APEX = 1e-6
+# Within this relative distance of a cone's apex, the gradient of its function is unreliable.
+APEX_DISTANCE = 1e-6
 
 #: Takes the model's point and duals to a value for each of the constraint's dual variables.
 Duals = Callable[[Array, dict[int, Array]], list[Array] | None]
 
 
 class Expressions(Protocol):
+    """The methods of the `Translator` that a constraint needs."""
+
     def expression(self, node: Any) -> Affine: ...
     def real(self, node: Any) -> Affine: ...
     def constant(self, node: Any) -> Affine: ...
@@ -33,6 +36,8 @@ def _no_duals(x: Array, duals: dict[int, Array]) -> None:
 def _duals_from(
     requirements: list[Requirement], arrange: Callable[..., list[Array] | None]
 ) -> Duals:
+    """Returns a function that gives `arrange` the point and these requirements' duals."""
+
     def values(x: Array, duals: dict[int, Array]) -> list[Array] | None:
         found = [each.dual(duals) for each in requirements]
         return None if any(each is None for each in found) else arrange(x, *found)
@@ -63,7 +68,7 @@ def _inequality(scope: Scope, read: Expressions, node: Any) -> Duals:
 
 
 def _psd(scope: Scope, read: Expressions, node: Any) -> Duals:
-    """CVXPY defines it as a constraint on the Hermitian part."""
+    """Requires the Hermitian part to be PSD, as CVXPY defines this constraint."""
     each = matrices(read.expression(node.args[0]), node.args[0].shape)
     parts = [scope.require("psd", 0.5 * (matrix + matrix.adjoint)) for matrix in each]
     return _duals_from(parts, lambda _, *duals: [np.array(duals)])
@@ -85,25 +90,25 @@ def _soc(scope: Scope, read: Expressions, node: Any) -> Duals:
 
 
 def _exponential(scope: Scope, read: Expressions, node: Any) -> Duals:
-    """y e^(x / y) <= z is y log(y / z) <= −x."""
+    """States y e^(x / y) <= z as y log(y / z) <= −x."""
     x, y, z = map(read.real, node.args)
     limit = scope.variable(x.size)
     scope.rel_entr(y, z, limit)
 
     def arrange(point: Array, dual: Array) -> list[Array] | None:
         ratio = y.at(point) / z.at(point)
-        return _along(dual, [-1.0, -np.log(ratio) - 1, ratio], (y + z).at(point))
+        return _cone_dual(dual, [-1.0, -np.log(ratio) - 1, ratio], (y + z).at(point))
 
     return _duals_from([scope.nonneg(-x - limit)], arrange)
 
 
-def _along(multiplier: Array, gradient: list[Any], sizes: Array) -> list[Array] | None:
-    """A cone's dual is the multiplier of its function times the gradient, if there is one.
+def _cone_dual(multiplier: Array, gradient: list[Any], sizes: Array) -> list[Array] | None:
+    """Returns a cone's dual, which is its function's multiplier times its gradient.
 
-    There is none at the apex, where the arguments have no size.
+    It returns None near the apex, where the `sizes` of the arguments vanish.
     """
     duals = [np.where(multiplier == 0, 0, multiplier * part) for part in gradient]
-    is_inside = (sizes > APEX * max(1, largest(sizes))).all()
+    is_inside = (sizes > APEX_DISTANCE * max(1, largest(sizes))).all()
     return duals if is_inside and np.isfinite(duals).all() else None
 
 
@@ -125,7 +130,7 @@ def _power_cones(
     def arrange(point: Array, dual: Array) -> list[Array] | None:
         (above, below), values = dual.reshape(2, -1), W.at(point).ravel()[table]
         gradient = alpha * np.prod(values**alpha, axis=0) / values
-        parts = _along(above + below, list(gradient), values.sum(axis=0))
+        parts = _cone_dual(above + below, list(gradient), values.sum(axis=0))
         return parts and [np.ravel(parts)[np.argsort(table.ravel())], below - above]
 
     return _duals_from([scope.nonneg(stacked([mean - z, mean + z]))], arrange)

@@ -12,13 +12,13 @@ from .arrays import as_matrix, diagonal_matrix, diagonal_of, hermitian_block, ro
 from .conic import Scope
 
 # Up to this condition number, a matrix is left as it is.
-WELL_CONDITIONED = 1e3
+PRECONDITION_ABOVE = 1e3
 # Rounding that may move the value by more than this is named as an assumption.
-NOTICEABLE = 1e-9
+NOTICEABLE_ERROR = 1e-9
 
 
 def log_det(scope: Scope, node: Any, x: Affine) -> Affine:
-    """log det A = log det(T A T*) − 2 Σ log T_ii, for any triangular T with a positive diagonal."""
+    """Bounds log det A = log det(T A T*) − 2 Σ log T_ii, for a triangular preconditioner T."""
     A = as_matrix(x, node.args[0].shape)
     if (T := _preconditioner(scope, A)) is None:
         return _by_pivots(scope, A)
@@ -27,7 +27,7 @@ def log_det(scope: Scope, node: Any, x: Affine) -> Affine:
 
 
 def _by_pivots(scope: Scope, A: Affine) -> Affine:
-    """It is the largest Σ log Z_ii with Z upper triangular and [[diag Z, Z], [Z*, A]] ⪰ 0."""
+    """Bounds log det A, the largest Σ log Z_ii with Z triangular and [[diag Z, Z], [Z*, A]] ⪰ 0."""
     n, t = A.order, scope.variable(A.order)
     if n == 1:
         scope.log(A.real, t)
@@ -55,14 +55,14 @@ def _preconditioner(scope: Scope, A: Affine) -> Array | None:
     roots = np.sqrt(M.diagonal().real)
     least, most = np.linalg.eigvalsh(M / np.outer(roots, roots))[[0, -1]]
     is_full = 4 * A.linear.nnz >= A.size * len(A.columns)
-    if is_full and 100 * A.order * EPSILON < least / most < 1 / WELL_CONDITIONED:
+    if is_full and 100 * A.order * EPSILON < least / most < 1 / PRECONDITION_ABOVE:
         T = scipy.linalg.solve_triangular(np.linalg.cholesky(M), np.eye(A.order), lower=True)
-        if (perturbation := EPSILON * most / least) > NOTICEABLE:
+        if (perturbation := EPSILON * most / least) > NOTICEABLE_ERROR:
             scope.assume_in_a_solve(
                 f"The matrix of {scope.name()} is as computed, although its rounding may move the "
                 f"value by about {perturbation:.0e}."
             )
-    elif (roots.max() / roots.min()) ** 2 > WELL_CONDITIONED:
+    elif (roots.max() / roots.min()) ** 2 > PRECONDITION_ABOVE:
         T = np.diag(np.exp2(-np.round(np.log2(roots))))
     else:
         return None

@@ -43,6 +43,8 @@ _OURS: dict[type, Callable[..., Call]] = {
 
 
 class Evaluation:
+    """The evaluation of a CVXPY problem; see `adapters.evaluation.Evaluation`."""
+
     def __init__(self, problem: Any, reading: Any, values: dict[str, Any]) -> None:
         self.objective = problem.objective.args[0]
         self.point = {key: value for (key, _), value in values["cvxpy"].items()}
@@ -87,7 +89,7 @@ def _domain(node: Any) -> list[Any]:
 
 
 class _Values:
-    """The value of each expression at one point, found once."""
+    """The value of each expression at one point, computed once."""
 
     def __init__(self, point: dict[int, Array], jitter: Jitter) -> None:
         self.point, self.jitter, self._known = point, jitter, dict[int, Any]()
@@ -97,10 +99,10 @@ class _Values:
 
     def of(self, node: Any) -> Any:
         if id(node) not in self._known:
-            self._known[id(node)] = self._found(node)
+            self._known[id(node)] = self._computed(node)
         return self._known[id(node)]
 
-    def _found(self, node: Any) -> Any:
+    def _computed(self, node: Any) -> Any:
         unknown = np.broadcast_to(np.nan, node.shape)
         if isinstance(node, cp.Variable):
             return self.point.get(node.id, unknown)
@@ -121,13 +123,13 @@ class _Values:
         arguments = list(map(self.dense, node.args))
         if any(np.isnan(argument).any() for argument in arguments):
             return unknown
-        value = _tried(node, arguments)
+        value = _value_or_nan(node, arguments)
         if np.isfinite(value).all():
             return value
         # Domains are checked apart, so this is on the boundary, where a limit is meant.
         step = max(EPSILON, self.jitter.of_entry) * max(map(largest, arguments))
         inside = [_moved_inside(node, argument, step) for argument in arguments]
-        value = np.where(np.isfinite(value), value, _tried(node, inside))
+        value = np.where(np.isfinite(value), value, _value_or_nan(node, inside))
         return np.where(np.isfinite(value), value, np.nan)
 
 
@@ -136,6 +138,7 @@ def _dense(value: Any) -> Array:
 
 
 def _moved_inside(node: Any, argument: Array, step: float) -> Array:
+    """Returns the argument, moved by the step into the interior of the atom's domain."""
     is_square = argument.ndim == 2 and argument.shape[0] == argument.shape[1]
     if isinstance(node, Elementwise) or not is_square or not np.isfinite(argument).all():
         return np.where(argument.real > 0, argument, np.abs(argument) + step)
@@ -143,8 +146,8 @@ def _moved_inside(node: Any, argument: Array, step: float) -> Array:
     return np.asarray(argument + (2 * negativity(argument) + step) * np.eye(len(argument)))
 
 
-def _tried(node: Any, arguments: list[Array]) -> Array:
-    """Some atoms raise these at a matrix that is singular, or Hermitian only up to rounding."""
+def _value_or_nan(node: Any, arguments: list[Array]) -> Array:
+    """Returns the atom's value, or NaN if it refuses a singular or nearly Hermitian matrix."""
     try:
         return np.reshape(_dense(_numeric(node, arguments)), node.shape)
     except (np.linalg.LinAlgError, ValueError):
@@ -152,6 +155,7 @@ def _tried(node: Any, arguments: list[Array]) -> Array:
 
 
 def _numeric(node: Any, arguments: list[Array]) -> Any:
+    """Returns the atom's value, avoiding those of CVXPY's formulas that round or drop data."""
     if type(node) in _OURS:
         return _our_value(node, arguments)
     if isinstance(node, cp.tr_inv):
@@ -175,6 +179,7 @@ def _our_value(node: Any, arguments: list[Array]) -> Array:
 
 
 def _slack(constraint: Any, at: _Values) -> Array:
+    """Returns numbers that are all nonnegative if the constraint holds."""
     values = list(map(at.dense, constraint.args))
     if any(np.isnan(value).all() for value in values):
         return UNKNOWN.ravel()

@@ -89,8 +89,8 @@ def _along_axis(node: Any, terms: Ball) -> Ball:
     return _sums(terms, fibres(terms.shape, node.axis))
 
 
-def _chosen(node: Any, *arguments: Ball) -> Ball:
-    """A largest or least entry moves no further than the entries do."""
+def _extremum(node: Any, *arguments: Ball) -> Ball:
+    """Returns a maximum or minimum, whose radius is at most the largest radius of the entries."""
     value = dense(node.numeric([ball.mid for ball in arguments]))
     if all(ball.radius is None for ball in arguments):
         return Ball(value)
@@ -141,6 +141,7 @@ def _rel_entr(_: Any, x: Ball, y: Ball) -> Ball:
 
 
 def _over_eigenvalues(X: Ball, f: Callable[[Ball], Ball]) -> Ball:
+    """Returns the sum of f over the eigenvalues of a PSD matrix."""
     pairs = Eigenpairs.of(X)
     values = f(joined(np.concatenate, [pairs.values, Ball(np.zeros(len(X.mid) - pairs.rank))]))
     return values.sum() if np.isfinite(values.mid).all() else Ball(values.mid.sum())
@@ -154,9 +155,9 @@ def _fraction(_: Any, X: Ball, P: Ball) -> Ball:
 
 
 _FORMULAS: dict[str, Callable[..., Ball]] = {
-    **dict.fromkeys(("max", "min", "maximum", "minimum", "cummax"), _chosen),
+    **dict.fromkeys(("max", "min", "maximum", "minimum", "cummax"), _extremum),
     "abs": lambda _, x: absolute(x),
-    "norm_inf": lambda node, x: _chosen(node, absolute(x)),
+    "norm_inf": lambda node, x: _extremum(node, absolute(x)),
     "norm1": lambda node, x: _along_axis(node, absolute(x)),
     "quad_over_lin": lambda node, x, y: (
         _sums(squared(x), fibres(x.shape, getattr(node, "axis", None))) * flat(y).power(-1)

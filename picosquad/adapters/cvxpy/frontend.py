@@ -19,13 +19,13 @@ read = Reading
 
 
 def revision(problem: Any) -> object:
-    """Only its parameters can change."""
+    """Returns the parameters' values, which are all that can change in a CVXPY problem."""
     values = (value_of(node) for node in walk([problem]) if kind_of(node) == "Parameter")
     return [None if value is None else dense(value).tobytes() for value in values]
 
 
 def own_solution(problem: Any) -> object:
-    """Changes when the problem is solved again."""
+    """Returns a token that changes when the problem is solved again."""
     return None if problem.solution is None else weakref.ref(problem.solution)
 
 
@@ -58,7 +58,7 @@ def emitted(problem: Any) -> list[Emitted]:
 
 
 def look_up(values: dict[str, Any], expression: Any) -> Array:
-    """An expression's value at a stored solution. A later process knows variables by name."""
+    """Returns an expression's value at a stored solution. Variables match by id, or else by name."""
     if not isinstance(expression, cp.Expression):
         raise ModelError(
             f"a result holds variables and expressions, not {type(expression).__name__}"

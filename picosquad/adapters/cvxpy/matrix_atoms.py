@@ -36,7 +36,7 @@ def lambda_max(scope: Scope, node: Any, x: Affine) -> Affine:
 
 
 def lambda_sum_largest(scope: Scope, node: Any, x: Affine) -> Affine:
-    """It is the least k λ_max(A − Z) + tr Z with Z ⪰ 0."""
+    """Bounds the sum of the k largest eigenvalues: the least k λ_max(A − Z) + tr Z with Z ⪰ 0."""
 
     def one(A: Affine) -> Affine:
         if node.k >= A.order:

@@ -11,7 +11,8 @@ from ..emission import sketch
 from ..written import shortened
 from .tree import dense, kind_of
 
-MOST_LEVELS, MOST_ARGUMENTS = 8, 6
+# A name shows an expression only to this depth, and only this many arguments of each node.
+MAX_LEVELS, MAX_ARGUMENTS = 8, 6
 
 _OPERATORS = {
     "AddExpression": " + ",
@@ -40,7 +41,10 @@ _SPELLINGS = {
 
 
 class Names:
-    """CVXPY numbers unnamed leaves by a counter of the process, and we by their order."""
+    """The names of a problem's nodes.
+
+    Unnamed leaves are numbered in their order in the problem, not by CVXPY's global counter.
+    """
 
     def __init__(self, nodes: Iterable[Any]) -> None:
         self._leaves: dict[int, str] = {}
@@ -57,7 +61,7 @@ class Names:
     def of(self, node: Any) -> str:
         if kind_of(node) in ("Variable", "Parameter"):
             return str(self._leaves.get(node.id, node.name()))
-        return shortened(getattr(node, "label", None) or self._text(node, MOST_LEVELS))
+        return shortened(getattr(node, "label", None) or self._text(node, MAX_LEVELS))
 
     def _text(self, node: Any, levels: int) -> str:
         kind = kind_of(node)
@@ -74,8 +78,8 @@ class Names:
         if kind == "PartialProblem":
             return f"partial_optimize({self._text(node.args[0].objective, levels - 1)})"
         shown = [node.f, node.args[0]] if kind == "perspective" else node.args
-        texts = [self._text(each, levels - 1) for each in shown[:MOST_ARGUMENTS]]
-        texts += ["…"] * (len(shown) > MOST_ARGUMENTS)
+        texts = [self._text(each, levels - 1) for each in shown[:MAX_ARGUMENTS]]
+        texts += ["…"] * (len(shown) > MAX_ARGUMENTS)
         if kind in _RELATIONS:
             return f"{texts[0].removesuffix(' - 0')} {_RELATIONS[kind]}"
         if kind in ("AddExpression", "Equality", "Inequality"):

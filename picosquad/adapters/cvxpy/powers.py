@@ -20,6 +20,7 @@ LARGEST_DENOMINATOR = 1024
 
 
 def exactly(number: Any) -> Fraction:
+    """Returns a finite number as the fraction that it exactly is."""
     if isinstance(number, Rational):
         return Fraction(int(number.numerator), int(number.denominator))
     if not math.isfinite(value := float(np.asarray(number).item())):
@@ -80,7 +81,7 @@ def _counts(weights: Sequence[Fraction]) -> list[int] | None:
 
 
 def _inner_mean(scope: Scope, factors: Affine, weights: Sequence[Fraction]) -> Affine:
-    """Returns helpers for a mean on the way to another, which a certificate may do without."""
+    """Returns auxiliary variables for an intermediate mean, whose optimal value is that mean."""
     size, powers = factors.size // len(weights), np.array(weights, float)[:, None]
 
     def best(x: Array) -> Array:
@@ -118,17 +119,14 @@ def _by_square_roots(scope: Scope, factors: Affine, counts: list[int], mean: Aff
         scope.squares(carried[0], left, right)
 
 
-def mean_of_two(scope: Scope, x: Affine, y: Affine, share: Fraction) -> Affine:
-    return below_mean(scope, stacked([x, y]), [share, 1 - share])
+def mean_of_two(scope: Scope, x: Affine, y: Affine, weight: Fraction) -> Affine:
+    return below_mean(scope, stacked([x, y]), [weight, 1 - weight])
 
 
 def magnitudes(scope: Scope, x: Affine) -> Affine:
     """Returns new variables that are at least |x|."""
     above = scope.variable(x.size)
-    if x.is_complex:
-        scope.norms(above, x)
-    else:
-        scope.nonneg(stacked([above - x, above + x]))
+    scope.above_abs(above, x)
     return above
 
 
@@ -148,8 +146,7 @@ def power(scope: Scope, node: Any, x: Affine) -> Affine:
     elif p < 0:
         _require_below(scope, stacked([x, t]), [p / (p - 1), 1 / (1 - p)], one)
     elif is_even:
-        root = mean_of_two(scope, t, one, 1 / p)
-        scope.nonneg(stacked([root - x, root + x]))
+        scope.above_abs(mean_of_two(scope, t, one, 1 / p), x)
     else:
         scope.nonneg(x)
         _require_below(scope, stacked([t, one]), [1 / p, 1 - 1 / p], x)
@@ -157,13 +154,16 @@ def power(scope: Scope, node: Any, x: Affine) -> Affine:
 
 
 def _holds_for_negative_bases(node: Any, p: Fraction) -> bool:
-    """CVXPY defines x^p for x < 0 if p is 2, 4, 8, …; or any even number, with approx=False."""
+    """Returns whether CVXPY defines x^p for x < 0.
+
+    It does if p is 2, 4, 8, …, and with approx=False for any positive even p.
+    """
     is_exact_kind = type(node).__name__ == "Power"
     return p > 0 and p % 2 == 0 and (is_exact_kind or p.numerator.bit_count() == 1)
 
 
 def _require_monotone(scope: Scope, base: Any, p: Fraction, is_even: bool) -> None:
-    """CVXPY's own rule looks at the exponent that it has rounded."""
+    """Raises NotDCP unless the base suits the exact p. CVXPY checks only its rounded one."""
     if is_even:
         holds = base.is_nonneg() if base.is_convex() else base.is_nonpos()
     else:
@@ -189,11 +189,8 @@ def pnorm(scope: Scope, node: Any, x: Affine) -> Affine:
     scope.nonneg(t - row_sums(r, t.size))
     if p < 0:
         _require_below(scope, stacked([x, r]), [p / (p - 1), 1 / (1 - p)], each)
-    elif x.is_complex:
-        scope.norms(mean_of_two(scope, r, each, 1 / p), x)
     else:
-        root = mean_of_two(scope, r, each, 1 / p)
-        scope.nonneg(stacked([root - x, root + x]))
+        scope.above_abs(mean_of_two(scope, r, each, 1 / p), x)
     return t
 
 

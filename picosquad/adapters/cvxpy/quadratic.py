@@ -28,7 +28,7 @@ def quad_form(scope: Scope, x: Affine, P: Ball, is_computed: bool) -> Affine:
 
 
 def _power_of_two(square: Any) -> Any:
-    """Returns one that is near the square root."""
+    """Returns a power of two that is near the square root."""
     return 2.0 ** (np.frexp(square)[1] // 2)
 
 

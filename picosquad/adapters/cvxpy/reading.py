@@ -1,4 +1,4 @@
-"""CVXPY problems as models, and answers back into them."""
+"""Reading a CVXPY problem as a model, and writing the answer back into it."""
 
 import math
 from typing import Any
@@ -22,6 +22,8 @@ from .variables import stored_value
 
 
 class Reading:
+    """The reading of a CVXPY problem; see `emission.Reading`."""
+
     def __init__(self, problem: Any) -> None:
         if not isinstance(problem, cp.Problem):
             raise ModelError(f"model must be a cvxpy.Problem, not {type(problem).__name__}")
@@ -108,7 +110,7 @@ class Reading:
 
 
 def _in_own_form(variable: Any, value: Array) -> Any:
-    """CVXPY keeps the value of a diagonal matrix sparse."""
+    """Returns the value as CVXPY stores it, which is sparse for a diagonal matrix."""
     is_diagonal = variable.attributes["diag"] and variable.ndim == 2
     return sp.diags_array(value.diagonal(), format="csc") if is_diagonal else value
 

@@ -38,6 +38,7 @@ def support(scope: Scope, y: Affine, x: Affine, described: Conic) -> Affine:
 
 
 def _of_requirement(scope: Scope, requirement: Requirement) -> Pair:
+    """Returns the rows of a constraint, and a new multiplier in the dual cone."""
     rows, kind = requirement.rows, requirement.kind
     if kind == "psd":
         multiplier = scope.hermitian_variable(rows.order, rows.is_complex)
@@ -51,12 +52,13 @@ def _of_requirement(scope: Scope, requirement: Requirement) -> Pair:
 
 
 def _of_bound(scope: Scope, bound: Bound) -> list[Pair]:
+    """Returns the arguments and the limit of a bound, with new multipliers in the dual cone."""
     function, size = bound.function, bound.limit.size
     a, b, c = (scope.variable(size) for _ in range(3))
     if isinstance(function, Mean):
         # a x + b y >= c x^s y^(1−s), by the inequality of the means.
-        share = function.weight
-        scope.mean(1 / share * a, 1 / (1 - share) * b, share, c)
+        weight = function.weight
+        scope.mean(1 / weight * a, 1 / (1 - weight) * b, weight, c)
         scope.nonneg(c)
         return [(bound.arguments[0], a), (bound.arguments[1], b), (-bound.limit, c)]
     one = Affine.of(np.ones(size))

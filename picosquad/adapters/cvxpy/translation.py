@@ -42,6 +42,8 @@ LONGEST_CUMSUM = 64
 
 
 class Translator:
+    """Translates CVXPY nodes, and collects their cones in `conic`."""
+
     def __init__(self, names: Names) -> None:
         self.conic, self.names = Conic(), names
         #: The entries of each variable, by its id.
@@ -52,11 +54,11 @@ class Translator:
         #: Nodes that were made here. They are kept so that no other node gets their `id`.
         self._made: list[Any] = []
         #: Constants that lack the sign that CVXPY gives them, as a cube of a negative one does.
-        self._misjudged: list[Any] = []
+        self._wrong_signs: list[Any] = []
         #: Arguments that only the equalities can make Hermitian, each with its atom.
         self._unsymmetric: list[tuple[Affine, Any]] = []
         #: Upper bounds whose use CVXPY has not checked, each with its own cone and its atom.
-        self._doubtful: list[tuple[Affine, Requirement, Any]] = []
+        self._unchecked_bounds: list[tuple[Affine, Requirement, Any]] = []
 
     def scope(self, node: Any) -> Scope:
         return Scope(self.conic, partial(self.names.of, node), self._unit)
@@ -88,6 +90,7 @@ class Translator:
                     each.kept = np.flatnonzero(is_needed)
 
     def constraint(self, node: Any) -> Duals:
+        """States a constraint, and returns the function that gives its duals."""
         kind = kind_of(node)
         if kind == "FiniteSet":
             raise ModelError(
@@ -107,12 +110,12 @@ class Translator:
         self.conic.write()
 
     def expression(self, node: Any) -> Affine:
-        """Returns the entries, with new variables on the safe side of each nonlinear atom."""
+        """Returns the entries, with epigraph or hypograph variables for each nonlinear atom."""
         if id(node) not in self._expressions:
             kind = kind_of(node)
             if kind == "Variable":
                 return self.variables[node.id]
-            if node.is_constant() and kind not in _HOLDERS:
+            if node.is_constant() and kind not in _WITH_CONSTRAINTS:
                 entries = self.scope(node).constant(self.constant(node))
             else:
                 entries = self._short_cut(node) or self._atom(node, kind)
@@ -124,7 +127,10 @@ class Translator:
         return scalar_sum(node, self.variables) if is_plain else None
 
     def real(self, node: Any) -> Affine:
-        """CVXPY also takes some products for real whose factors have small real parts."""
+        """Returns the entries of an expression that must be real.
+
+        This checks the numbers, since CVXPY takes some products of complex factors for real.
+        """
         x = self.expression(node)
         if not (np.iscomplexobj(x.constant) or np.iscomplexobj(x.linear.data)):
             return x
@@ -169,14 +175,14 @@ class Translator:
                 return Affine.of(dense(node.value))
             except cp.error.SolverError as error:
                 raise ModelError(f"{scope.name()} has no value: {error}") from None
-        if kind in _HOLDERS:
+        if kind in _WITH_CONSTRAINTS:
             return self._atom(node, kind)
         if kind in ENTROPIES:
             return self._constant_entropy(node)
         arguments = list(map(self.constant, node.args))
         value = folded(scope, node, self._with_hermitian(node, arguments))
         if node.is_nonneg() and (value.constant.real < 0).any():
-            self._misjudged.append(node)
+            self._wrong_signs.append(node)
         return value
 
     def _atom(self, node: Any, kind: str) -> Affine:
@@ -194,7 +200,7 @@ class Translator:
             entries = atoms.ATOMS[kind](self.scope(node), node, *arguments)
         else:
             raise ModelError(f"picosquad does not know the atom {kind} in {self.names.of(node)}")
-        if self._misjudged and not node.is_affine():
+        if self._wrong_signs and not node.is_affine():
             self._require_true_signs(node)
         return entries
 
@@ -203,13 +209,14 @@ class Translator:
         if all(each.is_affine() for each in node.args):
             return
         for part in walk(node.args):
-            if any(part is each for each in self._misjudged):
+            if any(part is each for each in self._wrong_signs):
                 raise NotDCP(
                     f"CVXPY takes {self.names.of(part)} for nonnegative in {self.names.of(node)}, "
                     "but it is negative"
                 )
 
     def _product(self, node: Any, read: Callable[[Any], Affine]) -> Affine:
+        """Returns a product or quotient with a constant. `read` translates the other factor."""
         if kind_of(node) == "DivExpression":
             divisor = Nonzeros.of(self.constant(node.args[1]))
             if len(divisor.places) < node.args[1].size or not divisor.values.mid.all():
@@ -244,6 +251,7 @@ class Translator:
         return Nonzeros.of(self.constant(node))
 
     def _long_cumsum(self, node: Any) -> Affine:
+        """Returns new variables, whose differences are required to be the entries."""
         scope, x, runs = self.scope(node), self.expression(node.args[0]), runs_of(node)
         total = scope.variable(x.size)
         total = total + 1j * scope.variable(x.size) if x.is_complex else total
@@ -269,7 +277,7 @@ class Translator:
 
     def _check(self) -> None:
         """Refuses what only the whole problem shows to be wrong."""
-        for bound, own, node in self._doubtful:
+        for bound, own, node in self._unchecked_bounds:
             if self.conic.may_gain_from(int(bound.columns[0]), own):
                 raise NotDCP(f"{self.names.of(node)} is used against the sign of its matrix")
         equalities = [each.rows for each in self.conic.requirements if each.kind == "zero"]
@@ -318,7 +326,7 @@ class Translator:
         bound = quad_form(self.scope(node), x, form, is_computed(node.args[1]))
         # CVXPY takes it for affine if all the eigenvalues are below 1e-10.
         if len(P.places) and (node.is_atom_concave() if is_convex else node.is_atom_convex()):
-            self._doubtful.append((bound, self.conic.requirements[-1], node))
+            self._unchecked_bounds.append((bound, self.conic.requirements[-1], node))
         return bound if is_convex else -bound
 
     def _huber(self, node: Any) -> Affine:
@@ -329,7 +337,7 @@ class Translator:
         return atoms.dotsort(self.scope(node), node, x, weights)
 
     def _perspective(self, node: Any) -> Affine:
-        """s f(x / s) has the cones of f, with each constant term multiplied by s."""
+        """Returns s f(x / s), which has the cones of f with each constant term multiplied by s."""
         inner = copy(self)
         inner._unit, inner._expressions = self.expression(node.args[0]), {}
         # The domain of f includes the bounds of its variables.
@@ -342,7 +350,7 @@ class Translator:
         return zeros(1)
 
     def _partial_problem(self, node: Any) -> Affine:
-        """The inner variables are the model's too, and the outer problem optimises them."""
+        """Returns the inner objective. The inner variables join the model, which optimises them."""
         (problem,) = node.args
         for constraint in problem.constraints:
             self.constraint(constraint)
@@ -367,8 +375,8 @@ class Translator:
         return support(self.scope(node), self.real(y).picked(other), entries, inner.conic)
 
 
-# Their constraints hold even when they have no variables.
-_HOLDERS = "indicator", "PartialProblem"
+# The nodes that carry constraints, which hold even when there are no variables.
+_WITH_CONSTRAINTS = "indicator", "PartialProblem"
 _SPECIAL: dict[str, Callable[[Translator, Any], Affine]] = {
     **dict.fromkeys(ENTROPIES, Translator._entropy),
     "QuadForm": Translator._quad_form,

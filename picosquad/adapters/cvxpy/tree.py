@@ -14,11 +14,11 @@ from ...linear.affine import Array
 
 
 class NotDCP(ConvexityError, cp.error.DCPError):  # type: ignore[misc]
-    """CVXPY's users catch the second."""
+    """A ConvexityError that CVXPY's users can also catch as a DCPError."""
 
 
 class Unset(ModelError, cp.error.ParameterError):  # type: ignore[misc]
-    """Likewise."""
+    """A parameter has no value. CVXPY's users can also catch this as a ParameterError."""
 
 
 # Classes that differ from another only in how CVXPY would state them, or in an older spelling.
@@ -32,6 +32,7 @@ _ALIASES = {
     "power": "Power",
     "trace": "Trace",
 }
+# The kinds of node that do no rounding.
 _UNROUNDED = {"Constant", "Parameter", "NegExpression", "Promote", "index", "reshape", "transpose"}
 # The attributes in which a node holds expressions beside its arguments.
 _HELD = {
@@ -44,7 +45,7 @@ _HELD = {
 
 
 def kind_of(node: Any) -> str:
-    """Returns the name of the node's class. Names spare us imports that a version lacks."""
+    """Returns the name of the node's class. Names avoid imports that some CVXPY versions lack."""
     kind: type = type(node)
     return _kind_of_class(kind)
 

@@ -1,4 +1,4 @@
-"""MOSEK Fusion models."""
+"""The front end for MOSEK Fusion models."""
 
 from . import objective
 

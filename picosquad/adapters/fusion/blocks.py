@@ -20,11 +20,12 @@ from . import complex as matrices
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The program's variables are the `kept` scalars, or are read off the `matrices`."""
+    """How a program's variables are held in Fusion: as `kept` scalars, or in PSD `matrices`."""
 
     program: Program
     kept: Array
-    #: By the number of its cone: a PSD variable's rows, and those of them that an equality ties.
+    #: For each cone that becomes a PSD variable, by its index: its rows, and those among them that
+    #: need an equality constraint.
     matrices: dict[int, tuple[Array, Array]]
     #: The program's variables in terms of its rows' values and then the scalars.
     x: Affine
@@ -45,13 +46,13 @@ class Layout:
 
 
 def scale_of(order: int) -> Array:
-    """What packing multiplies each entry of a matrix by."""
+    """Returns the factor, 1 or √2, of each packed entry of a symmetric matrix."""
     j, i = np.tril_indices(order)
     return np.where(i == j, 1, np.sqrt(2))
 
 
 def add_blocks(M: Any, layout: Layout, vector: Any, names: list[str]) -> None:
-    """`vector` has the layout's scalars, and `names` one name for each cone."""
+    """Adds the program's cones to M. `vector` has the kept scalars, and `names` one per cone."""
     program, parts = layout.program, [vector]
     height, scalars = program.rows.size, len(layout.kept)
     places, scales = [height + np.arange(scalars)], [np.ones(scalars)]
@@ -76,6 +77,7 @@ def add_blocks(M: Any, layout: Layout, vector: Any, names: list[str]) -> None:
 
 
 def _require(M: Any, name: str, cone: Rows, rows: Affine, vector: Any) -> None:
+    """Adds the constraint that rows over this Fusion vector lie in the cone."""
     if cone.kind == "psd":
         expression = matrices.written(rows.mapped(lower_triangle(cone.size)), vector)
         M.constraint(name, expression, matrices.in_psd_cone(expression))

@@ -19,7 +19,10 @@ from ...linear.packing import lower_triangle, packing, real_embedding, unpack
 
 @dataclass(frozen=True, eq=False)
 class ComplexExpression:
-    """Two Fusion matrices. It adds, scales, and multiplies with constants by `@`."""
+    """A complex matrix as two real Fusion matrices.
+
+    It supports sums, scaling by numbers, and products with constant matrices by `@`.
+    """
 
     real: Any
     imag: Any
@@ -49,13 +52,13 @@ class ComplexExpression:
         return ComplexExpression(real, imag, self._is_hermitian)
 
     def level(self) -> Array:
-        """A Hermitian variable's value after MOSEK's own solve."""
+        """Returns a Hermitian variable's value after MOSEK's own solve."""
         if self._variable is None:
             raise ModelError("only what hermitian_variable returns has a level")
         return unpack(np.array(self._variable.level()), self.shape[0], True)
 
     def __getitem__(self, index: Any) -> "ComplexExpression":
-        """An entry or a slice, as a matrix."""
+        """Returns an entry or a slice, as a matrix."""
         if not (isinstance(index, tuple) and len(index) == 2):
             raise ModelError("index a matrix by a row and a column, as in X[0, 1] or X[:2, :2]")
         rows, columns = (np.arange(n)[i].ravel() for n, i in zip(self.shape, index, strict=True))
@@ -138,7 +141,7 @@ def reshaped(expression: Any, shape: Sequence[int]) -> Any:
 
 
 def applied(operator: Sparse, expression: Any) -> Any:
-    """A real matrix times the entries, row by row, of a real expression."""
+    """Returns a real matrix times the entries, row by row, of a real expression."""
     entries = sp.coo_array(operator)
     entries.eliminate_zeros()
     if entries.nnz == 0:
@@ -149,21 +152,21 @@ def applied(operator: Sparse, expression: Any) -> Any:
 
 
 def written(column: Affine, variables: Any) -> Any:
-    """A real affine column as an expression in a Fusion vector."""
+    """Returns a real affine column as an expression in a Fusion vector."""
     operator = sp.csr_array(column.linear, copy=True)
     operator.resize((column.size, variables.getSize()))
     return Expr.add(applied(operator, variables), np.ascontiguousarray(column.constant))
 
 
 def real_part(operator: Sparse, X: Any) -> Any:
-    """Of a complex operator's product with the entries."""
+    """Returns the real part of a complex operator times the entries of X."""
     if not isinstance(X, ComplexExpression):
         return applied(operator.real, X)
     return Expr.sub(applied(operator.real, X.real), applied(operator.imag, X.imag))
 
 
 def mapped(X: Any, operator: Sparse, shape: tuple[int, int]) -> Any:
-    """A Fusion expression where all is real, and else a complex one."""
+    """Returns the operator times the entries of X, as a plain Fusion expression if all is real."""
     real = reshaped(real_part(operator, X), shape)
     if not isinstance(X, ComplexExpression) and not operator.imag.count_nonzero():
         return real
@@ -171,7 +174,7 @@ def mapped(X: Any, operator: Sparse, shape: tuple[int, int]) -> Any:
 
 
 def mul(left: Any, right: Any) -> Any:
-    """The product left · right.
+    """Returns the product left · right.
 
     Parameters
     ----------
@@ -211,7 +214,7 @@ def _scaled(scalar: Any, matrix: Any) -> Any:
 
 
 def inner(C: Any, X: Any) -> Any:
-    """Re tr C* X, which is tr C X where both are Hermitian.
+    """Returns Re tr C* X, which is tr C X where both are Hermitian.
 
     Parameters
     ----------
@@ -236,7 +239,7 @@ def inner(C: Any, X: Any) -> Any:
 
 
 def trace(X: Any) -> Any:
-    """Re tr X.
+    """Returns Re tr X.
 
     Parameters
     ----------
@@ -256,7 +259,7 @@ def trace(X: Any) -> Any:
 
 
 def partial_trace(X: Any, dims: int | Sequence[int] = 2, sys: int | Sequence[int] = 0) -> Any:
-    """X with the subsystems `sys` traced out.
+    """Returns X with the subsystems `sys` traced out.
 
     Parameters
     ----------
@@ -282,7 +285,7 @@ def partial_trace(X: Any, dims: int | Sequence[int] = 2, sys: int | Sequence[int
 
 
 def partial_transpose(X: Any, dims: int | Sequence[int] = 2, sys: int | Sequence[int] = 0) -> Any:
-    """X with the subsystems `sys` transposed.
+    """Returns X with the subsystems `sys` transposed.
 
     Parameters
     ----------
@@ -307,12 +310,12 @@ def partial_transpose(X: Any, dims: int | Sequence[int] = 2, sys: int | Sequence
 
 
 def hermitian_rows(X: Any, is_complex: bool) -> Any:
-    """The packed Hermitian part."""
+    """Returns the packed Hermitian part of X."""
     return real_part(packing(_order(X), is_complex), X)
 
 
 def skew_rows(X: Any) -> Any | None:
-    """What vanishes when X is Hermitian; None if X is so by construction."""
+    """Returns the packed skew-Hermitian part of X, or None if X is Hermitian by construction."""
     order = _order(X)
     if getattr(X, "_is_hermitian", False) or type(X).__name__ == "PSDVariable":
         return None
@@ -323,7 +326,7 @@ def skew_rows(X: Any) -> Any | None:
 
 
 def psd_rows(X: Any) -> Any:
-    """What lies in MOSEK's vectorised PSD cone when the Hermitian part of X is PSD."""
+    """Returns rows that lie in MOSEK's vectorised PSD cone when the Hermitian part of X is PSD."""
     order = _order(X)
     if not isinstance(X, ComplexExpression):
         return applied(lower_triangle(order), hermitian_rows(X, False))

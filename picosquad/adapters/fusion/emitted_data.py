@@ -1,4 +1,4 @@
-"""What a task really holds of each function that was placed in it, for the verifier."""
+"""Reading each function's blocks back from a MOSEK task, for the verifier."""
 
 import math
 from collections import defaultdict
@@ -30,6 +30,7 @@ class EmittedData:
         self.y = np.append(1.0, np.random.default_rng(0).standard_normal(data.width - 1))
 
     def record(self, placed: Placed) -> Emitted:
+        """Returns the record of one function's blocks, with the data that the task holds."""
         own, layout = self._own(placed), placed.layout
         cones, rows = [], []
         for index, name in enumerate(placed.names):
@@ -43,13 +44,16 @@ class EmittedData:
         return Emitted([placed.use], model, placed.assembly, "the MOSEK task", program, log, point)
 
     def _matrix(self, name: str) -> tuple[Rows, Array]:
-        """A PSD variable, and the task's variable at each of its packed entries."""
+        """Returns a PSD variable's cone, and the task's index of each of its packed entries."""
         index = self.matrices[name]
         order = int(self.data.orders[index])
         return Rows("psd", order, name), self.data.bar_columns(index, *np.tril_indices(order))
 
     def _tied(self, layout: Layout, index: int, name: str, equalities: Affine) -> Affine:
-        """A PSD variable's entries. Each equality says that one of them less its value is 0."""
+        """Returns a PSD variable's entries, or NaN if its equalities are not as emitted.
+
+        Each equality says that one entry minus its defining expression is 0.
+        """
         (rows, tied), (cone, columns) = layout.matrices[index], self._matrix(name)
         is_tied = np.isin(rows, tied)
         if equalities.size != len(tied) or (len(tied) and self._constraint(name)[0].kind != "zero"):
@@ -58,7 +62,10 @@ class EmittedData:
         return values.spread(is_tied) + layout.program.rows.picked(rows[~is_tied]).spread(~is_tied)
 
     def _own(self, placed: Placed) -> Affine:
-        """The task's variables in terms of the function's. Any other spoils a row that has it."""
+        """Returns the task's variables in terms of the function's.
+
+        Any other variable gets a random value, so that a row that contains it fails the comparison.
+        """
         layout, width = placed.layout, self.data.width
         parts = [
             Affine.of(self.y),
@@ -75,7 +82,7 @@ class EmittedData:
         return stacked(parts).picked(source)
 
     def _variables(self, placed: Placed, x: Array) -> Array:
-        """The function's, at a point of the task."""
+        """Returns the values of the function's variables at the task's point x."""
         values = np.append(np.zeros(placed.layout.program.rows.size), x[placed.columns])
         for index, (rows, _) in placed.layout.matrices.items():
             cone, columns = self._matrix(placed.names[index])
@@ -83,6 +90,7 @@ class EmittedData:
         return placed.layout.x.at(values).ravel()
 
     def _constraint(self, name: str) -> tuple[Rows, Affine]:
+        """Returns the cone and the rows of the task's constraint with this name."""
         if name in self.groups:
             members = self.groups[name]
             lower, upper = self.linear.lower[members], self.linear.upper[members]

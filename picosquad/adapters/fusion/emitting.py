@@ -30,7 +30,7 @@ Parameters = ParamSpec("Parameters")
 def for_fusion(
     definition: Callable[Parameters, Call],
 ) -> Callable[Concatenate[Any, Parameters], Any]:
-    """The public function, which takes the model first."""
+    """Returns the public function, which takes the model as its first argument."""
 
     def function(M: Any, /, *arguments: Parameters.args, **keywords: Parameters.kwargs) -> Any:
         return apply(M, definition(*arguments, **keywords))
@@ -40,7 +40,7 @@ def for_fusion(
 
 
 def apply(M: Any, call: Call) -> Any:
-    """Adds the function's blocks, and returns what bounds it on its convex side.
+    """Adds the function's blocks, and returns its epigraph variable (hypograph, if concave).
 
     Everything that can fail is done before the model is touched.
     """
@@ -146,10 +146,11 @@ def apply(M: Any, call: Call) -> Any:
 
 
 def require_bound(statement: Statement, use: Use, bound: Affine, name: str) -> None:
+    """Requires `bound` to be at least a convex use's value, or at most a concave one's."""
     use = statement.listed(use)
     is_constant = not use.options.pinned and all(a.is_constant for a in use.arguments)
     if is_constant and (exact := use.evaluated(statement.model)):
-        # A constant has no wrong side, and users subtract such values freely.
+        # A constant is fixed by an equality, since users also subtract such values.
         statement.model.require("zero", bound - exact.reshaped(bound.shape), name)
         return
     value = use.place(statement.model).reshaped(bound.shape)
@@ -177,7 +178,7 @@ def _variable(
 
 
 def _checked(M: Any, function: Function, parameter: str, value: Any) -> Any:
-    """An expression, or a checked ball where it has neither variables nor parameters."""
+    """Returns an argument as an expression, or as a checked ball if it is a constant."""
     if not is_expression(value):
         return function.constant_ball(parameter, value)
     if isinstance(value, ComplexExpression) and function.takes != "psd":
@@ -202,6 +203,7 @@ def _checked(M: Any, function: Function, parameter: str, value: Any) -> Any:
 
 
 def _terms(value: Any) -> list[tuple[complex, Terms]]:
+    """Returns the terms of the real and of any imaginary part, each with its unit 1 or i."""
     if isinstance(value, ComplexExpression):
         return [(1, coefficients(value.real)), (1j, coefficients(value.imag))]
     return [(1, coefficients(value))]

@@ -26,7 +26,10 @@ from .task import Bounded, ConicRows, TaskData
 
 
 class Evaluation:
-    """Each function's blocks give way to its exact value. The rows that copy its arguments stay."""
+    """The evaluation of a Fusion model; see `adapters.evaluation.Evaluation`.
+
+    Each function's blocks are replaced by its exact value. The rows that copy its arguments stay.
+    """
 
     def __init__(self, M: Any, reading: Any, values: dict[str, Any]) -> None:
         data: TaskData = reading.data
@@ -73,6 +76,7 @@ def _definite(matrix: Affine, x: Array) -> Array:
 
 
 def _in_cone(conic: ConicRows, affine: Affine, x: Array) -> Array:
+    """Returns numbers that are all nonnegative if the conic constraint holds at x."""
     values, shift = affine.picked(conic.indices).at(x).ravel(), conic.shift
     v = values - shift
     match conic.domain:
@@ -101,6 +105,7 @@ def _in_cone(conic: ConicRows, affine: Affine, x: Array) -> Array:
 
 
 def _bounds_its_function(placed: Placed, x: Array) -> Array:
+    """Returns numbers that are all nonnegative if the returned expression bounds its function."""
     function, own = placed.use.function, x[placed.columns]
     if placed.use.options.pinned:
         return UNKNOWN

@@ -22,11 +22,12 @@ read = Reading
 
 
 def revision(M: Any) -> object:
+    """Returns a token that changes when the model or a parameter does."""
     return task_data(M).fingerprint()
 
 
 def own_solution(M: Any) -> object:
-    """Changes when MOSEK's own optimizer solves the model."""
+    """Returns a token that changes when MOSEK's own optimizer solves the model."""
     own = task_data(M).solution()
     return None if own is None else own.tobytes()
 
@@ -38,18 +39,20 @@ def written(subject: Any) -> Written:
 
 
 def links(subject: Any, is_ours: bool) -> list[Link]:
+    """Returns each argument as the task takes it, and if `is_ours`, as `pq.solve` read it too."""
     M, placed = _source_of(subject)
     found = Links(M)
     return found.in_task(placed) + (found.in_solve() if is_ours else [])
 
 
 def emitted(subject: Any) -> list[Emitted]:
-    """The blocks in a model's task, or those behind the expression that a function returned."""
+    """Returns the blocks in a model's task, or those behind an expression that a function gave."""
     M, placed = _source_of(subject)
     return list(map(EmittedData(task_data(M)).record, placed))
 
 
 def _source_of(expression: Any) -> tuple[Any, list[Placed]]:
+    """Returns the model of an expression or a model, and the functions that it contains."""
     if isinstance(expression, Model):
         return expression, registry_of(expression).placed
     M = (
@@ -70,7 +73,7 @@ def _source_of(expression: Any) -> tuple[Any, list[Placed]]:
 
 
 def slacks(M: Any, is_ours: bool) -> dict[str, float]:
-    """How far each returned expression is from its function, at the last solution."""
+    """Returns how far each returned expression is from its function, at the last solution."""
     registry = registry_of(M)
     x = registry.solution if is_ours else task_data(M).solution()
     gaps = {}
@@ -82,7 +85,7 @@ def slacks(M: Any, is_ours: bool) -> dict[str, float]:
 
 
 def look_up(values: dict[str, Any], expression: Any) -> Array:
-    """An expression's value at a stored solution, in its own shape."""
+    """Returns an expression's value at a stored solution, in its own shape."""
     if isinstance(expression, ComplexExpression):
         return look_up(values, expression.real) + 1j * look_up(values, expression.imag)
     if not is_expression(expression):

@@ -1,4 +1,7 @@
-"""What each function takes for its arguments, beside the expressions that the user gave it."""
+"""Each function's arguments as its blocks take them, and as the user gave them.
+
+The verifier compares the two at a random point.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -23,7 +26,7 @@ class Links:
         self.random = np.random.default_rng(0)
 
     def in_task(self, functions: list[Placed]) -> list[Link]:
-        """By the equalities that tie the blocks' copies to the arguments."""
+        """Returns the links as the task has them, in the equalities that copy the arguments."""
         # The task's first variable is the constant 1.
         y = np.append(1.0, self.random.standard_normal(self.data.width - 1))
         return [
@@ -33,7 +36,7 @@ class Links:
         ]
 
     def in_solve(self) -> list[Link]:
-        """As `pq.solve` last read them."""
+        """Returns the links as `pq.solve` last read them."""
         registry = registry_of(self.M)
         assert registry.read is not None
         variables, arguments = registry.read
@@ -46,6 +49,9 @@ class Links:
         ]
 
     def _copy(self, placed: Placed, index: int, y: Array) -> Array:
+        """Returns the value that the equalities give an argument's copy at y, or NaN if they
+        differ.
+        """
         (columns, name), argument = placed.inputs[index], placed.use.arguments[index]
         own, rows = y[placed.columns], self.groups.get(name, np.zeros(0, int))
         lower, upper = self.linear.lower[rows], self.linear.upper[rows]
@@ -73,7 +79,10 @@ class Links:
 
     @cached_property
     def _parametrised(self) -> dict[str, list[tuple[complex, Affine]]]:
-        """Fusion puts in the parameters' values only for constraints, so a clone gets some."""
+        """The parts of each argument that has parameters, at their present values.
+
+        Fusion substitutes those values only in constraints, so each part is made one, in a clone.
+        """
         arguments = parametrised_arguments(self.M)
         if not arguments:
             return {}

@@ -13,14 +13,14 @@ from .registry import registry_of
 
 
 def hermitian_variable(M: Any, name: str, n: int, *, psd: bool = False) -> ComplexExpression:
-    """A Hermitian matrix of n² real variables.
+    """Returns a Hermitian matrix of n² new real variables.
 
     Parameters
     ----------
     M : mosek.fusion.Model
         The model.
     name : str
-        Of the variable.
+        The name of the variable.
     n : integer
         Its order.
     psd : bool
@@ -47,6 +47,7 @@ def hermitian_variable(M: Any, name: str, n: int, *, psd: bool = False) -> Compl
 
 
 def from_packed(vector: Any, order: int, is_complex: bool) -> Any:
+    """Returns the symmetric or Hermitian matrix that is packed in a Fusion vector."""
     matrix = mapped(vector, unpacking(order, is_complex), (order, order))
     if not is_complex:
         return matrix
@@ -64,7 +65,7 @@ def psd(M: Any, X: Any, name: str | None = None) -> Any:
     X : Fusion expression or ComplexExpression
         A matrix.
     name : str, optional
-        Of the constraint.
+        The name of the constraint.
 
     Examples
     --------
@@ -96,7 +97,7 @@ def equal(M: Any, X: Any, Y: Any, name: str | None = None) -> Any:
     X, Y : matrices
         Real or complex; either may be a constant.
     name : str, optional
-        Of the constraint.
+        The name of the constraint.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""The functions whose bounds occur in an argument, and the curvature that each gives it."""
+"""Finds the functions that occur in an argument, and the curvature that each gives it."""
 
 from collections.abc import Iterator
 
@@ -12,13 +12,17 @@ from ...linear.jordan import matrices, vectors
 from .registry import Placed, Registry
 from .task import Terms
 
-STARTS, STEPS = 16, 10
+# The random starts of the search in `_least_image`, and the alternating steps from each.
+SEARCH_STARTS, SEARCH_STEPS = 16, 10
 
 
 def inner_functions(
     registry: Registry, parts: list[tuple[complex, Terms]], shape: tuple[int, int], as_matrix: bool
 ) -> Iterator[Inner]:
-    """`parts` are the argument's terms. With `as_matrix` it is taken in the Löwner order."""
+    """Yields a description of each function that occurs in an argument with these terms.
+
+    With `as_matrix`, the argument is compared in the Löwner order.
+    """
     entries, variables, factors = (
         np.concatenate(each)
         for each in zip(*((i, j, unit * a) for unit, (i, j, a, _) in parts), strict=True)
@@ -40,7 +44,10 @@ def inner_functions(
 
 
 def _keeps_order(placed: Placed, slopes: Array, shape: tuple[int, int], as_matrix: bool) -> bool:
-    """Whether a larger bound makes a larger argument. Each row has the slopes in one variable."""
+    """Returns whether the argument increases with the function's value.
+
+    Each row of `slopes` holds the argument's coefficients of one variable of that value.
+    """
     is_matrix, order = placed.use.function.output == "matrix", placed.use.arguments[0].order
     if is_matrix and as_matrix:
         least = _least_image(slopes.reshape(-1, *shape), order, placed.is_complex)
@@ -52,9 +59,12 @@ def _keeps_order(placed: Placed, slopes: Array, shape: tuple[int, int], as_matri
 
 
 def _least_image(images: Array, order: int, is_complex: bool) -> Array:
-    """A numerical search for a pure state that the map takes to an indefinite matrix."""
-    v = np.random.default_rng(0).standard_normal((STARTS, order, 2)) @ [1, 1j]
-    for _ in range(STEPS):
+    """Returns the least eigenvalues found among the images of pure states under a linear map.
+
+    The search is numerical. A negative value shows that the map is not positive.
+    """
+    v = np.random.default_rng(0).standard_normal((SEARCH_STARTS, order, 2)) @ [1, 1j]
+    for _ in range(SEARCH_STEPS):
         states = vectors(v[:, :, None] * v[:, None].conj(), is_complex)
         w = _eigenpairs(np.tensordot(states, images, 1))[1]
         weights = np.einsum("sa,kab,sb->sk", w.conj(), images, w).real
@@ -63,6 +73,6 @@ def _least_image(images: Array, order: int, is_complex: bool) -> Array:
 
 
 def _eigenpairs(stack: Array) -> tuple[Array, Array]:
-    """The least of each one's Hermitian part."""
+    """Returns the least eigenvalue and its eigenvector for the Hermitian part of each matrix."""
     values, basis = np.linalg.eigh(stack + adjoint(stack))
     return values[:, 0] / 2, basis[:, :, 0]

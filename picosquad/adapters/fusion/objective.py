@@ -1,4 +1,4 @@
-"""Making `Model.objective` replace the whole of the last objective, as its manual says it does.
+"""Makes `Model.objective` replace the whole of the last objective, as its manual says it does.
 
 Fusion leaves the old one's PSD terms in the task, and puts its parameters' terms back at the next
 flush. Afterwards nothing tells them from the new one's, so they must go when it is set.
@@ -33,7 +33,10 @@ def install() -> None:
 
 
 def _with_parameters(M: Any, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
-    """Only an objective with a parameter displaces the last one's, so it may get one that is 0."""
+    """Returns the arguments, with a zero parameter added if the last objective had parameters.
+
+    Fusion drops the old parameters' terms only when the new objective has a parameter too.
+    """
     held = getattr(M, "_Model__obj_blocks", None)
     if not (arguments and held is not None and held.code_used):
         return arguments

@@ -1,4 +1,4 @@
-"""A Fusion model's task as a model, with our functions in place of their default blocks."""
+"""Reading a Fusion model's task as a model, with our functions in place of their default blocks."""
 
 import math
 from collections import defaultdict
@@ -26,7 +26,7 @@ PACKING_ROUNDING = 8 * UNIT_ROUNDOFF
 
 
 def split_name(name: str) -> tuple[str, tuple[int, ...]]:
-    """Fusion names an entry "X[0,1]"."""
+    """Returns the base and the indices of a name such as Fusion's "X[0,1]"."""
     base, bracket, index = name.rpartition("[")
     numbers = index.removesuffix("]").split(",")
     if not bracket or not all(number.isdigit() or not number for number in numbers):
@@ -35,7 +35,7 @@ def split_name(name: str) -> tuple[str, tuple[int, ...]]:
 
 
 def by_name(names: list[str]) -> dict[str, Array]:
-    """The positions of each named object's entries, in the order of their indices."""
+    """Returns the positions of each named object's entries, in the order of their indices."""
     return {name: places.copy() for name, places in _by_name(tuple(names)).items()}
 
 
@@ -60,6 +60,8 @@ def task_data(M: Any) -> TaskData:
 
 
 class Reading:
+    """The reading of a Fusion model; see `emission.Reading`."""
+
     def __init__(self, M: Any) -> None:
         self.M, self.registry, self.data = M, registry_of(M), task_data(M)
         self.data.require_continuous()
@@ -89,6 +91,7 @@ class Reading:
         return self.data.fingerprint()
 
     def _require_known(self) -> None:
+        """Raises ModelError if the task has functions that the registry lacks, as a clone does."""
         known = {f"{placed.label}: variables" for placed in self.registry.placed}
         for name in by_name(self.bounds.names):
             if OURS.match(name) and name.endswith(": variables") and name not in known:
@@ -98,7 +101,10 @@ class Reading:
                 )
 
     def _task_variables(self, linear: Bounded) -> Affine:
-        """In terms of the model's. Copies of arguments are what they copy, and unknowns are 0."""
+        """Returns the task's variables in terms of the model's.
+
+        The copy of an argument is the expression that it copies, and the blocks' unknowns are 0.
+        """
         width, fixed = self.data.width, np.flatnonzero(self.bounds.lower == self.bounds.upper)
         is_free = np.ones(width, bool)
         is_free[fixed] = False
@@ -173,7 +179,7 @@ class Reading:
             )
 
     def _place(self, placed: Placed) -> tuple[Affine, ...]:
-        """Returns its arguments, before constant ones are cleared of rounding."""
+        """Places a function, and returns its arguments as read, before constants are checked."""
         own = self.x.picked(placed.columns[: placed.bound.stop])
         read, function = list(placed.use.arguments), placed.use.function
         for index in placed.inputs:
@@ -217,7 +223,7 @@ class Reading:
         return {"named": named, "fusion": {"scalars": scalars, "bars": bars}}
 
     def _variable_names(self) -> list[str]:
-        """The user's. Fusion does not list them, but its entries' names begin with them."""
+        """Returns the names of the user's variables, which begin the names of their entries."""
         bars = map(self.data.task.getbarvarname, range(len(self.data.orders)))
         bases = dict.fromkeys(
             entry[:end]
@@ -230,7 +236,7 @@ class Reading:
 
 
 def bound_of(placed: Placed) -> Affine:
-    """The expression that the user was given, over the function's own vector."""
+    """Returns the expression that the user was given, over the function's own vector."""
     function, count = placed.use.function, placed.bound.stop - placed.bound.start
     shape = function.shape([argument.shape for argument in placed.use.arguments])
     entries = Affine.from_columns((count, 1), identity(count), placed.bound.start)

@@ -1,4 +1,4 @@
-"""What we added to each Fusion model, which its task alone would not tell."""
+"""Records of what we added to each Fusion model, which its task alone would not tell."""
 
 import itertools
 import re
@@ -17,13 +17,13 @@ from ...reductions.pipeline import Reduced
 from .blocks import Layout
 from .task import Terms
 
-# How the names of all that a function adds begin, as in "quantum_entr#1: node 2".
+# The prefix of the name of everything that a function adds, as in "quantum_entr#1: node 2".
 OURS = re.compile(r"[a-z_]+#\d+: ")
 
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    """One function in a model, over a vector of its own: arguments, bound, scalar unknowns."""
+    """One function in a model. Its own vector holds its arguments, its bound and its unknowns."""
 
     label: str
     use: Use
@@ -31,6 +31,7 @@ class Placed:
     inputs: dict[int, tuple[slice, str]]
     #: The terms of each such argument's real and imaginary part, which hold no Fusion object.
     terms: dict[int, list[tuple[complex, Terms]]]
+    #: The place in the vector of the variable that bounds the function.
     bound: slice
     is_complex: bool
     #: The task's index of each entry of the vector.
@@ -47,14 +48,14 @@ class Placed:
 @dataclass(eq=False)
 class Registry:
     placed: list[Placed] = field(default_factory=list)
-    #: By the task's variable: the function of variables that it is a bound on.
+    #: For each variable of the task that bounds a non-constant function, that function.
     bounds: dict[int, Placed] = field(default_factory=dict)
     #: The order of each Hermitian variable.
     hermitian: dict[str, int] = field(default_factory=dict)
     counter: Iterator[int] = field(default_factory=lambda: itertools.count(1))
     #: The task's variables as `pq.solve` last found them.
     solution: Array | None = None
-    #: Those, and each function's arguments, in terms of the model that `pq.solve` last read.
+    #: The task's variables and each function's arguments, in the model that `pq.solve` last read.
     read: tuple[Affine, dict[str, tuple[Affine, ...]]] | None = None
 
 
@@ -72,7 +73,7 @@ def registry_of(M: Any) -> Registry:
 
 
 def parametrised_arguments(M: Any) -> dict[str, Any]:
-    """The arguments that hold parameters, by the names of their equalities.
+    """Returns the arguments that hold parameters, by the names of their equalities.
 
     They refer to the model, so in the registry they would keep it alive for ever.
     """

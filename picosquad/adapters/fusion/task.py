@@ -14,6 +14,7 @@ from mosek.fusion import WorkStack
 from ...errors import ModelError
 from ...linear.affine import Affine, Array, largest
 
+#: What `coefficients` returns.
 Terms = tuple[Array, Array, Array, bool]
 
 # The statuses of a point, as opposed to a certificate or a starting guess.
@@ -23,13 +24,14 @@ _FEASIBLE = (
     mosek.solsta.prim_feas,
     mosek.solsta.prim_and_dual_feas,
 )
-# Relative to a point's size. Ten times what MOSEK by default allows a nearly optimal one.
-_MOST_VIOLATION = 1e-4
+# MOSEK's solution counts as feasible up to this violation, relative to its size. That is ten times
+# what MOSEK by default allows a nearly optimal one.
+_MAX_VIOLATION = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Bounded:
-    """lower <= rows <= upper, with infinities where there is no bound."""
+    """The constraints lower <= rows <= upper, with infinities where there is no bound."""
 
     rows: Affine
     lower: Array
@@ -49,7 +51,11 @@ class ConicRows:
 
 
 class TaskData:
-    """Over the scalar variables, then each PSD variable's lower triangle, column by column."""
+    """A task's data as affine expressions.
+
+    Their variables are the scalar ones, and then each PSD variable's lower triangle, column by
+    column.
+    """
 
     def __init__(self, task: Any) -> None:
         self.task, self.scalars = task, task.getnumvar()
@@ -74,6 +80,7 @@ class TaskData:
             raise ModelError("the model has disjunctive constraints, which pq.solve cannot take")
 
     def objective(self) -> tuple[Affine, bool]:
+        """Returns the objective, and whether it is maximised."""
         cost = np.array(self.task.getc())
         _, *bars = self.task.getbarcblocktriplet()
         scalars = np.zeros(len(cost), int), np.arange(len(cost)), cost
@@ -122,14 +129,14 @@ class TaskData:
             yield self.task.getbarvarname(index), Affine((order, order), linear, np.zeros(len(i)))
 
     def solution(self) -> Array | None:
-        """What MOSEK's own optimizer found, if that is a feasible point of the present model."""
+        """Returns what MOSEK's own optimizer found, if that is feasible in the present model."""
         task = self.task
         for kind in (mosek.soltype.itg, mosek.soltype.itr, mosek.soltype.bas):
             if task.solutiondef(kind) and task.getsolsta(kind) in _FEASIBLE:
                 bars = [task.getbarxj(kind, j) for j in range(len(self.orders))]
                 x: Array = np.concatenate([task.getxx(kind), *bars])
                 # A task keeps its solution when the model changes, padded with zeros.
-                if self._violation(kind, x) <= _MOST_VIOLATION * max(1, largest(x)):
+                if self._violation(kind, x) <= _MAX_VIOLATION * max(1, largest(x)):
                     return x
         return None
 
@@ -146,7 +153,7 @@ class TaskData:
         return float(np.concatenate([linear.lower - values, values - linear.upper, others]).max())
 
     def fingerprint(self) -> bytes:
-        """Changes with the model and its parameters."""
+        """Returns a hash that changes with the model and its parameters."""
         task, digest = self.task, hashlib.sha256()
         scalars, bars, lower, upper = self._linear
         for part in (
@@ -168,6 +175,7 @@ class TaskData:
         return digest.digest()
 
     def bar_columns(self, matrix: Array | int, i: Array, j: Array) -> Array:
+        """Returns the index of the variable for the entry (i, j), with i >= j, of a PSD variable."""
         columns: Array = self.starts[matrix] + j * self.orders[matrix] - j * (j + 1) // 2 + i
         return columns
 
@@ -186,7 +194,7 @@ class TaskData:
 
 
 def _in_order(columns: Any) -> Array:
-    """The nonzero entries, sorted: MOSEK rearranges them, as when a model is cloned."""
+    """Returns the nonzero entries sorted, since MOSEK may rearrange them, as in a clone."""
     entries = np.array(columns, float)
     entries = entries[:, entries[-1] != 0]
     ordered: Array = entries[:, np.lexsort(entries[:-1])]
@@ -194,6 +202,7 @@ def _in_order(columns: Any) -> Array:
 
 
 def _limits(keys: Any, lower: Any, upper: Any) -> tuple[Array, Array]:
+    """Returns the lower and upper bounds, with infinities where the keys say there is none."""
     key, codes = mosek.boundkey, np.array(keys, int)
     has_lower, has_upper = (
         np.isin(codes, [int(one), int(key.fx), int(key.ra)]) for one in (key.lo, key.up)
@@ -204,12 +213,13 @@ def _limits(keys: Any, lower: Any, upper: Any) -> tuple[Array, Array]:
 
 
 def value_at(expression: Any, scalars: Array, bars: Array) -> Array:
-    """In the expression's own shape, given the task's scalar and PSD variables."""
+    """Returns an expression's value, in its shape, at the task's scalar and PSD variables."""
     sums = summed(coefficients(expression), expression.getSize(), scalars, bars)
     return sums.reshape(tuple(expression.getShape()))
 
 
 def summed(terms: Terms, size: int, scalars: Array, bars: Array) -> Array:
+    """Returns the `size` entries that these terms add up to, at the task's variables."""
     entries, variables, factors, has_parameters = terms
     if has_parameters:
         raise ModelError("a result cannot evaluate parameters; look up the variables instead")
@@ -221,7 +231,7 @@ def summed(terms: Terms, size: int, scalars: Array, bars: Array) -> Array:
 
 
 def coefficients(expression: Any) -> Terms:
-    """Entry, variable and coefficient of each term, and whether parameters are left out of them.
+    """Returns each term's entry, variable and coefficient, and whether there are parameters too.
 
     Variables are numbered as Fusion does: scalars from 0, which is the constant 1, and the
     entries of PSD variables from −1 downwards.

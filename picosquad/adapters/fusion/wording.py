@@ -15,7 +15,8 @@ from .registry import OURS, Placed, registry_of
 from .task import ConicRows
 
 _UNNAMED = "(unnamed)"
-_MOST_ENTRIES = 3
+# A sum of more entries of one variable than this prints as an inner product.
+_MAX_ENTRIES = 3
 _DOMAINS = {
     "rzero": "= 0", "rplus": "≥ 0", "rminus": "≤ 0", "r": "is free", "svec_psd_cone": "≽ 0",
     "quadratic_cone": "is in a quadratic cone", "rquadratic_cone": "is in a rotated quadratic cone",
@@ -123,7 +124,7 @@ class _Wording:
         return f"{line}, {relation}" if relation else line
 
     def _is_free(self, row: int) -> bool:
-        """As the rows of a removed constraint are."""
+        """Returns whether the row has no bounds, as the rows of a removed constraint have none."""
         return bool(np.isinf(self.linear.lower[row]) and np.isinf(self.linear.upper[row]))
 
     def _linear_constraint(self, name: str, members: Array) -> str:
@@ -141,7 +142,7 @@ class _Wording:
         return _constraint(name, self._formula(rows), relation)
 
     def _arguments(self, placed: Placed, groups: dict[str, Array]) -> list[str]:
-        """An argument that is no variable goes by the function's own name for it."""
+        """Returns a line for each argument without a name, which says what it depends on."""
         lines = []
         for index in placed.unnamed:
             rows = self.linear.rows.picked(groups.get(placed.inputs[index][1], np.zeros(0, int)))
@@ -169,6 +170,7 @@ class _Wording:
         return "-" + text[2:] if text.startswith("-") else text[2:] or "0"
 
     def _terms(self, variable: _Variable, row: Array) -> list[tuple[float, str]]:
+        """Returns the row's terms in one variable, each as a factor and a text."""
         factors = row[variable.columns]
         used = np.flatnonzero(factors)
         if len(factors) == 1:
@@ -178,14 +180,14 @@ class _Wording:
         is_plain = variable.kind == "real" or variable.trace is None
         if is_plain and (factors == factors[0]).all():
             return [(factors[0], f"∑({variable.name})")]
-        if variable.kind == "real" and len(used) <= _MOST_ENTRIES:
+        if variable.kind == "real" and len(used) <= _MAX_ENTRIES:
             names = self.bounds.names
             return [(factors[i], names[variable.columns[i]] or f"{_UNNAMED}[{i}]") for i in used]
         return [(1, f"⟨[{'×'.join(map(str, variable.shape))}], {variable.name}⟩")]
 
 
 def _is_implied(name: str) -> bool:
-    """Whether it was added along with a function, or with a PSD constraint."""
+    """Returns whether a constraint was added along with a function or a PSD constraint."""
     is_symmetry = name.endswith(" is Hermitian") and OURS.match(name.replace(", ", ": ", 1))
     return bool(OURS.match(name) or is_symmetry) or name.endswith(": Hermitian")
 

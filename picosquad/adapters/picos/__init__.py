@@ -1,1 +1,1 @@
-"""PICOS expressions, constraints and problems."""
+"""The front end for PICOS expressions, constraints and problems."""

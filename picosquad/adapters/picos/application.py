@@ -20,7 +20,7 @@ from .data import Columns, real_part
 
 @dataclass(frozen=True, eq=False)
 class Application:
-    """Each argument is a PICOS expression with variables, or a checked array."""
+    """A function with its arguments, each a PICOS expression with variables or a checked array."""
 
     function: Function
     arguments: tuple[Any, ...]
@@ -31,6 +31,7 @@ class Application:
 
     @classmethod
     def of(cls, call: Call) -> "Application":
+        """Returns the call with its arguments checked, or raises ModelError."""
         function = call.function
         checked = _aligned(
             function, [_checked(function, *pair) for pair in enumerate(call.arguments)]
@@ -69,6 +70,7 @@ class Application:
         return self.function.stands_alone([isinstance(a, Expression) for a in self.arguments])
 
     def use(self, statement: Statement, affine: Callable[[Any], Affine]) -> Use:
+        """Returns the `Use` of the function. `affine` translates each argument."""
         arguments = list(map(affine, self.arguments))
         for index, name in enumerate(self.names):
             if (radius := self.radii[index]) is not None:
@@ -78,12 +80,13 @@ class Application:
         return Use(self.function, tuple(arguments), self.names, self.options)
 
     def value(self) -> Array:
-        """Raises PICOS's NotValued if a variable has no value."""
+        """Returns the value at the variables' values. PICOS raises NotValued if one has none."""
         for expression in self.expressions:
             expression.safe_value  # noqa: B018
         return self.function.value_near([getattr(a, "np2d", a) for a in self.arguments])
 
     def changed(self, change: Callable[[Any], Any]) -> "Application":
+        """Returns a copy in which `change` is applied to each argument that is an expression."""
         arguments = [change(a) if isinstance(a, Expression) else a for a in self.arguments]
         names = [getattr(a, "string", name) for a, name in zip(arguments, self.names, strict=True)]
         return replace(self, arguments=tuple(arguments), names=tuple(names))
@@ -94,10 +97,12 @@ def is_affine(argument: Any) -> bool:
 
 
 def _stand_in(argument: Any) -> Any:
+    """Returns an affine argument as it is, and a variable of the same shape for any other."""
     return argument if is_affine(argument) else RealVariable("inner", argument.shape)
 
 
 def _checked(function: Function, index: int, given: Any) -> Any:
+    """Returns a constant argument as a ball, and any other as an expression that it may take."""
     parameter = function.parameters[index]
     if not isinstance(given, Expression) or given.constant:
         constant = function.constant_ball(parameter, given)
@@ -112,7 +117,10 @@ def _checked(function: Function, index: int, given: Any) -> Any:
 
 
 def _described(expression: Any) -> Inner | None:
-    """Our own expressions describe themselves. Of PICOS's, only numbers have a curvature."""
+    """Returns the curvature of an argument for the composition rules, or None if it is affine.
+
+    Among PICOS's own expressions, only scalars have a curvature.
+    """
     if hasattr(expression, "as_inner"):
         inner: Inner | None = expression.as_inner()
         return inner
@@ -121,7 +129,7 @@ def _described(expression: Any) -> Inner | None:
 
 
 def _aligned(function: Function, arguments: list[Any]) -> list[Any]:
-    """A constant vector takes the orientation of the variable one."""
+    """Returns the arguments, with a constant vector transposed to match a variable row vector."""
     if function.takes == "psd":
         return arguments
     rows = [a.shape for a in arguments if isinstance(a, Expression) and a.shape[0] == 1]

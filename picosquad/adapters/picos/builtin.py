@@ -60,7 +60,7 @@ _MODULES = ("quantrelentr", "quantcondentr", "quantkeydist", "oprelentr", "mtxge
 
 EXPRESSIONS: tuple[Any, ...] = tuple(_TRANSLATIONS)
 #: The expressions of PICOS that may have functions in them.
-HOLDERS: Any = _expressions.WeightedSum, _expressions.MaximumConvex, _expressions.MinimumConcave
+CONTAINERS: Any = _expressions.WeightedSum, _expressions.MaximumConvex, _expressions.MinimumConcave
 CONSTRAINTS = tuple(
     kind
     for kind in vars(_constraints).values()
@@ -69,7 +69,7 @@ CONSTRAINTS = tuple(
 
 
 def translated(expression: Any) -> Any:
-    """Any other expression is returned as it is."""
+    """Returns one of PICOS's entropies in terms of ours, and any other expression as it is."""
     kind = type(expression)
     if kind is _expressions.WeightedSum and not (expression.convex or expression.concave):
         # PICOS does not see that a difference of entropies may be either.
@@ -80,6 +80,7 @@ def translated(expression: Any) -> Any:
 
 
 def translated_constraint(constraint: Any) -> Any:
+    """Returns a constraint on one of PICOS's entropies as a `Bound`, and any other as it is."""
     if not issubclass(type(constraint), CONSTRAINTS):
         return constraint
     function, bound = constraint.expressions
@@ -89,7 +90,10 @@ def translated_constraint(constraint: Any) -> Any:
 
 
 def with_mutables_replaced(expression: Any, mapping: Any) -> Any:
-    """PICOS's own method forgets the exponent and the subsystems, so its copies are wrong."""
+    """Returns a copy of one of PICOS's entropies with other variables.
+
+    It replaces PICOS's own method, which forgets the exponent and the subsystems.
+    """
     kind = type(expression)
     given = (getattr(expression, f"_{name}") for name in inspect.signature(kind).parameters)
     return kind(

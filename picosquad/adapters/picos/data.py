@@ -1,4 +1,4 @@
-"""Affine expressions between PICOS, which stacks columns, and ours, which stack rows."""
+"""Converting affine expressions between PICOS's, which stack columns, and ours, which stack rows."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -26,6 +26,7 @@ class Columns:
             self.place(variable)
 
     def place(self, variable: Any) -> slice:
+        """Returns the variable's columns in the model, and allocates them on first use."""
         if variable.id not in self._places:
             self._places[variable.id] = slice(self.model.width, self.model.width + variable.dim)
             self.model.width += variable.dim
@@ -33,6 +34,7 @@ class Columns:
         return self._places[variable.id]
 
     def affine(self, expression: Any) -> Affine:
+        """Returns an affine PICOS expression, or an array, in the model's variables."""
         if isinstance(expression, np.ndarray):
             return Affine.of(expression)
         rows, columns = expression.shape
@@ -50,7 +52,7 @@ class Columns:
         return Affine((rows, columns), linear, real_if_possible(1.0 * constant.ravel()))
 
     def values(self, width: int) -> Array | None:
-        """The variables' present values, if they all have one."""
+        """Returns the variables' present values as one vector, or None if one has no value."""
         x = np.zeros(width)
         for variable in self.variables:
             if not variable.valued:
@@ -60,7 +62,7 @@ class Columns:
 
 
 def real_part(expression: Any) -> Any:
-    """Of an affine expression that is real up to rounding; None for any other."""
+    """Returns the real part of an affine expression that is real up to rounding, or else None."""
     if not expression.complex:
         return expression
     own = Columns(Model()).affine(expression)

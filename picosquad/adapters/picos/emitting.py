@@ -17,13 +17,14 @@ from .data import Columns, Writer
 from .expression import Bound, Combination
 from .reading import Translator, in_picos_terms
 
-# PICOS stores a column pointer for every entry of a variable in each constraint that has it.
+# PICOS stores a column pointer for every entry of a variable in each constraint that has it. With
+# many second-order cones, the new variables therefore come in vectors of at most this length.
 _CHUNK = 256
 
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """The objective, if it is one of ours, and the constraints that are."""
+    """The objective and the constraints of a problem that contain our functions."""
 
     objective: tuple[str, Any] | None
     constraints: list[Any]
@@ -38,9 +39,11 @@ class Parts:
 
 
 class Emission:
+    """The blocks of those parts, as PICOS variables and constraints."""
+
     def __init__(self, parts: Parts) -> None:
-        holders = [*parts.constraints, *(parts.objective or ())[1:]]
-        self.translator = translator = Translator({v for h in holders for v in h.variables})
+        sources = [*parts.constraints, *(parts.objective or ())[1:]]
+        self.translator = translator = Translator({v for h in sources for v in h.variables})
         self.has_objective = parts.objective is not None
         given = list(translator.columns.variables)
         if parts.objective:
@@ -63,6 +66,7 @@ class Emission:
         ]
 
     def add_to(self, problem: Any) -> None:
+        """Replaces the parts by their blocks in a copy of their problem."""
         for constraint in self.numbers:
             problem.remove_constraint(constraint.id)
         problem.add_list_of_constraints([c for group in self.constraints for c in group])
@@ -74,7 +78,7 @@ class Emission:
                 problem.add_constraint(DummyConstraint(variable))
 
     def duals(self, solved: dict[Any, Any]) -> dict[Any, Any]:
-        """Of the constraints that were replaced, from those of their replacements."""
+        """Returns the duals of the replaced constraints, from those of their replacements."""
         count = len(self.assembly.constraints)
         found: dict[int, Array] = {}
         for constraint, (replacement, *_) in zip(
@@ -94,7 +98,7 @@ class Emission:
         }
 
     def emitted(self) -> Emitted:
-        """With the data read back from the PICOS objects."""
+        """Returns the record of the blocks, with their data read back from the PICOS objects."""
         columns = Columns(Model(), self.variables)
         cones, rows = [], []
         for group in self.constraints:
@@ -112,6 +116,7 @@ class Emission:
 
 
 def _constraints(writer: Writer, cone: Rows, rows: Affine) -> list[Any]:
+    """Returns the PICOS constraints that put these rows in the cone."""
     if cone.kind == "soc":
         entries = np.arange(rows.size).reshape(cone.count, cone.size)
         return [
@@ -128,6 +133,7 @@ def _constraints(writer: Writer, cone: Rows, rows: Affine) -> list[Any]:
 
 
 def _read(columns: Columns, constraint: Any) -> tuple[Rows, Affine]:
+    """Returns the cone and the rows of a PICOS constraint, which inverts `_constraints`."""
     if isinstance(constraint, SOCConstraint):
         rows = stacked([columns.affine(constraint.ub), columns.affine(constraint.ne)])
         return Rows("soc", rows.size, constraint.ne.string), rows

@@ -20,11 +20,13 @@ from ...linear.enclosure import Ball, Uncertifiable, is_enclosing
 from ...model.model import Model
 from .application import Application
 
-# Through these operations an error reaches the whole expression unchanged, up to its sign.
+# These operations pass an operand's error on unchanged, up to its sign.
 _ADDITIONS = glyphs.add, glyphs.sub, glyphs.neg, glyphs.parenth
 
 
 class _Name(str):
+    """The name of a constant that is the value of this application."""
+
     application: Application
 
 
@@ -72,7 +74,7 @@ def with_evaluation_errors(expression: Affine, name: str, model: Model) -> Affin
 
 
 def with_evaluated_arguments(use: Use, model: Model) -> Use:
-    """Returns the use with those radii on each argument that is a constant."""
+    """Returns the use, with `with_evaluation_errors` applied to each constant argument."""
     arguments = (
         with_evaluation_errors(argument, name, model) if argument.is_constant else argument
         for argument, name in zip(use.arguments, use.names, strict=True)

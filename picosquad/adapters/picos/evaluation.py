@@ -23,16 +23,18 @@ from ..evaluation import (
     least_eigenvalue,
     surplus,
 )
-from .builtin import CONSTRAINTS, EXPRESSIONS, HOLDERS, translated
+from .builtin import CONSTRAINTS, CONTAINERS, EXPRESSIONS, translated
 from .expression import Bound, Combination
 
-# PICOS's entropies leave out eigenvalues below 1e-12, which can cost this much.
-CUT_OFF = 1e-9
+# PICOS's entropies leave out eigenvalues below 1e-12, which can cause an error of this size.
+PICOS_ENTROPY_ERROR = 1e-9
 # PICOS evaluates only at the values that its variables hold, and problems may share variables.
-_VALUES = threading.RLock()
+_VALUES_LOCK = threading.RLock()
 
 
 class Evaluation:
+    """The evaluation of a PICOS problem; see `adapters.evaluation.Evaluation`."""
+
     def __init__(self, problem: Any, reading: Any, values: dict[str, Any]) -> None:
         self.objective = problem.objective.function
         self.point = {v: values["picos"][v.name] for v in problem.variables.values()}
@@ -46,7 +48,7 @@ class Evaluation:
         ]
 
     def measured(self, jitter: Jitter, sources: Sequence[Any]) -> list[Array]:
-        with _holding({variable: jitter.variable(x) for variable, x in self.point.items()}):
+        with _values_set_to({variable: jitter.variable(x) for variable, x in self.point.items()}):
             return [self._measured(source) for source in sources]
 
     def _measured(self, source: Any) -> Array:
@@ -56,8 +58,9 @@ class Evaluation:
 
 
 @contextmanager
-def _holding(point: dict[Any, Array]) -> Iterator[None]:
-    with _VALUES:
+def _values_set_to(point: dict[Any, Array]) -> Iterator[None]:
+    """Gives the variables these values for the duration of the context."""
+    with _VALUES_LOCK:
         before = {variable: variable._value for variable in point}
         try:
             for variable, x in point.items():
@@ -81,13 +84,14 @@ def _array(value: Any) -> Array:
 
 
 def _value(expression: Any) -> Array:
+    """Returns the value of an expression, or NaN where it cannot be evaluated reliably."""
     if isinstance(expression, Combination):
         # The terms as they were written, and not as entropies were paired.
         if any(term.application.options.pinned for term in expression.written):
             return np.full(expression.shape, np.nan)
-        terms = (_tried(term.value, expression.shape) for term in expression.written)
+        terms = (_value_or_nan(term.value, expression.shape) for term in expression.written)
         return sum(terms, _value(expression.affine))
-    if isinstance(expression, HOLDERS):
+    if isinstance(expression, CONTAINERS):
         parts = np.array([_value(part).item() for part in expression.expressions])
         if isinstance(expression, expressions.WeightedSum):
             return _array(expression.weights.np2d.ravel() @ parts)
@@ -107,11 +111,11 @@ def _own_value(expression: Any) -> Array:
         return _array(expression.safe_value_as_matrix)
     # A geometric mean of many small numbers would otherwise come out as 0.
     with np.errstate(under="raise"):
-        return _tried(lambda: _array(expression.safe_value_as_matrix), expression.shape)
+        return _value_or_nan(lambda: _array(expression.safe_value_as_matrix), expression.shape)
 
 
-def _tried(value: Any, shape: tuple[int, int]) -> Array:
-    """PICOS raises these where an argument is outside its domain, if only by rounding."""
+def _value_or_nan(value: Any, shape: tuple[int, int]) -> Array:
+    """Returns value(), or NaN if PICOS finds an argument outside its domain, even by rounding."""
     try:
         return np.reshape(value(), shape)
     except (ArithmeticError, ValueError):
@@ -123,13 +127,14 @@ def _entropy_value(expression: Any) -> Array:
     ours = _value(translated(expression))
     for argument in (getattr(expression, name, None) for name in "XY"):
         matrix = np.eye(1) if argument is None else _value(argument)
-        if not least_eigenvalue(matrix) > CUT_OFF * max(1, largest(matrix)):
+        if not least_eigenvalue(matrix) > PICOS_ENTROPY_ERROR * max(1, largest(matrix)):
             return ours
     own = _own_value(expression)
-    return own if largest(own - ours) > CUT_OFF else ours
+    return own if largest(own - ours) > PICOS_ENTROPY_ERROR else ours
 
 
 def _slack(constraint: Any) -> Array:
+    """Returns numbers that are all nonnegative if the constraint holds."""
     if isinstance(constraint, kinds.AffineConstraint | kinds.ComplexAffineConstraint):
         left, right = _value(constraint.lhs), _value(constraint.rhs)
         relation = getattr(constraint, "relation", constraint.EQ)
@@ -158,13 +163,15 @@ def _slack(constraint: Any) -> Array:
     size = sum(largest(_value(part)) for part in constraint.expressions)
     if np.isnan(size):
         return UNKNOWN.ravel()
-    return _tried(lambda: _array(constraint.slack).real + EVALUATION_ERROR * size, (-1, 1)).ravel()
+    return _value_or_nan(
+        lambda: _array(constraint.slack).real + EVALUATION_ERROR * size, (-1, 1)
+    ).ravel()
 
 
 def _sides(constraint: Any) -> tuple[Any, Any] | None:
-    """Returns the larger and the smaller side, where PICOS's slack would not do.
+    """Returns the larger and the smaller side of a constraint, or None if PICOS's slack will do.
 
-    It has the wrong sign for some entropies, and would take the values that `_value` avoids.
+    That slack has the wrong sign for some entropies, and uses the values that `_value` avoids.
     """
     with_relation = (
         Bound

@@ -33,7 +33,9 @@ from .terms import UNPAIRED, Term, may_pair, paired
 class Combination(InNumPy, Expression):  # type: ignore[misc]
     """An affine expression plus functions that are all convex or all concave.
 
-    A sum of entropies may be neither, for as long as further ones could mend that.
+    A sum of entropies may be neither, as long as adding more entropies could still make it so.
+    `written` holds the terms as the user wrote them, and `terms` the same sum after entropies of
+    opposite signs are paired.
     """
 
     Subtype = namedtuple("Subtype", ("convex", "concave", "is_matrix"))
@@ -47,7 +49,7 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
                     "A relative entropy is one function: quantum_rel_entr or rel_entr"
                 )
             self.terms = paired(written) or written
-        self._sides = {term.curvature for term in self.terms} - {0}
+        self._curvatures = {term.curvature for term in self.terms} - {0}
         alone = [term.application for term in written if term.application.stands_alone]
         if alone and (len(written) > 1 or not affine.constant):
             raise ConvexityError(f"{alone[0].string} {ONLY_ALONE}")
@@ -57,7 +59,7 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
             raise ConvexityError(f"{string} mixes the matrix order with that of entries")
         #: Whether it is convex or concave in the Löwner order, and not entry by entry.
         self.is_matrix = True in kinds
-        #: What it is the sum of the entries of.
+        #: If it is the sum of the entries of another expression, that expression.
         self._summed: Combination | None = None
         super().__init__(f"{glyphs.shape(affine.shape)} {self._curvature.title()} Function", string)
 
@@ -68,31 +70,31 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         return cls(Constant("0", 0, application.shape), (term,), application.string)
 
     def renamed(self, string: str) -> "Combination":
-        """The same expression, which prints as this."""
+        """Returns the same expression, which prints as this string."""
         return Combination(self.affine, self.written, string)
 
     def assuming(self, sentence: str) -> "Combination":
-        """Returns the same expression, marked as differing in this way from what was written."""
+        """Returns the same expression, with a sentence on how it differs from what was written."""
         terms = (replace(t, assumption=f"{t.assumption} {sentence}".strip()) for t in self.written)
         return Combination(self.affine, tuple(terms), self.string)
 
     @property
     def is_mixed(self) -> bool:
-        return len(self._sides) > 1
+        return len(self._curvatures) > 1
 
     @property
     def _curvature(self) -> str:
-        if len(self._sides) == 1:
-            return "convex" if 1 in self._sides else "concave"
-        return "neither convex nor concave" if self._sides else "affine"
+        if len(self._curvatures) == 1:
+            return "convex" if 1 in self._curvatures else "concave"
+        return "neither convex nor concave" if self._curvatures else "affine"
 
     def as_inner(self) -> Inner | None:
-        """None if it is affine."""
+        """Returns its description for the composition rules, or None if it is affine."""
         order = "matrix" if self.is_matrix else "entries"
         is_nonnegative = self.affine.constant and self._keeps_curvature(self.affine.np2d)
         for term in self.terms:
             is_nonnegative &= term.weight > 0 and term.application.function.is_nonnegative
-        convex = self.convex if len(self._sides) == 1 else None
+        convex = self.convex if len(self._curvatures) == 1 else None
         inner = Inner(
             self.string,
             convex,
@@ -100,7 +102,7 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
             is_nonnegative,
             self._stands_alone,
         )
-        return inner if self._sides else None
+        return inner if self._curvatures else None
 
     # What PICOS asks of an expression.
 
@@ -111,10 +113,10 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         return self.Subtype(self.convex, self.concave, self.is_matrix)
 
     def _is_convex(self) -> bool:
-        return -1 not in self._sides
+        return -1 not in self._curvatures
 
     def _is_concave(self) -> bool:
-        return 1 not in self._sides
+        return 1 not in self._curvatures
 
     def _get_mutables(self) -> frozenset[Any]:
         parts = [self.affine, *(e for term in self.written for e in term.application.expressions)]
@@ -206,7 +208,7 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         return self._weighted(self._constant(factor), string)
 
     def __matmul__(self, other: Any) -> Any:
-        """With an array it is NumPy's product, for which a column is a flat vector."""
+        """Returns NumPy's product with an array, for which a column counts as a flat vector."""
         is_flat = self.shape[1] == 1 and not self.is_matrix
         return (self.T if is_flat else self) * not_kronecker(other, self)
 
@@ -215,7 +217,7 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         return (self.T if is_flat else self).__rmul__(not_kronecker(other, self))
 
     def _weighted(self, matrix: Array, string: str) -> Any:
-        """matrix · self, for a function of entries."""
+        """Returns matrix · self, for an entrywise function."""
         if matrix.shape[1] != self.shape[0]:
             raise ModelError(f"the shapes do not fit in {string}; ^ multiplies entry by entry")
         sign, matrix = self._signed(matrix)
@@ -223,7 +225,7 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         return self._mapped(operator, Constant(matrix) * self.affine, string)._times(sign, string)
 
     def __xor__(self, other: Any) -> Any:
-        """The product entry by entry."""
+        """Returns the product with a constant, entry by entry."""
         weight, string = self._broadcast(other), glyphs.hadamard(named(other), self.string)
         if self.is_matrix:
             raise ConvexityError(f"{string} is neither convex nor concave")
@@ -264,7 +266,10 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         return weight
 
     def __or__(self, other: Any) -> Any:
-        """The inner product with a constant: PSD for a matrix function, and else nonnegative."""
+        """Returns the inner product with a constant.
+
+        The constant must be semidefinite for a matrix function, and otherwise of one sign.
+        """
         if self.is_matrix and isinstance(other, Expression) and not other.constant:
             return (other * self).tr
         weight = self._broadcast(other)
@@ -293,37 +298,38 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         return self._mapped(operator, affine if real is None else real, string)._times(sign, string)
 
     def _signed(self, weight: Array) -> tuple[int, Array]:
-        """±1, and the weight times that, which keeps the curvature."""
+        """Returns ±1 and ±weight, with the sign for which that weight preserves the curvature."""
         sign = -1 if (np.trace(weight) if self.is_matrix else weight.sum()).real < 0 else 1
-        if self._sides and not self._keeps_curvature(sign * weight):
+        if self._curvatures and not self._keeps_curvature(sign * weight):
             needed = "semidefinite" if self.is_matrix else "of one sign"
             raise ConvexityError(f"a constant paired with {self.string} must be {needed}")
         return sign, sign * weight
 
     def _keeps_curvature(self, weight: Array) -> bool:
+        """Returns whether the weight is PSD for a matrix function, or nonnegative for another."""
         if not self.is_matrix:
             return not np.iscomplexobj(weight) and bool(weight.min() >= 0)
-        fault = max(negativity(weight), largest(weight - adjoint(weight)))
-        return fault <= ROUNDING_ALLOWANCE * largest(weight)
+        violation = max(negativity(weight), largest(weight - adjoint(weight)))
+        return violation <= ROUNDING_ALLOWANCE * largest(weight)
 
     def _mapped(
         self, operator: Sparse | Ball, affine: Any, string: str, is_matrix: bool = False
     ) -> "Combination":
-        """`affine` is what the map makes of the affine part."""
+        """Returns the image under a linear map. `affine` is the image of the affine part."""
         operator = Ball.of(operator)
         if operator.shape == (1, 1) and operator.mid[0, 0] == 1 and operator.radius is None:
             return Combination(affine, self.written, string)
         return Combination(affine, tuple(t.mapped(operator, is_matrix) for t in self.terms), string)
 
     def _between(self, left: Ball, V: Array) -> "Combination":
-        """V* F V, given a ball at V* that holds the left factor as it was written."""
+        """Returns V* F V. `left` is a ball at V* that holds the left factor as it was written."""
         affine = Constant(left.mid) * self.affine * Constant(V)
         with enclosing(0):
             operator = left.product(V.T, kronecker)
         return self._mapped(operator, affine, self.string, is_matrix=True)
 
     def _rearranged(self, move: Callable[[Any], Any], string: str) -> "Combination":
-        """By a move of PICOS's own, which shows on a matrix of numbers where each entry goes."""
+        """Returns the result of `move`, a PICOS operation that only selects or reorders entries."""
         places = move(Constant(np.arange(len(self)).reshape(self.shape))).np2d.astype(int)
         rows, columns = np.divmod(places, self.shape[1])
         keeps_order = self.is_matrix and places.size > 1
@@ -337,7 +343,7 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         )
 
     def __getitem__(self, index: Any) -> "Combination":
-        """Entries as PICOS takes them; of a matrix function, only a principal part."""
+        """Returns entries, indexed as in PICOS. A matrix function has only principal parts."""
         return self._rearranged(
             lambda A: A[index], glyphs.slice(self.string, str(index).strip("()"))
         )
@@ -369,6 +375,7 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         return total
 
     def __call__(self, axis: int | None = None) -> Any:
+        """Returns the sum along an axis, so that `f.sum(axis)` works although `sum` is a property."""
         if (whole := self._summed) is None:
             raise TypeError(f"{self.string} is not callable")
         if axis is None:
@@ -398,15 +405,20 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         return self._compared(other, Constraint.GE, True)
 
     def __eq__(self, other: object) -> Any:
-        if not self._sides:
+        if not self._curvatures:
             raise ConvexityError(f"bound {self.string} from both sides, or use its argument")
         raise ConvexityError(f"{self.string} is {self._curvature}, so an equality is not convex")
 
     __hash__ = Expression.__hash__
 
     def _compared(self, other: Any, relation: str, as_matrices: bool) -> Any:
+        """Returns the constraint, or raises ConvexityError if it is not convex."""
         is_below = relation == Constraint.LE
-        if len(self._sides) == 1 and self.convex != is_below and not isinstance(other, Combination):
+        if (
+            len(self._curvatures) == 1
+            and self.convex != is_below
+            and not isinstance(other, Combination)
+        ):
             side = "above" if self.convex else "below"
             raise ConvexityError(f"{self.string} is {self._curvature}: bound it only from {side}")
         if as_matrices != self.is_matrix and len(self) > 1:
@@ -424,7 +436,7 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
 
 
 class Bound(Constraint):  # type: ignore[misc]
-    """A convex expression below, or a concave one above, another."""
+    """The constraint that a convex expression is below another, or a concave one above it."""
 
     Subtype = namedtuple("Subtype", ())
 
@@ -441,7 +453,7 @@ class Bound(Constraint):  # type: ignore[misc]
         return surplus
 
     def __bool__(self) -> bool:
-        """Or `max` and `np.max` would pick one of their terms."""
+        """Raises ModelError, since `max` and `np.max` would otherwise pick one of their terms."""
         raise ModelError(
             f"the constraint {self} is neither true nor false; use picos.max or picos.min"
         )

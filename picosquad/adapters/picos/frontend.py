@@ -23,7 +23,7 @@ def read(problem: Any) -> Reading:
 
 
 def own_options(problem: Any) -> dict[str, Any]:
-    """Those of `P.options` that are arguments of `pq.solve` too."""
+    """Returns those of `P.options` that are arguments of `pq.solve` too."""
     options = problem.options if isinstance(problem, picos.Problem) else picos.Options()
     return {
         "solver": options.solver,
@@ -33,12 +33,12 @@ def own_options(problem: Any) -> dict[str, Any]:
 
 
 def revision(problem: Any) -> object:
-    """Changes when the problem does."""
+    """Returns a token that changes when the problem does."""
     return tuple(problem.constraints), _identity(problem.objective)
 
 
 def own_solution(problem: Any) -> object:
-    """Changes when the problem is solved again."""
+    """Returns a token that changes when the problem is solved again."""
     return _identity(problem.last_solution)
 
 
@@ -48,7 +48,7 @@ def _identity(part: Any) -> object:
 
 
 def emitted(subject: Any) -> list[Emitted]:
-    """The blocks that PICOS's own `solve` gets for a problem, a constraint or an expression."""
+    """Returns the blocks that PICOS's own `solve` gets for a problem, constraint or expression."""
     if isinstance(subject, picos.Problem):
         parts = Parts.of(subject, with_builtin=True)
         own = [Emission(parts).emitted()] if parts.objective or parts.constraints else []

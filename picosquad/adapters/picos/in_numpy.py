@@ -1,4 +1,7 @@
-"""What NumPy does with our expressions. Left alone, it would freeze them at their last values."""
+"""NumPy's functions on our expressions.
+
+`np.sum([f, g])` builds an expression. By default NumPy would read the current values instead.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -19,16 +22,19 @@ _BUILT: dict[Any, Callable[..., Any]] = {
     np.ndim: lambda a: 2,
     np.size: len,
 }
-# Their answers are truths, which no model can take for an expression.
+# These return booleans, which cannot be mistaken for expressions, so they may read the values.
 _COMPARISONS = np.allclose, np.isclose, np.array_equal
 
 
 def as_array(expression: Any, dtype: Any) -> Any:
-    """One that holds the expression, so that `np.sum([f, g])` is f + g; or numbers, if asked."""
+    """Returns an object array that holds the expression, so that `np.sum([f, g])` is f + g.
+
+    For a constant, or a numeric dtype, it returns the expression's value.
+    """
     if dtype not in (None, object) or expression.constant:
         return np.asarray(expression.np, dtype)
     if len(expression) > 1:
-        # PICOS's own vectors would be frozen beside it.
+        # NumPy would replace PICOS's own vectors in the same array by their values.
         raise ModelError(
             f"NumPy cannot hold {expression.string}, which is no scalar: add such terms with "
             "Python's sum, and read their values from .np"
@@ -39,6 +45,8 @@ def as_array(expression: Any, dtype: Any) -> Any:
 
 
 class InNumPy:
+    """A mixin with which NumPy's functions build expressions, or raise ModelError."""
+
     def __array__(self: Any, dtype: Any = None, copy: Any = None) -> Any:
         return as_array(self, dtype)
 

@@ -1,4 +1,4 @@
-"""Telling PICOS about our expression and constraint. Problems without them never notice."""
+"""Registers our expression and constraint with PICOS. Problems without them are unaffected."""
 
 import functools
 from collections.abc import Callable
@@ -29,7 +29,7 @@ Parameters = ParamSpec("Parameters")
 
 
 def for_picos(definition: Callable[Parameters, Call]) -> Callable[Parameters, Any]:
-    """The public function: exact on plain data, and an expression on PICOS expressions."""
+    """Returns the public function, which gives a value on arrays and an expression otherwise."""
 
     def function(*given: Parameters.args, **keywords: Parameters.kwargs) -> Any:
         call = definition(*given, **keywords)
@@ -54,6 +54,7 @@ class Blocks(Reformulation):  # type: ignore[misc]
 
     @classmethod
     def _present(cls, sizes: Any) -> tuple[bool, list[type]]:
+        """Returns whether a footprint's objective is ours, and which of our constraints it has."""
         expressions = (Combination, *(builtin.EXPRESSIONS if cls.with_builtin else ()))
         kinds = (Bound, *(builtin.CONSTRAINTS if cls.with_builtin else ()))
         return sizes.objective.clstype in expressions, [k for k in kinds if ("con", k) in sizes]
@@ -64,13 +65,16 @@ class Blocks(Reformulation):  # type: ignore[misc]
 
     @classmethod
     def predict(cls, sizes: Any) -> Any:
-        """The kinds of constraint, which decide the solver. Their sizes depend on the data."""
+        """Returns the footprint after this step, from which PICOS chooses a solver.
+
+        Only the kinds of constraint are right, since their sizes depend on the data.
+        """
         has_objective, kinds = cls._present(sizes)
         updates: list[tuple[Any, ...]] = [("con", kind, sizes.NONE) for kind in kinds]
         if has_objective:
             affine = AffineExpression.make_type(shape=(1, 1), constant=False, nonneg=False)
             updates += [("obj", sizes.NONE), ("obj", affine, None)]
-        # Large enough that a solver with the exact cones is still preferred.
+        # Large enough that a solver with native cones is still preferred.
         updates += [
             ("var", RealVariable.make_var_type(dim=1, bnd=0), 1),
             ("con", LMIConstraint.make_type(diag=1000), 1),
@@ -80,16 +84,19 @@ class Blocks(Reformulation):  # type: ignore[misc]
         return sizes.updated(updates)
 
     def _verify_prediction(self) -> None:
-        """The prediction is of kinds alone."""
+        """Skips PICOS's check of `predict`, whose sizes are not meant to be right."""
 
     def forward(self) -> None:
         self.emission = Emission(Parts.of(self.input, self.with_builtin))
         self.output = self.input.clone(copyOptions=False)
         self.emission.add_to(self.output)
-        self._require_cones_heeded()
+        self._refuse_geometric_solver()
 
-    def _require_cones_heeded(self) -> None:
-        """Given a log-sum-exp, PICOS calls CVXOPT's geometric solver, and leaves out every cone."""
+    def _refuse_geometric_solver(self) -> None:
+        """Raises ModelError if PICOS would call CVXOPT's geometric solver, which ignores cones.
+
+        It does so when the problem has one of its own log-sum-exp terms.
+        """
         step, sizes = self.successor, self.output.footprint
         while isinstance(step, Reformulation):
             step, sizes = step.successor, step.predict(sizes)
@@ -134,6 +141,7 @@ def register() -> None:
 
 
 def install() -> None:
+    """Adds our reformulation to PICOS, and makes its objectives and sums handle our terms."""
     # Footprints accept only the types in these two tuples, and PICOS has no call to extend them.
     footprint._OBJS += (Combination,)
     footprint._CONS += (Bound,)
@@ -157,16 +165,17 @@ def install() -> None:
             return lst.sum(axis)
         return keeping_names(plain_sum(lst, axis), lst)
 
-    def unfrozen(self: Any, dtype: Any = None, copy: Any = None) -> Any:
+    def to_array(self: Any, dtype: Any = None, copy: Any = None) -> Any:
         return as_array(self, dtype) if _is_ours(self) else Expression.__array__(self, dtype)
 
     picos.Objective.__init__ = checked
     picos.sum = picos.expressions.sum = picos.expressions.algebra.sum = total
-    for holder in builtin.HOLDERS:
-        holder.__array__ = unfrozen
+    for container in builtin.CONTAINERS:
+        container.__array__ = to_array
 
 
 def _is_ours(expression: Any) -> bool:
-    if isinstance(expression, builtin.HOLDERS):
+    """Returns whether the expression contains one of our functions."""
+    if isinstance(expression, builtin.CONTAINERS):
         return any(map(_is_ours, expression.expressions))
     return isinstance(expression, Combination | Product)

@@ -23,7 +23,7 @@ from .data import Columns
 
 
 class Product(Expression):  # type: ignore[misc]
-    """left · F · right. A factor is None, an array, or the argument of F = logm(X)."""
+    """The product left · F · right. A factor is None, an array, or the X of F = logm(X)."""
 
     Subtype = namedtuple("Subtype", ())
 
@@ -40,7 +40,10 @@ class Product(Expression):  # type: ignore[misc]
 
     @classmethod
     def of(cls, left: Any, middle: Any, right: Any, string: str) -> Any:
-        """With V* F V, which is as convex as F, as an ordinary expression."""
+        """Returns the product.
+
+        For V* F V, which has the curvature of F, that is a `Combination`.
+        """
         product = cls(left, middle, right, string)
         if isinstance(left, np.ndarray) and isinstance(right, np.ndarray):
             if product.shape == (1, 1):
@@ -53,8 +56,8 @@ class Product(Expression):  # type: ignore[misc]
             misfit = largest(left - factor * adjoint(right)) / largest(left) if factor else np.inf
             if misfit <= ROUNDING_ALLOWANCE:
                 with enclosing(0):
-                    turned = Ball.around(adjoint(right), Ball(left) / Fraction(factor))
-                whole = (factor * middle._between(turned, right)).renamed(string)
+                    left_factor = Ball.around(adjoint(right), Ball(left) / Fraction(factor))
+                whole = (factor * middle._between(left_factor, right)).renamed(string)
                 moved = (
                     f"In {string}, the left factor is moved by {misfit:.0e}, to match the right."
                 )
@@ -76,7 +79,7 @@ class Product(Expression):  # type: ignore[misc]
         return self._entropy(factors).renamed(string)
 
     def _entropy(self, factors: list[Any]) -> Any:
-        """tr cX (w log X + B) = −cw S(X) + tr cXB."""
+        """Returns the trace as an entropy, by tr cX (w log X + B) = −cw S(X) + tr cXB."""
         (term, *others), (X, *more) = self.middle.terms, factors
         application, rest = term.application, self.middle.affine
         is_log = application.function.name == "logm" and term.operator is None and rest.constant
@@ -167,7 +170,10 @@ class Product(Expression):  # type: ignore[misc]
 
 
 def as_factor(other: Any, length: int, axis: int) -> Any:
-    """An array, or an expression that varies. A flat vector is turned so that `axis` fits."""
+    """Returns an array, or an expression with variables.
+
+    A flat vector is transposed if that gives it this length along `axis`.
+    """
     if isinstance(other, Expression) and not other.constant:
         return other
     factor: Array = as_matrix("a factor", other)
@@ -176,6 +182,7 @@ def as_factor(other: Any, length: int, axis: int) -> Any:
 
 
 def not_kronecker(other: Any, own: Any) -> Any:
+    """Returns the operand of @, unless it is a PICOS expression, for which @ means Kronecker."""
     if isinstance(other, Expression):
         raise ConvexityError(
             f"@ is PICOS's Kronecker product; for the inner product write weights | {own.string}"
@@ -184,12 +191,14 @@ def not_kronecker(other: Any, own: Any) -> Any:
 
 
 def named(other: Any) -> str:
+    """Returns the text with which a factor prints."""
     if isinstance(other, Expression):
         return str(other.string)
     return sketch(as_matrix("a factor", other))
 
 
 def _joined(first: Any, second: Any) -> Any:
+    """Returns the product of two factors, where None is the identity."""
     if first is None or second is None:
         return second if first is None else first
     if not (isinstance(first, np.ndarray) and isinstance(second, np.ndarray)):
@@ -200,7 +209,10 @@ def _joined(first: Any, second: Any) -> Any:
 
 
 def _multiple(first: Any, second: Any) -> tuple[float, bool] | None:
-    """Returns a real c with first = c · second to rounding, and whether PICOS's product is that."""
+    """Returns a real c with first = c · second to rounding, and whether equality is exact.
+
+    It returns None if there is no such c.
+    """
     if not (is_affine(first) and is_affine(second)):
         return None
     columns = Columns(Model(), first.variables | second.variables)

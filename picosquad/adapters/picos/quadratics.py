@@ -19,8 +19,8 @@ QUADRATICS: Any = (
     kinds.ConvexQuadraticConstraint,
     kinds.ConicQuadraticConstraint,
 )
-# PICOS has subtracted the two sides, and averaged the form with its transpose.
-COLLECTING = 2 * UNIT_ROUNDOFF
+# PICOS rounds a form twice: it subtracts the two sides, and averages with the transpose.
+FORM_ROUNDING = 2 * UNIT_ROUNDOFF
 
 
 def require_quadratic(
@@ -32,7 +32,7 @@ def require_quadratic(
         v, p, q = affine(constraint.squaredNorm.fullroot), affine(constraint.upperBound), one
     elif isinstance(constraint, kinds.ConvexQuadraticConstraint):
         form = constraint.le0
-        v, p, q = _root(form.Q, affine(form.x), name), -affine(form.aff).within(COLLECTING), one
+        v, p, q = _root(form.Q, affine(form.x), name), -affine(form.aff).within(FORM_ROUNDING), one
     else:
         form, (first, second) = constraint.smaller, constraint.greater.scalar_factors
         v = Affine.of(0.0) if form.is0 else _root(form.A, affine(form.y), name)
@@ -48,4 +48,4 @@ def _root(form: Any, x: Affine, name: str) -> Affine:
     """Returns a vector whose squared length is x* form x, wherever the form is PSD."""
     spend(floats=20 * x.size**2)
     written = np.array(cvxopt.matrix(form))
-    return x.mapped(form_factor(Ball.given(written).within(COLLECTING), written, name).adjoint)
+    return x.mapped(form_factor(Ball.given(written).within(FORM_ROUNDING), written, name).adjoint)

@@ -1,4 +1,4 @@
-"""PICOS problems as models, and answers back into them."""
+"""Reading a PICOS problem as a model, and writing the answer back into it."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -20,7 +20,7 @@ from ...linear.enclosure import UNIT_ROUNDOFF, is_enclosing
 from ...model.model import Model
 from ...solving.answer import Answer
 from .application import is_affine
-from .builtin import CONSTRAINTS, HOLDERS, translated, translated_constraint
+from .builtin import CONSTRAINTS, CONTAINERS, translated, translated_constraint
 from .data import Columns, in_name_order, real_part, refuse_integers
 from .evaluated import with_evaluated_arguments, with_evaluation_errors
 from .expression import Bound, Combination
@@ -45,7 +45,7 @@ class Translator:
         self.model = self.statement.model
         self.columns = Columns(self.model, in_name_order(variables))
         self._placed: dict[Any, Affine] = {}
-        #: The share by which PICOS may have rounded the numbers that are being read.
+        #: The relative amount by which PICOS may have rounded the numbers that are being read.
         self._rounding = 0.0
 
     def affine(self, expression: Any) -> Affine:
@@ -54,6 +54,7 @@ class Translator:
         return with_evaluation_errors(read, getattr(expression, "string", ""), self.model)
 
     def expression(self, expression: Any) -> Affine:
+        """Returns an affine expression or a `Combination` in the model's variables."""
         if not isinstance(expression, Combination):
             return self.affine(expression)
         # PICOS has scaled and added up this part.
@@ -81,7 +82,11 @@ class Translator:
         return self._placed[application]
 
     def _argument(self, given: Any) -> Affine:
-        """A function gives way to a variable on its own side, which the outer one pushes to it."""
+        """Returns a function's argument as an affine expression.
+
+        A convex argument is replaced by an epigraph variable and a concave one by a hypograph
+        variable, which the composition rules make exact.
+        """
         if is_affine(given):
             return self.affine(given)
         if not isinstance(given, Combination):
@@ -98,11 +103,12 @@ class Translator:
         )
 
     def _at(self, expression: Any, x: Array) -> Array:
+        """Returns the value of a PICOS expression at the model's point x."""
         vectors = {v.name: x[self.columns.place(v)] for v in expression.variables}
         return look_up({"picos": vectors}, expression)
 
     def constraint(self, constraint: Any) -> int | None:
-        """Returns the number of the model's constraint that has its dual, if one does."""
+        """Adds a constraint. Returns the index of the model's constraint with its dual, if any."""
         name = str(constraint)
         constraint, affine, require = (
             translated_constraint(constraint),
@@ -142,7 +148,7 @@ class Translator:
         return None
 
     def _converted(self, constraint: Any) -> None:
-        """By PICOS's own conversions to simpler constraints."""
+        """Adds a constraint through PICOS's own conversion to simpler ones."""
         reformulations = CONSTRAINT_TO_REFORMS.get(type(constraint))
         if type(constraint) is kinds.NonconvexQuadraticConstraint:
             hint = ", with assume_conic=False" * (not self.options.assume_conic)
@@ -158,6 +164,7 @@ class Translator:
         self._rounding = before
 
     def bounds(self, variables: Iterable[Any]) -> None:
+        """Adds the variables' own bounds, and refuses integer variables."""
         for variable in variables:
             refuse_integers([variable])
             first = self.columns.place(variable).start
@@ -185,6 +192,8 @@ class Translator:
 
 
 class Reading:
+    """The reading of a PICOS problem; see `emission.Reading`."""
+
     def __init__(self, problem: Any) -> None:
         self.problem = problem
         if problem.parameters:
@@ -236,8 +245,9 @@ class Reading:
 
 
 def in_picos_terms(constraint: Any, dual: Array) -> Any:
+    """Returns a constraint's dual in PICOS's convention, or None if we do not have it."""
     if isinstance(constraint, CONSTRAINTS):
-        # PICOS expects the dual of the whole exact cone there, which we do not have.
+        # PICOS expects the dual of the whole native cone there, which we do not have.
         return None
     if isinstance(constraint, kinds.ComplexLMIConstraint):
         # PICOS's own solvers return the conjugate, and `dual` should not depend on who solved.
@@ -249,7 +259,7 @@ def in_picos_terms(constraint: Any, dual: Array) -> Any:
 
 
 def look_up(values: dict[str, Any], expression: Any) -> Array:
-    """An expression's value at a stored solution, shaped as its `np` would be."""
+    """Returns an expression's value at a stored solution, shaped as its `np` would be."""
     if not isinstance(expression, Expression):
         raise ModelError(f"a result holds variables and expressions, not {expression!r}")
     columns = Columns(Model(), expression.variables)
@@ -265,7 +275,7 @@ def look_up(values: dict[str, Any], expression: Any) -> Array:
 
     if is_affine(expression):
         return np.squeeze(columns.affine(expression).at(x))
-    if isinstance(expression, HOLDERS):
+    if isinstance(expression, CONTAINERS):
         parts = [look_up(values, part) for part in expression.expressions]
         if isinstance(expression, WeightedSum):
             return np.asarray(expression.weights.np2d.ravel() @ parts)

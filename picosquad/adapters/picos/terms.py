@@ -20,13 +20,13 @@ UNPAIRED = (
     ", as far as the rules show. Entropies of both signs must have equal options, and split into "
     "differences S(P) − S(Φ(P)) for linear channels Φ: write a constant part as P.tr times it"
 )
-# What is left of an entropy's weight after pairing is dropped, up to this share of the largest.
-NEGLIGIBLE = 1e-14
+# After pairing, the rest of an entropy's weight is dropped if below this fraction of the largest.
+NEGLIGIBLE_WEIGHT = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """weight · f(...), with its entries put through a linear map that keeps its curvature."""
+    """The term weight · operator(f(...)), for a linear map `operator` that keeps the curvature."""
 
     application: Application
     weight: Fraction = Fraction(1)
@@ -47,6 +47,7 @@ class Term:
 
     @property
     def is_entropy(self) -> bool:
+        """Whether it is a multiple of the von Neumann entropy of an affine expression."""
         function, (argument, *_) = self.application.function, self.application.arguments
         is_plain = self.operator is None and is_affine(argument) and self.application.expressions
         return bool(is_plain) and function == Entropy("quantum_entr")
@@ -59,14 +60,14 @@ class Term:
         return replace(self, operator=whole, is_matrix=is_matrix)
 
     def value(self) -> Array:
-        """Row by row."""
+        """Returns the entries of its value, row by row."""
         value = self.application.value().ravel()
         value = value if self.operator is None else self.operator.mid @ value
         return float(self.weight) * (value if self.is_matrix else value.real)
 
 
 def may_pair(terms: tuple[Term, ...]) -> bool:
-    """Whether more entropies could yet make the sum convex or concave."""
+    """Returns whether adding more entropies could still make the sum convex or concave."""
     variables = {t: t.application.arguments[0].variables for t in terms if t.is_entropy}
 
     def has_partner(term: Term) -> bool:
@@ -77,44 +78,52 @@ def may_pair(terms: tuple[Term, ...]) -> bool:
 
 
 def paired(terms: tuple[Term, ...]) -> tuple[Term, ...] | None:
-    """The same sum with one curvature, by differences S(P) − S(Φ(P)) for channels Φ."""
+    """Returns the same sum with terms of one curvature, or None if none is found.
+
+    Each entropy of the wrong sign goes into differences S(P) − S(Φ(P)) for channels Φ. A linear
+    program divides the weights among the possible pairs.
+    """
     # A term that occurs twice must count twice.
     terms = tuple(map(replace, terms))
     for side in (-1, 1):
-        against = [t for t in terms if t.curvature == -side]
+        opposite = [t for t in terms if t.curvature == -side]
         own = [t for t in terms if t.curvature == side and t.is_entropy]
-        if not all(t.is_entropy for t in against):
+        if not all(t.is_entropy for t in opposite):
             continue
-        pairs = [(p, q, f) for p, q in product(own, against) if (f := _difference(p, q))]
+        pairs = [(p, q, f) for p, q in product(own, opposite) if (f := _difference(p, q))]
         if not pairs:
             continue
-        # Each entropy of the wrong sign must be used up, and none of the others overdrawn.
-        uses = {t: [t in pair for pair in pairs] for t in own + against}
-        unit = max(abs(t.weight) for t in against)
+        # Each entropy of the wrong sign gets its whole weight, and the others at most theirs.
+        uses = {t: [t in pair for pair in pairs] for t in own + opposite}
+        unit = max(abs(t.weight) for t in opposite)
         found = linprog(
             np.zeros(len(pairs)),
             *([uses[t] for t in own], [float(abs(t.weight) / unit) for t in own]),
-            *([uses[t] for t in against], [float(abs(t.weight) / unit) for t in against]),
+            *([uses[t] for t in opposite], [float(abs(t.weight) / unit) for t in opposite]),
         )
         if not found.success:
             continue
         shares = [Fraction(max(x, 0)) * unit for x in found.x.tolist()]
-        for term in against:
+        for term in opposite:
             # Its largest share takes up the solver's rounding, so that it is used up exactly.
             largest = max(np.flatnonzero(uses[term]), key=shares.__getitem__)
             shares[largest] += abs(term.weight) - sum(compress(shares, uses[term]))
-        left = {t: abs(t.weight) - sum(compress(shares, uses[t])) for t in own}
-        if min(*left.values(), *shares) < -NEGLIGIBLE * unit:
+        remainder = {t: abs(t.weight) - sum(compress(shares, uses[t])) for t in own}
+        if min(*remainder.values(), *shares) < -NEGLIGIBLE_WEIGHT * unit:
             continue
         assumptions = [t.assumption for t in uses] + [
-            f"The weight of {t.application.string} is changed by {float(abs(left[t])):.0e}, to "
+            f"The weight of {t.application.string} is changed by {float(abs(remainder[t])):.0e}, to "
             "match those of the entropies that are subtracted from it."
             for t in own
-            if 0 < abs(left[t]) <= NEGLIGIBLE * unit
+            if 0 < abs(remainder[t]) <= NEGLIGIBLE_WEIGHT * unit
         ]
         assumption = " ".join(filter(None, assumptions))
         rest = [t for t in terms if t not in uses]
-        rest += [replace(t, weight=-side * left[t]) for t in own if left[t] > NEGLIGIBLE * unit]
+        rest += [
+            replace(t, weight=-side * remainder[t])
+            for t in own
+            if remainder[t] > NEGLIGIBLE_WEIGHT * unit
+        ]
         for (_, q, f), share in zip(pairs, shares, strict=True):
             weight = share * side * (1 if f.function.convex else -1)
             rest += [Term(f, weight, subtracted=q.application, assumption=assumption)] * (share > 0)
@@ -122,17 +131,18 @@ def paired(terms: tuple[Term, ...]) -> tuple[Term, ...] | None:
     return None
 
 
-# A sum is paired again each time that it grows.
-_FOUND: WeakKeyDictionary[Application, WeakKeyDictionary[Application, Application | None]]
-_FOUND = WeakKeyDictionary()
+# The results of `_difference`, since a sum is paired again each time that it grows.
+_DIFFERENCES: WeakKeyDictionary[Application, WeakKeyDictionary[Application, Application | None]]
+_DIFFERENCES = WeakKeyDictionary()
 
 
 def _difference(whole: Term, part: Term) -> Application | None:
+    """Returns the difference of two entropies as a function of the first's argument, or None."""
     first, second = whole.application, part.application
-    found = _FOUND.setdefault(first, WeakKeyDictionary())
+    found = _DIFFERENCES.setdefault(first, WeakKeyDictionary())
     if second not in found:
         columns = Columns(Statement().model)
         function = entropy_difference(*(columns.affine(a.arguments[0]) for a in (first, second)))
-        is_one = function and first.options == second.options
-        found[second] = replace(first, function=function) if function and is_one else None
+        is_pairable = function and first.options == second.options
+        found[second] = replace(first, function=function) if function and is_pairable else None
     return found[second]

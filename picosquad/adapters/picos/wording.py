@@ -1,4 +1,4 @@
-"""A PICOS problem or expression, as PICOS itself prints its parts."""
+"""A PICOS problem or expression in words, for a report."""
 
 from typing import Any
 
