@@ -1,15 +1,151 @@
-"""Repairs give up on numerical failure alone."""
+"""Each repair, on a small model with a known solution, and with no solver."""
 
 import numpy as np
 import picos
 import pytest
+import scipy.linalg
 import scipy.sparse as sp
 
 import picosquad as pq
-from picosquad.linear.jordan import Cones
+from picosquad.cones import Entrywise, Quasi
+from picosquad.evidence.dual_bound import lower_bound
+from picosquad.evidence.lagrangian import Multipliers
+from picosquad.evidence.primal_bound import point_at
+from picosquad.evidence.standard_form import StandardForm
+from picosquad.linear.affine import Affine
+from picosquad.linear.jordan import Cones, vectors
 from picosquad.linear.program import Rows
+from picosquad.model.model import Model
+from picosquad.model.subspace import AffineSubspace
+from picosquad.quadrature.function import LOG
 from picosquad.repair import candidates
+from picosquad.repair.absorbing import with_margin
 from picosquad.repair.least_squares import WeightedLeastSquares
+from picosquad.repair.linearisation import Linearisation
+from picosquad.repair.polishing import Polishing
+from picosquad.repair.restoration import mixed, restored
+from picosquad.repair.trace_bounds import TraceBounds
+from picosquad.solving.point_cuts import PointCuts
+
+ENERGY = np.array([[1.0, 0.5], [0.5, -0.3]])
+
+
+def qubit():
+    """The matrix [x₀ x₁; x₁ 1 − x₀]."""
+    slopes = sp.csr_array([[1.0, 0], [0, 1], [0, 1], [-1, 0]])
+    return Affine((2, 2), slopes, np.array([0.0, 0, 0, 1]))
+
+
+def coordinates_of(state):
+    return np.array([state[0, 0], state[0, 1]])
+
+
+def energy_model():
+    slopes = sp.csr_array([[ENERGY[0, 0] - ENERGY[1, 1], 2 * ENERGY[0, 1]]])
+    return Model(2, Affine((1, 1), slopes, ENERGY[1, 1:]))
+
+
+def linearised(model):
+    standard = StandardForm(model, AffineSubspace.whole(model))
+    return standard, Linearisation(standard, np.arange(standard.subspace.dimension))
+
+
+def ground_state():
+    """Minimises tr Hρ over states. Returns the form, its linearisation, ρ and the optimum."""
+    model, (values, Q) = energy_model(), np.linalg.eigh(ENERGY)
+    model.require("psd", qubit(), "the state")
+    return *linearised(model), coordinates_of(np.outer(Q[:, 0], Q[:, 0])), values[0]
+
+
+def gibbs_state(is_diagonal):
+    """The same for tr Hρ − S(ρ), whose minimum is −log tr exp(−H)."""
+    model, H = energy_model(), ENERGY
+    if is_diagonal:
+        H, p = np.diag(ENERGY.diagonal()), qubit().picked(np.array([0, 3]))
+        model.objective = Affine((1, 1), sp.csr_array([[H[0, 0] - H[1, 1], 0]]), H[1, 1:])
+        entropies = model.value_of(Entrywise(LOG, Affine.of(np.ones(2)), p))
+        model.objective -= entropies.picked(np.array([0])) + entropies.picked(np.array([1]))
+    else:
+        model.objective -= model.value_of(Quasi(LOG, Affine.of(np.eye(2)), qubit()))
+    weights = scipy.linalg.expm(-H)
+    state, optimum = weights / weights.trace(), -np.log(weights.trace())
+    return *linearised(model), coordinates_of(state), optimum
+
+
+def least_eigenvalue(u):
+    return np.linalg.eigvalsh([[u[0], u[1]], [u[1], 1 - u[0]]])[0]
+
+
+def just_outside(u, distance):
+    return u + distance * (u - [0.5, 0])
+
+
+@pytest.mark.parametrize("distance", [1e-12, 1e-8, 1e-4])
+def test_restoration_moves_a_point_inside_by_about_its_violation(distance):
+    _, linear, u, _ = ground_state()
+    start = just_outside(u, distance)
+    assert least_eigenvalue(start) < 0
+    point = restored(linear, start, (), 4)
+    assert least_eigenvalue(point.u) >= 0
+    assert np.linalg.norm(point.u - start) < 2 * distance
+
+
+@pytest.mark.parametrize("distance", [1e-12, 1e-8, 1e-4])
+def test_mixing_takes_no_more_of_the_interior_point_than_is_needed(distance):
+    standard, _, u, _ = ground_state()
+    found = mixed(standard, just_outside(u, distance), np.array([0.5, 0]))
+    assert 0 <= least_eigenvalue(found) < distance
+
+
+def test_restoration_leaves_an_interior_point_alone():
+    _, linear, _, _ = ground_state()
+    assert restored(linear, np.array([0.4, 0.1]), (), 4).u.tolist() == [0.4, 0.1]
+
+
+def rough_multipliers(optimum, random):
+    """H − λ I, which is the dual solution, with an error of 1e-7."""
+    exact = vectors(ENERGY - optimum * np.eye(2), False)
+    return Multipliers(exact + 1e-7 * (random.random(3) / 3 + vectors(np.eye(2), False)), [])
+
+
+@pytest.mark.parametrize("repair", ["absorbing", "trace bounds"])
+def test_a_dual_residual_gives_no_bound_until_it_is_removed(random, repair):
+    standard, linear, u, optimum = ground_state()
+    point, rough = point_at(standard, just_outside(u, -1e-7)), rough_multipliers(optimum, random)
+    assert lower_bound(standard, rough, point).value == -np.inf
+    if repair == "absorbing":
+        found, _ = with_margin(standard, linear, point, rough, 4)
+    else:
+        found = TraceBounds(standard, ~standard.on_values).corrected(standard, rough)
+    assert optimum - 1e-6 < lower_bound(standard, found, point).value <= optimum
+
+
+def test_there_is_no_trace_bound_on_an_unbounded_set():
+    model = energy_model()
+    model.require("nonneg", qubit().picked(np.array([0, 3])), "bounded")
+    model.require("nonneg", qubit().picked(np.array([1])), "unbounded")
+    standard, _ = linearised(model)
+    assert TraceBounds(standard, ~standard.on_values).rows.tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("is_diagonal", [True, False], ids=["entrywise", "quasi"])
+def test_polishing_takes_two_digits_to_ten(is_diagonal):
+    standard, linear, u, optimum = gibbs_state(is_diagonal)
+    start, cuts = point_at(standard, u + 0.05), PointCuts(standard, 2)
+    assert start.upper > optimum + 1e-3
+    epigraph = Linearisation(standard, np.arange(0))
+    polishing = Polishing(linear, epigraph, cuts.at, 1e-13, False)
+    *_, (point, multipliers) = polishing.points(start, np.zeros(standard.cones.length))
+    multipliers, _ = with_margin(standard, linear, point, multipliers, 4)
+    lower = lower_bound(standard, multipliers, point).value
+    assert optimum - 1e-9 < lower <= optimum <= point.upper < optimum + 1e-9
+
+
+@pytest.mark.parametrize("form", [np.array, sp.csr_array])
+def test_least_squares_keeps_light_rows_beside_heavy_ones(random, form):
+    B = np.array([1e4, 1, 1, 1, 1])[:, None] * random.standard_normal((5, 3))
+    x = random.standard_normal(3)
+    assert WeightedLeastSquares(form(B)).fit(B @ x) == pytest.approx(x, abs=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["psd", "hermitian", "soc", "nonneg"])
