@@ -64,7 +64,7 @@ def _sum_largest(scope: Scope, node: Any, x: Affine) -> Affine:
 
 
 def dotsort(scope: Scope, node: Any, x: Affine, weights: Affine) -> Affine:
-    """Bounds `dotsort` by the dual of the assignment problem for w_j x_i, with w padded by zeros."""
+    """Bounds `dotsort` by the dual of the assignment problem for w_j x_i, with w zero-padded."""
     # Weights that were computed may be equal only as floats.
     labels = np.arange(weights.size) if node.args[1].args else weights.constant
     n, (_, first, counts) = x.size, np.unique(labels, return_index=True, return_counts=True)

@@ -58,7 +58,7 @@ def emitted(problem: Any) -> list[Emitted]:
 
 
 def look_up(values: dict[str, Any], expression: Any) -> Array:
-    """Returns an expression's value at a stored solution. Variables match by id, or else by name."""
+    """Returns an expression's value at a stored solution. Variables match by id or by name."""
     if not isinstance(expression, cp.Expression):
         raise ModelError(
             f"a result holds variables and expressions, not {type(expression).__name__}"

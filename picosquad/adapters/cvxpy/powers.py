@@ -16,7 +16,7 @@ from .conic import Scope
 from .tree import NotDCP
 
 # Weights with a common denominator up to this are stated in second-order cones, with no error.
-LARGEST_DENOMINATOR = 1024
+LARGEST_COMMON_DENOMINATOR = 1024
 
 
 def exactly(number: Any) -> Fraction:
@@ -68,7 +68,7 @@ def _require_below(
 
 def _simplified(weights: Sequence[Fraction]) -> Sequence[Fraction]:
     """Returns simple fractions that the weights are to rounding, or else the weights."""
-    simple = [weight.limit_denominator(LARGEST_DENOMINATOR) for weight in weights]
+    simple = [weight.limit_denominator(LARGEST_COMMON_DENOMINATOR) for weight in weights]
     is_near = all(abs(s / w - 1) <= 2.0**-50 for s, w in zip(simple, weights, strict=True))
     return simple if is_near and sum(simple) == 1 else weights
 
@@ -76,7 +76,7 @@ def _simplified(weights: Sequence[Fraction]) -> Sequence[Fraction]:
 def _counts(weights: Sequence[Fraction]) -> list[int] | None:
     """Returns the numerators over a common denominator, if that is small."""
     denominator = math.lcm(*(weight.denominator for weight in weights))
-    is_small = denominator <= max(LARGEST_DENOMINATOR, len(weights) ** 2)
+    is_small = denominator <= max(LARGEST_COMMON_DENOMINATOR, len(weights) ** 2)
     return [int(weight * denominator) for weight in weights] if is_small else None
 
 

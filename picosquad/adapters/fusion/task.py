@@ -175,7 +175,7 @@ class TaskData:
         return digest.digest()
 
     def bar_columns(self, matrix: Array | int, i: Array, j: Array) -> Array:
-        """Returns the index of the variable for the entry (i, j), with i >= j, of a PSD variable."""
+        """Returns the index of the variable for the entry (i, j), i >= j, of a PSD variable."""
         columns: Array = self.starts[matrix] + j * self.orders[matrix] - j * (j + 1) // 2 + i
         return columns
 

@@ -1,4 +1,4 @@
-"""Converting affine expressions between PICOS's, which stack columns, and ours, which stack rows."""
+"""Converts affine expressions between PICOS's, which stack columns, and ours, which stack rows."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any

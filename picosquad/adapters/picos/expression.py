@@ -375,7 +375,7 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         return total
 
     def __call__(self, axis: int | None = None) -> Any:
-        """Returns the sum along an axis, so that `f.sum(axis)` works although `sum` is a property."""
+        """Sums along an axis, so that `f.sum(axis)` works though `sum` is a property."""
         if (whole := self._summed) is None:
             raise TypeError(f"{self.string} is not callable")
         if axis is None:

@@ -21,7 +21,7 @@ UNPAIRED = (
     "differences S(P) − S(Φ(P)) for linear channels Φ: write a constant part as P.tr times it"
 )
 # After pairing, the rest of an entropy's weight is dropped if below this fraction of the largest.
-NEGLIGIBLE_WEIGHT = 1e-14
+NEGLIGIBLE_REMAINDER = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,20 +109,20 @@ def paired(terms: tuple[Term, ...]) -> tuple[Term, ...] | None:
             largest = max(np.flatnonzero(uses[term]), key=shares.__getitem__)
             shares[largest] += abs(term.weight) - sum(compress(shares, uses[term]))
         remainder = {t: abs(t.weight) - sum(compress(shares, uses[t])) for t in own}
-        if min(*remainder.values(), *shares) < -NEGLIGIBLE_WEIGHT * unit:
+        if min(*remainder.values(), *shares) < -NEGLIGIBLE_REMAINDER * unit:
             continue
         assumptions = [t.assumption for t in uses] + [
-            f"The weight of {t.application.string} is changed by {float(abs(remainder[t])):.0e}, to "
-            "match those of the entropies that are subtracted from it."
+            f"The weight of {t.application.string} is changed by {float(abs(remainder[t])):.0e}, "
+            "to match those of the entropies that are subtracted from it."
             for t in own
-            if 0 < abs(remainder[t]) <= NEGLIGIBLE_WEIGHT * unit
+            if 0 < abs(remainder[t]) <= NEGLIGIBLE_REMAINDER * unit
         ]
         assumption = " ".join(filter(None, assumptions))
         rest = [t for t in terms if t not in uses]
         rest += [
             replace(t, weight=-side * remainder[t])
             for t in own
-            if remainder[t] > NEGLIGIBLE_WEIGHT * unit
+            if remainder[t] > NEGLIGIBLE_REMAINDER * unit
         ]
         for (_, q, f), share in zip(pairs, shares, strict=True):
             weight = share * side * (1 if f.function.convex else -1)
