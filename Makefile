@@ -1,15 +1,21 @@
 PYTHON ?= python3
 BIN = .venv/bin
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
 # Modules are compiled as they are first imported, which is a small share of those installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test
+.PHONY: demo test slow-tests lint
 
 demo: .venv/with-mosek
 	$(BIN)/python examples/demo.py
 
 test: .venv/with-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
+	$(PYTEST) -m 'not slow'
+
+slow-tests: .venv/with-dev
+	$(PYTEST) -m slow
+
+lint: .venv/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

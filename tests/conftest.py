@@ -1,6 +1,5 @@
 import gc
 import os
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -13,30 +12,6 @@ settings.load_profile("seeded")
 
 # For the scripts that tests start: the suite already uses every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-
-def pytest_addoption(parser):
-    parser.addoption("--thorough", action="store_true", help="every case of the sampled tests")
-
-
-def pytest_collection_modifyitems(config, items):
-    """A sampled test runs the black squares of the chessboard that its parameters span."""
-
-    def is_kept(item):
-        if config.getoption("thorough") or not item.get_closest_marker("sampled"):
-            return True
-        cases = [other.callspec.params for other in families[item.function]]
-        places = (
-            list(dict.fromkeys(id(case[name]) for case in cases)).index(id(value))
-            for name, value in item.callspec.params.items()
-        )
-        return sum(places) % 2 == 0
-
-    families = defaultdict(list)
-    for item in items:
-        families[item.function].append(item)
-    config.hook.pytest_deselected(items=[item for item in items if not is_kept(item)])
-    items[:] = filter(is_kept, items)
 
 
 def pytest_collection_finish():

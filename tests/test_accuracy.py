@@ -47,7 +47,6 @@ def test_scaled_argument(front, random, is_complex, reduce):
 
 
 @pytest.mark.parametrize("size", [1e-4, 1, 1e4])
-@pytest.mark.sampled
 def test_variational_formula_for_the_trace(front, random, size, reduce):
     Y, X = size * reference.state(random, 4, True), front.hermitian("X", 4, True)
     front.optimise(
@@ -86,7 +85,6 @@ def test_entanglement_of_a_pure_state(front, random, dims):
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "scs", "cvxopt", "qics"])
-@pytest.mark.sampled
 def test_each_solver(front, random, solver, reduce):
     pytest.importorskip(solver)
     optimum = pure_state(front, random)
@@ -140,7 +138,6 @@ def test_a_constraint_with_no_interior_is_never_wrongly_optimal(front, random):
 @pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")
 @pytest.mark.parametrize("how", ["constant", "fixed", "zero diagonal", "inner product"])
 @pytest.mark.parametrize("name", ["quantum_rel_entr", "op_rel_entr"])
-@pytest.mark.sampled
 def test_a_forced_support_violation_is_never_optimal(front, random, name, how, reduce):
     U = np.eye(3) if how == "zero diagonal" else reference.unitary(random, 3, True)
     singular, kernel = (U * [0.5, 0.5, 0]) @ U.conj().T, (U * [0, 0, 1]) @ U.conj().T
@@ -179,7 +176,6 @@ def test_infeasible(front, reduce, excess):
 
 
 @pytest.mark.parametrize("name", ["trace_logm", "quantum_rel_entr", "trace_mpower", "linear"])
-@pytest.mark.sampled
 def test_unbounded(front, random, name, reduce):
     X, A = front.hermitian("X", 2), reference.state(random, 2)
     if name == "quantum_rel_entr":

@@ -29,7 +29,6 @@ def assert_encloses(certificate, optimum, sign=1, within=1e-5, doubt=1e-11):
 @pytest.mark.parametrize(
     "case", [c for c in reference.CASES if " " not in c or c.split()[1] in ("-1", "0.318", "1.41")]
 )
-@pytest.mark.sampled
 def test_each_function_is_enclosed(case, front):
     is_complex = len(case) % 2 == (type(front).__name__ == "PicosFront")
     convex, varying, others, value = reference.catalogue(is_complex)[case]

@@ -52,7 +52,6 @@ NESTED = {
 
 
 @pytest.mark.parametrize("case", NESTED)
-@pytest.mark.sampled
 def test_value_proof_and_certificate(case, front, random):
     (sense, nest, value), is_complex = NESTED[case], len(case) % 2 == isinstance(front, FusionFront)
     A, B = (reference.state(random, 2, is_complex) for _ in "AB")

@@ -100,7 +100,6 @@ def test_values_outside_the_support():
 @pytest.mark.parametrize("variable", [0, 1])
 @pytest.mark.parametrize("alpha", ORDERS)
 @pytest.mark.parametrize("name", ["petz_rel_entr", "sandwiched_rel_entr"])
-@pytest.mark.sampled
 def test_blocks_with_one_constant(name, alpha, variable, random):
     turn = ORDERS.index(alpha) + variable + len(name)
     front, kind = [PicosFront, FusionFront][turn % 2](), KINDS[turn % 4]
@@ -112,7 +111,6 @@ def test_blocks_with_one_constant(name, alpha, variable, random):
 
 
 @pytest.mark.parametrize("alpha", [1 + 1e-7, 1 + 1e-4, 1.1, 2])
-@pytest.mark.sampled
 def test_bb84_has_the_renyi_entropy_of_its_phase_errors(alpha, front):
     X, flip = front.state("X", 4), np.array([[0, 1.0], [1, 0]])
     front.equal(front.inner(np.kron(flip, flip), X), 0.9)
@@ -128,7 +126,6 @@ def test_bb84_has_the_renyi_entropy_of_its_phase_errors(alpha, front):
 
 @pytest.mark.parametrize("blocks", [[[0], [1, 2], [3]], [[0, 3], [1]], [[3]]], ids=str)
 @pytest.mark.parametrize("digits", [12, 17])
-@pytest.mark.sampled
 def test_key_entropy_in_a_turned_basis(blocks, digits, random, is_complex):
     """G never reaches the last vector, and the projectors may miss some that it does reach."""
     U, A = reference.unitary(random, 4, is_complex), reference.state(random, 2, is_complex)
@@ -170,7 +167,6 @@ def test_measured_blocks_at_singular_arguments(name, kind, random):
      ("sandwiched_rel_entr", 1.7), ("measured_rel_entr",)],
     ids=str,
 )  # fmt: skip
-@pytest.mark.sampled
 def test_entanglement_is_certified_and_proved(case, front):
     """Every divergence of a Bell state from the PPT states is log 2."""
     sigma, (name, *alpha) = front.state("sigma", 4, True), case
@@ -194,7 +190,6 @@ def two_states(random, function):
 @pytest.mark.parametrize("constant", [None, 0, 1])
 @pytest.mark.parametrize("alpha", [0.5, 0.75, 1.5])
 @pytest.mark.parametrize("kind", ["petz", "sandwiched"])
-@pytest.mark.sampled
 def test_optimum_agrees_with_qics(kind, alpha, constant):
     pytest.importorskip("qics")
     B = reference.state(np.random.default_rng(0), 3, True)
@@ -316,7 +311,6 @@ def test_above_one_any_other_use_is_refused():
         if c.split()[0].endswith(("fidelity", "d_rel_entr")) or "petz" in c or c == "trace_mpower 3"
     ],
 )
-@pytest.mark.sampled
 def test_native_solve(case):
     convex, varying, others, value = reference.catalogue(False)[case]
     front = PicosFront()

@@ -39,7 +39,6 @@ def names(form):
 
 
 @pytest.mark.parametrize("case", [c for c in reference.CASES if not c.endswith((" 0.318", " 0.5"))])
-@pytest.mark.sampled
 def test_each_function_on_exact_cones(case, front, is_complex):
     convex, varying, others, value = reference.catalogue(is_complex)[case]
     arguments = [front.fixed(name, array) for name, array in zip("XY", varying, strict=False)]
@@ -83,7 +82,6 @@ OBJECTIVES = {
 
 @pytest.mark.parametrize("form", ["variables", "members"])
 @pytest.mark.parametrize("cone", OBJECTIVES)
-@pytest.mark.sampled
 def test_optimised_as_blocks_do(cone, form, front, random, is_complex, handed, monkeypatch):
     if form == "members":
         monkeypatch.setattr(qics_backend, "QUICK_SECONDS", 0)

@@ -69,7 +69,6 @@ HOLDERS = {
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 @pytest.mark.parametrize("holder", HOLDERS)
-@pytest.mark.sampled
 def test_constants_in_any_type_give_the_same_answers(holder, front):
     held = HOLDERS[holder](np.array([[1.0, 2], [2, 4]]))
     assert float(pq.quantum_entr(held)) == pytest.approx(-5 * np.log(5))

@@ -98,7 +98,6 @@ def hidden(seed, spectrum, is_homogeneous=False):
 
 @pytest.mark.parametrize("is_turned", [False, True])
 @pytest.mark.parametrize("decibels", [3, 40, 60, 80])
-@pytest.mark.sampled
 def test_the_face_of_a_lossy_channel(decibels, is_turned):
     P, kernel = three_states(decibels, is_turned)
     face = geometry_of(P).face

@@ -23,7 +23,6 @@ def test_exact_value_on_arrays(case, is_complex):
 
 
 @pytest.mark.parametrize("case", reference.CASES)
-@pytest.mark.sampled
 def test_blocks_give_the_function(case, front, is_complex):
     convex, varying, others, value = reference.catalogue(is_complex)[case]
     if is_complex and varying[0].ndim == 1:
@@ -43,7 +42,6 @@ def test_blocks_give_the_function(case, front, is_complex):
 @pytest.mark.parametrize(
     "case", ["quantum_rel_entr", "tsallis_rel_entr", "lieb_ando -0.4", "lieb_ando 1.41"]
 )
-@pytest.mark.sampled
 def test_constant_argument_needs_blocks_of_order_2n(case, constant, front, is_complex):
     convex, varying, others, value = reference.catalogue(is_complex)[case]
     arguments = [a if i == constant else front.fixed("X", a) for i, a in enumerate(varying)]
@@ -58,7 +56,6 @@ def test_constant_argument_needs_blocks_of_order_2n(case, constant, front, is_co
 @pytest.mark.parametrize(
     "name", ["op_rel_entr", "logm", "trace_logm", "quantum_entr", "quantum_rel_entr"]
 )
-@pytest.mark.sampled
 def test_fixed_rule_gives_the_papers_approximant(name, m, k, front, random, is_complex):
     A, B = (
         reference.with_spectrum(random, [0.02, 1], is_complex),
@@ -93,7 +90,6 @@ def test_fixed_rule_gives_the_papers_approximant(name, m, k, front, random, is_c
 @pytest.mark.parametrize(
     "case", ["quantum_rel_entr", "quantum_entr", "op_rel_entr", "log_mean", "exp"]
 )
-@pytest.mark.sampled
 def test_bound_is_on_its_side(case, side, options, front):
     convex, varying, others, value = reference.catalogue(False)[case]
     arguments = [front.fixed(name, array) for name, array in zip("XY", varying, strict=False)]
@@ -143,7 +139,6 @@ OWN = {
 
 
 @pytest.mark.parametrize("kind", OWN)
-@pytest.mark.sampled
 def test_perspective_of_a_users_function(kind, front, random):
     make, f = OWN[kind]
     A, B = (reference.state(random, 2, True) for _ in range(2))

@@ -68,7 +68,6 @@ def test_a_variable_that_only_a_face_holds():
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("transmission", [1e-3, 1e-4])
-@pytest.mark.sampled
 def test_lossy_bb84_with_the_vacuum_in_any_direction(seed, transmission):
     """The vacuum's block of G(X) is zero only up to rounding, and must constrain nothing."""
     Z, flip, error = np.diag([1, -1]), np.array([[0, 1], [1, 0]]), 0.01

@@ -128,7 +128,6 @@ def test_its_threads_are_those_that_the_process_may_use(monkeypatch):
 
 @pytest.mark.parametrize("is_complex", [False, True])
 @pytest.mark.parametrize("options", [{}, {"m": 3, "k": 3}])
-@pytest.mark.sampled
 def test_fusion_blocks_as_psd_variables_keep_the_optimum(is_complex, options, random, tmp_path):
     front, (A, B) = FusionFront(), (reference.state(random, 2, is_complex) for _ in "AB")
     X, Y = front.state("X", 2, is_complex), front.state("Y", 2, is_complex)

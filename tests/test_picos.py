@@ -184,7 +184,6 @@ BUILTIN = ["quantentr", "quantrelentr", "quantcondentr", "quantkeydist", "oprele
 
 
 @pytest.mark.parametrize("name", BUILTIN)
-@pytest.mark.sampled
 def test_picos_own_functions_agree_with_the_exact_cones(name, random, is_complex):
     pytest.importorskip("qics")
     P = builtin_model(name, random, is_complex)

@@ -170,7 +170,6 @@ def test_exact_powers_follow_the_size_of_their_argument(t, budget, solver):
 
 @pytest.mark.parametrize("ratio", [1e-4, 1e4])
 @pytest.mark.parametrize("t", [1 / 3, 3 / 4])
-@pytest.mark.sampled
 def test_a_mean_of_arguments_of_unlike_sizes(front, random, is_complex, t, ratio):
     A, B = reference.state(random, 3, is_complex), ratio * reference.state(random, 3, is_complex)
     X, Y = (front.hermitian(name, 3, is_complex) for name in "XY")

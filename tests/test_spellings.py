@@ -150,7 +150,6 @@ def h(p):
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (1, 2, 0), (2, 0, 1)])
 @pytest.mark.parametrize("through", ["isometry", "kraus"])
-@pytest.mark.sampled
 def test_mutual_information_of_a_channel(through, order, is_complex):
     front, gamma = PicosFront(), 0.7
     rho = front.state("rho", 2, is_complex)

@@ -28,7 +28,6 @@ def assert_optimal(result, optimum, doubt=1e-12):
 
 
 @pytest.mark.parametrize("first", range(0, 120, 20))
-@pytest.mark.sampled
 def test_seeded_models(first):
     solved = 0
     for seed in range(first, first + 20):
@@ -61,7 +60,6 @@ def test_a_wide_spectrum_in_a_turned_basis(front, random, is_complex, least):
 
 @pytest.mark.parametrize("decibels", [0, 35, 60])
 @pytest.mark.parametrize("protocol", list(key_rates.MODELS))
-@pytest.mark.sampled
 def test_lossy_key_rates(protocol, decibels):
     problem, rate = key_rates.MODELS[protocol](decibels)
     result = pq.solve(problem, rtol=1e-3, bounds=True)
@@ -136,7 +134,6 @@ def test_an_infimum_that_is_not_attained_is_no_ray(shift):
 
 
 @pytest.mark.parametrize("level", [25, 40, 60])
-@pytest.mark.sampled
 def test_a_feasible_set_far_out(front, level):
     x = front.vector("x", 1)
     front.at_most(front.combined((-1, front.total(front.call("log", x)))), -level)
@@ -169,7 +166,6 @@ def test_a_model_with_no_certificate_gets_no_claim():
 
 
 @pytest.mark.parametrize("name", ["trace_logm", "logm", "trace_mpower"])
-@pytest.mark.sampled
 def test_slow_growth_along_a_singular_direction(front, name):
     X = front.hermitian("X", 2)
     front.at_most(front.inner(np.array([[1.0, 2], [2, 4]]), X), 1)
@@ -209,7 +205,6 @@ def test_a_false_symmetry_fails_its_check():
 
 @pytest.mark.parametrize("tol", [1e-1, 1e-6])
 @pytest.mark.parametrize("shape", ["second order", "matrix", "logarithm"])
-@pytest.mark.sampled
 def test_a_model_that_is_unbounded_along_a_curve_gets_no_bound(shape, tol):
     """It has no ray, and multipliers that are large enough balance it to rounding."""
     x, y, P = picos.RealVariable("x"), picos.RealVariable("y"), picos.Problem()
