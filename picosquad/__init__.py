@@ -8,7 +8,7 @@ from .adapters.picos.plugin import for_picos as _for_picos
 from .adapters.picos.plugin import install as _install
 from .adapters.picos.plugin import register
 from .errors import AccuracyWarning, ModelError
-from .files.cbf import read
+from .files.problem import read
 from .functions import entropies as _entropies
 from .functions import keys as _keys
 from .functions import measured as _measured

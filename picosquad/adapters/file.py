@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..files.cbf import FileModel
+from ..files.problem import FileModel
 from ..linear.enclosure import is_enclosing
 from ..solving.answer import Answer
 from .emission import Emitted, assembled

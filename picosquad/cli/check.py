@@ -7,7 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 from ..errors import ModelError
-from ..files.cbf import Dialect, read
+from ..files.cbf import Dialect
+from ..files.problem import read
 from ..linear.enclosure import Uncertifiable
 
 
@@ -16,11 +17,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--show", action="store_true", help="print the model that the theorem is about"
     )
-    parser.add_argument("--problem", metavar="FILE.cbf", help="the file that it must be about")
+    parser.add_argument("--problem", metavar="FILE", help="the file that it must be about")
     parser.add_argument(
         "--dialect",
         choices=("standard", "qics"),
-        help="how to read the problem file; by default qics if it has QICS's cones",
+        help="how to read a CBF problem file; by default qics if it has QICS's cones",
     )
 
 
@@ -53,7 +54,7 @@ def _compared(document: Any, path: str, dialect: Dialect | None) -> str:
         problem = read(path, dialect)
     for warning in warned:
         print(f"picosquad: warning: {warning.message}", file=sys.stderr)
-    reading = f"read in the {problem.dialect} dialect"
+    reading = problem._reading
     try:
         model, maximise = comparison.read_again(problem)
     except Uncertifiable as error:
@@ -61,7 +62,9 @@ def _compared(document: Any, path: str, dialect: Dialect | None) -> str:
     if fault := comparison.difference(document, model, maximise):
         other: Dialect = "qics" if problem.dialect == "standard" else "standard"
         with suppress(ModelError, Uncertifiable):
-            if not comparison.difference(document, *comparison.read_again(read(path, other))):
+            if problem.dialect and not comparison.difference(
+                document, *comparison.read_again(read(path, other))
+            ):
                 fault += f". If the file is meant in the {other} dialect, give --dialect {other}"
         raise checker.Refused(f"its model is not the one in that problem file, {reading}: {fault}")
     sentences = f"It names that problem file by its SHA-256. Its model is that file's, {reading}."

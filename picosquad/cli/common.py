@@ -21,7 +21,7 @@ def add_solve_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dialect",
         choices=("standard", "qics"),
-        help="rows mean A x + b or A x - b; by default qics if the file has QICS's cones",
+        help="CBF rows mean A x + b or A x - b; by default qics if it has QICS's cones",
     )
 
 

@@ -6,8 +6,8 @@ import time
 from pathlib import Path
 
 from ..adapters.emission import assemble
-from ..files.cbf import read
 from ..files.export import export, writer_for
+from ..files.problem import read
 from ..interface.solving import checked_tolerance
 from ..solving.settings import Settings
 from ..solving.solve import answer
@@ -43,9 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     is_fitted = found is not None and found.verdict.status == "optimal"
     source = found.source if found and is_fitted else None
     export(arguments.output, (source or assemble(statement)[1]).program, statement.model.maximise)
-    print(
-        f"{arguments.file} (read in the {problem.dialect} dialect) is written to {arguments.output}"
-    )
+    print(f"{arguments.file} ({problem._reading}) is written to {arguments.output}")
     if statement.model.maximise and arguments.output.suffix.lower() == ".dat-s":
         print("SDPA only minimises, so that file's optimum is minus the problem's.")
     if found is not None and not is_fitted:

@@ -1,4 +1,4 @@
-"""Solve problems in CBF files, with or without QICS's cones."""
+"""Solve problems in CBF files, with or without QICS's cones, and in sparse SDPA files."""
 
 import argparse
 import json
@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import AccuracyWarning, ModelError
-from ..files.cbf import read
+from ..files.problem import read
 from ..interface.solving import solve
 from ..options import whole_number
 from ..solving.methods import checked_method
@@ -55,7 +55,7 @@ class Line:
             text += f" in [{self.lower:.10g}, {self.upper:.10g}]" if self.lower is not None else ""
         if self.seconds is not None:
             text += f", {self.solver}" + " on exact cones" * (self.method == "exact")
-            text += f", {self.seconds:.2f} s, {self.dialect} dialect"
+            text += f", {self.seconds:.2f} s" + f", {self.dialect} dialect" * bool(self.dialect)
         text += f": {self.message}" * bool(self.message)
         return text + "".join(f"\n  assumed: {sentence}" for sentence in self.assumptions)
 

@@ -1,11 +1,8 @@
 """Reading a CBF file as a model. `cbf_syntax` parses the text, and this module gives it meaning."""
 
-import hashlib
 import math
 import re
 import warnings
-from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -17,7 +14,8 @@ from ..functions.base import Call
 from ..functions.statements import Statement
 from ..linear.affine import Affine, Array, stacked
 from ..linear.packing import from_triangle, lower_triangle, packed_size, unpacked, upper_triangle
-from .cbf_syntax import MAX_ORDER, ConeLine, Document, parse
+from .cbf_syntax import ConeLine, Document
+from .lines import MAX_ORDER
 
 Dialect = Literal["standard", "qics"]
 
@@ -30,70 +28,24 @@ _MEMBERS = {
 }  # fmt: skip
 
 
-@dataclass(eq=False)
-class FileModel:
-    """A problem read from a file. `result["x"]` is its variables, `result["X0"]` a PSDVAR."""
-
-    path: Path
-    dialect: Dialect
-    _statement: Statement = field(repr=False)
-    _variables: dict[str, Affine] = field(repr=False)
-    _document: Document = field(repr=False)
-    #: The SHA-256 of the file when it was read, unless it was a pipe.
-    _digest: str | None = field(default=None, repr=False)
-
-    def _read_again(self) -> "FileModel":
-        """Returns the problem stated afresh from the file's numbers, as a certificate needs."""
-        reader = _Reader(self._document, self.dialect)
-        return replace(self, _statement=reader.statement, _variables=reader.variables)
-
-
-def read(path: str | Path, dialect: Dialect | None = None) -> FileModel:
-    """Reads a CBF file, which may be compressed, for `pq.solve`.
-
-    Parameters
-    ----------
-    path : str or Path
-        The file.
-    dialect : "standard" or "qics", optional
-        In QICS's files rows mean A x − b, and packed matrices go down the upper triangle's columns;
-        the standard has A x + b, and the lower triangle's. By default it is "qics" if the file has
-        QICS's cones, and any other that may well be QICS's gives a warning.
-
-    Examples
-    --------
-    >>> import pathlib, picosquad as pq
-    >>> lines = "VER,3,OBJSENSE,MIN,VAR,1 1,L+ 1,OBJACOORD,1,0 1,OBJBCOORD,2".split(",")
-    >>> length = pathlib.Path("tiny.cbf").write_text("\\n".join(lines))
-    >>> round(pq.solve(pq.read("tiny.cbf")).value, 4)
-    2.0
-    """
-    if dialect not in (None, "standard", "qics"):
-        raise ModelError(f"dialect must be 'standard' or 'qics', not {dialect!r}")
-    if not isinstance(path, str) and not hasattr(path, "__fspath__"):
-        raise ModelError(f"path must name a file, not be a {type(path).__name__}")
-    document = parse(Path(path))
-    names = {cone.name for cones in document.cones.values() for cone in cones}
-    chosen: Dialect = dialect or ("standard" if names <= _STANDARD else "qics")
-    reader = _Reader(document, chosen)
-    if dialect is None and chosen == "standard" and _is_ambiguous(document):
+def dialect_of(document: Document) -> Dialect:
+    """Returns the dialect that the file's cones suggest. It warns if that may be the wrong one."""
+    if {cone.name for cones in document.cones.values() for cone in cones} - _STANDARD:
+        return "qics"
+    if _is_ambiguous(document):
         warnings.warn(
-            f"{path} is read as standard CBF, but QICS may have written it, with other signs and "
-            'another order of matrix entries. If so, give dialect="qics" (--dialect qics); '
-            'dialect="standard" silences this warning.',
-            stacklevel=2,
+            f"{document.lines.path} is read as standard CBF, but QICS may have written it, with "
+            'other signs and another order of matrix entries. If so, give dialect="qics" '
+            '(--dialect qics); dialect="standard" silences this warning.',
+            stacklevel=3,
         )
-    return FileModel(
-        Path(path), chosen, reader.statement, reader.variables, document, _digest(Path(path))
-    )
+    return "standard"
 
 
-def _digest(path: Path) -> str | None:
-    """Returns the SHA-256 of a file, or None for a pipe, which cannot be read twice."""
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def stated(document: Document, dialect: Dialect) -> tuple[Statement, dict[str, Affine]]:
+    """Returns the problem and its named variables."""
+    reader = _Reader(document, dialect)
+    return reader.statement, reader.variables
 
 
 def _is_ambiguous(document: Document) -> bool:

@@ -2,16 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from ..linear.affine import Array
-from .lines import Lines
-
-# Headers that declare more than this are refused before anything is allocated.
-MAX_SCALARS = 10_000_000
-MAX_ORDER = 2_000
+from .lines import MAX_ORDER, MAX_SCALARS, Lines
 
 
 @dataclass(frozen=True)
@@ -67,9 +62,8 @@ _INDICES = {
 _NOUNS = {"VAR": "variable", "CON": "row", "PSDVAR": "matrix variable", "PSDCON": "LMI"}
 
 
-def parse(path: Path) -> Document:
+def parse(lines: Lines) -> Document:
     """Returns the sections of the file, or raises a ModelError that names the faulty line."""
-    lines = Lines(path)
     document, seen = Document(lines), set[str]()
     for fields in lines:
         keyword = fields[0].upper()
@@ -111,24 +105,15 @@ def _offset(document: Document, _: str) -> None:
     document.offset = document.lines.real(document.lines.take("the objective's constant", 1)[0])
 
 
-def _declared(lines: Lines, field: str, what: str, limit: int = MAX_SCALARS, least: int = 0) -> int:
-    """Returns a size that a header declares, which must be within the limit."""
-    if field.isascii() and field.isdigit() and (len(field) > 18 or int(field) > limit):
-        raise lines.error(f"{what} is {field:.20}, which is above the limit of {limit:,}")
-    return lines.integer(field, what, limit, least)
-
-
 def _cones(document: Document, keyword: str) -> None:
     lines = document.lines
     total, count = (
-        _declared(lines, field, f"the size declared for {keyword}")
+        lines.declared(field, f"the size declared for {keyword}")
         for field in lines.take("the numbers of scalars and of cones", 2)
     )
     for _ in range(count):
         name, size = lines.take("a cone's name and size", 2)
-        cone = ConeLine(
-            name.upper(), _declared(lines, size, "a cone's size", least=1), lines.number
-        )
+        cone = ConeLine(name.upper(), lines.declared(size, "a cone's size", least=1), lines.number)
         document.cones[keyword].append(cone)
     if document.count(keyword) != total:
         raise lines.error(
@@ -138,8 +123,8 @@ def _cones(document: Document, keyword: str) -> None:
 
 def _orders(document: Document, keyword: str) -> None:
     lines, entries = document.lines, 0
-    for _ in range(_declared(lines, lines.take("a count", 1)[0], "the number of matrices")):
-        order = _declared(lines, lines.take("an order", 1)[0], "a matrix's order", MAX_ORDER, 1)
+    for _ in range(lines.declared(lines.take("a count", 1)[0], "the number of matrices")):
+        order = lines.declared(lines.take("an order", 1)[0], "a matrix's order", MAX_ORDER, 1)
         document.orders[keyword].append(order)
         if (entries := entries + order**2) > MAX_SCALARS:
             raise lines.error(f"the matrices have more entries than the limit of {MAX_SCALARS:,}")
@@ -150,9 +135,7 @@ def _coordinates(document: Document, keyword: str) -> None:
     limits = [(f"the {_NOUNS[kind]} index", document.count(kind) - 1) for kind in kinds]
     matrix = next((place for place, kind in enumerate(kinds) if kind in document.orders), None)
     width = len(kinds) + (0 if matrix is None else 2)
-    count = _declared(
-        lines, lines.take("a count", 1)[0], f"the count of {keyword}", 10 * MAX_SCALARS
-    )
+    count = lines.declared(lines.take("a count", 1)[0], f"the count of {keyword}", 10 * MAX_SCALARS)
     indices, values, numbers, what = [], [], [], f"{width + 1} fields of an entry of {keyword}"
     for _ in range(count):
         fields = lines.take(what, width + 1)
@@ -166,37 +149,19 @@ def _coordinates(document: Document, keyword: str) -> None:
     places = np.array(indices, int).reshape(-1, width)
     if matrix is not None:
         places[:, -2:].sort(axis=1)
-    _refuse_repeats(lines, places, numbers, keyword, matrix is not None)
+    lines.refuse_repeats(places, numbers, f"coordinate of {keyword}", matrix is not None)
     document.coordinates[keyword] = Coordinates(places, np.array(values))
-
-
-def _refuse_repeats(
-    lines: Lines, places: Array, numbers: list[int], keyword: str, is_symmetric: bool
-) -> None:
-    """Raises ModelError if a coordinate is listed twice.
-
-    The format does not say whether duplicates add up, and readers differ.
-    """
-    order = np.lexsort(places.T)
-    is_repeat = (places[order[1:]] == places[order[:-1]]).all(axis=1)
-    if is_repeat.any():
-        second, first = min(zip(order[1:][is_repeat], order[:-1][is_repeat], strict=True))
-        hint = "; list only one triangle of a symmetric matrix" * is_symmetric
-        message = (
-            f"this coordinate of {keyword} is a duplicate of that on line {numbers[first]}{hint}"
-        )
-        raise lines.error(message, numbers[second])
 
 
 def _integers(document: Document, _: str) -> None:
     lines = document.lines
     line = lines.number
-    if _declared(lines, lines.take("a count", 1)[0], "the count of INT"):
+    if lines.declared(lines.take("a count", 1)[0], "the count of INT"):
         raise lines.error("integer variables (INT) are not supported", line)
 
 
 def _table_length(lines: Lines) -> int:
-    return _declared(lines, lines.take("the numbers of cones and of parameters", 2)[0], "the count")
+    return lines.declared(lines.take("the numbers of cones and of parameters", 2)[0], "the count")
 
 
 def _subsystems(document: Document, _: str) -> None:
@@ -204,7 +169,7 @@ def _subsystems(document: Document, _: str) -> None:
     for _entry in range(_table_length(lines)):
         lines.take("the number of subsystems", 1)
         dims = [
-            _declared(lines, f, "a dimension", MAX_ORDER, 1) for f in lines.take("the dimensions")
+            lines.declared(f, "a dimension", MAX_ORDER, 1) for f in lines.take("the dimensions")
         ]
         if len(dims) > 30 or math.prod(dims) > MAX_ORDER:
             raise lines.error(f"the dimensions multiply to more than the limit of {MAX_ORDER:,}")
@@ -224,10 +189,8 @@ def _channels(document: Document, _: str) -> None:
     def operators() -> list[Array]:
         nonlocal entries
         header = lines.take("nonzeros, count, rows, columns and is_complex", 5)
-        nonzeros, count = (
-            _declared(lines, f, "a count", least=i) for i, f in enumerate(header[:2])
-        )
-        shape = [count, *(_declared(lines, f, "a dimension", MAX_ORDER, 1) for f in header[2:4])]
+        nonzeros, count = (lines.declared(f, "a count", least=i) for i, f in enumerate(header[:2]))
+        shape = [count, *(lines.declared(f, "a dimension", MAX_ORDER, 1) for f in header[2:4])]
         if (entries := entries + math.prod(shape)) > MAX_SCALARS:
             raise lines.error(f"the operators have more entries than the limit of {MAX_SCALARS:,}")
         is_complex = lines.integer(header[4], "is_complex", 1)
@@ -241,7 +204,9 @@ def _channels(document: Document, _: str) -> None:
             stack[tuple(place)] = complex(*map(lines.real, fields[3:]))
             places.append(place)
             numbers.append(lines.number)
-        _refuse_repeats(lines, np.array(places, int).reshape(-1, 3), numbers, "QKDCONES", False)
+        lines.refuse_repeats(
+            np.array(places, int).reshape(-1, 3), numbers, "coordinate of QKDCONES"
+        )
         return list(stack)
 
     for _entry in range(_table_length(lines)):

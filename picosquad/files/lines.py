@@ -4,13 +4,19 @@ import codecs
 import gzip
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import ModelError
+from ..linear.affine import Array
 
 # The limit on the length of the text, after any decompression.
 MAX_BYTES = 2**30
+# Headers that declare more than this are refused before anything is allocated.
+MAX_SCALARS = 10_000_000
+MAX_ORDER = 2_000
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,18 +27,26 @@ _BYTE_ORDER_MARKS = (
 )
 
 
+def _before_a_hash(line: str) -> list[str]:
+    return line.partition("#")[0].split()
+
+
 class Lines:
     """A file's lines, without comments and blank lines. Its errors name the file and the line."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.number = path, 0
+        self.path = path
         text = _decoded(_content(path)).replace("\r\n", "\n").replace("\r", "\n")
         self._lines = text.rstrip("\x1a").split("\n")
-        self._fields = self._meaningful()
+        self.restart()
 
-    def _meaningful(self) -> Iterator[list[str]]:
+    def restart(self, split: Callable[[str], list[str]] = _before_a_hash) -> None:
+        """Goes to the first line. `split` returns the fields of a line, without its comment."""
+        self.number, self._fields = 0, self._meaningful(split)
+
+    def _meaningful(self, split: Callable[[str], list[str]]) -> Iterator[list[str]]:
         for number, line in enumerate(self._lines, 1):
-            if fields := line.partition("#")[0].split():
+            if fields := split(line):
                 self.number = number
                 yield fields
 
@@ -61,6 +75,12 @@ class Lines:
             raise self.error(f"{what} is {field:.20}, which is out of the range {least} to {most}")
         return int(field)
 
+    def declared(self, field: str, what: str, limit: int = MAX_SCALARS, least: int = 0) -> int:
+        """Returns a size that a header declares, which must be within the limit."""
+        if field.isascii() and field.isdigit() and (len(field) > 18 or int(field) > limit):
+            raise self.error(f"{what} is {field:.20}, which is above the limit of {limit:,}")
+        return self.integer(field, what, limit, least)
+
     def real(self, field: str) -> float:
         try:
             value = float(field if field.isascii() and "_" not in field else "")
@@ -69,6 +89,21 @@ class Lines:
         if not math.isfinite(value):
             raise self.error(f"the value is {field:.40}: NaN and infinity are not allowed")
         return value
+
+    def refuse_repeats(
+        self, places: Array, numbers: list[int], what: str, is_symmetric: bool = False
+    ) -> None:
+        """Raises ModelError if a row of `places` is listed twice. `numbers` has their lines.
+
+        The formats do not say whether duplicates add up, and readers differ.
+        """
+        order = np.lexsort(places.T)
+        is_repeat = (places[order[1:]] == places[order[:-1]]).all(axis=1)
+        if is_repeat.any():
+            second, first = min(zip(order[1:][is_repeat], order[:-1][is_repeat], strict=True))
+            hint = "; list only one triangle of a symmetric matrix" * is_symmetric
+            cause = f"this {what} is a duplicate of that on line {numbers[first]}{hint}"
+            raise self.error(cause, numbers[second])
 
 
 def _content(path: Path) -> bytes:

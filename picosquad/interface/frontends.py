@@ -10,7 +10,7 @@ from ..adapters import file
 from ..adapters.emission import Emitted, solved
 from ..errors import ModelError
 from ..evidence.best_bounds import Tolerance
-from ..files.cbf import FileModel
+from ..files.problem import FileModel
 from ..functions.base import Use
 from ..functions.statements import Statement
 from ..linear.affine import Array

@@ -11,30 +11,45 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_ALLOWED: ContextVar[dict[str, int] | None] = ContextVar("threads", default=None)
+_ALLOWED: ContextVar[list[int] | None] = ContextVar("threads", default=None)
 
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
     """Limits BLAS to one thread. On small blocks, threads cost several times what they save."""
-    with _thread_pools().limit(limits=1) as limits:
-        token = _ALLOWED.set(limits.get_original_num_threads())
-        try:
+    token = _ALLOWED.set(_ALLOWED.get() or _counts())
+    try:
+        with _threads([1] * len(_thread_pools())):
             yield
-        finally:
-            _ALLOWED.reset(token)
+    finally:
+        _ALLOWED.reset(token)
 
 
-def all_threads() -> AbstractContextManager[Any]:
-    """Returns a context that, within `single_threaded`, restores the user's number of threads."""
-    limits: AbstractContextManager[Any] = _thread_pools().limit(limits=_ALLOWED.get())
-    return limits
+def all_threads() -> AbstractContextManager[None]:
+    """Returns a context that, within `single_threaded`, restores the user's numbers of threads."""
+    return _threads(_ALLOWED.get() or _counts())
+
+
+@contextmanager
+def _threads(counts: list[int]) -> Iterator[None]:
+    """Gives each library its own number of threads. They differ: CVXOPT's BLAS has only one."""
+    before = _counts()
+    try:
+        for pool, count in zip(_thread_pools(), counts, strict=True):
+            pool.set_num_threads(count)
+        yield
+    finally:
+        for pool, count in zip(_thread_pools(), before, strict=True):
+            pool.set_num_threads(count)
+
+
+def _counts() -> list[int]:
+    return [pool.num_threads for pool in _thread_pools()]
 
 
 def blas_threads() -> int:
-    """Returns the least number of threads that any BLAS library may use at present."""
-    pools = _thread_pools().select(user_api="blas").lib_controllers
-    return min((int(pool.num_threads) for pool in pools), default=1)
+    """Returns the most threads that a BLAS library may use at present."""
+    return max((int(p.num_threads) for p in _thread_pools() if p.user_api == "blas"), default=1)
 
 
 def allowed_threads() -> int:
@@ -67,6 +82,6 @@ if sys.platform == "linux":
 
 
 @cache
-def _thread_pools() -> Any:
+def _thread_pools() -> list[Any]:
     import_module(".scs", __package__)
-    return ThreadpoolController()
+    return list(ThreadpoolController().lib_controllers)

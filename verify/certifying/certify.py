@@ -13,7 +13,7 @@ import numpy as np
 
 from picosquad.errors import AccuracyWarning, ModelError
 from picosquad.evidence.best_bounds import Tolerance
-from picosquad.files.cbf import FileModel
+from picosquad.files.problem import FileModel
 from picosquad.interface.frontends import (
     Certified,
     frontend_of,
