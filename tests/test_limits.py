@@ -4,6 +4,7 @@ import io
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import picos
@@ -12,7 +13,7 @@ import reference
 
 import picosquad as pq
 from picosquad.interface import progress
-from picosquad.linear import budget
+from picosquad.linear import budget, memory
 from picosquad.linear.memory import cgroup_limits
 from picosquad.solving import views
 
@@ -70,6 +71,15 @@ def test_cgroups_of_version_1_in_a_container(tmp_path):
     }
     assert written(tmp_path, files)[0] == 2000
     assert written(tmp_path / "empty", {"proc/self/cgroup": "nonsense"}) == []
+
+
+@pytest.mark.parametrize(("free", "cgroup", "expected"), [(3, np.inf, 3), (9, 5, 4), (9, 0.5, 0)])
+def test_memory_is_the_least_of_what_machine_and_cgroup_leave(free, cgroup, expected, monkeypatch):
+    used, machine = SimpleNamespace(rss=2**20, vms=2**20), SimpleNamespace(available=free * 2**20)
+    monkeypatch.setattr(memory.psutil.Process, "memory_info", lambda _: used)
+    monkeypatch.setattr(memory.psutil, "virtual_memory", lambda: machine)
+    monkeypatch.setattr(memory, "_cgroup_limit", lambda: cgroup * 2**20)
+    assert memory.available_bytes() == expected * 2**20
 
 
 CAPPED = """

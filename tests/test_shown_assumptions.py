@@ -37,7 +37,7 @@ def test_an_ordinary_model_assumes_nothing(capsys):
     P = entropy_problem()
     assert pq.solve(P, verbose=True).assumptions == ()
     assert "assume" not in capsys.readouterr().out
-    assert "result assumes" not in str(verify(P))
+    assert "assumptions" not in str(verify(P))
 
 
 def test_in_the_result_its_pickle_and_the_verbose_output(assuming, capsys):

@@ -339,7 +339,7 @@ def test_verbose_on_a_stream_without_our_symbols(monkeypatch):
     P += X.tr == 1
     P.minimize = pq.quantum_rel_entr(np.eye(2), X)
     pq.solve(P, verbose=True)
-    assert b"\\u03c1" in stream.buffer.getvalue()
+    assert b"rho" in stream.buffer.getvalue()
 
 
 PLAIN = "VER\n3\nOBJSENSE\nMIN\nPSDVAR\n1\n2\nVAR\n1 1\nL+ 1\n"

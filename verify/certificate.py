@@ -3,19 +3,20 @@
 import math
 import os
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from pathlib import Path
 from typing import Any
 
 from picosquad.errors import ModelError
 from picosquad.files.whole import write_whole
+from picosquad.interface.display import Rows, as_html, as_text, labelled, printable, rounded_text
 from picosquad.interface.frontends import frontend_of
 from picosquad.linear.enclosure import Uncertifiable
 
 from . import checker, comparison
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Certificate:
     """`ok` says that the standalone checker has accepted it. Otherwise `reason` says why not."""
 
@@ -26,13 +27,36 @@ class Certificate:
     other: float | None = None
     #: Why it is not `ok`; or, if it is, why the bound is loose. It may be empty then.
     reason: str = ""
-    _theorem: str = field(default="", repr=False)
-    _data: bytes = field(default=b"", repr=False)
+    _theorem: str = ""
+    _data: bytes = b""
+    #: "minimum", "maximum" or "infeasible".
+    _claim: str = field(default="", compare=False)
 
     def __str__(self) -> str:
+        """Returns the theorem in the checker's words, or why there is none."""
         if not self.ok:
-            return f"Not certified: {self.reason}."
-        return f"{self._theorem}\nNote: {self.reason}." if self.reason else self._theorem
+            return printable(f"Not certified: {self.reason}.")
+        return printable(self._theorem + f"\nNote: {self.reason}." * bool(self.reason))
+
+    def __repr__(self) -> str:
+        return as_text(self._rows())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._rows())
+
+    def _rows(self) -> Rows:
+        if not self.ok:
+            return [("certified", "nothing"), ("reason", self.reason)]
+        rows = [("certified", self._headline()), *labelled("checker", self._theorem.splitlines())]
+        return rows + [("note", self.reason)] * bool(self.reason)
+
+    def _headline(self) -> str:
+        """Returns the claim, with its bound rounded to the safe side."""
+        if self._claim == "minimum":
+            return f"the minimum is at least {rounded_text(self.bound, 10, ROUND_FLOOR)}"
+        if self._claim == "maximum":
+            return f"the maximum is at most {rounded_text(self.bound, 10, ROUND_CEILING)}"
+        return "the model is infeasible" if self._claim else f"the bound {self.bound!r}"
 
     @staticmethod
     def load(path: str | Path, model: Any = None) -> "Certificate":
@@ -85,6 +109,7 @@ def checked(data: bytes, maximise: bool) -> Certificate:
         "",
         theorem,
         data,
+        document["claim"],
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from picosquad.errors import ModelError
 from picosquad.files.whole import write_text
+from picosquad.interface.display import as_html, as_text
 from picosquad.reductions.record import Reduction
 
 from . import stored
@@ -76,10 +77,14 @@ class Report:
         )
 
     def __repr__(self) -> str:
-        return self._outline.summary()
+        outline = self._outline
+        return f"{outline.verdict}\n{as_text(outline.summary())}".rstrip()
 
     def _repr_html_(self) -> str:
-        return html.fragment(self._outline)
+        outline = self._outline
+        summary = as_html([("verdict", outline.verdict), *outline.summary()])
+        whole = html.fragment(outline)
+        return f"{summary}<details><summary>The whole report</summary>{whole}</details>"
 
     @property
     def _outline(self) -> Outline:

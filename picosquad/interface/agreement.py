@@ -49,7 +49,7 @@ def disagreement(
     else:
         ours = 0.0 + sign * verdict.value
         seen = f"the objective is {number:.10g} as you wrote it, but {ours:.10g} as it was read"
-    return f"at the answer, {seen}; so the bounds that were found may be those of another model"
+    return f"at the answer, {seen}, so the bounds that were found may be those of another model"
 
 
 @np.errstate(all="ignore")

@@ -1,17 +1,26 @@
 """The outcome of a solve, as plain data."""
 
-from dataclasses import dataclass, field, fields
+import math
+from dataclasses import dataclass, fields
+from decimal import ROUND_CEILING, ROUND_FLOOR
 from typing import Any
 
 from ..errors import ModelError
 from ..evidence.best_bounds import Status
 from ..linear.affine import Array
+from .display import Rows, as_html, as_text, labelled, rounded_text
 from .frontends import frontend_of
 
 FORMAT_VERSION = 3
+# What to do next, for the statuses whose message may not say so.
+_NEXT = {
+    "infeasible": "check the constraints; picosquad.verify.certify(model) can prove this exactly",
+    "inaccurate": "do not quote the value; verbose=True shows each step of the solve",
+    "failed": "verbose=True shows what each solver answered",
+}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The outcome of `pq.solve`.
 
@@ -34,7 +43,7 @@ class Result:
     sizes: dict[str, int]
     #: In seconds: `total`, the `solver`'s part, and the rest, `build`.
     timings: dict[str, float]
-    _values: dict[str, Any] = field(repr=False)
+    _values: dict[str, Any]
     #: "blocks", or "exact" for QICS's own cones. Format 1 did not have it, and had only blocks.
     method: str = "blocks"
     #: A sentence for each rank, face, reconciled equality or approximated atom that the status and
@@ -62,6 +71,45 @@ class Result:
 
     # Without this, Python would try to iterate by indexing with 0, 1, ...
     __iter__ = None
+
+    def __repr__(self) -> str:
+        return as_text(self._rows())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._rows())
+
+    def _rows(self) -> Rows:
+        """Returns what is shown of the result, without the rows that have nothing to say."""
+        is_decided = self.status in ("infeasible", "unbounded")
+        # A message gives the cause, and then perhaps a remedy.
+        cause, _, remedy = self.message.partition("; ")
+        solves = self.sizes["solves"]
+        cones = "its exact cones" if self.method == "exact" else "semidefinite blocks"
+        solver = "none" if self.solver == "none" else f"{self.solver}, on {cones}"
+        work = f"{solves} solve{'s' * (solves != 1)}, {self.timings['total']:.2f} s in all"
+        rows = [
+            ("status", self.status),
+            ("value", "" if math.isnan(self.value) else f"{self.value:.10g}"),
+            ("bounds", "" if is_decided else self._bounds()),
+            *labelled("assumptions", self.assumptions or ["none"]),
+            ("solver", f"{solver}; {work}"),
+            ("cause", cause),
+            ("next", remedy or _NEXT.get(self.status, "")),
+        ]
+        return [(label, text) for label, text in rows if text]
+
+    def _bounds(self) -> str:
+        """Returns the bounds rounded outwards. If none were asked for, they are value ± error."""
+        if self.lower is not None and self.upper is not None:
+            lower, upper = self.lower, self.upper
+        elif math.isfinite(self.error):
+            # The two sums are themselves rounded.
+            error = self.error and self.error + math.ulp(abs(self.value) + self.error)
+            lower, upper = self.value - error, self.value + error
+        else:
+            return "at least one is infinite; bounds=True gives both"
+        ends = rounded_text(lower, 10, ROUND_FLOOR), rounded_text(upper, 10, ROUND_CEILING)
+        return " <= optimum <= ".join(ends)
 
     def __reduce__(self) -> tuple[Any, ...]:
         stored = {each.name: getattr(self, each.name) for each in fields(self)}

@@ -14,11 +14,11 @@ from ..options import number, tolerance
 from ..solvers.dispatch import is_available, require_available
 from ..solving.answer import Answer
 from ..solving.methods import checked_method
-from ..solving.settings import Settings
+from ..solving.settings import Settings, Step
 from ..solving.solve import answer
 from .agreement import disagreement, without_bounds
 from .frontends import answer_before_a_change, call_frontend, frontend_of, record_solve
-from .progress import progress, say
+from .progress import progress, table
 from .result import Result
 
 
@@ -49,7 +49,7 @@ def solve(
     bounds : bool
         Whether the result has `lower` and `upper`.
     verbose : bool, optional
-        Whether each step is printed.
+        Whether a table of the steps is printed.
     time_limit : seconds, optional
         After it the result is the best so far.
     method : "blocks" or "exact", optional
@@ -90,7 +90,7 @@ def solve(
         options,
         checked_method(method, solver),
     )
-    with nullcontext(say) if verbose else progress() as report, refusing_when_full():
+    with nullcontext(table()) if verbose else progress() as report, refusing_when_full():
         reading = frontend_of(model).read(model)
         # Some front ends compute the revision while they read the model.
         revision = getattr(reading, "revision", None) or frontend_of(model).revision(model)
@@ -129,12 +129,10 @@ def solve(
         assumptions=verdict.assumptions,
     )
     record_solve(model, revision, reading.statement, result, found, settings.tolerance, not message)
-    if verbose:
-        say(
-            f"{result.status}: {result.value:.10g}, error at most {result.error:.1g}, {total:.2f} s"
-        )
+    if verbose and report:
+        report(Step(f"{result.status}: {result.value:.10g}", bounds=(lower, upper)))
         for sentence in result.assumptions:
-            say(f"assumed: {sentence}")
+            report(Step(f"assumed: {sentence}"))
     if result.status in ("inaccurate", "failed"):
         warnings.warn(f"the solve is {result.status}: {result.message}", AccuracyWarning, 2)
     return result

@@ -1,17 +1,16 @@
 """Refusing work that cannot fit, before any of it is allocated."""
 
-import mmap
-import os
+import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+import psutil
+
 from ..errors import ModelError
 
-# The machine's memory, where the system does not report it.
-ASSUMED_BYTES = 16 * 2**30
 # BLAS and the compiled solvers abort if their buffers and threads' stacks cannot be mapped.
 RESERVED_ADDRESSES = 2**28
 _LIMIT_FILES = {"cgroup2": "memory.max", "cgroup": "memory.limit_in_bytes"}
@@ -23,25 +22,22 @@ class TooLarge(ModelError):
 
 def available_bytes() -> int:
     """Returns what this process may still allocate, by the machine, its cgroups and its limits."""
-    mapped = resident = data = 0
-    with suppress(OSError, ValueError), open("/proc/self/statm") as pages:
-        mapped, resident, _, _, _, data, _ = (mmap.PAGESIZE * int(n) for n in pages.read().split())
-    free_bytes = [_installed_bytes() - resident]
+    used = psutil.Process().memory_info()
+    free_bytes = [psutil.virtual_memory().available, _cgroup_limit() - used.rss]
     if sys.platform != "win32":
         import resource
 
-        for kind, used in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, data)):
+        # macOS does not report the size of the data segment.
+        sizes = (resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, getattr(used, "data", 0))
+        for kind, size in sizes:
             if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                free_bytes.append(limit - used - RESERVED_ADDRESSES)
-    return max(min(free_bytes), 0)
+                free_bytes.append(limit - size - RESERVED_ADDRESSES)
+    return int(max(min(free_bytes), 0))
 
 
 @cache
-def _installed_bytes() -> int:
-    total = ASSUMED_BYTES
-    with suppress(AttributeError, ValueError, OSError):
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return min([total, *cgroup_limits(Path("/"))])
+def _cgroup_limit() -> float:
+    return min(cgroup_limits(Path("/")), default=math.inf)
 
 
 def cgroup_limits(root: Path) -> Iterator[int]:

@@ -17,7 +17,7 @@ from ..reductions.pipeline import Reduced
 from .answer import Answer, Source, Work
 from .backend import Backend, Solve
 from .methods import solves
-from .settings import Settings
+from .settings import Settings, Step
 from .views import Presolved, View, reduce, views
 
 # A model that has no point, or no bound, after this many full solves may have none at all.
@@ -150,11 +150,8 @@ class Driver:
         return x
 
 
-def _progress(solve: Solve, bounds: BestBounds) -> str:
+def _progress(solve: Solve, bounds: BestBounds) -> Step:
     (lower, upper), solution, work = bounds.ends, solve.solution, solve.backend.work
     ends = (-upper, -lower) if bounds.model.maximise else (lower, upper)
-    return (
-        f"solve {work.solves}: bounds [{ends[0]:.10g}, {ends[1]:.10g}], {upper - lower:.1e} apart; "
-        f"{solve.description}, {solution.iterations} steps, {solution.message}; "
-        f"{work.seconds:.2f} s"
-    )
+    text = f"{solve.description}, {solution.iterations} steps: {solution.message}"
+    return Step(text, work.solves, ends)

@@ -11,12 +11,22 @@ from ..evidence.best_bounds import Tolerance
 Method = Literal["blocks", "exact"]
 
 
+@dataclass(frozen=True)
+class Step:
+    """One line of a solve's log."""
+
+    text: str
+    #: After a solver's call: how many there have been, and the best lower and upper bounds.
+    solves: int | None = None
+    bounds: tuple[float, float] | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Settings:
     tolerance: Tolerance
     solver: str | None = None
     deadline: float = math.inf
-    report: Callable[[str], None] | None = None
+    report: Callable[[Step], None] | None = None
     solver_settings: Mapping[str, Any] = field(default_factory=dict)
     method: Method | None = None
     reduce: bool = True
@@ -27,6 +37,6 @@ class Settings:
     def in_time(self) -> bool:
         return time.monotonic() < self.deadline
 
-    def say(self, line: str) -> None:
+    def say(self, step: Step | str) -> None:
         if self.report:
-            self.report(line)
+            self.report(Step(step) if isinstance(step, str) else step)

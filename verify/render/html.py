@@ -7,6 +7,8 @@ from xml.etree.ElementTree import Element
 
 from latex2mathml.converter import convert_to_element
 
+from picosquad.interface.display import NO_MATHJAX
+
 from ..findings import Step
 from . import elements as parts
 from .contents import TITLE, contents
@@ -68,7 +70,7 @@ def document(outline: Outline) -> str:
 
 def fragment(outline: Outline) -> str:
     content = "\n".join(map(_element, contents(outline)))
-    return f'<style>{_STYLE}</style><div class="picosquad">{content}</div>'
+    return f'<style>{_STYLE}</style><div class="picosquad {NO_MATHJAX}">{content}</div>'
 
 
 def _element(element: parts.Element) -> str:

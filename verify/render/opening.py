@@ -3,9 +3,9 @@
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
 from picosquad.adapters.written import abridged
+from picosquad.interface.display import labelled, rounded_text
 from picosquad.interface.frontends import NATIVE_QICS, Certified, Outcome
 
-from .. import notation
 from ..findings import Opening, Step
 from .elements import Element, Heading, Items, Listing, Paragraph
 
@@ -28,9 +28,9 @@ def elements(opening: Opening, number: int | None) -> list[Element]:
     title = ("Model" if is_model else "Expression") + f" {number}" * bool(number)
     rows = [
         (model.sense, model.objective),
-        *_labelled("subject to", model.constraints),
-        *_labelled("over", model.variables),
-        *_labelled(
+        *labelled("subject to", model.constraints),
+        *labelled("over", model.variables),
+        *labelled(
             "blocks in", abridged(opening.functions, len(opening.functions)) if number else ()
         ),
     ]
@@ -47,20 +47,16 @@ def elements(opening: Opening, number: int | None) -> list[Element]:
     return found
 
 
-def _labelled(label: str, lines: tuple[str, ...]) -> list[tuple[str, str]]:
-    return [("" if index else label, line) for index, line in enumerate(lines)]
-
-
 def result_line(result: Outcome) -> str:
     solver = f" (solver: {result.solver})" * (result.solver != "none")
     line = f"The status of pq.solve is {result.status}{solver}."
     if result.value is not None:
         line += f" The value is {result.value:.10g}"
         if result.error is not None:
-            line += f", within {_rounded(result.error, 2, ROUND_CEILING)} of the optimum"
+            line += f", within {rounded_text(result.error, 2, ROUND_CEILING)} of the optimum"
         line += "."
     bounds = [
-        f"{side} bound is {_rounded(value, 10, rounding)}"
+        f"{side} bound is {rounded_text(value, 10, rounding)}"
         for side, value, rounding in (
             ("lower", result.lower, ROUND_FLOOR),
             ("upper", result.upper, ROUND_CEILING),
@@ -69,10 +65,6 @@ def result_line(result: Outcome) -> str:
     ]
     line += f" The {' and the '.join(bounds)}." * bool(bounds)
     return f"{line} This is numerical." + NO_BLOCKS * (result.solver in (NATIVE_QICS, "none"))
-
-
-def _rounded(value: float, digits: int, rounding: str) -> str:
-    return f"{notation.rounded(value, digits, rounding):.{digits}g}"
 
 
 def certified_line(certified: Certified | None) -> str:

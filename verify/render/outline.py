@@ -1,12 +1,17 @@
-"""A report's findings, tallied and grouped, and their summary for a terminal."""
+"""A report's findings, tallied and grouped, and their summary."""
 
 from collections import Counter
 from dataclasses import dataclass
 
+from picosquad.adapters.written import abridged
+from picosquad.interface.display import Rows, labelled
 from picosquad.reductions.record import Reduction
 
 from ..findings import Check, Opening, Section
 from .opening import certified_line, result_line
+
+# The summary of a sum of reports shows the results of this many models.
+MOST_MODELS = 3
 
 
 @dataclass(frozen=True)
@@ -55,17 +60,30 @@ class Outline:
             groups.setdefault(name, Group(name, sections.get(name), [])).checks.append(check)
         return list(groups.values())
 
-    def summary(self) -> str:
-        lines = [self.verdict, *(f"  {g.function}: {_tally(g.checks)}" for g in self.groups)]
-        lines += [f"  {fault_line(check)}" for check in self.faults]
-        lines += [f"  reduction: {reduction_line(each)}" for each in self.reductions]
-        for opening in self.openings:
-            if opening.model.sense != "expression":
-                lines += [result_line(opening.result)] if opening.result else []
-                assumed = opening.result.assumptions if opening.result else ()
-                lines += [f"The result assumes: {sentence}" for sentence in assumed]
-                lines.append(certified_line(opening.certified))
-        return "\n".join(lines)
+    def summary(self) -> Rows:
+        """Returns a few rows to show under the verdict. Long lists are cut short."""
+        tallies = [f"{group.function}: {_tally(group.checks)}" for group in self.groups]
+        rows = _listed("faults", list(map(fault_line, self.faults)))
+        rows += _listed("functions", tallies) + _listed("reductions", self._reduction_lines())
+        models = [each for each in self.openings if each.model.sense != "expression"]
+        for opening in models[:MOST_MODELS]:
+            if opening.result:
+                rows.append(("result", result_line(opening.result)))
+                rows += labelled("assumptions", opening.result.assumptions)
+            rows.append(("certified", certified_line(opening.certified)))
+        others = len(models) - MOST_MODELS
+        return rows + [("models", f"A saved report has {others} more.")] * (others > 0)
+
+    def _reduction_lines(self) -> list[str]:
+        """Returns a line for each reduction that failed its check, and one for all the others."""
+        failed = [each for each in self.reductions if not each.residual <= each.threshold]
+        passed = Counter(each.name for each in self.reductions if each.residual <= each.threshold)
+        names = ", ".join(name + f" ({n} times)" * (n > 1) for name, n in passed.items())
+        return [*map(reduction_line, failed), *[f"{names}: checked numerically"] * bool(passed)]
+
+
+def _listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
+    return labelled(label, abridged(lines, len(lines)))
 
 
 def fault_line(check: Check, with_formula: bool = True) -> str:
