@@ -79,7 +79,10 @@ class Outline:
         failed = [each for each in self.reductions if not each.residual <= each.threshold]
         passed = Counter(each.name for each in self.reductions if each.residual <= each.threshold)
         names = ", ".join(name + f" ({n} times)" * (n > 1) for name, n in passed.items())
-        return [*map(reduction_line, failed), *[f"{names}: checked numerically"] * bool(passed)]
+        return [
+            *map(reduction_line, failed),
+            *[f"{names}: each within its threshold"] * bool(passed),
+        ]
 
 
 def _listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
