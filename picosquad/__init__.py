@@ -9,6 +9,7 @@ from .adapters.picos.plugin import install as _install
 from .adapters.picos.plugin import register
 from .errors import AccuracyWarning, ModelError
 from .files.problem import read
+from .functions import channels as _channels
 from .functions import entropies as _entropies
 from .functions import keys as _keys
 from .functions import measured as _measured
@@ -29,6 +30,7 @@ __all__ = [
     "OperatorMonotone",
     "Result",
     "agm",
+    "channel_rel_entr",
     "check",
     "entr",
     "exp",
@@ -64,6 +66,7 @@ quantum_rel_entr = _for_picos(_entropies.quantum_rel_entr)
 quantum_cond_entr = _for_picos(_entropies.quantum_cond_entr)
 quantum_key_entr = _for_picos(_keys.quantum_key_entr)
 renyi_key_entr = _for_picos(_keys.renyi_key_entr)
+channel_rel_entr = _for_picos(_channels.channel_rel_entr)
 petz_rel_entr = _for_picos(_renyi.petz_rel_entr)
 sandwiched_rel_entr = _for_picos(_renyi.sandwiched_rel_entr)
 measured_rel_entr = _for_picos(_measured.measured_rel_entr)

@@ -23,6 +23,7 @@ from .adapters.fusion.complex import (
 )
 from .adapters.fusion.emitting import for_fusion as _for_fusion
 from .adapters.fusion.modelling import equal, hermitian_variable, psd
+from .functions import channels as _channels
 from .functions import entropies as _entropies
 from .functions import keys as _keys
 from .functions import measured as _measured
@@ -34,6 +35,7 @@ from .functions import scalar as _scalar
 __all__ = [
     "ComplexExpression",
     "agm",
+    "channel_rel_entr",
     "entr",
     "equal",
     "exp",
@@ -73,6 +75,7 @@ quantum_rel_entr = _for_fusion(_entropies.quantum_rel_entr)
 quantum_cond_entr = _for_fusion(_entropies.quantum_cond_entr)
 quantum_key_entr = _for_fusion(_keys.quantum_key_entr)
 renyi_key_entr = _for_fusion(_keys.renyi_key_entr)
+channel_rel_entr = _for_fusion(_channels.channel_rel_entr)
 petz_rel_entr = _for_fusion(_renyi.petz_rel_entr)
 sandwiched_rel_entr = _for_fusion(_renyi.sandwiched_rel_entr)
 measured_rel_entr = _for_fusion(_measured.measured_rel_entr)

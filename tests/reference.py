@@ -85,6 +85,22 @@ def renyi_key_entropy(X, kraus, pinching, alpha):
     return -np.log((values**alpha).sum() + 1 - np.trace(image).real) / (alpha - 1)
 
 
+def channel(random, count, shape, is_complex):
+    """The Kraus operators of a random channel."""
+    rows, columns = shape
+    V = np.linalg.qr(gaussian(random, (count * rows, columns), is_complex))[0]
+    return list(V.reshape(count, rows, columns))
+
+
+def channel_entropy(rho, N, M):
+    """The relative entropy of the two outputs on a purification, on the support of the second."""
+    root = of_matrix(lambda v: np.sqrt(np.maximum(v, 0)), rho)
+    first, second = (np.array([(K @ root).ravel() for K in kraus]).T for kraus in (N, M))
+    basis, singular, _ = np.linalg.svd(second, full_matrices=False)
+    weights, inside = (abs(basis.conj().T @ first) ** 2).sum(axis=1), singular > 1e-13
+    return -entropy(first @ first.conj().T) - 2 * weights[inside] @ np.log(singular[inside])
+
+
 def measured(X, Y):
     """By direct maximisation over ω = A A*, in which every local maximum is the global one."""
     n = len(X)
@@ -113,6 +129,8 @@ def catalogue(is_complex):
     kraus = [gaussian(random, (4, 3), is_complex) / 2 for _ in range(2)]
     pinching = [np.diag([1.0, 1, 0, 0]), np.diag([0.0, 0, 1, 1])]
     x, y = random.uniform(0.1, 2, (2, 4))
+    M = channel(random, 3, (2, 3), is_complex)
+    N = [M[0] - M[1] / 2, M[1] + M[2]]
 
     def trace(matrix):
         return np.trace(matrix).real
@@ -134,6 +152,7 @@ def catalogue(is_complex):
             [[K / 3 for K in kraus], pinching, 1.25],
             renyi_key_entropy(A, [K / 3 for K in kraus], pinching, 1.25),
         ),
+        "channel_rel_entr": (False, [A], [N, M], channel_entropy(A, N, M)),
         "petz_rel_entr 0.6": (True, [A, B], [0.6], petz(A, B, 0.6)),
         "petz_rel_entr 1.5": (True, [A, B], [1.5], petz(A, B, 1.5)),
         "sandwiched_rel_entr 0.5": (True, [A, B], [0.5], sandwiched(A, B, 0.5)),

@@ -27,7 +27,7 @@ to their domains. They are affine, or functions that the rules of convex composi
 """
 _FUSION = """\
 A Fusion expression that is at least the function if that is convex, and at most if concave. Its
-blocks are added to M, and constrain the arguments to their domains.
+blocks are added to the model, and constrain the arguments to their domains.
 """
 
 
@@ -38,7 +38,7 @@ def document(
     Parameter = inspect.Parameter
     own = [p for p in inspect.signature(definition).parameters.values() if p.kind != p.VAR_KEYWORD]
     own = [parameter.replace(annotation=Parameter.empty) for parameter in own]
-    model = [Parameter("M", Parameter.POSITIONAL_ONLY)] * for_fusion
+    model = [Parameter("model", Parameter.POSITIONAL_ONLY)] * for_fusion
     options = [
         Parameter(each.name, Parameter.KEYWORD_ONLY, default=None) for each in fields(Options)
     ]
@@ -48,7 +48,9 @@ def document(
     text, _, example = (inspect.getdoc(definition) or "").partition("\nExamples\n--------\n")
     imports = ">>> import numpy as np, picosquad as pq\n"
     if for_fusion:
-        text = text.replace("----------\n", "----------\nM : mosek.fusion.Model\n    The model.\n")
+        text = text.replace(
+            "----------\n", "----------\nmodel : mosek.fusion.Model\n    The model.\n"
+        )
         imports += (
             ">>> import mosek.fusion, picosquad.fusion as pqf\n>>> M = mosek.fusion.Model()\n"
         )

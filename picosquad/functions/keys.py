@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..linear.affine import Affine, Array, largest
-from ..linear.constants import ROUNDING_ALLOWANCE, as_matrix, require_square
+from ..linear.constants import ROUNDING_ALLOWANCE, as_operators, require_square
 from ..linear.enclosure import Ball, is_enclosing, joined
 from ..linear.hermitian import EPSILON, adjoint, psd_eigenpairs, recomposed
 from ..linear.matrix_functions import Eigenpairs, nearest_isometry
@@ -48,7 +48,7 @@ def quantum_key_entr(
     >>> np.round(value, 4).tolist()
     0.6931
     """
-    function = KeyEntropy(_operators("kraus", kraus), _operators("pinching", pinching))
+    function = KeyEntropy(as_operators("kraus", kraus), as_operators("pinching", pinching))
     return Call.of(function, X, options=options)
 
 
@@ -83,7 +83,9 @@ def renyi_key_entr(
     0.6931
     """
     order = checked_order(alpha, 1, "quantum_key_entr")
-    function = RenyiKeyEntropy(_operators("kraus", kraus), _operators("pinching", pinching), order)
+    function = RenyiKeyEntropy(
+        as_operators("kraus", kraus), as_operators("pinching", pinching), order
+    )
     return Call.of(function, X, options=options)
 
 
@@ -293,14 +295,3 @@ def through(operators: Sequence[Ball], X: Affine) -> Affine:
     """Returns Σ K X K*."""
     first, *others = (X.between(K, K.adjoint) for K in operators)
     return sum(others, first)
-
-
-def _operators(name: str, given: Any) -> tuple[Array, ...]:
-    """Returns the user's list as arrays of one shape, or raises ModelError."""
-    is_list = isinstance(given, Sequence) or getattr(given, "ndim", 0) == 3
-    if not is_list or isinstance(given, str) or len(given) == 0:
-        raise ModelError(f"{name} must be a list of one or more matrices")
-    operators = tuple(as_matrix(f"{name}[{i}]", operator) for i, operator in enumerate(given))
-    if len({operator.shape for operator in operators}) > 1:
-        raise ModelError(f"the operators in {name} must all have the same shape")
-    return operators

@@ -1,6 +1,7 @@
 """Constants as users hold them, checked and turned into arrays."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from numbers import Rational, Real
 from typing import Any
@@ -63,6 +64,17 @@ def as_matrix(name: str, value: Any) -> Array:
     if array.ndim > 2:
         raise ModelError(f"{name} must be a matrix, but has shape {array.shape}")
     return array if array.ndim == 2 else array.reshape(-1, 1)
+
+
+def as_operators(name: str, given: Any) -> tuple[Array, ...]:
+    """Returns the user's list as arrays of one shape, or raises ModelError."""
+    is_list = isinstance(given, Sequence) or getattr(given, "ndim", 0) == 3
+    if not is_list or isinstance(given, str) or len(given) == 0:
+        raise ModelError(f"{name} must be a list of one or more matrices")
+    operators = tuple(as_matrix(f"{name}[{i}]", operator) for i, operator in enumerate(given))
+    if len({operator.shape for operator in operators}) > 1:
+        raise ModelError(f"the operators in {name} must all have the same shape")
+    return operators
 
 
 def as_psd(name: str, value: Any) -> Array:

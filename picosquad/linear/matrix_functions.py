@@ -68,7 +68,7 @@ class Eigenpairs:
         return radius * (1 + 1j) if np.iscomplexobj(self.basis.mid) else radius
 
     def on_basis(self, f: Callable[[Ball], Ball]) -> Ball:
-        """Returns f(C) V for a monotone f. With f(x) = √x it is a factor of C."""
+        """Returns f(C) V. With f(x) = √x it is a factor of C."""
         at_centres = f(Ball(self.values.mid))
         columns: Ball = self.basis * at_centres
         if not is_enclosing() or not self.rank:
@@ -82,11 +82,11 @@ class Eigenpairs:
         return columns + Ball(np.zeros(radius.shape), radius)
 
     def matrix(self, f: Callable[[Ball], Ball]) -> Ball:
-        """Returns f(C) for a monotone f, with 0 on the kernel."""
+        """Returns f(C), with 0 on the kernel."""
         return self.on_basis(f) @ self.basis.adjoint
 
     def trace_with(self, A: Ball, f: Callable[[Ball], Ball]) -> Ball:
-        """Returns tr A f(C), for a monotone f and a Hermitian A."""
+        """Returns tr A f(C), for a Hermitian A."""
         total: Ball = (A.conj * self.matrix(f)).sum()
         on_kernel = (A @ self.kernel * self.kernel).sum()
         return total + on_kernel * f(Ball.of(0.0)) if on_kernel.sizes else total
@@ -125,14 +125,25 @@ def _is_exactly_psd(matrix: Array) -> bool:
 
     It is if and only if its characteristic polynomial alternates in sign.
     """
+    A = _in_fractions(matrix)
+    return A is not None and all(c >= 0 for c in (-A - A.transpose()).charpoly().coeffs())
+
+
+def exact_rank(matrix: Array) -> int | None:
+    """Returns the rank of the floats in exact arithmetic, or None if the matrix is too large."""
+    A = _in_fractions(matrix)
+    return None if A is None else int(A.rank()) // (1 + np.iscomplexobj(matrix))
+
+
+def _in_fractions(matrix: Array) -> Any:
+    """Returns it exactly, as a real matrix of twice the size if it is complex; None if large."""
     from flint import fmpq, fmpq_mat
 
     if np.iscomplexobj(matrix):
         matrix = np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
-    if len(matrix) > LARGEST_EXACT_ORDER:
-        return False
-    A = fmpq_mat([[fmpq(*float(x).as_integer_ratio()) for x in row] for row in matrix])
-    return all(c >= 0 for c in (-A - A.transpose()).charpoly().coeffs())
+    if min(matrix.shape) > LARGEST_EXACT_ORDER:
+        return None
+    return fmpq_mat([[fmpq(*float(x).as_integer_ratio()) for x in row] for row in matrix])
 
 
 def nearest_isometry(matrix: Ball) -> Ball:

@@ -127,8 +127,10 @@ class Cone(ABC):
 
     @property
     def is_complex(self) -> bool:
+        """Whether its data are complex, or may be so within their radii."""
         has_complex_weight = self.weight is not None and np.iscomplexobj(self.weight)
-        return self.top.is_complex or self.bottom.is_complex or has_complex_weight
+        arguments = self.top, self.bottom, self.top.radius, self.bottom.radius
+        return any(a and a.is_complex for a in arguments) or has_complex_weight
 
     @property
     def weight_matrix(self) -> Array:

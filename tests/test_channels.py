@@ -1,0 +1,170 @@
+"""The relative entropy of two channels, against its definition."""
+
+import mpmath as mp
+import numpy as np
+import picos
+import pytest
+import reference
+import scipy.optimize
+from frontends import PicosFront
+from scipy.special import rel_entr
+
+import picosquad as pq
+from picosquad.functions.channels import Pair
+from picosquad.linear.affine import Affine
+from picosquad.linear.enclosure import enclosing
+from picosquad.verify import certify, verify
+
+PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+
+def pauli(*chances):
+    return [np.sqrt(p) * sigma for p, sigma in zip(chances, PAULIS, strict=False)]
+
+
+def damping(loss):
+    return [np.diag([1, np.sqrt(1 - loss)]), np.array([[0, np.sqrt(loss)], [0, 0]])]
+
+
+def mixture(share, first, second):
+    return [np.sqrt(share) * K for K in first] + [np.sqrt(1 - share) * K for K in second]
+
+
+def by_direct_search(N, M):
+    """Maximises over rho = A A* / tr A A*, in which every local maximum is the global one."""
+    n = N[0].shape[1]
+
+    def loss(numbers):
+        A = (numbers[: n * n] + 1j * numbers[n * n :]).reshape(n, n)
+        return -reference.channel_entropy(A @ A.conj().T / np.vdot(A, A).real, N, M)
+
+    return -scipy.optimize.minimize(loss, np.append(np.eye(n), np.zeros(n * n)), tol=1e-9).fun
+
+
+def maximised(front, N, M, expected, is_complex=True, energy=None):
+    """Asserts that the solve and the certificate give the expected value; returns the result."""
+    rho = front.state("rho", N[0].shape[1], is_complex)
+    if energy is not None:
+        front.at_most(front.inner(np.diag([0.0, 1]), rho), energy)
+    front.optimise("max", front.call("channel_rel_entr", rho, N, M))
+    result = front.solve()
+    assert (result.status, result.value) == ("optimal", pytest.approx(expected, abs=1e-6))
+    certificate = certify(front.model)
+    assert certificate.ok, certificate.reason
+    assert -1e-13 <= certificate.bound - expected <= 1e-6
+    return result
+
+
+def test_random_qubit_channels(front, random, is_complex):
+    N, M = (reference.channel(random, count, (2, 2), is_complex) for count in (2, 4))
+    assert not maximised(front, N, M, by_direct_search(N, M), is_complex).assumptions
+
+
+@pytest.mark.parametrize(("counts", "shape"), [((2, 9), (3, 3)), ((8, 7), (3, 2))])
+def test_larger_channels_and_more_operators_than_needed(counts, shape, random):
+    N, M = (reference.channel(random, count, shape, True) for count in counts)
+    assert not maximised(PicosFront(), N, M, by_direct_search(N, M)).assumptions
+
+
+@pytest.mark.parametrize(
+    ("p", "q"), [((0.9, 0.1), (0.6, 0.4)), ((1, 0, 0, 0), (0.5, 0, 0.25, 0.25))]
+)
+def test_exactly_singular_channels_assume_nothing(p, q, front):
+    assert not maximised(front, pauli(*p), pauli(*q), rel_entr(p, q).sum()).assumptions
+
+
+def test_dependent_operators_of_a_singular_channel():
+    N, M = ([A @ B for A in pauli(1 - p, p) for B in pauli(0.8, 0.2)] for p in (0.1, 0.3))
+    maximised(PicosFront(), N, M, rel_entr([0.74, 0.26], [0.62, 0.38]).sum())
+
+
+def test_a_span_that_holds_only_to_rounding_is_named(front, random):
+    N = reference.channel(random, 2, (2, 2), True)
+    M = mixture(0.7, N, [reference.unitary(random, 2, True)])
+    (sentence,) = maximised(front, N, M, by_direct_search(N, M)).assumptions
+    assert "span a space of dimension 3" in sentence
+
+
+def test_nearly_dependent_operators_are_named():
+    M, rho = [np.diag([1, 1]), np.diag([1, 1 + 1e-10])], picos.SymmetricVariable("rho", 2)
+    P = picos.Problem()
+    P += rho == np.eye(2) / 2
+    P.maximize = pq.channel_rel_entr(rho, M[:1], M)
+    assert "from linearly dependent" in " ".join(pq.solve(P).assumptions)
+
+
+def test_an_input_of_limited_energy(front):
+    """Both channels commute with phase shifts, and the divergence rises up to this energy."""
+    N, M = damping(0.5), pauli(0.7, 0.1, 0.1, 0.1)
+    values = [reference.channel_entropy(np.diag([1 - e, e]), N, M) for e in (0.199, 0.2)]
+    assert values[0] < values[1]
+    maximised(front, N, M, values[1], energy=0.2)
+
+
+def test_its_blocks_are_proved(front):
+    rho = front.state("rho", 2, True)
+    front.optimise("max", front.call("channel_rel_entr", rho, damping(0.3), pauli(*[0.25] * 4)))
+    assert verify(front.model).ok
+
+
+def test_values_at_singular_inputs(random):
+    N, M = (reference.channel(random, count, (2, 3), True) for count in (2, 6))
+    for spectrum in ([0, 0, 1], [0, 0.3, 2], [0, 0, 0]):
+        rho = reference.with_spectrum(random, spectrum, True)
+        expected = reference.channel_entropy(rho, N, M)
+        assert pq.channel_rel_entr(rho, N, M) == pytest.approx(expected, abs=1e-11)
+    assert pq.channel_rel_entr(np.eye(3), [0 * N[0]], M) == 0
+
+
+def test_a_constant_input_is_certified(random):
+    N, M = (reference.channel(random, count, (2, 2), True) for count in (2, 4))
+    rho, t, P = reference.state(random, 2, True), picos.RealVariable("t", lower=0), picos.Problem()
+    P.minimize = t + pq.channel_rel_entr(picos.Constant(rho), N, M)
+    pq.solve(P)
+    assert 0 < reference.channel_entropy(rho, N, M) - certify(P).bound < 1e-6
+
+
+@pytest.mark.parametrize("spread", [1, 1e-2])
+def test_the_balls_hold_the_weight_of_all_data_within_the_rounding(spread, random):
+    M = np.eye(2) + spread * random.standard_normal((4, 2, 2))
+    N, rounding = random.standard_normal((2, 2, 2)), 1e-6
+    with enclosing(rounding):
+        C = Pair.of(N, M).C
+    with mp.workdps(40):
+        for _ in range(20):
+            left, right = (
+                mp.matrix((K * (1 + 0.99 * rounding * random.choice([-1, 1], K.shape))).tolist())
+                for K in (M.reshape(4, 4).T, N.reshape(2, 4).T)
+            )
+            moved = np.array((left**-1 * right).tolist(), float)
+            assert (abs(moved - C.mid) <= C.radius).all()
+
+
+def test_the_radii_hold_an_operator_that_is_dropped():
+    """Within this rounding, the second operator of N may differ from the first."""
+    N, M, rho = np.array([np.eye(2)] * 2), np.array([np.eye(2), np.diag([1.0, -1])]), np.eye(2) / 2
+    with enclosing(1e-4):
+        pair = Pair.of(N, M)
+        error = pair.error(*pair.grams(Affine.of(rho))).ball
+    apart = N + 1e-4 * np.array([M[1], -M[1]])
+    change = reference.channel_entropy(rho, apart, M) - reference.channel_entropy(rho, N, M)
+    assert pair.N.shape[1] == 1
+    assert 1e-7 < abs(change) <= error.radius.item()
+
+
+@pytest.mark.parametrize(
+    ("N", "M", "message"),
+    [
+        (damping(0.2), damping(0.5), r"infinite .* N\[0\] is 0.15 away"),
+        (pauli(1, 1e-20), pauli(1), r"infinite .* N\[1\] is 1.4e-10 away"),
+        (pauli(1), [np.zeros((2, 2))], "infinite"),
+        (pauli(1), [np.eye(3, 2)], "those of M are 3×2"),
+        ([np.eye(3)], [np.eye(3)], "3 columns, but rho has order 2"),
+        ([np.eye(2), np.eye(3)], pauli(1), "N must all have the same shape"),
+        (pauli(1), np.eye(2), "M must be a list"),
+        (pauli(1), [np.full((2, 2), np.nan)], r"M\[0\] contains NaN"),
+    ],
+)
+def test_bad_channels_are_refused_where_they_are_written(N, M, message, front):
+    with pytest.raises(pq.ModelError, match=message):
+        front.call("channel_rel_entr", front.state("rho", 2), N, M)
