@@ -17,10 +17,10 @@ ROOT = Path(__file__).parents[1]
 LAYERS = ["errors", "options", "linear", "quadrature", "representation", "formulations", "model",
           "evidence", "solvers", "reductions", "native", "repair", "cones", "functions",
           "solving", "files", "adapters", "interface", "",
-          "fusion", "cvxpy", "verify", "cli", "__main__"]  # fmt: skip
+          "fusion", "cvxpy", "bell", "verify", "cli", "__main__"]  # fmt: skip
 # Where each library may be imported.
 HOMES = {
-    "picos": ("picosquad.adapters.picos", "picosquad.verify.samples"),
+    "picos": ("picosquad.adapters.picos", "picosquad.bell", "picosquad.verify.samples"),
     "mosek": ("picosquad.adapters.fusion", "picosquad.fusion", "picosquad.solvers.mosek"),
     "cvxpy": ("picosquad.adapters.cvxpy", "picosquad.cvxpy"),
     "sympy": ("picosquad.verify", "picosquad.quadrature.symbolic", "picosquad.quadrature.means"),
