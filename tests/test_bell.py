@@ -34,15 +34,15 @@ def chsh(device):
     return E(0, 0) + E(0, 1) + E(1, 0) - E(1, 1)
 
 
-def certified(P):
-    assert pq.solve(P).status == "optimal"
+def certified(P, **options):
+    assert pq.solve(P, **options).status == "optimal"
     certificate = certify(P)
     assert certificate.ok, certificate.reason
     return certificate.bound
 
 
 class Strategy:
-    """Projective measurements on a pure state, whose matrix `state` has a column for each of Eve's."""
+    """Projective measurements on a pure state, as a matrix whose columns Eve acts on."""
 
     def __init__(self, state, alice, bob):
         self.state, (m, n) = state, (len(alice[0][0]), len(bob[0][0]))
@@ -99,7 +99,9 @@ class Strategy:
         def moment(word):
             operators = [self.alice[x][a] for x, a in word.alice]
             operators += [self.bob[y][b] for y, b in word.bob]
-            eves = [Z[z.node, z.key].conj().T if z.is_adjoint else Z[z.node, z.key] for z in word.eve]
+            eves = [
+                Z[z.node, z.key].conj().T if z.is_adjoint else Z[z.node, z.key] for z in word.eve
+            ]
             moved = reduce(np.matmul, [*operators, self.state, *(each.T for each in eves[::-1])])
             return np.vdot(self.state, moved).real
 
@@ -145,11 +147,11 @@ def test_a_strategy_is_feasible_with_a_value_just_below_its_entropy(alice, bob, 
 
 
 @pytest.mark.parametrize("key", [{"x": 0}, {"x": 1, "noise": 0.1}, {"x": 0, "y": 1}])
-def test_the_certified_bound_never_exceeds_a_strategys_entropy(key):
-    strategy = Strategy.near_chsh(np.random.default_rng([len(key), *map(math.ceil, key.values())]))
+def test_the_certified_bound_never_exceeds_a_strategys_entropy(key, random):
+    strategy = Strategy.near_chsh(random)
     P, device = devices(level="1+AB")
     P += [device.p(*event) == p for event, p in strategy.statistics()]
-    P.minimize = device.entropy(**key, nodes=3, words=1)
+    P.minimize = device.entropy(**key, nodes=2)
     assert 0.1 < certified(P) <= strategy.entropy(**key)
 
 
@@ -157,7 +159,11 @@ def test_chsh_is_near_its_closed_form():
     P, device = devices(level=2)
     P += chsh(device) >= 2.4
     P.minimize = device.entropy(x=0, nodes=4)
-    assert 0 < np.log(2) - h(0.5 + 0.5 * np.sqrt(2.4**2 / 4 - 1)) - certified(P) < 0.01
+    assert (
+        0
+        < np.log(2) - h(0.5 + 0.5 * np.sqrt(2.4**2 / 4 - 1)) - certified(P, solver="cvxopt")
+        < 0.01
+    )
 
 
 def test_tsirelsons_bound():
@@ -182,7 +188,8 @@ def test_three_outcomes_reach_the_cglmp_maximum():
 def test_a_ball_of_relative_entropy_constrains_the_statistics():
     P, device = devices(level="1+AB")
     win = (chsh(device) + 4) / 8
-    P += pq.rel_entr(0.8, win) + pq.rel_entr(0.2, 1 - win) <= 0.8 * np.log(0.8 / 0.79) + 0.2 * np.log(0.2 / 0.21)  # fmt: skip
+    radius = 0.8 * np.log(0.8 / 0.79) + 0.2 * np.log(0.2 / 0.21)
+    P += pq.rel_entr(0.8, win) + pq.rel_entr(0.2, 1 - win) <= radius
     P.minimize = device.entropy(x=0, **SMALL)
     Q, other = devices(level="1+AB")
     Q += chsh(other) == 8 * 0.79 - 4
@@ -235,7 +242,10 @@ def test_words_are_counted_as_they_are_listed(outcomes, level, order):
         (lambda P, d: Behaviour(P, [2], [[2, 2]]), r"bob\[0\]"),
         (lambda P, d: Behaviour(P, [2], [2], level=0), "level must be a whole number"),
         (lambda P, d: Behaviour(P, [2], [2], level="1+AZ"), "a text such as"),
-        (lambda P, d: Behaviour(P, [2] * 3, [2] * 3, level=14), "too large for memory.*lower level"),
+        (
+            lambda P, d: Behaviour(P, [2] * 3, [2] * 3, level=14),
+            "too large for memory.*lower level",
+        ),
         (lambda P, d: Behaviour(P, [10**40] * 2, [2], level=32), "too large for memory"),
         (lambda P, d: d.p(0, 2, 0, 0), "Bob's outcome b for y = 0 .* from 0 to 1, not 2"),
         (lambda P, d: d.p(0, 0, -1, 0), "Alice's input x"),

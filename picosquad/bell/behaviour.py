@@ -200,7 +200,9 @@ def _projector(
 
 def _inequality(matrix: MomentMatrix, *vectors: Moments) -> Matrix:
     shape = len(matrix.rows), len(matrix.rows)
-    return Matrix(matrix.name, matrix.rows, written(matrix.entries, shape, matrix.name, *vectors) >> 0)
+    return Matrix(
+        matrix.name, matrix.rows, written(matrix.entries, shape, matrix.name, *vectors) >> 0
+    )
 
 
 def _refuse_if_too_large(count: int, order: int, advice: str) -> None:

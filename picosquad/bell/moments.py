@@ -26,7 +26,7 @@ class MomentMatrix:
 
 @dataclass(frozen=True)
 class Key:
-    """Alice's outcome for the input x, changed with probability `noise`; and Bob's for y, if any."""
+    """Alice's outcome for the input x, changed with probability `noise`, and Bob's for any y."""
 
     x: int
     y: int | None
@@ -56,7 +56,9 @@ def moment_matrix(name: str, rows: list[Word], shared: Alphabet, own: Alphabet) 
     for i, left in enumerate(row.adjoint for row in rows):
         entries += entries[i :: len(rows)]
         for word in map(left.times, rows[i:]):
-            entries.append({} if word is None else form_of([(word, 1)], own if word.eve else shared))
+            entries.append(
+                {} if word is None else form_of([(word, 1)], own if word.eve else shared)
+            )
     return MomentMatrix(name, rows, entries)
 
 
