@@ -18,7 +18,8 @@ from picosquad.cli import main
 ROOT = Path(__file__).parents[1]
 SWEEP = ROOT / "examples" / "key_rate_sweep.py"
 EXAMPLES = sorted(set((ROOT / "examples").rglob("*.py")) - {SWEEP})
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The tutorial has tests of its own.
+PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/tutorial.md"})]
 
 
 @pytest.fixture(autouse=True)
