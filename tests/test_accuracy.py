@@ -223,7 +223,7 @@ def test_verbose_shows_each_solve(front, random, capfd):
     front.solve()
     assert capfd.readouterr().out == ""
     result = front.solve(verbose=True)
-    assert capfd.readouterr().out.count(" steps: ") == result.sizes["solves"]
+    assert capfd.readouterr().out.count("steps:") == result.sizes["solves"]
 
 
 @pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")

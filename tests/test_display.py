@@ -47,13 +47,15 @@ def test_a_result_shows_bounds_that_hold(shown):
     rows = rows_of(str(shown[0]))
     assert list(rows) == ["status", "value", "bounds", "assumptions", "solver"]
     assert rows["status"] == "optimal" and rows["assumptions"].endswith("has rank 1.")
-    for result in shown[0], replace(shown[0], lower=None, upper=None):
+    for result in shown[0], pq.solve(entropy()), replace(shown[0], _bounds=None):
         lower, upper = map(float, rows_of(str(result))["bounds"].split(" <= optimum <= "))
         assert -np.log(4) - 1e-5 < lower <= -np.log(4) <= upper < -np.log(4) + 1e-5
+    older = replace(shown[0], lower=None, upper=None, _bounds=None, error=1.234e-7)
+    assert rows_of(str(older))["error"] == "at most 1.3e-07"
 
 
 def test_printed_bounds_are_rounded_outwards(shown):
-    result = replace(shown[0], lower=0.99999999999, upper=1.00000000001)
+    result = replace(shown[0], _bounds=(0.99999999999, 1.00000000001))
     assert rows_of(str(result))["bounds"] == "0.9999999999 <= optimum <= 1.000000001"
     assert "at least 0.9999999999\n" in repr(replace(shown[1], bound=0.99999999999))
     maximum = replace(shown[1], bound=1.00000000001, _claim="maximum")
@@ -65,9 +67,9 @@ def test_a_result_that_falls_short_says_what_to_do():
         result = pq.solve(entropy(), "clarabel", tol=1e-15)
     rows = rows_of(str(result))
     assert "apart" in rows["cause"] and "loosen tol" in rows["next"]
-    unknown = replace(result, status="failed", value=math.nan, error=math.inf, message="no luck")
+    unknown = replace(result, status="failed", value=math.nan, message="no luck")
     rows = rows_of(str(unknown))
-    assert "value" not in rows and "infinite" in rows["bounds"] and "verbose" in rows["next"]
+    assert "value" not in rows and rows["cause"] == "no luck" and "verbose" in rows["next"]
 
 
 def test_an_infeasible_model():
@@ -121,14 +123,15 @@ def test_a_certificate_prints_the_same_after_pickling(shown):
     assert repr(pickle.loads(pickle.dumps(shown[1]))) == repr(shown[1])
 
 
-def test_verbose_is_one_aligned_table(capsys):
+def test_verbose_is_one_aligned_table(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "90")
     result = pq.solve(entropy("a\nb"), verbose=True, method="blocks")
     headings, *lines = capsys.readouterr().out.splitlines()
     ends = [0, *(match.end() for match in re.finditer(r"\w+( bound)?", headings))]
     table = [[line[a:b] for a, b in pairwise(ends[:6])] for line in lines]
     for cells, line in zip(table, lines, strict=True):
         assert all(cell.isspace() or math.isfinite(float(cell)) for cell in cells)
-        assert re.match(r"  \S", line[ends[5] :])
+        assert re.match(r"  \S", line[ends[5] :]) and len(line) < 90
     solves = [int(cells[1]) for cells in table if cells[1].strip()]
     assert solves == list(range(1, result.sizes["solves"] + 1))
     assert float(table[-1][2]) <= -np.log(4) <= float(table[-1][3]) and "optimal" in lines[-1]

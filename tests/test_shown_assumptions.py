@@ -43,7 +43,8 @@ def test_an_ordinary_model_assumes_nothing(capsys):
 def test_in_the_result_its_pickle_and_the_verbose_output(assuming, capsys):
     result = pq.solve(entropy_problem(), verbose=True)
     assert result.assumptions == pickle.loads(pickle.dumps(result)).assumptions == (SENTENCE,)
-    assert capsys.readouterr().out.endswith(f"assumed: {SENTENCE}\n")
+    assert " ".join(capsys.readouterr().out.split()).endswith(f"assumed: {SENTENCE}")
+    assert f"assumptions  {SENTENCE}" in str(result)
 
 
 def test_in_the_report_as_text(assuming, tmp_path):

@@ -3,6 +3,7 @@
 import math
 import shutil
 import sys
+import textwrap
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -14,6 +15,8 @@ from .display import printable, rounded_text
 
 # The time before the line first appears, and the time between its updates.
 QUIET_SECONDS, TICK_SECONDS = 3.0, 0.5
+# The width of the table where there is no terminal to ask, as in a notebook or a log file.
+TABLE_WIDTH = 108
 
 
 def table() -> Callable[[Step], None]:
@@ -21,8 +24,11 @@ def table() -> Callable[[Step], None]:
     began = time.monotonic()
 
     def row(time: str, solves: str, lower: str, upper: str, gap: str, text: str) -> None:
-        line = f"{time:>7} {solves:>5} {lower:>16} {upper:>16} {gap:>7}  {' '.join(text.split())}"
-        print(printable(line), flush=True)
+        numbers = f"{time:>7} {solves:>5} {lower:>16} {upper:>16} {gap:>7}  "
+        # A long text is wrapped within its own column.
+        width = max(shutil.get_terminal_size((TABLE_WIDTH, 1)).columns - 1 - len(numbers), 20)
+        lines = textwrap.wrap(printable(" ".join(text.split())), width, break_on_hyphens=False)
+        print(numbers + f"\n{'':{len(numbers)}}".join(lines), flush=True)
 
     def show(step: Step) -> None:
         solves = "" if step.solves is None else str(step.solves)

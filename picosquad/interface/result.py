@@ -49,6 +49,8 @@ class Result:
     #: A sentence for each rank, face, reconciled equality or approximated atom that the status and
     #: the bounds rest on. Formats 1 and 2 did not record them.
     assumptions: tuple[str, ...] = ()
+    #: The bounds that are printed, also without `bounds=True`. Formats 1 and 2 did not have them.
+    _bounds: tuple[float, float] | None = None
 
     def __getitem__(self, variable: Any) -> Array:
         """Returns the value of a variable, an affine expression, or the variable with this name."""
@@ -90,7 +92,7 @@ class Result:
         rows = [
             ("status", self.status),
             ("value", "" if math.isnan(self.value) else f"{self.value:.10g}"),
-            ("bounds", "" if is_decided else self._bounds()),
+            *([] if is_decided else [self._accuracy()]),
             *labelled("assumptions", self.assumptions or ["none"]),
             ("solver", f"{solver}; {work}"),
             ("cause", cause),
@@ -98,18 +100,13 @@ class Result:
         ]
         return [(label, text) for label, text in rows if text]
 
-    def _bounds(self) -> str:
-        """Returns the bounds rounded outwards. If none were asked for, they are value ± error."""
-        if self.lower is not None and self.upper is not None:
-            lower, upper = self.lower, self.upper
-        elif math.isfinite(self.error):
-            # The two sums are themselves rounded.
-            error = self.error and self.error + math.ulp(abs(self.value) + self.error)
-            lower, upper = self.value - error, self.value + error
-        else:
-            return "at least one is infinite; bounds=True gives both"
+    def _accuracy(self) -> tuple[str, str]:
+        """Returns a row with the bounds, rounded outwards, or else with the error."""
+        lower, upper = self._bounds or (self.lower, self.upper)
+        if lower is None or upper is None:
+            return "error", f"at most {rounded_text(self.error, 2, ROUND_CEILING)}"
         ends = rounded_text(lower, 10, ROUND_FLOOR), rounded_text(upper, 10, ROUND_CEILING)
-        return " <= optimum <= ".join(ends)
+        return "bounds", " <= optimum <= ".join(ends)
 
     def __reduce__(self) -> tuple[Any, ...]:
         stored = {each.name: getattr(self, each.name) for each in fields(self)}

@@ -127,6 +127,7 @@ def solve(
         _values=values,
         method="exact" if found.is_native or method == "exact" else "blocks",
         assumptions=verdict.assumptions,
+        _bounds=(float(lower), float(upper)),
     )
     record_solve(model, revision, reading.statement, result, found, settings.tolerance, not message)
     if verbose and report:

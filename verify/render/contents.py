@@ -15,7 +15,8 @@ _LEGEND = (
     "Each function is stated by the linear matrix inequalities, or blocks, below. Proved means "
     "exact symbolic reasoning on the block as emitted, for matrices of every size; numerical "
     "means a test in floating point. Neither says anything about a solver's answer. Certified "
-    "means that the standalone checker accepts it."
+    "means that the standalone checker accepts it. The bounds of a result or a certificate are "
+    "about the true functions, however large a rule's error is."
 )
 # Each is given if the formulas have its key.
 _NOTATION = {

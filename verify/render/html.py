@@ -39,10 +39,10 @@ font-weight: 600; }
 .picosquad .checked { background: #e0ebfb; color: #1e3a8a; }
 .picosquad .failed, .picosquad .unsupported { background: #fde2e2; color: #7f1d1d; }
 .picosquad li { margin: .3rem 0; }
-.picosquad .formula { display: inline-block; max-width: 100%; overflow: auto hidden; \
-white-space: nowrap; vertical-align: middle; padding: .2rem .1rem; }
-.picosquad math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; \
-font-size: 1.08em; }
+.picosquad .formula { display: inline-flex; align-items: baseline; max-width: 100%; \
+overflow: auto hidden; white-space: nowrap; padding: .2rem .1rem; }
+.picosquad math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", \
+"Noto Sans Math", "DejaVu Math TeX Gyre", math; font-size: 1.08em; }
 .picosquad mtable { border: solid currentColor; border-width: 0 1.5px; border-radius: 5px; \
 margin: 0 .2em; }
 .picosquad figure { margin: .5rem 0; max-width: 40rem; }
@@ -118,9 +118,14 @@ def _mathml(formula: str) -> str:
     return _serialised(convert_to_element(formula.replace("{bmatrix}", "{matrix}")))
 
 
-def _serialised(element: Element) -> str:
+def _serialised(element: Element, before: str = "") -> str:
+    """Returns the element as MathML. `before` is the text of the one that precedes it."""
     text = unescape(element.text or "")
     tag = "mo" if text in _RELATIONS else element.tag if element.tag in _TAGS else "mrow"
     width = "1em" if element.get("width") == "1em" else ".17em"
     attributes = {"mspace": f' width="{width}"', "mo": ' stretchy="false"'}.get(tag, "")
-    return f"<{tag}{attributes}>{escape(text)}{''.join(map(_serialised, element))}</{tag}>"
+    # A browser would space these as it does a binary operator.
+    if tag == "mo" and (text in ("|", "/") or (before, text) == ("=", "−")):
+        attributes += ' lspace="0" rspace="0"'
+    texts = ["", *(unescape(child.text or "") for child in element)]
+    return f"<{tag}{attributes}>{escape(text)}{''.join(map(_serialised, element, texts))}</{tag}>"
