@@ -227,11 +227,11 @@ def test_quantum_atoms_inside_other_atoms():
     solved(cp.Minimize(floor - X[0, 0]), [], -0.5)
 
 
-def test_no_dual_is_guessed_at_an_apex():
+def test_the_dual_at_an_apex():
     x = cp.Variable(3)
     cone = cp.PowCone3D(*x, 0.25)
     solved(cp.Minimize(x @ [1, 2, 0.5]), [cone], 0)
-    assert cone.dual_value == [None] * 3
+    assert np.ravel(cone.dual_value) == pytest.approx([1, 2, 0.5])
 
 
 def test_second_solves_see_every_parameter():

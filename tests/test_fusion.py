@@ -8,7 +8,7 @@ from frontends import FusionFront, PicosFront
 
 import picosquad as pq
 from picosquad.interface.frontends import blocks_of
-from picosquad.verify import verify
+from picosquad.verify import certify, verify
 
 mf = pytest.importorskip("mosek.fusion")
 pqf = pytest.importorskip("picosquad.fusion")
@@ -110,10 +110,50 @@ def test_every_kind_of_row_and_cone(M):
     )
 
 
-def test_what_open_solvers_cannot_take_is_refused_by_name(M):
+@pytest.mark.parametrize("count", [1, 2, 3, 5])
+@pytest.mark.parametrize("is_dual", [False, True], ids=["primal", "dual"])
+def test_geometric_mean_cones(M, count, is_dual):
+    """With Σ c x = 1, the mean of x is largest where each c x is 1 / count."""
+    x, costs = M.variable("x", count + 1), np.arange(1.0, count + 1)
+    M.constraint("mean", x, Domain.inDGeoMeanCone() if is_dual else Domain.inPGeoMeanCone())
+    M.constraint(Expr.dot(costs, x.slice(0, count)), Domain.lessThan(1.0))
+    M.objective(MIN if count % 2 else MAX, x.index(count))
+    truth = (-1) ** count / np.prod(costs) ** (1 / count) / (1 if is_dual else count)
+    result, certificate = pq.solve(M, bounds=True), certify(M)
+    assert result.status == "optimal" and result.lower <= truth <= result.upper
+    assert 0 <= (-1) ** count * (certificate.bound - truth) < 1e-5
+
+
+@pytest.mark.parametrize("domain", [Domain.inPGeoMeanCone, Domain.inDGeoMeanCone])
+def test_a_misread_geometric_mean_cone_is_noticed(M, domain, monkeypatch):
+    reading = pytest.importorskip("picosquad.adapters.fusion.reading").Reading
+    right = reading._require_mean
+    monkeypatch.setattr(
+        reading, "_require_mean", lambda self, x, scale, name: right(self, x, 1.01 * scale, name)
+    )
     x = M.variable("x", 4)
-    M.constraint("mean", x, Domain.inPGeoMeanCone())
-    with pytest.raises(pq.ModelError, match=r"mean.* geo mean cone"):
+    M.constraint("mean", x, domain())
+    M.constraint(x.slice(0, 3), Domain.lessThan([1.0, 2, 4]))
+    M.objective(MAX, x.index(3))
+    with pytest.warns(pq.AccuracyWarning, match="mean.* is violated"):
+        assert pq.solve(M).status == "inaccurate"
+
+
+def test_a_matrix_of_geometric_mean_cones_beside_a_function(M):
+    """The rows say 8 a b >= 4³ and c >= 1, so the entropy is largest at a = b = √8 and c = 1."""
+    X = M.variable("X", Domain.inPGeoMeanCone(2, 4))
+    M.constraint(X.pick([0, 0, 1, 1, 1], [2, 3, 1, 2, 3]), Domain.equalsTo([8.0, 4, 1, 1, -1]))
+    M.objective(MAX, Expr.sum(pqf.entr(M, X.pick([0, 0, 1], [0, 1, 0]))))
+    result = pq.solve(M)
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(-(8**0.5) * np.log(8), abs=1e-5)
+    assert "geometric mean cone" in " ".join(verify(M).openings[0].model.constraints)
+
+
+def test_what_open_solvers_cannot_take_is_refused_by_name(M):
+    x = M.variable("x", 3)
+    M.constraint("growth", x, Domain.inDExpCone())
+    with pytest.raises(pq.ModelError, match=r"growth.* dual exp cone"):
         pq.solve(M)
     M.variable("count", Domain.integral(Domain.unbounded()))
     with pytest.raises(pq.ModelError, match=r"count.* is an integer"):

@@ -110,7 +110,7 @@ def evaluation_of(model: Any) -> Any:
 def call_frontend(subject: Any, name: str, default: Kept, *arguments: Any) -> Kept:
     """Calls a function that only some front ends have, and otherwise returns the default.
 
-    Those functions are `own_options`, `name_of`, `links` and `slacks`.
+    Those functions are `own_options`, `complete_duals`, `name_of`, `links` and `slacks`.
     """
     function = getattr(frontend_of(subject), name, None)
     return function(subject, *arguments) if function else default

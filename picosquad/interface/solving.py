@@ -94,17 +94,17 @@ def solve(
         reading = frontend_of(model).read(model)
         # Some front ends compute the revision while they read the model.
         revision = getattr(reading, "revision", None) or frontend_of(model).revision(model)
+        settings = replace(settings, report=report, reduce=reduce)
         found = answer(
-            reading.statement.model,
-            replace(settings, report=report, reduce=reduce),
-            last=answer_before_a_change(model, revision),
+            reading.statement.model, settings, last=answer_before_a_change(model, revision)
         )
-    # The check needs the values of the user's variables, so the answer is delivered first, and
-    # delivered again if the check fails.
-    values = reading.deliver(found.as_written())
-    if message := disagreement(model, reading, values, found, settings.tolerance):
-        found = without_bounds(found, message)
+        # The check needs the values of the user's variables, so the answer is delivered first, and
+        # delivered again if the check fails.
         values = reading.deliver(found.as_written())
+        if message := disagreement(model, reading, values, found, settings.tolerance):
+            found = without_bounds(found, message)
+            values = reading.deliver(found.as_written())
+        call_frontend(model, "complete_duals", None, reading, found, settings)
     verdict = found.verdict
     value, lower, upper = verdict.value, verdict.lower, verdict.upper
     if reading.statement.model.maximise:

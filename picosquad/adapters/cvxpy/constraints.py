@@ -12,8 +12,8 @@ from .conic import Requirement, Scope
 from .powers import below_mean, exactly
 from .tree import is_computed
 
-# Within this relative distance of a cone's apex, the gradient of its function is unreliable.
-APEX_DISTANCE = 1e-6
+# Where an argument is this small beside the others, the gradient of a function is unreliable.
+LEAST_ARGUMENT = 1e-6
 
 #: Takes the model's point and duals to a value for each of the constraint's dual variables.
 Duals = Callable[[Array, dict[int, Array]], list[Array] | None]
@@ -97,18 +97,18 @@ def _exponential(scope: Scope, read: Expressions, node: Any) -> Duals:
 
     def arrange(point: Array, dual: Array) -> list[Array] | None:
         ratio = y.at(point) / z.at(point)
-        return _cone_dual(dual, [-1.0, -np.log(ratio) - 1, ratio], (y + z).at(point))
+        return _cone_dual(dual, [-1.0, -np.log(ratio) - 1, ratio], stacked([y, z]).at(point))
 
     return _duals_from([scope.nonneg(-x - limit)], arrange)
 
 
-def _cone_dual(multiplier: Array, gradient: list[Any], sizes: Array) -> list[Array] | None:
+def _cone_dual(multiplier: Array, gradient: list[Any], arguments: Array) -> list[Array] | None:
     """Returns a cone's dual, which is its function's multiplier times its gradient.
 
-    It returns None near the apex, where the `sizes` of the arguments vanish.
+    It returns None if an argument all but vanishes, since its bound at 0 then has a multiplier too.
     """
-    duals = [np.where(multiplier == 0, 0, multiplier * part) for part in gradient]
-    is_inside = (sizes > APEX_DISTANCE * max(1, largest(sizes))).all()
+    duals = [multiplier * part for part in gradient]
+    is_inside = (arguments > LEAST_ARGUMENT * max(1, largest(arguments))).all()
     return duals if is_inside and np.isfinite(duals).all() else None
 
 
@@ -130,7 +130,7 @@ def _power_cones(
     def arrange(point: Array, dual: Array) -> list[Array] | None:
         (above, below), values = dual.reshape(2, -1), W.at(point).ravel()[table]
         gradient = alpha * np.prod(values**alpha, axis=0) / values
-        parts = _cone_dual(above + below, list(gradient), values.sum(axis=0))
+        parts = _cone_dual(above + below, list(gradient), values)
         return parts and [np.ravel(parts)[np.argsort(table.ravel())], below - above]
 
     return _duals_from([scope.nonneg(stacked([mean - z, mean + z]))], arrange)

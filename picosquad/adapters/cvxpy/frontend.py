@@ -10,12 +10,13 @@ from ...errors import ModelError
 from ...linear.affine import Array
 from ..emission import Emitted, assembled
 from ..written import Written, abridged, declared
+from . import duals
 from .names import Names
 from .reading import Reading
 from .translation import ENTROPIES
 from .tree import dense, kind_of, value_of, walk
 
-read = Reading
+read, complete_duals = Reading, duals.complete_duals
 
 
 def revision(problem: Any) -> object:

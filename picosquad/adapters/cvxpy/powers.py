@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import ModelError
 from ...linear.affine import Affine, Array, stacked
 from ...linear.enclosure import is_enclosing
+from ..means import inner_mean, square_roots
 from .arrays import fibres, places, repeated, row_sums
 from .conic import Scope
 from .tree import NotDCP
@@ -61,7 +62,8 @@ def _require_below(
     if len(weights) == 1:
         scope.nonneg(stacked([factors, factors - mean]))
     elif counts:
-        _by_square_roots(scope, factors, counts, mean)
+        for root, a, b in square_roots(scope.conic.statement.model, factors, counts, mean):
+            scope.squares(root, a, b)
     else:
         _by_halves(scope, factors, weights, mean)
 
@@ -80,43 +82,16 @@ def _counts(weights: Sequence[Fraction]) -> list[int] | None:
     return [int(weight * denominator) for weight in weights] if is_small else None
 
 
-def _inner_mean(scope: Scope, factors: Affine, weights: Sequence[Fraction]) -> Affine:
-    """Returns auxiliary variables for an intermediate mean, whose optimal value is that mean."""
-    size, powers = factors.size // len(weights), np.array(weights, float)[:, None]
-
-    def best(x: Array) -> Array:
-        return np.asarray(np.prod(np.maximum(factors.at(x).reshape(-1, size), 0) ** powers, axis=0))
-
-    return scope.conic.statement.model.helper((size, 1), best)
-
-
 def _by_halves(scope: Scope, factors: Affine, weights: Sequence[Fraction], mean: Affine) -> None:
     """States it as the mean of two means, each of half of the factors."""
     table, half, sides = places((len(weights), mean.size)), len(weights) // 2, []
     for own in slice(half), slice(half, None):
         side, total = factors.picked(table[own].ravel()), sum(weights[own])
         if len(shares := [weight / total for weight in weights[own]]) > 1:
-            parts, side = side, _inner_mean(scope, side, shares)
+            parts, side = side, inner_mean(scope.conic.statement.model, side, shares)
             _by_halves(scope, parts, shares, side)
         sides.append(side)
     scope.mean(sides[0], sides[1], Fraction(sum(weights[:half])), mean)
-
-
-def _by_square_roots(scope: Scope, factors: Affine, counts: list[int], mean: Affine) -> None:
-    """Requires mean^N <= Π factor^count, where N = Σ count.
-
-    Both sides are multiplied by the power of the mean that makes N a power of 2. The counts are
-    then added in binary: two terms of one digit carry their geometric mean into the next.
-    """
-    digits = (sum(counts) - 1).bit_length()
-    powers = np.array([*counts, 2**digits - sum(counts)])
-    terms, table = stacked([factors, mean]), places((len(powers), mean.size))
-    carried: list[Affine] = []
-    for digit in range(digits):
-        pool = stacked([*carried, terms.picked(table[powers >> digit & 1 == 1].ravel())])
-        left, right = map(pool.picked, places((2, pool.size // 2)))
-        carried = [mean if digit == digits - 1 else _inner_mean(scope, pool, [Fraction(1, 2)] * 2)]
-        scope.squares(carried[0], left, right)
 
 
 def mean_of_two(scope: Scope, x: Affine, y: Affine, weight: Fraction) -> Affine:

@@ -82,9 +82,9 @@ class Reading:
         # CVXPY's `unpack` would evaluate the atoms itself, which gives NaN at a singular optimum.
         for variable in problem.variables():
             variable.save_value(_in_own_form(variable, primals[variable.id]) if has_point else None)
-        duals = self._save_duals(answer, x if has_point else None)
         problem._status, problem._value = status, value
-        problem._solution = Solution(status, value, primals, duals, {})
+        problem._solution = Solution(status, value, primals, {}, {})
+        self.save_duals(self.duals(answer) if has_point else {})
         problem._solver_stats = SolverStats(
             "PICOSQUAD", answer.work.seconds, None, answer.work.solves
         )
@@ -97,16 +97,22 @@ class Reading:
         entries = self._translator.variables
         return {v.id: stored_value(v, entries[v.id].at(x)) for v in self.problem.variables()}
 
-    def _save_duals(self, answer: Answer, x: Array | None) -> dict[int, Any]:
-        found, saved = {} if x is None else answer.duals(), {}
-        for constraint, duals_of in self._duals:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                values = duals_of(x, found) if x is not None and found else None
+    def duals(self, answer: Answer) -> dict[int, list[Array]]:
+        """Returns the values of each constraint's dual variables, by its `id()`, where known."""
+        if answer.x is None or not (found := answer.duals()):
+            return {}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = {id(each): duals_of(answer.x, found) for each, duals_of in self._duals}
+        return {key: own for key, own in values.items() if own}
+
+    def save_duals(self, duals: dict[int, list[Array]]) -> None:
+        """Writes such values into the constraints and the problem's solution."""
+        for constraint, _ in self._duals:
+            values = duals.get(id(constraint))
             for index, variable in enumerate(constraint.dual_variables):
                 variable.save_value(values and _shaped(constraint, variable, values[index]))
             if values:
-                saved[constraint.id] = constraint.dual_value
-        return saved
+                self.problem.solution.dual_vars[constraint.id] = constraint.dual_value
 
 
 def _in_own_form(variable: Any, value: Array) -> Any:

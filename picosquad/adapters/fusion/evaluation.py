@@ -95,6 +95,10 @@ def _in_cone(conic: ConicRows, affine: Affine, x: Array) -> Array:
         case "primal_power_cone":
             count, weights = len(conic.weights), conic.weights / conic.weights.sum()
             return mean_surplus(v[:count], weights, np.array(np.linalg.norm(v[count:])))
+        case "primal_geo_mean_cone" | "dual_geo_mean_cone":
+            count = len(v) - 1
+            scale = count if conic.domain == "dual_geo_mean_cone" else 1
+            return mean_surplus(v[:-1], np.full(count, 1 / count), np.array(v[-1] / scale))
         case "svec_psd_cone":
             order = math.isqrt(2 * len(v))
             matrix = np.zeros((order, order))

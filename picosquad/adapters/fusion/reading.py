@@ -17,6 +17,7 @@ from ...linear.enclosure import UNIT_ROUNDOFF
 from ...linear.packing import from_triangle, lower_triangle, unpack, unpacked
 from ...model.model import ConstraintKind
 from ...solving.answer import Answer
+from ..means import square_roots
 from .emitting import require_bound
 from .registry import OURS, Placed, registry_of
 from .task import Bounded, ConicRows, TaskData, coefficients, value_at
@@ -173,10 +174,24 @@ class Reading:
             statement.power_cone(
                 rows, 1 - first if is_complement else second / (first + second), name
             )
+        elif domain in ("primal_geo_mean_cone", "dual_geo_mean_cone"):
+            self._require_mean(rows, rows.size - 1 if domain == "dual_geo_mean_cone" else 1, name)
         elif domain != "r":
             raise ModelError(
                 f"{name} is in a {domain.replace('_', ' ')}, which pq.solve cannot take"
             )
+
+    def _require_mean(self, rows: Affine, scale: int, name: str) -> None:
+        """Requires |last row| <= scale · the geometric mean of the other rows, which are >= 0."""
+        model, count = self.statement.model, rows.size - 1
+        factors, last = rows.picked(np.arange(count)), rows.picked(np.array([count]))
+        mean = model.variable(1) if count > 1 else factors
+        model.require("nonneg", stacked([scale * mean - last, scale * mean + last]), name)
+        for root, a, b in square_roots(model, factors, [1] * count, mean):
+            # root² <= a b is ‖(a − b, 2 root)‖ <= a + b, with one cone in each row.
+            cones = stacked([a + b, a - b, 2.0 * root])
+            order = np.arange(cones.size).reshape(3, -1).T
+            model.require("soc", cones.picked(order.ravel(), (root.size, 3)), name)
 
     def _place(self, placed: Placed) -> tuple[Affine, ...]:
         """Places a function, and returns its arguments as read, before constants are checked."""

@@ -21,6 +21,8 @@ _DOMAINS = {
     "rzero": "= 0", "rplus": "≥ 0", "rminus": "≤ 0", "r": "is free", "svec_psd_cone": "≽ 0",
     "quadratic_cone": "is in a quadratic cone", "rquadratic_cone": "is in a rotated quadratic cone",
     "primal_exp_cone": "is in an exponential cone", "primal_power_cone": "is in a power cone",
+    "primal_geo_mean_cone": "is in a geometric mean cone",
+    "dual_geo_mean_cone": "is in a dual geometric mean cone",
 }  # fmt: skip
 
 
