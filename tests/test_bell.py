@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -12,10 +13,12 @@ from scipy.special import entr
 from scipy.stats import unitary_group
 
 import picosquad as pq
-from picosquad.bell import Behaviour
+from picosquad.bell import Behaviour, behaviour, moments, words
 from picosquad.bell.emitted import relaxations_in
+from picosquad.bell.rule import MOST_NODES, entropy_rule
 from picosquad.bell.words import Alphabet, Party, checked_level
-from picosquad.verify import certify
+from picosquad.verify import Report, certify, verify
+from picosquad.verify.entropy_rule import prove_entropy_rule
 
 SMALL = {"nodes": 2, "words": 1}
 
@@ -95,7 +98,7 @@ class Strategy:
         joint, eves = (np.linalg.eigvalsh(each).clip(0) for each in (states, sum(states)))
         return entr(joint).sum() - entr(eves).sum()
 
-    def moments(self, words, Z=None):
+    def moments(self, labels, Z):
         def moment(word):
             operators = [self.alice[x][a] for x, a in word.alice]
             operators += [self.bob[y][b] for y, b in word.bob]
@@ -105,7 +108,7 @@ class Strategy:
             moved = reduce(np.matmul, [*operators, self.state, *(each.T for each in eves[::-1])])
             return np.vdot(self.state, moved).real
 
-        return list(map(moment, words))
+        return list(map(moment, labels))
 
 
 @pytest.mark.parametrize(
@@ -265,3 +268,92 @@ def test_bad_input_leaves_the_problem_as_it_was(call, message):
     with pytest.raises(pq.ModelError, match=message):
         call(P, device)
     assert len(P.constraints) == len(P.variables) == 1
+
+
+def proved_model():
+    P, device = devices([2, 3], [2, 2], level=1)
+    P += device.p(2, 1, 1, 0) + device.p_alice(1, 0) + device.p_bob(0, 1) <= device.correlator(0, 1)
+    P.minimize = device.entropy(1, **SMALL) + device.entropy(1, y=0, noise=0.1, **SMALL)
+    return P
+
+
+def test_the_report_proves_the_relaxation_and_names_what_it_cites(tmp_path):
+    report = verify(proved_model())
+    assert report.ok and [check.status for check in report.checks] == ["proved"] * 8
+    assert Report.load(report.save(tmp_path / "report.json")) == report
+    for suffix in ("md", "html", "tex"):
+        text = " ".join(report.save(tmp_path / f"report.{suffix}").read_text("utf-8").split())
+        assert "2106.13692" in text and "not upper bounds on the entropy" in text
+        assert "Gram matrix" in text
+
+
+@pytest.mark.parametrize("nodes", range(2, MOST_NODES + 1))
+def test_every_rule_is_proved_to_be_below_the_logarithm(nodes):
+    assert prove_entropy_rule("", entropy_rule(nodes)).status == "proved"
+
+
+def after(change):
+    """Returns a mutation that changes what a function returns."""
+    return lambda function: lambda *arguments: change(function(*arguments))
+
+
+def in_rule(name, change):
+    return after(lambda rule: replace(rule, **{name: change(getattr(rule, name))}))
+
+
+def in_forms(name, change):
+    def changed(program):
+        forms = getattr(program, name)
+        for form in forms if name == "caps" else [forms]:
+            form.update({word: change(word, k) for word, k in form.items()})
+        return program
+
+    return after(changed)
+
+
+def commuting(join):
+    return lambda left, right: (word := join(left, right)) and tuple(sorted(set(word)))
+
+
+def with_z_for_its_adjoint(matrix):
+    return replace(matrix, rows=[row._replace(eve=row.adjoint.eve) for row in matrix.rows])
+
+
+WITH_EVE = "moment matrix of node 1, key 0"
+MUTANTS = {
+    "offset": (behaviour, "entropy_rule", in_rule("offset", lambda c: c + 2e-11), "rule"),
+    "alpha": (behaviour, "entropy_rule", in_rule("alpha", lambda a: (a[0] * (1 - 1e-9),)), "rule"),
+    "gamma": (behaviour, "entropy_rule", in_rule("gamma", lambda g: (g[0] * (1 + 1e-9),)), "rule"),
+    "kappa": (behaviour, "entropy_rule", in_rule("kappa", lambda _: 0.0), "rule"),
+    "commuting inputs": (words, "_joined", commuting, WITH_EVE),
+    "no orthogonality": (
+        words, "_joined", lambda join: lambda u, v: join(u, v) or u, "moment matrix"
+    ),
+    "Z for Z*": (moments, "moment_matrix", after(with_z_for_its_adjoint), WITH_EVE),
+    "last outcome": (
+        words.Party, "expanded", after(lambda terms: dict.fromkeys(terms, 1)), "probabilities"
+    ),
+    "objective": (
+        behaviour, "entropy_program",
+        in_forms("objective", lambda word, k: np.nextafter(k, 9) if word.eve else k), "entropy",
+    ),
+    "low cap": (
+        behaviour, "entropy_program",
+        in_forms("caps", lambda w, k: k if w.eve else k / 3), "entropy"
+    ),
+    "steep cap": (
+        behaviour, "entropy_program",
+        in_forms("caps", lambda w, k: 3 * k if w.eve else k), "entropy"
+    ),
+    "other noise": (
+        moments, "_effect",
+        lambda effect: lambda key, *rest: effect(replace(key, noise=2 * key.noise), *rest),
+        "entropy",
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize(("owner", "name", "mutation", "block"), MUTANTS.values(), ids=MUTANTS)
+def test_mutants_fail(owner, name, mutation, block, monkeypatch):
+    monkeypatch.setattr(owner, name, mutation(getattr(owner, name)))
+    assert block in {check.block for check in verify(proved_model()).checks if not check.ok}

@@ -6,7 +6,7 @@ from typing import Literal
 from picosquad.adapters.written import Written
 from picosquad.interface.frontends import Certified, Outcome
 
-Kind = Literal["schur", "pade", "perspective", "bound", "adapter"]
+Kind = Literal["schur", "pade", "perspective", "bound", "adapter", "moments"]
 Status = Literal["proved", "checked", "failed", "unsupported"]
 
 

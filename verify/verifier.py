@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from picosquad.adapters.emission import Emitted, Link
+from picosquad.bell.emitted import relaxations_in
 from picosquad.errors import UnsupportedError
 from picosquad.interface.frontends import (
     blocks_of,
@@ -23,6 +24,7 @@ from picosquad.representation.blocks import BelowNode
 from picosquad.representation.description import Representation
 
 from . import lemmas, real_cones
+from .bell import report_on_relaxation
 from .bound import prove_bound
 from .definition import check_definition
 from .findings import Check, Opening, Section, Step
@@ -63,6 +65,7 @@ def verify(subject: Any) -> Report:
         report = sum(map(report_on, records), Report(()))
         links = _link_checks(call_frontend(subject, "links", list[Link](), is_ours))
         report = replace(report, checks=report.checks + links)
+    report = sum(map(report_on_relaxation, relaxations_in(subject)), report)
     functions = tuple(section.function for section in report.sections)
     _, result = last_solve(subject)
     opening = Opening(frontend.written(subject), result, certified_of(subject), functions)

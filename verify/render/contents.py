@@ -91,6 +91,9 @@ def _cone(group: Group, lemmas: _Lemmas) -> list[Element]:
     found: list[Element] = [_fault(check) for check in group.checks if not check.ok]
     found += [_value(check, lemmas) for check in passed if check.block == "wiring"]
     found += [_family(check, indices, lemmas) for check, indices in families(blocks)]
+    for check in (check for check in passed if check.kind == "moments"):
+        found.append(Paragraph([check.claim], f"{check.block.capitalize()}.", check.status))
+        found.append(Details(_proof_title(check), [Paragraph(check.steps)]))
     rules = [
         element
         for kind in ("bound", "pade")

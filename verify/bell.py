@@ -1,0 +1,239 @@
+"""Proofs that a Bell relaxation admits every quantum strategy, at a value below its entropy.
+
+They read the numbers that PICOS holds, and do their own algebra of words.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
+from functools import lru_cache, partial
+from itertools import product
+
+from picosquad.bell.emitted import Entropy, Matrix, Moments, Relaxation, read_back
+from picosquad.bell.moments import Form
+from picosquad.bell.words import Eve, Word
+
+from .entropy_rule import prove_entropy_rule
+from .findings import Check, Refuted, Section, Step
+from .report import Report
+
+#: A party's projectors, each as its input and outcome, in the order of their product.
+Product = tuple[tuple[int, int], ...]
+Terms = Iterable[tuple[Word, Fraction | float]]
+
+NAIMARK = (
+    "Naimark's theorem: the devices' measurements may be taken to be projective, on a pure state."
+)
+VARIATIONAL = (
+    "The variational formula of Brown, Fawzi and Fawzi (arXiv:2106.13692). For a key with effects "
+    "M_k there is a probability measure μ on x > 0, with ∫ dμ / x ≤ 1, for which H(key | E) = "
+    "∫ log x dμ, and the infimum over Eve's operators Z_k of Σ_k ⟨α M_k (Z_k + Z_k*) + "
+    "β M_k Z_k* Z_k + γ Z_k Z_k*⟩ is −∫ α² / (β + γx) dμ for all β, γ > 0."
+)
+_ABOUT_THE_RELAXATION = (
+    "The minimum of this expression is below the entropy of every quantum strategy that meets the "
+    "constraints. A solve's value and upper bound, and a certificate's other side, are about the "
+    "relaxation: they are not upper bounds on the entropy."
+)
+_RELATIONS = Step(
+    "Operators of different parties commute, and the projectors of each input satisfy",
+    r"P_{a} P_{b} = \delta_{ab} P_{a}, \quad \sum_{a} P_{a} = 1",
+)
+
+
+def report_on_relaxation(relaxation: Relaxation) -> Report:
+    """Returns the proofs for one `Behaviour` and its entropies."""
+    shared = relaxation.moments
+    name = f"Behaviour with the variable {shared.variable.name}"
+    description = (
+        f"Alice's inputs have {list(relaxation.alice)} outcomes and Bob's {list(relaxation.bob)}. "
+        "Each variable stands for the real part of the expectation of one word."
+    )
+    checks = [
+        _matrices(name, relaxation, [relaxation.matrix], shared),
+        _probabilities(name, relaxation),
+    ]
+    sections = [Section(name, description)]
+    for entropy in relaxation.entropies:
+        name = f"{entropy.expression.string} with the variable {entropy.moments.variable.name}"
+        checks += [
+            _matrices(name, relaxation, entropy.matrices, shared, entropy.moments),
+            _objective(name, relaxation, entropy),
+            prove_entropy_rule(name, entropy.rule),
+        ]
+        sections.append(Section(name, _ABOUT_THE_RELAXATION))
+    return Report(tuple(checks), tuple(sections))
+
+
+def _matrices(
+    name: str, relaxation: Relaxation, matrices: list[Matrix], *vectors: Moments
+) -> Check:
+    def prove() -> Iterator[Step]:
+        for matrix in matrices:
+            entries = read_back(matrix.constraint.psd, *vectors)
+            pairs = list(product(enumerate(matrix.rows), repeat=2))
+            if len(entries) != len(pairs):
+                raise Refuted("It does not have a row for each word.", block=matrix.name)
+            for ((i, u), (j, v)), entry in zip(pairs, entries, strict=True):
+                parts = zip(_adjoint(u), v, strict=True)
+                moment = Word(*(left + right for left, right in parts))
+                if not _are_equal(relaxation, entry, [(moment, 1)]):
+                    raise Refuted(
+                        f"Entry ({i}, {j}) is not the moment of its row and its column.",
+                        block=matrix.name,
+                    )
+        yield _RELATIONS
+        order = max(len(matrix.rows) for matrix in matrices)
+        yield Step(
+            f"By these relations, in exact arithmetic, the entry for the words u and v of each "
+            f"matrix ({len(matrices)} in all, of order up to {order}) is",
+            r"\mathrm{Re} \langle \psi | u^{*} v | \psi \rangle",
+        )
+        yield Step("The real part of a Gram matrix is PSD.")
+
+    claim = Step("Each moment matrix is PSD at the moments of any state and operators.")
+    return _checked(name, "moment matrices", claim, prove, NAIMARK)
+
+
+def _probabilities(name: str, relaxation: Relaxation) -> Check:
+    def prove() -> Iterator[Step]:
+        for (a, b, x, y), expression in relaxation.events.items():
+            terms = product(_observable(x, a), _observable(y, b))
+            operator = [(Word(alice, bob), j * k) for (alice, j), (bob, k) in terms]
+            if not _are_equal(relaxation, *read_back(expression, relaxation.moments), operator):
+                raise Refuted(f"{expression.string} is not the moment of its operator.")
+        yield Step(f"The same relations give each of the {len(relaxation.events)} that were used.")
+
+    claim = Step("Each probability and correlator is the expectation of its operator.")
+    return _checked(name, "probabilities", claim, prove)
+
+
+def _observable(x: int | None, a: int | None) -> list[tuple[Product, int]]:
+    """Returns the identity if there is no input, and P₀ − P₁ if there is no outcome."""
+    if x is None:
+        return [((), 1)]
+    return [(((x, 0),), 1), (((x, 1),), -1)] if a is None else [(((x, a),), 1)]
+
+
+def _objective(name: str, relaxation: Relaxation, entropy: Entropy) -> Check:
+    def prove() -> Iterator[Step]:
+        rule, vectors = entropy.rule, (relaxation.moments, entropy.moments)
+        caps = read_back(entropy.caps.ge0, *vectors)
+        if len(caps) != len(rule.alpha):
+            raise Refuted("There is not one cap for each node.")
+        expected: list[tuple[Word, Fraction | float]] = [(Word(), rule.offset)]
+        for node, (cap, *numbers) in enumerate(
+            zip(caps, rule.alpha, rule.beta, rule.gamma, strict=True), 1
+        ):
+            alpha, beta, gamma = map(Fraction, numbers)
+            linear, quadratic = [], []
+            for value, effect in _effects(relaxation, entropy):
+                z, star = Eve(node, value, False), Eve(node, value, True)
+                linear += [(Word(*M, (each,)), alpha * k) for M, k in effect for each in (z, star)]
+                quadratic += [(Word(*M, (star, z)), beta * k) for M, k in effect]
+                quadratic.append((Word((), (), (z, star)), gamma))
+            expected += linear + quadratic
+            slack = [(Word(), cap[Word()]), *((word, -k) for word, k in quadratic)]
+            if not _is_nearest(cap, slack) or not cap[Word()] > alpha**2 / max(beta, gamma):
+                raise Refuted(f"The cap of node {node} may cut off Eve's best operators.")
+        if not _is_nearest(*read_back(entropy.expression, *vectors), expected):
+            raise Refuted("The expression has another coefficient than the formula.")
+        if entropy.key.noise:
+            yield Step(
+                "With noise, each coefficient is the float nearest to the exact one, which a "
+                "certificate's default rounding allows for."
+            )
+        else:
+            yield Step("The coefficients are exactly those of the formula.")
+        yield Step(
+            "Scaling all Z by a real number shows that, on the way to a node's infimum, its "
+            "quadratic terms may be taken to add up to minus its value. By the variational formula "
+            "that is below the cap, since it is at most",
+            r"\alpha_{j}^{2} / \max(\beta_{j}, \gamma_{j})",
+        )
+        yield Step(
+            "So the infimum is the integral of r. The rule, with κ ≥ 0, puts that below",
+            r"\int \log x \, d\mu - \kappa \left(1 - \int d\mu / x\right) \leq H",
+        )
+
+    claim = Step(
+        "For any strategy, the infimum over Eve's operators within the caps is below the entropy. "
+        "The expression is",
+        r"c + \sum_{j} \sum_{k} \langle \alpha_{j} M_{k} (Z_{jk} + Z_{jk}^{*}) "
+        r"+ \beta_{j} M_{k} Z_{jk}^{*} Z_{jk} + \gamma_{j} Z_{jk} Z_{jk}^{*} \rangle",
+    )
+    return _checked(name, "entropy", claim, prove, VARIATIONAL)
+
+
+def _effects(
+    relaxation: Relaxation, entropy: Entropy
+) -> Iterator[tuple[tuple[int, ...], list[tuple[tuple[Product, Product], Fraction]]]]:
+    """Yields each value of the key, and the terms of its effect."""
+    x, y, noise = entropy.key.x, entropy.key.y, Fraction(entropy.key.noise)
+    count = relaxation.alice[x]
+    for a in range(count):
+        alices: dict[Product, Fraction] = {((x, a),): Fraction(1)}
+        if noise:
+            *chances, last = (1 - noise if k == a else noise / (count - 1) for k in range(count))
+            # The last projector is 1 less the others.
+            alices = {(): last} | {((x, k),): each - last for k, each in enumerate(chances)}
+        if y is None:
+            yield (a,), [((alice, ()), k) for alice, k in alices.items()]
+        else:
+            for b in range(relaxation.bob[y]):
+                yield (a, b), [((alice, ((y, b),)), k) for alice, k in alices.items()]
+
+
+def _checked(
+    name: str, block: str, claim: Step, prove: Callable[[], Iterator[Step]], *assumptions: str
+) -> Check:
+    check = partial(Check, "moments", claim=claim, assumptions=assumptions, function=name)
+    try:
+        return check(block, "proved", steps=tuple(prove()))
+    except Refuted as refutation:
+        return check(refutation.block or block, "failed", evidence=refutation.evidence)
+
+
+def _are_equal(relaxation: Relaxation, form: Form, terms: Terms) -> bool:
+    """Returns whether the relations make the moments of these two operators equal."""
+    difference = [*form.items(), *((word, -k) for word, k in terms)]
+    return not _collected(
+        (Word(alice, bob, word.eve), Fraction(k) * i * j)
+        for word, k in difference
+        if k
+        for alice, i in _normal(word.alice, relaxation.alice)
+        for bob, j in _normal(word.bob, relaxation.bob)
+    )
+
+
+def _is_nearest(form: Form, terms: Terms) -> bool:
+    """Returns whether each coefficient of the form is the float nearest to that of the terms."""
+    nearest = [(word, float(k)) for word, k in _collected(terms).items()]
+    return _collected(form.items()) == _collected(nearest)
+
+
+def _collected(terms: Terms) -> dict[Word, Fraction]:
+    """Adds up the terms. A word and its adjoint have the same real part, so they count as one."""
+    total = defaultdict[Word, Fraction](Fraction)
+    for word, k in terms:
+        total[max(word, _adjoint(word))] += Fraction(k)
+    return {word: k for word, k in total.items() if k}
+
+
+def _adjoint(word: Word) -> Word:
+    eve = tuple(Eve(node, key, not is_adjoint) for node, key, is_adjoint in word.eve[::-1])
+    return Word(word.alice[::-1], word.bob[::-1], eve)
+
+
+@lru_cache(maxsize=2**14)
+def _normal(letters: Product, outcomes: tuple[int, ...]) -> tuple[tuple[Product, int], ...]:
+    """Applies the relations until no last outcome, and no two neighbours of one input, are left."""
+    for i, (x, a) in enumerate(letters):
+        before, after = letters[:i], letters[i + 1 :]
+        if after and after[0][0] == x:
+            return _normal(before + after, outcomes) if after[0][1] == a else ()
+        if a == outcomes[x] - 1:
+            others = (_normal((*before, (x, b), *after), outcomes) for b in range(a))
+            negated = ((word, -k) for terms in others for word, k in terms)
+            return (*_normal(before + after, outcomes), *negated)
+    return ((letters, 1),)
