@@ -75,8 +75,8 @@ def _matrices(
             if len(entries) != len(pairs):
                 raise Refuted("It does not have a row for each word.", block=matrix.name)
             for ((i, u), (j, v)), entry in zip(pairs, entries, strict=True):
-                parts = zip(_adjoint(u), v, strict=True)
-                moment = Word(*(left + right for left, right in parts))
+                left = _adjoint(u)
+                moment = Word(left.alice + v.alice, left.bob + v.bob, left.eve + v.eve)
                 if not _are_equal(relaxation, entry, [(moment, 1)]):
                     raise Refuted(
                         f"Entry ({i}, {j}) is not the moment of its row and its column.",
@@ -100,7 +100,8 @@ def _probabilities(name: str, relaxation: Relaxation) -> Check:
         for (a, b, x, y), expression in relaxation.events.items():
             terms = product(_observable(x, a), _observable(y, b))
             operator = [(Word(alice, bob), j * k) for (alice, j), (bob, k) in terms]
-            if not _are_equal(relaxation, *read_back(expression, relaxation.moments), operator):
+            (form,) = read_back(expression, relaxation.moments)
+            if not _are_equal(relaxation, form, operator):
                 raise Refuted(f"{expression.string} is not the moment of its operator.")
         yield Step(f"The same relations give each of the {len(relaxation.events)} that were used.")
 
@@ -133,10 +134,11 @@ def _objective(name: str, relaxation: Relaxation, entropy: Entropy) -> Check:
                 quadratic += [(Word(*M, (star, z)), beta * k) for M, k in effect]
                 quadratic.append((Word((), (), (z, star)), gamma))
             expected += linear + quadratic
-            slack = [(Word(), cap[Word()]), *((word, -k) for word, k in quadratic)]
+            slack = [(Word(), Fraction(cap[Word()])), *((word, -k) for word, k in quadratic)]
             if not _is_nearest(cap, slack) or not cap[Word()] > alpha**2 / max(beta, gamma):
                 raise Refuted(f"The cap of node {node} may cut off Eve's best operators.")
-        if not _is_nearest(*read_back(entropy.expression, *vectors), expected):
+        (form,) = read_back(entropy.expression, *vectors)
+        if not _is_nearest(form, expected):
             raise Refuted("The expression has another coefficient than the formula.")
         if entropy.key.noise:
             yield Step(
