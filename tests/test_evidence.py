@@ -33,7 +33,7 @@ from picosquad.linear.packing import pack
 from picosquad.model.model import Constraint, Model
 from picosquad.model.subspace import AffineSubspace, Dropped
 from picosquad.model.transforms import Outer
-from picosquad.quadrature.function import LOG, power
+from picosquad.quadrature.function import LOG, deformed_log, power
 
 EPS = np.finfo(float).eps
 TOL = Tolerance(1e-6)
@@ -258,6 +258,14 @@ def test_a_rule_is_compared_with_its_function_beyond_the_samples():
     one, tiny = np.ones(1), np.full(1, 1e-40)
     assert RationalFunction(one, tiny, 1e-40 * one, 1.0, 100.0, 1e3).shortfall(LOG)[0] > 0
     assert RationalFunction(one / 2, one / 2, one, 1.0, 100.0, 1.0).shortfall(LOG)[1] > 0
+
+
+def test_an_exact_rule_with_a_pole_has_no_shortfall():
+    for centre in np.geomspace(0.01, 100, 50):
+        rule = RationalFunction(
+            np.ones(1), np.zeros(1), np.ones(1), centre, 1 - 1 / centre, 1 / centre
+        )
+        assert max(rule.shortfall(deformed_log(Fraction(-1)))) < 1e-12
 
 
 # The upper bound

@@ -84,7 +84,7 @@ OBJECTIVES = {
 @pytest.mark.parametrize("cone", OBJECTIVES)
 def test_optimised_as_blocks_do(cone, form, front, random, is_complex, handed, monkeypatch):
     if form == "members":
-        monkeypatch.setattr(qics_backend, "QUICK_SECONDS", 0)
+        monkeypatch.setattr(qics_backend, "WORTH_ANOTHER_FORM", 0)
         monkeypatch.setattr(
             problems.QicsProblem, "seconds", property(lambda form: 0.01 + bool(form.members))
         )

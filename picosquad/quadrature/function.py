@@ -168,5 +168,7 @@ def _signed_power(p: float, x: Array) -> Array:
 
 
 def _deformed_log(p: float, x: Array) -> Array:
-    values: Array = np.expm1(p * np.log(x)) / p
+    """Returns (x^p − 1) / p. Far from 1, exp would magnify the rounding of the logarithm."""
+    exponent = p * np.log(x)
+    values: Array = np.where(exponent > 1, np.power(x, p) - 1, np.expm1(exponent)) / p
     return values
