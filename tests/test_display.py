@@ -50,8 +50,9 @@ def test_a_result_shows_bounds_that_hold(shown):
     for result in shown[0], pq.solve(entropy()), replace(shown[0], _bounds=None):
         lower, upper = map(float, rows_of(str(result))["bounds"].split(" <= optimum <= "))
         assert -np.log(4) - 1e-5 < lower <= -np.log(4) <= upper < -np.log(4) + 1e-5
-    older = replace(shown[0], lower=None, upper=None, _bounds=None, error=1.234e-7)
-    assert rows_of(str(older))["error"] == "at most 1.3e-07"
+    older = replace(shown[0], lower=None, upper=None, _bounds=None, error=1.234e-7, assumptions=())
+    assert rows_of(str(older))["error"] == "1.3e-07"
+    assert rows_of(str(older))["assumptions"] == "not recorded"
 
 
 def test_printed_bounds_are_rounded_outwards(shown):

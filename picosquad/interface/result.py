@@ -93,7 +93,9 @@ class Result:
             ("status", self.status),
             ("value", "" if math.isnan(self.value) else f"{self.value:.10g}"),
             *([] if is_decided else [self._accuracy()]),
-            *labelled("assumptions", self.assumptions or ["none"]),
+            *labelled(
+                "assumptions", self.assumptions or ["none" if self._bounds else "not recorded"]
+            ),
             ("solver", f"{solver}; {work}"),
             ("cause", cause),
             ("next", remedy or _NEXT.get(self.status, "")),
@@ -104,7 +106,7 @@ class Result:
         """Returns a row with the bounds, rounded outwards, or else with the error."""
         lower, upper = self._bounds or (self.lower, self.upper)
         if lower is None or upper is None:
-            return "error", f"at most {rounded_text(self.error, 2, ROUND_CEILING)}"
+            return "error", rounded_text(self.error, 2, ROUND_CEILING)
         ends = rounded_text(lower, 10, ROUND_FLOOR), rounded_text(upper, 10, ROUND_CEILING)
         return "bounds", " <= optimum <= ".join(ends)
 

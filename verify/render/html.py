@@ -15,6 +15,7 @@ from .contents import TITLE, contents
 from .outline import Outline
 from .plot import svg
 
+# A notebook has its own style for tables, which these rules must outweigh.
 _STYLE = """
 .picosquad { font: 16px/1.5 system-ui, sans-serif; max-width: 58rem; margin: 0 auto; \
 padding: 0 1rem 2rem;
@@ -26,10 +27,13 @@ padding: 0 1rem 2rem;
 .picosquad summary, .picosquad figcaption { color: #586174; font-size: .9rem; }
 .picosquad details { margin: -.3rem 0 .6rem; padding-left: .8rem; border-left: 2px solid #dde1e8; }
 .picosquad summary { cursor: pointer; }
-.picosquad table { border-collapse: collapse; margin: .6rem 0; }
-.picosquad th, .picosquad td { padding: .1rem .6rem; text-align: left; vertical-align: top; }
-.picosquad .listing th { width: 5.5rem; text-align: right; font-weight: 400; color: #586174; \
-white-space: nowrap; }
+.picosquad table { border-collapse: collapse; margin: .6rem 0; font-size: 1em !important; \
+color: inherit !important; }
+.picosquad tr { background: none !important; }
+.picosquad th, .picosquad td { padding: .1rem .6rem; text-align: left !important; \
+vertical-align: top !important; }
+.picosquad .listing th { width: 5.5rem; text-align: right !important; font-weight: 400; \
+color: #586174; white-space: nowrap; }
 .picosquad .numbers { overflow-x: auto; margin-bottom: .6rem; }
 .picosquad .numbers table { border: solid #586174; border-width: 1px 0; }
 .picosquad .numbers th { border-bottom: 1px solid #dde1e8; }
