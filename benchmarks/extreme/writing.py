@@ -148,8 +148,15 @@ class Fusion(Writer):
             self.pqf.psd(self.model, self.mf.Expr.sub(self.mf.Matrix.dense(matrix), X))
 
     def optimise(self, maximise, objective):
+        import mosek
+
         senses = self.mf.ObjectiveSense
-        self.model.objective(senses.Maximize if maximise else senses.Minimize, objective)
+        try:
+            self.model.objective(senses.Maximize if maximise else senses.Minimize, objective)
+        except mosek.Error as error:
+            if error.errno != mosek.rescode.err_huge_c:
+                raise
+            raise pq.ModelError("MOSEK itself takes no cost above 1e16") from error
 
     def close(self):
         self.model.dispose()
