@@ -8,8 +8,10 @@ RenyiBB84KeyRateFunc.m and RenyiTildeDownPA.m). In bits for each of N signals it
       − (1 − γ) leak − ( ⌈log 1/ε_EC⌉ + α/(α − 1) log 1/ε_PA − 2 ) / N.
 
 A share γ of the rounds is tested, and p(ρ) is the distribution of their outcomes. Assumed here: no
-loss, ideal qubit measurements, a key from Z and tests in X, and a run that is accepted only if its
-test frequencies are exactly q. A real protocol accepts a range of them, and gets less.
+loss, ideal qubit measurements, and a key from Z and tests in X. Both parties choose the test rounds
+together, so no round is lost to sifting; with independent choices only a share γ² would be tests,
+and (1 − γ)² would give key. A run is accepted only if its test frequencies are exactly q. A real
+protocol accepts a range of them, and gets less.
 """
 
 import numpy as np

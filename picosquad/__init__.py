@@ -52,6 +52,7 @@ __all__ = [
     "register",
     "rel_entr",
     "renyi_key_entr",
+    "renyi_key_theta",
     "root_fidelity",
     "sandwiched_rel_entr",
     "solve",
@@ -66,6 +67,7 @@ quantum_rel_entr = _for_picos(_entropies.quantum_rel_entr)
 quantum_cond_entr = _for_picos(_entropies.quantum_cond_entr)
 quantum_key_entr = _for_picos(_keys.quantum_key_entr)
 renyi_key_entr = _for_picos(_keys.renyi_key_entr)
+renyi_key_theta = _for_picos(_keys.renyi_key_theta)
 channel_rel_entr = _for_picos(_channels.channel_rel_entr)
 petz_rel_entr = _for_picos(_renyi.petz_rel_entr)
 sandwiched_rel_entr = _for_picos(_renyi.sandwiched_rel_entr)

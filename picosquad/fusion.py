@@ -61,6 +61,7 @@ __all__ = [
     "quantum_rel_entr",
     "rel_entr",
     "renyi_key_entr",
+    "renyi_key_theta",
     "root_fidelity",
     "sandwiched_rel_entr",
     "trace",
@@ -75,6 +76,7 @@ quantum_rel_entr = _for_fusion(_entropies.quantum_rel_entr)
 quantum_cond_entr = _for_fusion(_entropies.quantum_cond_entr)
 quantum_key_entr = _for_fusion(_keys.quantum_key_entr)
 renyi_key_entr = _for_fusion(_keys.renyi_key_entr)
+renyi_key_theta = _for_fusion(_keys.renyi_key_theta)
 channel_rel_entr = _for_fusion(_channels.channel_rel_entr)
 petz_rel_entr = _for_fusion(_renyi.petz_rel_entr)
 sandwiched_rel_entr = _for_fusion(_renyi.sandwiched_rel_entr)

@@ -344,7 +344,7 @@ def test_native_solve_of_a_key_entropy(alpha, random):
         (lambda X: pq.petz_rel_entr(X, X, 1), "limit there is quantum_rel_entr"),
         (lambda X: pq.petz_rel_entr(X, X, 0), "above 0"),
         (lambda X: pq.petz_rel_entr(X, X, 2.5), "alpha must be a number from 0 to 2"),
-        (lambda X: pq.sandwiched_rel_entr(X, X, 0.4), "from 0.5 to 2"),
+        (lambda X: pq.sandwiched_rel_entr(X, X, 0.4), "from 0.5 to 1000"),
         (lambda X: pq.sandwiched_rel_entr(X, X, np.nan), "alpha"),
         (lambda X: pq.renyi_key_entr(X, [np.eye(4)], PINCHING, 1), "quantum_key_entr"),
         (lambda X: pq.renyi_key_entr(X, [np.eye(4)], PINCHING, 0.9), "from 1 to 2"),

@@ -35,6 +35,7 @@ SAMPLES: dict[str, Sample] = {
     "quantum_cond_entr": lambda a, o: pq.quantum_cond_entr(a.bipartite(), (2, a.n), **o),
     "quantum_key_entr": lambda a, o: pq.quantum_key_entr(a.X, [a.K], a.halves, **o),
     "renyi_key_entr": lambda a, o: pq.renyi_key_entr(a.X, [a.K / 2], a.halves, 1.5, **o),
+    "renyi_key_theta": lambda a, o: pq.renyi_key_theta(a.X, [a.K / 2], a.halves, 1.5, **o),
     "channel_rel_entr": lambda a, o: pq.channel_rel_entr(a.X, [np.eye(a.n)], a.halves, **o),
     "petz_rel_entr": lambda a, o: pq.petz_rel_entr(a.X, a.Y, 0.75, **o),
     "sandwiched_rel_entr": lambda a, o: pq.sandwiched_rel_entr(a.state, a.Y, 1.5, **o),
@@ -61,6 +62,7 @@ SAMPLES: dict[str, Sample] = {
 WITHOUT_K = {"tsallis_entr", "tsallis_rel_entr", "matrix_geo_mean", "trace_mpower", "lieb_ando"}
 WITHOUT_K |= {
     "renyi_key_entr",
+    "renyi_key_theta",
     "petz_rel_entr",
     "sandwiched_rel_entr",
     "measured_rel_entr",

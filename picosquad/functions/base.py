@@ -82,6 +82,9 @@ class Function(ABC):
             sizes = [f"{p} is {r}×{c}" for p, (r, c) in zip(self.parameters, shapes, strict=True)]
             raise ModelError(f"the shapes differ: {' and '.join(sizes)}")
 
+    def check_varying(self, varying: Sequence[bool]) -> None:  # noqa: B027
+        """Raises ModelError if it needs a constant where `varying` says that an argument is not."""
+
     def notation(self, names: Sequence[str]) -> str:
         """Returns the text that shows the function applied to arguments with these names."""
         return f"{self.name}({', '.join(names)})"

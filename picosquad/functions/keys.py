@@ -89,6 +89,41 @@ def renyi_key_entr(
     return Call.of(function, X, options=options)
 
 
+def renyi_key_theta(
+    X: Any,
+    kraus: Sequence[Any],
+    pinching: Sequence[Any],
+    alpha: float,
+    **options: Unpack[Keywords],
+) -> Call:
+    """The θ = tr Z(σ^(1/α))^α + 1 − tr σ of `renyi_key_entr`, with σ = G(X). Concave.
+
+    `rel_entr` takes it as y, for finite-size key rates in which the weight of log θ varies.
+
+    Parameters
+    ----------
+    X : matrix
+        Hermitian and PSD.
+    kraus : list of constant matrices
+        The K in G(X) = Σ K X K*.
+    pinching : list of constant matrices
+        The projectors P in Z(σ) = Σ P σ P.
+    alpha : number
+        In (1, 2].
+
+    Examples
+    --------
+    >>> plus = np.full((2, 2), 0.5)
+    >>> bits = [np.diag([1, 0]), np.diag([0, 1])]
+    >>> value = pq.renyi_key_theta(plus, [np.eye(2)], bits, 1.5)
+    >>> np.round(value, 4).tolist()
+    0.7071
+    """
+    order = checked_order(alpha, 1, "the constant 1")
+    function = KeyTheta(as_operators("kraus", kraus), as_operators("pinching", pinching), order)
+    return Call.of(function, X, options=options)
+
+
 @dataclass(frozen=True, eq=False)
 class KeyEntropy(Function):
     kraus: tuple[Array, ...]
@@ -141,15 +176,16 @@ class KeyEntropy(Function):
 
 
 @dataclass(frozen=True, eq=False)
-class RenyiKeyEntropy(KeyEntropy):
-    """The Rényi key entropy, stated through a variational formula.
+class KeyTheta(KeyEntropy):
+    """The θ of the Rényi key entropy, stated through a variational formula.
 
     With t = 1 − 1/α and the Tsallis relative entropy D_t, (1 − θ) / (α − 1) is the minimum of
     D_t(σ‖W) + tr W − tr σ over W = Z(W) ⪰ 0. It is attained at W = Z(σ^(1/α))^α.
     """
 
     alpha: Fraction
-    name = "renyi_key_entr"
+    name = "renyi_key_theta"
+    convex = False
 
     def check(self, shapes: Sequence[Shape]) -> None:
         super().check(shapes)
@@ -161,23 +197,28 @@ class RenyiKeyEntropy(KeyEntropy):
                 )
 
     def notation(self, names: Sequence[str]) -> str:
-        return f"H_{float(self.alpha):.10g}(key | E)_{{{names[0]}}}"
+        return f"θ_{float(self.alpha):.10g}(key | E)_{{{names[0]}}}"
 
     def inner_spectrum(self, low: float, high: float, size: int) -> None:
         return None
 
     def value(self, *arguments: Array) -> float:
-        sigma, delta = self._images(*arguments)[0], float(self.alpha - 1)
-        W, tsallis = self._optimal_W(sigma), RelativeEntropy(self.name, 1 - 1 / self.alpha)
-        loss = delta * (tsallis.value(sigma, W) + np.trace(W - sigma).real)
-        return -math.log1p(-loss) / delta if loss < 1 else math.inf
+        return 1 + self._less_one(*arguments)
 
     def enclosure(self, *arguments: Ball) -> Ball:
-        sigma = through(list(map(Ball.given, self.kraus)), Affine.of(arguments[0]))
+        return self._less_one_in_balls(*arguments) + 1
+
+    def _less_one(self, X: Array) -> float:
+        """Returns θ − 1, which keeps its digits as α nears 1."""
+        sigma = self._images(X)[0]
+        W, tsallis = self._optimal_W(sigma), RelativeEntropy(self.name, 1 - 1 / self.alpha)
+        return float(1 - self.alpha) * float(tsallis.value(sigma, W) + np.trace(W - sigma).real)
+
+    def _less_one_in_balls(self, X: Ball) -> Ball:
+        sigma = through(list(map(Ball.given, self.kraus)), Affine.of(X))
         root = Eigenpairs.of(sigma.ball).matrix(lambda x: x.power(1 / self.alpha))
         pinched = through(list(map(Ball.given, self.pinching)), Affine.of(root))
-        excess = Eigenpairs.of(pinched.ball).values.power(self.alpha).sum() - sigma.trace.ball.sum()
-        return excess.log1p() / (1 - self.alpha)
+        return Eigenpairs.of(pinched.ball).values.power(self.alpha).sum() - sigma.trace.ball.sum()
 
     def _optimal_W(self, sigma: Array) -> Array:
         """Returns Z(σ^(1/α))^α."""
@@ -187,10 +228,14 @@ class RenyiKeyEntropy(KeyEntropy):
         return recomposed(values ** float(self.alpha), vectors)
 
     def gain(self, *arguments: Array) -> float:
-        return float(np.exp(float(self.alpha - 1) * self.value(*arguments)))
+        return float(self.alpha - 1)
 
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
-        (X,), delta, t = arguments, self.alpha - 1, 1 - 1 / self.alpha
+        return ONE + (self.alpha - 1) * self._excess(build, *arguments)
+
+    def _excess(self, build: Builder, X: Affine) -> Affine:
+        """Returns an expression that is at most (θ − 1) / (α − 1)."""
+        delta, t = self.alpha - 1, 1 - 1 / self.alpha
         build.require_psd(X)
         given = [Ball.given(K) for K in self.kraus]
         if not (used := _used_rows(given)).any():
@@ -213,7 +258,7 @@ class RenyiKeyEntropy(KeyEntropy):
             W = self._block_diagonal_W(build, [V.mid for V in bases], is_complex)
             excess += build.cone("quasi", deformed_log(t), W, sigma, None if is_plain else K)
             excess -= W.trace
-        return -build.narrow_log(ONE + delta * build.below(excess), delta)
+        return excess
 
     def _ranges(self, build: Builder) -> tuple[list[Ball], float]:
         """Returns orthonormal bases of the projectors' ranges, and a bound on the misfit.
@@ -250,6 +295,32 @@ class RenyiKeyEntropy(KeyEntropy):
 
             W += build.helper((len(place),) * 2, best, is_complex).between(place.T, place)
         return W
+
+
+class RenyiKeyEntropy(KeyTheta):
+    """The Rényi key entropy, −log θ / (α − 1)."""
+
+    name = "renyi_key_entr"
+    convex = True
+
+    def notation(self, names: Sequence[str]) -> str:
+        return f"H_{float(self.alpha):.10g}(key | E)_{{{names[0]}}}"
+
+    def value(self, *arguments: Array) -> float:
+        less_one = self._less_one(*arguments)
+        return math.log1p(less_one) / float(1 - self.alpha) if less_one > -1 else math.inf
+
+    def enclosure(self, *arguments: Ball) -> Ball:
+        return self._less_one_in_balls(*arguments).log1p() / (1 - self.alpha)
+
+    def gain(self, *arguments: Array) -> float:
+        return float(np.exp(float(self.alpha - 1) * self.value(*arguments)))
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        excess, delta = self._excess(build, *arguments), self.alpha - 1
+        if not (excess.magnitude or excess.radius):
+            return excess
+        return -build.narrow_log(ONE + delta * build.below(excess), delta)
 
 
 def _used_rows(operators: list[Ball]) -> Array:

@@ -13,6 +13,7 @@ from fractions import Fraction
 from typing import Any, Unpack
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ..errors import ModelError
 from ..linear.affine import Affine, Array
@@ -27,6 +28,8 @@ from ..quadrature.function import HALF, LOG, as_fraction, deformed_log, power
 from .base import ONE, Builder, Call, Function, Shape, identity_like
 from .measured import RootFidelity
 from .powers import lieb_ando
+
+LARGEST_ORDER = 1000
 
 
 def petz_rel_entr(X: Any, Y: Any, alpha: float, **options: Unpack[Keywords]) -> Call:
@@ -58,13 +61,14 @@ def sandwiched_rel_entr(X: Any, Y: Any, alpha: float, **options: Unpack[Keywords
 
     Jointly convex for α < 1. Above 1 it is convex in Y; if X varies, it can only be minimised by
     itself or be bounded by a constant. If both vary and α is not ½, it needs PICOS and QICS.
+    For α > 2, one of them must be a constant.
 
     Parameters
     ----------
     X, Y : matrices
         Hermitian and PSD, of one order.
     alpha : number
-        In [½, 1) or (1, 2].
+        In [½, 1) or (1, 1000].
 
     Examples
     --------
@@ -73,8 +77,9 @@ def sandwiched_rel_entr(X: Any, Y: Any, alpha: float, **options: Unpack[Keywords
     >>> np.round(value, 4).tolist()
     0.6931
     """
-    trace = Sandwiched(1 - checked_order(alpha, 0.5))
-    return Call.of(Divergence("sandwiched_rel_entr", trace), X, Y, options=options)
+    order = checked_order(alpha, 0.5, most=LARGEST_ORDER)
+    kind = Divergence if order <= 2 else HighOrderDivergence
+    return Call.of(kind("sandwiched_rel_entr", Sandwiched(1 - order)), X, Y, options=options)
 
 
 def scaled_divergence(name: str, kind: "type[Trace]", X: Any, Y: Any, alpha: float, u: Any) -> Call:
@@ -92,9 +97,11 @@ def sandwiched_trace(X: Any, Y: Any, alpha: float) -> Call:
     return Call(SandwichedTrace(Sandwiched(p), p < 0), (X, Y), Options())
 
 
-def checked_order(alpha: Any, least: float, limit: str = "quantum_rel_entr") -> Fraction:
-    """Returns α, which must be in [least, 2] and not 1. `limit` names the function at α = 1."""
-    order = as_exponent("alpha", alpha, least, 2)
+def checked_order(
+    alpha: Any, least: float, limit: str = "quantum_rel_entr", most: float = 2
+) -> Fraction:
+    """Returns α, which must be in [least, most] and not 1. `limit` names the function at α = 1."""
+    order = as_exponent("alpha", alpha, least, most)
     if as_fraction(float(order)) == 1:
         raise ModelError(f"alpha must not be 1; the limit there is {limit}")
     return order
@@ -182,8 +189,7 @@ class Sandwiched(Trace):
             if p > 0:
                 total -= 1 / p * X.inner(kernel @ adjoint(kernel))
             else:
-                outside = X.between(np.eye(X.order), kernel)
-                build.model.require("zero", outside, f"the support condition of {build.use.label}")
+                _require_support(build, X, kernel)
         if not Y.rank:
             return total
         M = X.between((root := Y.factor(s)).adjoint, root)
@@ -260,6 +266,48 @@ class Divergence(Function):
         return -build.narrow_log(X.trace + p * build.below(excess), p)
 
 
+class HighOrderDivergence(Divergence):
+    """The sandwiched divergence for α > 2, where x^(1−α) is no longer operator convex.
+
+    With s = (1 − α) / α, it is −log ‖S‖_α / s for the Schatten norm of S = Y^(s/2) X Y^(s/2), which
+    is linear in X. For X = L L*, S has the eigenvalues of L* Y^s L, which is convex in Y.
+    """
+
+    def check_varying(self, varying: Sequence[bool]) -> None:
+        if all(varying):
+            raise ModelError("alpha must be at most 2 unless X or Y is a constant")
+
+    def value(self, *arguments: Array) -> float:
+        p, spectrum = float(self.trace.p), self.trace.spectrum(*arguments)
+        if spectrum.total(LOG) == -math.inf:
+            return math.inf
+        y, x = (a[spectrum.top * spectrum.bottom > 0] for a in (spectrum.top, spectrum.bottom))
+        # Q itself may be beyond floats.
+        return float(logsumexp(np.log(x) + p * np.log(y / x))) / -p if len(x) else -math.inf
+
+    def bound(self, build: Builder, *arguments: Affine) -> Affine:
+        (X, Y), alpha = arguments, 1 - self.trace.p
+        s = self.trace.p / alpha
+        if X.is_constant:
+            if not X.value.any():
+                raise ModelError(f"{build.use.label} is −inf, since X is 0")
+            # The divergence of a state is at most −log u exactly when ‖L* (Y / u)^s L‖_α <= 1.
+            mass, state = _as_state(build, X)
+            u = build.helper((1, 1), lambda X, Y: np.exp(-self.value(X / mass.mid, Y)))
+            layout = "trace" if state.rank == 1 else "matrix"
+            minus_S = build.cone(layout, power(s), Y, _times(u, np.eye(Y.order)), state.factor())
+            _require_norm(build, -build.below(minus_S, state.rank > 1), alpha, u)
+            return Affine.of(-1 / s * _log_of_trace(X.ball)) - build.cone("entrywise", LOG, u, ONE)
+        pairs = build.eigenpairs(Y.ball, build.name_of(Y))
+        build.require_psd(X)
+        if pairs.kernel.size:
+            _require_support(build, X, pairs.kernel)
+        norm = build.helper((1, 1), lambda X, Y: np.exp(-float(s) * self.value(X, Y)))
+        root = pairs.factor(s) if pairs.rank else Ball(np.zeros((Y.order, 1)))
+        _require_norm(build, X.between(root.adjoint, root), alpha, norm)
+        return build.log_transformed(-1 / s * (norm - ONE), -s)
+
+
 @dataclass(frozen=True)
 class SandwichedTrace(Function):
     """The sandwiched Q itself, which PICOS calls a quasi-relative entropy."""
@@ -297,6 +345,28 @@ class ScaledDivergence(Function):
         (X, Y, u), p = arguments, self.trace.p
         Q = X.trace + p * build.below(self.trace.excess(build, X, Y))
         return -1 / p * build.cone("entrywise", LOG, Q, u)
+
+
+def _require_support(build: Builder, X: Affine, kernel: Array) -> None:
+    """Requires X to vanish on these columns, which span the kernel of Y."""
+    outside = X.between(np.eye(X.order), kernel)
+    build.model.require("zero", outside, f"the support condition of {build.use.label}")
+
+
+def _require_norm(build: Builder, S: Affine, alpha: Fraction, u: Affine) -> None:
+    """Requires ‖S‖_α <= u of a PSD matrix, which says that u tr (S / u)^α <= u.
+
+    That trace rises with S, so some T ⪰ S² / u can take its place with half the exponent. Squares
+    have bounded slopes, as the root in `HighPower` has not.
+    """
+    if S.order == 1:
+        build.require("nonneg", (u - S).real, "norm")
+        return
+    uI = _times(u, np.eye(S.order))
+    while alpha > 2:
+        minus_square = build.cone("matrix", power(Fraction(-1)), uI, S)
+        S, alpha = -build.below(minus_square, is_matrix=True), alpha / 2
+    build.require("nonneg", u + build.cone("trace", power(1 - alpha), uI, S), "norm")
 
 
 def _as_state(build: Builder, X: Affine) -> tuple[Ball, Eigenpairs]:

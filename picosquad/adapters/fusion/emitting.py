@@ -53,6 +53,7 @@ def apply(M: Any, call: Call) -> Any:
         shape_of(value) if is_expression(value) else Affine.of(value).shape for value in given
     ]
     function.check_shapes(shapes)
+    function.check_varying(list(map(is_expression, given)))
     terms = {index: _terms(value) for index, value in enumerate(given) if is_expression(value)}
     is_affine = function.is_affine
     for index, parts in terms.items():

@@ -44,6 +44,7 @@ class Application:
         )
         application = cls(function, arguments, names, call.options, radii)
         function.check_shapes([argument.shape for argument in application.arguments])
+        function.check_varying([isinstance(argument, Expression) for argument in arguments])
         statement = Statement()
         columns = Columns(statement.model)
         require_memory(application.use(statement, lambda a: columns.affine(_stand_in(a))))

@@ -22,6 +22,8 @@ from ...linear.affine import Array, Sparse, identity, kronecker, largest
 from ...linear.constants import ROUNDING_ALLOWANCE, as_matrix, as_psd_ball, real_up_to_rounding
 from ...linear.enclosure import Ball, enclosing
 from ...linear.hermitian import adjoint, negativity, real_if_possible
+from ...linear.subsystems import checked_dims, checked_sys, partial_trace
+from ...linear.subsystems import subsystems as checked_subsystems
 from ...model.transforms import ONLY_ALONE
 from .application import Application
 from .data import real_part
@@ -366,6 +368,19 @@ class Combination(InNumPy, Expression):  # type: ignore[misc]
         if not self.square:
             raise ModelError(f"{self.string} is not square, so it has no trace")
         return self._inner(np.eye(self.shape[0]), glyphs.trace(self.string))
+
+    def partial_trace(self, subsystems: Any, dimensions: Any = 2) -> "Combination":
+        """Returns the partial trace, with PICOS's arguments. It keeps the curvature."""
+        if not self.square:
+            raise ModelError(f"{self.string} is not square, so it has no partial trace")
+        dims, traced = checked_subsystems(
+            self.shape[0], checked_dims(dimensions), checked_sys(subsystems)
+        )
+        affine = self.affine.partial_trace(traced, dims) if traced else self.affine
+        string = f"tr_{{{', '.join(map(str, traced))}}}({self.string})"
+        if affine.scalar:
+            return self._inner(np.eye(self.shape[0]), string)  # type: ignore[no-any-return]
+        return self._mapped(partial_trace(dims, traced), affine, string, self.is_matrix)
 
     @property
     def sum(self) -> Any:
