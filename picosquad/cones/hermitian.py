@@ -23,6 +23,8 @@ from .entrywise import Entrywise
 
 # A block whose share of the weight is below this is left out, and that is named.
 NEGLIGIBLE_WEIGHT = 1e-14
+# A product of some hundreds of computed unitaries is unitary to within this.
+UNITARY_ERROR = 1e-12
 
 
 class HermitianCone(Cone):
@@ -103,6 +105,11 @@ class TracedCone(HermitianCone):
             of, {name: np.abs(dual) * np.full(of[name].shape, sizes[name]) for name in of}
         )
 
+    def no_slopes(self, dual: Array) -> Slopes:
+        """Returns slopes of NaN, for a cut whose numbers do not describe a function above F."""
+        unknown = np.full(self.top.shape, math.nan)
+        return self.slopes_of(dual, unknown, unknown, math.nan)
+
     # What only the search uses.
 
     def term_duals(self, spectrum: Spectrum, dual: Array) -> Array:
@@ -171,6 +178,10 @@ class TracedCone(HermitianCone):
         if dropped := largest(weights[~is_kept]):
             probe.assume(f"A part of {self.label} whose weight is {dropped:.0e} is left out.")
         return is_kept
+
+
+def is_unitary(matrix: Array) -> bool:
+    return largest(matrix @ adjoint(matrix) - np.eye(len(matrix))) <= UNITARY_ERROR
 
 
 def growth_of_trace(gram: Array, change: Array, is_possible: bool | np.bool_) -> Array:

@@ -17,7 +17,7 @@ from ..model.plan import Blocks, Plan
 from ..model.spectral import Spectrum
 from ..native.translation import Translation
 from .entrywise import LONGEST_STEP
-from .hermitian import TracedCone
+from .hermitian import TracedCone, is_unitary
 
 # Eigenvalues below this share of the largest are raised to it, so that every ratio is finite.
 EIGENVALUE_FLOOR = 1e-14
@@ -41,6 +41,8 @@ class Measured(TracedCone):
         return measured_spectrum(top, bottom)
 
     def slopes(self, cut: Measurement, dual: Array) -> Slopes:
+        if not is_unitary(cut.basis):
+            return self.no_slopes(dual)
         U, V = (recomposed(values, cut.basis) for values in (np.exp(cut.h), -cut.h - 1))
         return self.slopes_of(dual, U, V, float(np.linalg.norm(cut.h) + 1))
 

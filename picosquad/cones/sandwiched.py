@@ -14,7 +14,7 @@ from ..model.plan import Blocks, Plan, without_blocks
 from ..model.sandwich import sandwiched_slopes, sandwiched_spectrum
 from ..model.spectral import Spectrum
 from ..native.translation import Translation, definite
-from .hermitian import TracedCone
+from .hermitian import TracedCone, is_unitary
 
 # The length of the step in a difference quotient, relative to the point.
 SMALL_STEP = 1e-4
@@ -44,6 +44,8 @@ class Sandwiched(TracedCone):
         return sandwiched_spectrum(top, bottom, self.p)
 
     def slopes(self, cut: Plane, dual: Array) -> Slopes:
+        if not all((values > 0).all() and is_unitary(Q) for values, Q in (cut.top, cut.bottom)):
+            return self.no_slopes(dual)
         U, V = sandwiched_slopes(cut.top, cut.bottom, self.p)
         return self.slopes_of(dual, U, V, float(np.linalg.norm(V)) + len(V) / abs(self.p))
 
