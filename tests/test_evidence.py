@@ -1,14 +1,17 @@
-"""Each check and charge of the evidence, met directly with offers that are made by hand.
+"""Each check and error term of the evidence, met directly with candidates that the tests make.
 
 benchmarks/evidence_mutants.py removes the checks one at a time, and expects a failure here.
 """
 
 import math
+import runpy
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import picos
 import pytest
 import scipy.sparse as sp
 
@@ -17,23 +20,25 @@ from picosquad.cones.entrywise import Tangents
 from picosquad.cones.squares import Squares
 from picosquad.evidence import unboundedness
 from picosquad.evidence.as_written import AsWritten
-from picosquad.evidence.best_bounds import BestBounds, Tolerance
+from picosquad.evidence.best_bounds import BestBounds, Tolerance, Verdict
 from picosquad.evidence.dual_bound import _has_positive_dual, lower_bound
 from picosquad.evidence.infeasibility import infeasibility_proof
-from picosquad.evidence.lagrangian import Multipliers, lagrangian
+from picosquad.evidence.lagrangian import Multipliers, lagrangian, rounding_at
 from picosquad.evidence.margins import missing_margin
 from picosquad.evidence.premises import Assumed, Face, Structure
-from picosquad.evidence.primal_bound import point_at
-from picosquad.evidence.ranks import assumed_rank
+from picosquad.evidence.primal_bound import meets_linear_rows, point_at
+from picosquad.evidence.ranks import LARGEST_EXACT, PRIMES, assumed_rank
 from picosquad.evidence.rules import RationalFunction
 from picosquad.evidence.standard_form import StandardForm
 from picosquad.evidence.values import value_near, value_of
+from picosquad.interface import agreement
 from picosquad.linear.affine import Affine
 from picosquad.linear.packing import pack
 from picosquad.model.model import Constraint, Model
 from picosquad.model.subspace import AffineSubspace, Dropped
 from picosquad.model.transforms import Outer
 from picosquad.quadrature.function import LOG, deformed_log, power
+from picosquad.solving.answer import Answer, Work
 
 EPS = np.finfo(float).eps
 TOL = Tolerance(1e-6)
@@ -91,6 +96,16 @@ def parabola(cost):
 def tangent_rule(offset=0.0, slope=1.0):
     """offset + slope (y − 1)."""
     return RationalFunction(np.zeros(1), np.ones(1), np.ones(1), 1.0, offset, slope)
+
+
+def test_each_mutant_changes_one_place_in_the_source():
+    script = runpy.run_path(Path(__file__).parents[1] / "benchmarks" / "evidence_mutants.py")
+    for module, changes in script["MUTANTS"].items():
+        text = script["source_of"](module).read_text("utf-8")
+        assert [old for old, _ in changes if text.count(old) != 1] == [], module
+    files = script["source_of"]("evidence.values").parent.glob("*.py")
+    unchecked = {path.stem for path in files if f"evidence.{path.stem}" not in script["MUTANTS"]}
+    assert unchecked == {"__init__", "auxiliary"}
 
 
 # The lower bound
@@ -178,6 +193,51 @@ def test_the_slope_on_a_matrix_needs_room_above_its_limit(layout, name):
         )
 
 
+def margin_is_missing(g, weight, everywhere, slope=0.0):
+    """For tr L* g(Y) L, where the Lagrangian has this slope in each eigenvalue of Y."""
+    model = linear([0, 0, 0])
+    model.objective -= model.value_of(Trace(g, symmetric(), IDENTITY, weight))
+    standard, cut = whole(model), Squares(tangent_rule(), np.zeros((1, *weight.shape)))
+    found = lagrangian(standard, Multipliers(np.zeros(3), [cut]))
+    found = replace(found, totals=pack(slope * np.eye(2), False), residual=np.zeros(3))
+    return missing_margin(standard, found, everywhere).any()
+
+
+def test_a_function_of_unknown_growth_needs_a_margin():
+    unknown = replace(LOG, degree=None)
+    assert margin_is_missing(unknown, np.eye(2), False)
+    assert not margin_is_missing(unknown, np.eye(2), False, 1e-6)
+
+
+def test_a_singular_weight_needs_a_margin_unless_the_gap_is_tiny():
+    assert margin_is_missing(LOG, np.eye(2, 1), True)
+    assert not margin_is_missing(LOG, np.eye(2, 1), False)
+
+
+def test_a_residual_of_nan_is_too_large():
+    found = lagrangian(whole(at_least_one()), Multipliers(np.ones(1), []))
+    assert found.excess() == 0 and replace(found, residual=np.full(1, np.nan)).excess() > 1
+
+
+def test_the_error_of_the_subspace_excuses_no_slope_along_a_free_variable():
+    assert bound(whole(at_least_one(), noise=1e-8), [1], [1 + 1e-9]).value == -math.inf
+
+
+def test_each_term_of_the_lagrangian_has_its_rounding():
+    def rounding(model, z, *cuts):
+        found = lagrangian(standard := whole(model), Multipliers(np.array(z, float), cuts))
+        return rounding_at(standard, replace(found, residual=np.zeros(1)), np.ones(1)) / EPS
+
+    assert rounding(linear([1e6]), []) >= 1e6
+    assert rounding(linear([0], [1]), [1e6]) >= 1e6
+    assert rounding(Model(1, affine([0], 1e6)), []) >= 1e6
+    # The tangent of log y at ρ is y / ρ + log ρ − 1.
+    model = linear([0])
+    model.objective -= logarithm(model, affine([1]))
+    assert rounding(model, [0], Tangents(np.array([1e-6]))) >= 1e6
+    assert rounding(model, [0], Tangents(np.exp([100.0]))) >= 99
+
+
 def test_a_residual_that_passes_for_rounding_is_charged_at_the_point():
     standard, residual = whole(linear([1], [1])), 40 * EPS
     assert bound(standard, [1e6], [1 - residual]).rounding >= 2 * residual * 1e6
@@ -253,6 +313,11 @@ def test_a_rule_needs_weights_that_are_not_negative():
     assert np.isnan(replace(tangent_rule(), w=-np.ones(1)).shortfall(LOG)).all()
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_rule_needs_denominators_that_are_not_zero():
+    assert np.isnan(replace(tangent_rule(), s=np.zeros(1)).shortfall(LOG)).all()
+
+
 def test_a_rule_is_compared_with_its_function_beyond_the_samples():
     """Each rule is above the logarithm at every sample, and falls below it further out."""
     one, tiny = np.ones(1), np.full(1, 1e-40)
@@ -297,6 +362,43 @@ def test_a_point_outside_a_domain_has_no_value():
 def test_a_far_point_is_forgiven_no_more_than_a_near_one():
     standard = whole(linear([0, 0], [1, -1], -1))
     assert not point_at(standard, np.array([1e16, 1e16])).is_feasible
+
+
+def test_a_row_that_can_move_is_not_excused_by_the_error_of_the_subspace():
+    standard = whole(at_least_one(), noise=1e-10)
+    assert not point_at(standard, np.array([1 - 1e-12])).is_feasible
+
+
+@pytest.mark.parametrize(("kind", "x"), [("nonneg", 1 - EPS), ("zero", 1 + EPS)])
+def test_linear_rows_can_be_checked_with_no_tolerance(kind, x):
+    standard = whole(linear([1], [1], -1, kind))
+    assert meets_linear_rows(standard, np.ones(1))
+    assert not meets_linear_rows(standard, np.array([x]))
+
+
+def test_only_entrywise_cones_of_one_function_are_stacked():
+    model = linear([0])
+    for g in LOG, power(Fraction(1, 2)), LOG:
+        model.value_of(Entrywise(g, affine([1]), ONE))
+    assert point_at(whole(model), np.array([9.0])).x[1:] == pytest.approx([np.log(9), 3, np.log(9)])
+
+
+def test_a_constant_argument_has_its_rounding():
+    model, Y = linear([0]), Affine.of(np.array([[1, 1 - 1e-9], [1 - 1e-9, 1]]))
+    model.objective = -model.value_of(Trace(LOG, Y, IDENTITY))
+    point = point_at(whole(model), np.zeros(1))
+    assert point.upper - point.objective > EPS / 1e-9
+
+
+def test_a_logarithm_near_zero_has_the_rounding_of_its_argument():
+    found = value_of(Entrywise(LOG, ONE, ONE), np.ones(1), np.ones(1), np.zeros((2, 1)))
+    assert found.exact == 0 and found.error_bound >= EPS
+
+
+def test_an_argument_that_may_be_zero_leaves_no_bound_unless_both_may_be():
+    cone, errors = Entrywise(LOG, ONE, ONE), np.full((2, 1), 1e-16)
+    assert value_of(cone, np.full(1, 1e-17), np.full(1, 1e-9), errors).error_bound == math.inf
+    assert value_of(cone, np.full(1, 1e-17), np.full(1, 1e-15), errors).error_bound < 1e-13
 
 
 def doubtful_logarithm(gap):
@@ -420,6 +522,20 @@ def test_what_reductions_neglected_is_charged():
     assert 1 - 1e-8 < bounds.lower < 1 - 1e-10
 
 
+def test_the_written_objective_and_each_written_row_have_their_rounding():
+    for model, z in (linear([1e6], [1], -1), 0.0), (linear([0], [1], -1), 1e6):
+        found = AsWritten(model).remeasure(whole(model), np.ones(1), np.array([z]))
+        assert found.error_bound >= 1e6 * EPS
+
+
+def test_what_was_neglected_is_charged_even_where_it_exceeds_an_eigenvalue():
+    model, Y = linear([0]), Affine.of(np.array([[1, 1 - 1e-12], [1 - 1e-12, 1]]))
+    model.objective = -model.value_of(Trace(LOG, Y, IDENTITY))
+    reduced = StandardForm(model, AffineSubspace.whole(model), 1e-10)
+    found = AsWritten(model).remeasure(reduced, np.zeros(1), np.zeros(0))
+    assert np.log(1e-10 / 1e-12) < found.error_bound < 1e6
+
+
 def test_the_doubt_of_a_written_value_is_charged_at_its_price():
     model = linear([0])
     Y = Affine.of(np.array([[1, 1 - 1e-9], [1 - 1e-9, 1]]))
@@ -454,6 +570,20 @@ def test_a_feasible_point_refutes_a_frame_for_good():
     assert bounds.lower == -math.inf
 
 
+def test_an_upper_bound_of_nan_is_none():
+    bounds = BestBounds(at_least_one(), is_reduced=False)
+    update(bounds, whole(bounds.model), [1], [np.nan])
+    assert bounds.upper == math.inf
+
+
+def test_adopted_bounds_bring_their_assumptions_and_refute_ours():
+    ours, other = BestBounds(at_least_one()), BestBounds(model := at_least_one())
+    update(ours, whole(linear([1], [1], -2)), [2], [1])
+    update(other, StandardForm(model, AffineSubspace.whole(model), premises=[Assumed("a")]), [1])
+    assert ours.adopt(other, other.x)
+    assert ours.lower == -math.inf and ours.assumptions == ("a",)
+
+
 # Statuses and assumptions
 
 
@@ -481,6 +611,13 @@ def test_a_value_from_elsewhere_must_be_near_both_bounds():
     assert statuses == ["optimal", "inaccurate", "inaccurate"]
 
 
+def test_a_value_from_elsewhere_has_the_assumptions_and_the_distance_of_the_bounds():
+    bounds = with_ends(1, 2)
+    bounds.model.assume("model")
+    assert bounds.verdict_on(1, TOL).assumptions == ("model",)
+    assert [bounds.verdict_on(value, TOL).error for value in (1.25, 1.75)] == [0.75, 0.75]
+
+
 def test_a_value_is_never_below_the_lower_bound():
     bounds = with_ends(1, 1)
     bounds.value = 1 - 1e-9
@@ -502,13 +639,21 @@ def test_a_verdict_names_the_assumptions_of_the_frames_that_gave_its_bounds():
     assert bounds.verdict(TOL).assumptions == ("model", "lower", "upper")
 
 
-def test_a_verdict_names_the_rank_of_a_constant_unless_it_is_exact():
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_verdict_names_the_rank_of_a_constant_unless_it_is_exact(step):
     model, nearly = at_least_one(), np.array([[0.5, 0.5 - 2.0**-53], [0.5 - 2.0**-53, 0.5]])
-    model.value_of(Trace(LOG, IDENTITY, Affine.of(nearly), label="f(R)"))
+    model.value_of(Trace(LOG, *(IDENTITY, Affine.of(nearly))[::step], label="f(R)"))
     (sentence,) = BestBounds(model).verdict(TOL).assumptions
     assert "f(R)" in sentence and "rank 1" in sentence
     for exact in np.full((2, 2), 0.1), np.diag([1, 1e-30]), np.array([[1, 1j], [-1j, 1]]):
         assert not assumed_rank(exact, "R")
+
+
+def test_a_rank_is_named_unless_it_is_known_to_be_exact():
+    # The first has a real part of rank 1, and the determinant of the second is the first prime.
+    assert "rank 1" in assumed_rank(np.array([[1, 1 + 1e-9j], [1 - 1e-9j, 1]]), "R")
+    assert "rank 1" in assumed_rank(np.array([[1, 2.0**26], [2.0**26, 2.0**52 + PRIMES[0]]]), "R")
+    assert "rank 1" in assumed_rank(np.ones((LARGEST_EXACT + 1,) * 2), "R")
 
 
 # Premises
@@ -534,6 +679,23 @@ def test_an_argument_may_be_fixed_by_a_symmetry_only_where_its_spectrum_is_stati
     dropped = Dropped(np.tile(np.array(left_out, float), (Dropped.COUNT, 1)), np.zeros(3, int))
     subspace = AffineSubspace(np.array([1.0, 0, 2]), sp.csr_array((3, 0)), dropped=(dropped,))
     assert Structure(symmetric(), lambda _: np.diag([1, 2]), subspace).holds == holds
+
+
+@pytest.mark.parametrize("left_out", [[3, -3, 1], [-5, 8, -3], [1, -2, 1]])
+def test_each_of_three_moments_of_a_fixed_argument_must_be_stationary(left_out):
+    """At diag(1, 2, 3), each direction changes just one of tr A, tr A² and tr A³."""
+    dropped = Dropped(np.tile(np.array(left_out, float), (Dropped.COUNT, 1)), np.zeros(3, int))
+    subspace = AffineSubspace(np.array([1.0, 2, 3]), sp.csr_array((3, 0)), dropped=(dropped,))
+    diagonal = affine(np.eye(9)[:, ::4], shape=(3, 3))
+    assert not Structure(diagonal, lambda _: np.diag([1, 2, 3]), subspace).holds
+
+
+def test_a_face_of_an_orthant_fixes_only_the_entries_that_are_exposed():
+    exposing = ((Constraint("nonneg", affine([[1, 0], [-1, 0], [0, 1]])), np.array([1.0, 1, 0])),)
+    outer = AffineSubspace.whole(Model(2))
+    for free, holds in ([1], True), ([], False):
+        inner = AffineSubspace(np.zeros(2), sp.csr_array(np.eye(2)[:, free]), exposing=exposing)
+        assert Face(outer, inner, "").holds == holds
 
 
 def face_holds(Z, free, zero=(0,), is_exposed=True):
@@ -699,6 +861,53 @@ def test_a_value_grows_where_its_top_grows_and_its_bottom_stays_positive(layout,
     assert unboundedness._growth(cone, np.array(x, float), np.array(d, float)).any() == grows
 
 
+def test_a_bounded_function_never_grows():
+    cone = Entrywise(power(Fraction(-1)), affine([1]), ONE)
+    assert not unboundedness._growth(cone, np.ones(1), np.ones(1)).any()
+
+
 def test_a_matrix_is_credited_with_less_than_the_growth_that_it_tends_to():
     cone = Matrix(LOG, symmetric(), IDENTITY)
     assert unboundedness._growth(cone, np.zeros(3), np.array([1.0, 0, 0]))[1, 1] < 0
+
+
+# The comparison with the front end
+
+
+def answer_at(x, value, sign=1, assumptions=()):
+    verdict = Verdict("optimal", sign * value, sign * value, sign * value, assumptions)
+    return Answer(Model(1, maximise=sign < 0), verdict, "", np.array([x]), None, Work())
+
+
+def disagreement(x, value, sign=1, assumptions=()):
+    """Of an answer with this point and value, where the user's objective is x, and x >= 1."""
+    variable, problem = picos.RealVariable("x"), picos.Problem()
+    problem.add_constraint(variable >= 1)
+    problem.set_objective("min" if sign > 0 else "max", variable)
+    found, values = answer_at(x, value, sign, assumptions), {"picos": {"x": np.array([[x]])}}
+    return agreement.disagreement(problem, None, values, found, TOL)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_users_objective_must_agree_from_both_sides(sign):
+    assert not disagreement(2.0, 2.0, sign)
+    assert "the objective is 2 " in disagreement(2.0, 2 + 1e-5, sign)
+    assert "the objective is 2 " in disagreement(2.0, 2 - 1e-5, sign)
+
+
+def test_the_users_constraints_must_hold_more_closely_where_nothing_is_assumed():
+    assert "is violated by 1e-07" in disagreement(1 - 1e-7, 1.0)
+    assert not disagreement(1 - 1e-7, 1.0, assumptions=("a face",))
+
+
+def test_a_jitter_that_changes_the_shape_of_a_value_excuses_nothing():
+    def measured(jitter, sources):
+        return [np.zeros(1) if jitter.of_entry else np.array([1.0, -1])]
+
+    evaluation, jitter = SimpleNamespace(measured=measured), agreement.Jitter(1e-10)
+    assert agreement._first_outlier(evaluation, [("rows", 0, math.inf)], jitter) == (0, -1)
+
+
+def test_an_answer_that_disagrees_keeps_no_status_and_no_bounds():
+    verdict = agreement.without_bounds(answer_at(1.0, 1.0), "why").verdict
+    assert verdict == Verdict("inaccurate", 1.0, -math.inf, math.inf)
