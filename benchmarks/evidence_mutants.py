@@ -97,6 +97,8 @@ MUTANTS = {
         (" + spectrum.shortfall", ""),
         ("space.eigenvalue_error(a, precision)", "0"),
         ("np.add(more,", "np.add(0 * more,"),
+        (" + top_move", ""),
+        (" + bottom_move", ""),
     ],
     "evidence.standard_form": [
         ("constants[span] += constraint.folded", "pass"),
@@ -116,7 +118,9 @@ MUTANTS = {
         (" + cones.norms(own_z) @ row_sizes", ""),
         ("max(subspace_error, ROUNDING)", "subspace_error"),
         ("value.error_bound * precision / ROUNDING", "value.error_bound"),
-        ("total += dual[dual > 0] @ np.abs(error_bound[dual > 0])", "pass"),
+        (", counts_move=True", ""),
+        ("np.abs(value.error_bound) + ", ""),
+        (" + np.abs(x[group.columns] - value.exact)", ""),
     ],
     "evidence.best_bounds": [
         ("not np.isfinite(u).all()", "False"),

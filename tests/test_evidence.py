@@ -561,6 +561,32 @@ def test_a_violation_that_is_forgiven_as_written_is_charged_where_a_function_is_
     assert not bounds.last.broken and bounds.upper >= -np.log(1e-15)
 
 
+def test_a_violation_is_charged_at_the_argument_as_it_was_before_it_was_moved_inside():
+    """⟨v, Av⟩ <= 1e-20 is violated by 1e-15, and A is singular to rounding in that direction."""
+    v = np.array([0.6, 0.8])
+    model = linear([0, 0, 0], [-0.36, -0.96, -0.64], 1e-20)
+    A = np.eye(2) - (1 - 1e-15) * np.outer(v, v)
+    model.objective = -model.value_of(Trace(LOG, symmetric(), IDENTITY))
+    found = AsWritten(model).remeasure(whole(model), A.ravel()[[0, 1, 3]], np.zeros(4))
+    assert not found.broken and found.violation_gain >= np.log(1e-15 / 1e-20)
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_violation_is_charged_the_whole_root_of_an_entry_that_it_alone_makes_positive(step):
+    model = linear([0, 0], [-1, 1], 1e-20)
+    arguments = (affine([1, -1]), ONE)[::step]
+    model.objective = -model.value_of(Entrywise(power(Fraction(1, 2)), *arguments))
+    found = AsWritten(model).remeasure(whole(model), np.array([1 + 2e-14, 1]), np.zeros(2))
+    assert not found.broken and found.objective + found.violation_gain >= -1e-10
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_move_of_either_argument_into_the_domain_can_count_as_its_error(step):
+    cone = Trace(power(Fraction(1, 2)), *(affine([1]), ONE)[::step])
+    found = value_near(cone, np.array([-1e-16]), counts_move=True)
+    assert found.exact == pytest.approx(1e-8) and found.error_bound >= found.exact
+
+
 def test_a_feasible_point_refutes_a_frame_for_good():
     bounds, false = BestBounds(at_least_one()), whole(linear([1], [1], -2))
     update(bounds, false, [2], [1])

@@ -115,6 +115,7 @@ class AsWritten:
         """Returns what the objective loses if all arguments move by the worst linear violation.
 
         A multiplier shows that only if it is right, and it may not be where a function is steep.
+        Nor does the slope at an argument that was moved into the domain, where it is far flatter.
         """
         standard, total = self.standard, 0.0
         is_linear = ~standard.cones.is_zero & ~standard.on_values
@@ -124,6 +125,8 @@ class AsWritten:
         row_errors = (violation + ROUNDING) * SIDES * standard.row_sizes(np.abs(x))
         for group in standard.groups:
             dual, errors = cone_duals[group.columns], group.argument_errors(row_errors, 0.0)
-            error_bound = value_near(group.cone, x, ROUNDING, errors).error_bound
-            total += dual[dual > 0] @ np.abs(error_bound[dual > 0])
+            value = value_near(group.cone, x, ROUNDING, errors, counts_move=True)
+            # An entry within these errors of 0 is evaluated at 0, so the value itself may change.
+            loss = np.abs(value.error_bound) + np.abs(x[group.columns] - value.exact)
+            total += dual[dual > 0] @ loss[dual > 0]
         return float(np.nan_to_num(total, nan=math.inf, posinf=math.inf))

@@ -63,11 +63,13 @@ def value_near(
     x: Array,
     precision: float = ROUNDING,
     argument_errors: tuple[Array, Array] | None = None,
+    counts_move: bool = False,
 ) -> Value:
     """Returns the value at the variables x, with arguments just outside the domain moved inside.
 
     A matrix that is not diagonal has an error of `precision` times its norm. The
-    `argument_errors`, top first, are added to that.
+    `argument_errors`, top first, are added to that. With `counts_move`, so is the move, and the
+    error bound then reaches back past the arguments as they were.
     """
     pairs = [(cone.arguments[name].at(x), cone.domains[name]) for name in "YX"]
     below = [space.negativity(a) for a, space in pairs]
@@ -76,11 +78,12 @@ def value_near(
         for (a, space), more in zip(pairs, argument_errors or (np.zeros(()),) * 2, strict=True)
     )
     for shift in (0, SUPPORT_SHIFT):
+        moves = [2 * (gap + shift * largest(a)) for (a, _), gap in zip(pairs, below, strict=True)]
         top, bottom = (
-            a + 2 * (gap + shift * largest(a)) * space.identity
-            for (a, space), gap in zip(pairs, below, strict=True)
+            a + move * space.identity for (a, space), move in zip(pairs, moves, strict=True)
         )
-        value = value_of(cone, top, bottom, (top_error, bottom_error))
+        top_move, bottom_move = (np.ravel(move) if counts_move else 0 for move in moves)
+        value = value_of(cone, top, bottom, (top_error + top_move, bottom_error + bottom_move))
         if np.isfinite(value.exact).all():
             break
     return value
