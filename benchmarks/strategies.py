@@ -81,6 +81,8 @@ STRATEGIES = {
     "trace bounds": Strategy(REPAIRS, "_by_trace_bounds", lambda *given: given[3]),
     "trace bounds alone": Strategy(REPAIRS, "_without_newton_steps"),
     "partial trace bounds": Strategy(REPAIRS, "_on_large_multipliers", nothing),
+    "the solve's own multipliers": Strategy(GUESSES, "_own_cuts"),
+    "tangents of the reduced model": Strategy(GUESSES, "_from_the_reduced_model"),
     "cuts of the solve": Strategy(GUESSES, "_where_the_solve_touched"),
     "cuts further inside": Strategy(GUESSES, "_further_inside"),
     "other normals": Strategy(GUESSES, "_with_other_normals"),

@@ -21,6 +21,7 @@ from picosquad.interface.frontends import (
     name_of,
     note_certified,
 )
+from picosquad.linear.budget import OutOfTime, until
 from picosquad.linear.enclosure import Uncertifiable
 from picosquad.linear.memory import TooLarge, refusing_when_full
 from picosquad.options import number
@@ -59,7 +60,8 @@ def certify(
     rounding : number
         The bound holds for all data that are within this share of the user's.
     time_limit : seconds, optional
-        For further solves; by default the longer of 60 and 20 times what the solver took.
+        For all of the work, the final check included. By default only further solves have a
+        limit, which is the longer of 60 and 20 times what the solver took.
     point : dict, optional
         A solution that was found elsewhere, by variables or their names.
 
@@ -85,14 +87,18 @@ def certify(
     limit = time_limit or max(LEAST_SECONDS, SOLVES_WORTH * (found.work.seconds if found else 0))
     method: Any = "blocks" if found and not found.is_native else None
     settings = Settings(tolerance, deadline=time.monotonic() + limit, method=method)
+    finish = settings.deadline if time_limit else math.inf
     try:
-        with single_threaded(), np.errstate(all="ignore"), refusing_when_full():
-            document, looseness = _drafted(model, rounding, settings, found, values or {})
+        with single_threaded(), np.errstate(all="ignore"), refusing_when_full(), until(finish):
+            document, looseness = _drafted(model, rounding, settings, finish, found, values or {})
         document["problem"] = model._digest if isinstance(model, FileModel) else None
         data = json.dumps(document, separators=(",", ":")).encode()
         certificate = checked(data, maximise=bool(found and found.model.maximise))
     except (Uncertifiable, checker.Refused, checker.NotACertificate, TooLarge) as error:
         return Certificate(False, reason=str(error).rstrip("."))
+    except OutOfTime:
+        reason = f"the time limit of {limit:.3g} s is too short to find a proof and check it"
+        return Certificate(False, reason=f"{reason}; raise time_limit")
     claim, bound, other = (document[name] for name in ("claim", "bound", "other"))
     digest = hashlib.sha256(data).hexdigest()
     note_certified(model, Certified(claim, bound or "", other, rounding, digest))
@@ -102,24 +108,32 @@ def certify(
 
 
 def _drafted(
-    model: Any, rounding: float, settings: Settings, found: Answer | None, values: dict[str, Any]
+    model: Any,
+    rounding: float,
+    settings: Settings,
+    finish: float,
+    found: Answer | None,
+    values: dict[str, Any],
 ) -> tuple[dict[str, Any], str]:
-    """Returns a document for the checker, and why its bound is loose if it is."""
+    """Returns a document for the checker, and why its bound is loose if it is.
+
+    It leaves the checker time to accept the document by `finish`, or raises OutOfTime.
+    """
     if found and found.verdict.status in ("unbounded", "failed"):
         raise Uncertifiable(
             f'the solve ended "{found.verdict.status}", so there is no bound to prove'
         )
     stated = Stated.of(model, rounding)
     given = checked_point(stated, values)
-    require_bounded(stated.convexified.model, rounding, settings.deadline)
-    draft = Draft(stated, rounding, settings)
+    require_bounded(stated.convexified.model, rounding, settings.deadline, finish)
+    draft = Draft(stated, rounding, settings, finish)
     if found and found.verdict.status == "infeasible":
         return draft.infeasible(), ""
     standard = draft.setting.standard
     start = (
         from_answer(stated, standard, found)
         if found
-        else from_point(stated, standard, given, settings)
+        else from_point(stated, standard, given, draft.settings)
     )
     document = draft.optimum(start)
     return document, why_loose(document, stated, draft, start, found)

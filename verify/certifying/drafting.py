@@ -3,7 +3,8 @@
 import math
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import replace
 from decimal import ROUND_FLOOR, Context, Decimal
 from itertools import chain
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from picosquad.evidence.best_bounds import Tolerance
 from picosquad.evidence.lagrangian import lagrangian, rounding_at
 from picosquad.evidence.primal_bound import Point
+from picosquad.linear.budget import OutOfTime, spend, until
 from picosquad.linear.enclosure import Uncertifiable, enclosing
 from picosquad.model.model import Model
 from picosquad.model.transforms import Convexified
@@ -27,10 +29,13 @@ from .proof import Proof, Prover
 from .setting import Setting, for_infeasibility, for_optimum, unreduced_form
 from .starts import Start, from_answer
 from .statement import Stated
+from .timing import Timing
 
 DIGITS = 15
 # If this many guesses reach the target in floats but not in balls, the radii are what is missing.
 PATIENCE = 3
+# The search gets at least this share of the time that is left.
+LEAST_SEARCH = 0.25
 # The radii of an entropy difference hold up to this trace.
 LARGEST_TRACE = 1e100
 
@@ -38,12 +43,26 @@ LARGEST_TRACE = 1e100
 class Draft:
     """The search for a certificate of one model. Its methods return whole documents."""
 
-    def __init__(self, stated: Stated, rounding: float, settings: Settings) -> None:
-        self.transcript, self.settings = stated.transcript, settings
+    def __init__(
+        self, stated: Stated, rounding: float, settings: Settings, finish: float = math.inf
+    ) -> None:
+        """The search ends at the settings' deadline, or sooner to have all checked by `finish`."""
+        self.transcript, self.timing, self.finish = (
+            stated.transcript,
+            Timing(stated.transcript),
+            finish,
+        )
+        #: Whether a step was left out for lack of time.
+        self.is_late = False
         self.setting = for_optimum(self.transcript, unreduced_form(self.transcript.rescaled.model))
-        self.fault, document = "", stated.document()
-        with checker.precisely():
+        self.fault = ""
+        with self._leaving(1), self.timing.step(0, stating=True), checker.precisely():
+            document = stated.document()
             self.model = checker.Model(document, rounding)
+        # A proof has two rounds as a rule, and is then checked. Estimates may be far too high.
+        now, last = time.monotonic(), finish - self.timing.seconds(3)
+        last = max(last, now + LEAST_SEARCH * (finish - now))
+        self.settings = replace(settings, deadline=min(settings.deadline, last))
         self.document: dict[str, Any] = {
             "format": checker.FORMAT,
             "format_version": self.model.version,
@@ -59,6 +78,10 @@ class Draft:
         #: The best bound that the guesses gave in floats, which allows for no radius.
         self.promised = -math.inf
 
+    def _leaving(self, bounds: int) -> AbstractContextManager[None]:
+        """Limits the steps of a block, so that there is time left to check so many bounds."""
+        return until(self.finish - self.timing.seconds(bounds))
+
     @checker.precisely()
     def infeasible(self) -> dict[str, Any]:
         """Returns a Farkas certificate, from the linear constraints alone if they suffice."""
@@ -69,6 +92,8 @@ class Draft:
             best = self._best(setting, repairs, guesses, math.ulp(0), least=0)
             if best and best[0].floor > 0:
                 return self.document | {"proof": best[0].document}
+        if self.is_late:
+            raise OutOfTime
         raise Uncertifiable(
             "no proof was found that the model stays infeasible when its data are rounded"
         )
@@ -80,15 +105,14 @@ class Draft:
         aim, inside = self.settings.tolerance.at(np.nan_to_num(value)), start.interior
         repairs = Repairs(standard, inside, self.settings.deadline)
         guesses = chain(
-            _while_possible(from_a_start(repairs, start, aim)),
+            self._while_possible(from_a_start(repairs, start, aim)),
             from_a_search(standard, self.settings),
         )
         # An inaccurate solve has set the bound that there is to prove.
         target = min(value - 2 * aim, start.lower if start.lower > -math.inf else value)
         best = self._best(self.setting, repairs, guesses, target)
         if best is None:
-            late = "the time limit was reached, and " * (not self.settings.in_time)
-            raise Uncertifiable(late + self.fault)
+            raise OutOfTime if self.is_late else Uncertifiable(self.fault)
         proof, point = best
         draft = self.document | {
             "claim": "minimum" if sign > 0 else "maximum",
@@ -96,12 +120,27 @@ class Draft:
             "proof": proof.document,
         }
         u = point.u if point.is_feasible and not point.upper >= value else standard.coordinates(x)
-        for document in _while_possible(points(self.transcript, standard, u, inside, aim)):
-            with suppress(checker.Refused, checker.NotACertificate), checker.precisely():
-                row = checker.primal_bound(self.model, document).value
-                ceiling = -self.model.apply_outer(sign * row)
-                return draft | {"other": _decimal(ceiling.lower(), -sign), "point": document}
+        with suppress(*GIVING_UP), self._leaving(2):
+            spend(seconds=self.timing.seconds(1, stating=False))
+            for document in points(self.transcript, standard, u, inside, aim):
+                spend(seconds=self.timing.seconds(1, stating=False))
+                with suppress(checker.Refused, checker.NotACertificate), checker.precisely():
+                    row = checker.primal_bound(self.model, document).value
+                    ceiling = -self.model.apply_outer(sign * row)
+                    return draft | {"other": _decimal(ceiling.lower(), -sign), "point": document}
         return draft
+
+    @contextmanager
+    def _if_possible(self) -> Iterator[None]:
+        """Gives up a block that fails numerically, or runs out of time or memory."""
+        try:
+            yield
+        except GIVING_UP as error:
+            self.is_late |= isinstance(error, OutOfTime)
+
+    def _while_possible(self, guesses: Iterable[Candidate]) -> Iterator[Candidate]:
+        with self._if_possible():
+            yield from guesses
 
     def _best(
         self,
@@ -116,7 +155,8 @@ class Draft:
         Proofs take long, so guesses that fall short are tried only once no better one has come.
         Bounds below `least` are of no use.
         """
-        prover, standard = Prover(self.transcript, self.model, setting, repairs), setting.standard
+        prover = Prover(self.transcript, self.model, setting, repairs, self.timing)
+        standard = setting.standard
         loss = self.settings.tolerance.at(np.nan_to_num(target)) / 4
         proved: list[tuple[Proof, Point]] = []
         waiting: list[tuple[float, Candidate]] = []
@@ -125,30 +165,32 @@ class Draft:
             return max((float(proof.floor) for proof, _ in proved), default=least)
 
         def attempt(guess: Candidate) -> None:
-            with suppress(*GIVING_UP):
+            with self._if_possible(), self._leaving(1):
                 if proof := prover.proof(*guess, loss):
                     proved.append((proof, guess[0]))
 
-        for point, given in _while_possible(guesses):
-            if point.is_feasible and least == -math.inf:
-                # No bound is above a feasible point, which may be better than the start was.
-                target = float(np.fmin(target, point.upper - 8 * loss))
-            with suppress(*GIVING_UP):
-                multipliers = repairs.dual_feasible(standard, point, given, loss)
-                found = lagrangian(standard, multipliers)
-                promise = found.at(standard.variables(point.u)) - rounding_at(
-                    standard, found, point.u
-                )
-                if found.excess() <= 1:
-                    self.promised = max(self.promised, promise)
-                if found.excess() <= 1 and promise >= target:
-                    attempt((point, multipliers))
-                elif found.excess() <= 1:
-                    waiting.append((promise, (point, multipliers)))
-            is_hopeless = point.is_feasible and point.upper < least
-            is_done = best_floor() >= target or len(proved) >= PATIENCE
-            if is_done or is_hopeless or time.monotonic() > self.settings.deadline:
-                break
+        with until(self.settings.deadline):
+            for point, given in self._while_possible(guesses):
+                if point.is_feasible and least == -math.inf:
+                    # No bound is above a feasible point, which may be better than the start was.
+                    target = float(np.fmin(target, point.upper - 8 * loss))
+                with self._if_possible():
+                    multipliers = repairs.dual_feasible(standard, point, given, loss)
+                    found = lagrangian(standard, multipliers)
+                    promise = found.at(standard.variables(point.u)) - rounding_at(
+                        standard, found, point.u
+                    )
+                    if found.excess() <= 1:
+                        self.promised = max(self.promised, promise)
+                    if found.excess() <= 1 and promise >= target:
+                        attempt((point, multipliers))
+                    elif found.excess() <= 1:
+                        waiting.append((promise, (point, multipliers)))
+                is_hopeless = point.is_feasible and point.upper < least
+                is_done = best_floor() >= target or len(proved) >= PATIENCE
+                if is_done or is_hopeless or not self.settings.in_time:
+                    break
+        self.is_late |= not self.settings.in_time
         waiting.sort(key=lambda each: -each[0])
         for promise, guess in waiting[:4] if len(proved) < PATIENCE else ():
             # Only one that would halve the shortfall is worth a proof.
@@ -158,7 +200,7 @@ class Draft:
         return max(proved, key=lambda each: float(each[0].floor), default=None)
 
 
-def require_bounded(model: Model, rounding: float, deadline: float) -> None:
+def require_bounded(model: Model, rounding: float, deadline: float, finish: float = math.inf) -> None:
     """Certifies that the linear constraints bound what the model's radii need to be bounded."""
     if not model.bounded:
         return
@@ -175,21 +217,17 @@ def require_bounded(model: Model, rounding: float, deadline: float) -> None:
                 linear.require("psd", cone.bottom)
     found, stated = answer(linear, settings), Stated.from_model(Convexified(linear), {}, "")
     if found.x is not None and found.verdict.lower > -math.inf:
-        draft = Draft(stated, rounding, settings)
+        draft = Draft(stated, rounding, settings, finish)
         document = draft.optimum(from_answer(stated, draft.setting.standard, found))
         checker.check(document)
         if float(document["bound"]) < LARGEST_TRACE:
             return
+    if not settings.in_time:
+        raise OutOfTime
     raise Uncertifiable(
         "a difference of entropies matches its channel only to rounding, which is harmless only "
         "if the linear constraints bound the trace of its argument; add such a bound"
     )
-
-
-def _while_possible(items: Iterable[Any]) -> Iterator[Any]:
-    """Yields the items until making one fails numerically, or runs out of time or memory."""
-    with suppress(*GIVING_UP):
-        yield from items
 
 
 def _decimal(floor: Any, sign: int) -> str:

@@ -1,6 +1,7 @@
 """Points and multipliers that may bound the model as written, the cheapest first."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -14,7 +15,8 @@ from picosquad.evidence.standard_form import StandardForm
 from picosquad.linear.affine import Array, largest
 from picosquad.linear.projection import alternating_projections
 from picosquad.reductions.pipeline import Reduced
-from picosquad.repair.candidates import Candidate, Repairs
+from picosquad.repair.candidates import NUMERICAL_FAILURE, Candidate, Repairs
+from picosquad.repair.linearisation import step_seconds
 from picosquad.solving.answer import Work
 from picosquad.solving.backend import RULE_SHARE
 from picosquad.solving.driver import checked
@@ -23,7 +25,8 @@ from picosquad.solving.point_cuts import PointCuts
 from picosquad.solving.settings import Settings
 
 from .starts import Start
-from .transfer import transferred
+from .touching import CONVERGED, dual_feasible_tangents, residual_share
+from .transfer import same_cuts, transferred
 
 # At a point in the relative interior, eigenvalues below this share of their terms are forced zeros.
 FORCED = 1e-11
@@ -35,6 +38,8 @@ NORMAL_MULTIPLES = 1e5, 1e3, 1e7, 1e1
 INWARDS = 1e-8
 # The search for a face's normal takes at most so many steps, on a matrix of so many entries.
 NORMAL_PROJECTIONS, LARGEST_PROJECTED = 30, 30_000_000
+# Steps are taken in the reduced model if they cost at most this share of those in the whole.
+REDUCED_STEP = 0.2
 # The most that is spent on a fresh solve, and on Newton's method.
 MOST_SOLVES = 12
 NEWTON_SECONDS = 60
@@ -51,13 +56,58 @@ def from_a_start(repairs: Repairs, start: Start, aim: float) -> Iterator[Candida
     slopes = lagrangian(standard, Multipliers(z, cuts.at(point, z))).totals
     size = largest(slopes * ~standard.on_values) or 1.0
     normal = np.zeros(len(z)) if interior is None else size * face_normal(standard, interior)
-    shifted = z + NORMAL_MULTIPLES[0] * normal
+    firm = NORMAL_MULTIPLES[0] * normal
+    shifted = z + firm
+    if not repairs.is_cheap:
+        yield from _own_cuts(standard, point, firm, start)
+        yield from _from_the_reduced_model(cuts, point, firm, start, aim)
     yield from _where_the_solve_touched(cuts, point, shifted, start)
     yield from _further_inside(cuts, u, shifted, interior)
     yield point, Multipliers(shifted, cuts.at(point, shifted))
     yield from _with_other_normals(cuts, point, z, normal)
     yield from _with_active_domains(cuts, point, shifted, size)
     yield from _after_repair(repairs, cuts, point, shifted, aim)
+
+
+def _own_cuts(
+    standard: StandardForm, point: Point, normal: Array, start: Start
+) -> Iterator[Candidate]:
+    """Yields the solve's own multipliers and cuts, if it solved the cones as they were written."""
+    source, cones = start.source, [group.cone for group in standard.groups]
+    if not (source and source.standard and source.multipliers):
+        return
+    # Small cones have sampled rules, which the checker cannot prove to lie above their functions.
+    orders = [max(cone.top.order, cone.bottom.order) for cone in cones if cone.needs_rule]
+    if any(order <= Settings.largest_unfitted for order in orders):
+        return
+    if (cuts := same_cuts(standard, source.standard, source.multipliers)) is not None:
+        rows, z = _carried_back(standard, start, source.multipliers)
+        if residual_share(lagrangian(standard, Multipliers(z, cuts))) < CONVERGED:
+            yield point, Multipliers(z + normal, cuts, rows=rows)
+
+
+def _from_the_reduced_model(
+    cuts: PointCuts, point: Point, normal: Array, start: Start, aim: float
+) -> Iterator[Candidate]:
+    """Yields tangents that Newton's method made dual feasible in the solve's smaller model."""
+    standard, source = cuts.standard, start.source
+    if not (source and source.standard and source.multipliers):
+        return
+    if step_seconds(source.standard) > REDUCED_STEP * step_seconds(standard):
+        return
+    with suppress(*NUMERICAL_FAILURE):
+        if given := dual_feasible_tangents(source, aim / 4):
+            rows, z = _carried_back(standard, start, given)
+            tangents = cuts.at(replace(point, rows=rows), z, for_slopes=True)
+            yield point, Multipliers(z + normal, tangents, rows=rows)
+
+
+def _carried_back(standard: StandardForm, start: Start, given: Multipliers) -> tuple[Array, Array]:
+    """Returns the rows where these cuts of the solve's model touch, and all the multipliers."""
+    assert start.source and start.source.standard and start.lifted
+    x = standard.variables(standard.coordinates(start.x))
+    rows, of_domains = transferred(standard, x, start.source.standard, given)
+    return rows, start.lifted(given.z) + of_domains
 
 
 def _where_the_solve_touched(

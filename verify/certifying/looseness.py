@@ -28,7 +28,7 @@ def why_loose(
     if not gap > LOOSE * settings.tolerance.at(value):
         return ""
     causes = _causes(stated, found)
-    if not settings.in_time:
+    if draft.is_late:
         causes.append("The time limit was reached; raise time_limit.")
     elif found is None:
         causes.append("The point that was given may be far from optimal.")

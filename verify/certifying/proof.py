@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from picosquad.cones.entrywise import Tangents
 from picosquad.cones.squares import Squares
 from picosquad.evidence.lagrangian import Multipliers, lagrangian
 from picosquad.evidence.primal_bound import Point
 from picosquad.evidence.standard_form import StandardForm
 from picosquad.linear.affine import Array
+from picosquad.linear.budget import OutOfTime
 from picosquad.linear.jordan import Cones
 from picosquad.linear.program import sections
 from picosquad.linear.projection import LeastSquares
@@ -29,6 +31,7 @@ from .. import checker
 from .inverse import left_inverse
 from .rules import raised
 from .setting import Setting
+from .timing import Timing
 from .transcript import Transcript, cut_documents, diagonal_rows, sparse_rows
 
 # Repair changes the residual, so each round's margins have this many times more to spare.
@@ -49,9 +52,14 @@ class Prover:
     """Turns candidates for one model into proofs, which it tries on the checker."""
 
     def __init__(
-        self, transcript: Transcript, model: checker.Model, setting: Setting, repairs: Repairs
+        self,
+        transcript: Transcript,
+        model: checker.Model,
+        setting: Setting,
+        repairs: Repairs,
+        timing: Timing,
     ):
-        self.transcript, self.model = transcript, model
+        self.transcript, self.model, self.timing = transcript, model, timing
         self.setting, self.repairs = setting, repairs
         self.standard, self.cones = setting.standard, Cones(transcript.kinds)
         equalities = transcript.linear[np.flatnonzero(setting.solved)]
@@ -65,6 +73,9 @@ class Prover:
         """Returns a proof from this candidate, or None. The bound may drop by about `loss`."""
         groups = zip(self.standard.groups, multipliers.cuts, strict=True)
         multipliers = Multipliers(multipliers.z, [_provable(p.cone, cut) for p, cut in groups])
+        # A measurement costs the checker about what one node does.
+        matrices = [cut for cut in multipliers.cuts if not isinstance(cut, Tangents)]
+        self.timing.use_nodes([len(cut.Z) if isinstance(cut, Squares) else 1 for cut in matrices])
         margins, inverse, proof = np.zeros(self.cones.length), None, None
         for count in range(1, MOST_ROUNDS + 2):
             # An equality that is two inequalities in the standard form has no margin there.
@@ -85,6 +96,10 @@ class Prover:
             except (checker.Refused, checker.NotACertificate) as error:
                 self.fault = str(error)
                 break
+            except OutOfTime:
+                if proof is None:
+                    raise
+                break
             if proof:
                 is_better = is_enough and found.floor.lower() > proof.floor
                 return Proof(found.floor.lower(), document) if is_better else proof
@@ -102,7 +117,7 @@ class Prover:
 
     def _dual_bound(self, document: dict[str, Any]) -> checker.DualBound:
         """Returns the checker's bound. Each call has its whole allowance of work."""
-        with checker.precisely():
+        with self.timing.step(1), checker.precisely():
             return checker.dual_bound(self.model, document, self.setting.sign)
 
     def _less(self, reserved: Array) -> StandardForm:

@@ -1,7 +1,7 @@
 """Where the search for a certificate starts: at a solve's answer, or at a point from elsewhere."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -48,6 +48,8 @@ class Start:
     interior: Array | None = None
     #: The solve's reduced model and multipliers, if its variables are the same.
     source: Source | None = None
+    #: Takes multipliers of that model to those of the constraints here.
+    lifted: Callable[[Array], Array] | None = None
 
 
 def from_answer(stated: Stated, standard: StandardForm, found: Answer) -> Start:
@@ -62,12 +64,16 @@ def from_answer(stated: Stated, standard: StandardForm, found: Answer) -> Start:
     def carried(x: Array) -> Array:
         return transcript.as_rescaled(_carried(x, old, transcript.model))
 
+    def lifted(z: Array | None) -> Array:
+        return standard.cones.clipped(standard.gathered(_duals(source, z, old, transcript.model)))
+
     return Start(
         carried(found.x),
-        standard.cones.clipped(standard.gathered(_duals(source, old, transcript.model))),
+        lifted(source.totals if source else None),
         *found.own_ends,
         None if inside is None else carried(solved.completed(inside)),
         first if _columns(solved.model) == _columns(standard.model) else None,
+        lifted,
     )
 
 
@@ -178,13 +184,15 @@ def _columns(model: Model) -> object:
     return model.width, [cone.columns for cone in model.cones]
 
 
-def _duals(source: Source | None, old: Model, new: Model) -> Iterator[tuple[int, Array]]:
-    """Yields the solve's duals by the numbers of the new model's constraints that match."""
-    if source is None or source.standard is None or source.totals is None:
+def _duals(
+    source: Source | None, z: Array | None, old: Model, new: Model
+) -> Iterator[tuple[int, Array]]:
+    """Yields the duals in z by the numbers of the new model's constraints that match."""
+    if source is None or source.standard is None or z is None:
         return
     numbers = dict(zip(_keys(new), (c.origin for c in new.constraints), strict=True))
     keys = dict(zip((c.origin for c in old.constraints), _keys(old), strict=True))
-    for number, dual in source.standard.lifted(source.totals):
+    for number, dual in source.standard.lifted(z):
         if keys.get(number) in numbers:
             yield numbers[keys[number]], source.unmapped(number, dual)
 
