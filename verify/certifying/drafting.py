@@ -200,7 +200,9 @@ class Draft:
         return max(proved, key=lambda each: float(each[0].floor), default=None)
 
 
-def require_bounded(model: Model, rounding: float, deadline: float, finish: float = math.inf) -> None:
+def require_bounded(
+    model: Model, rounding: float, deadline: float, finish: float = math.inf
+) -> None:
     """Certifies that the linear constraints bound what the model's radii need to be bounded."""
     if not model.bounded:
         return
