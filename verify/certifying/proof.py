@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from picosquad.cones.entrywise import Tangents
 from picosquad.cones.squares import Squares
 from picosquad.evidence.lagrangian import Multipliers, lagrangian
 from picosquad.evidence.primal_bound import Point
@@ -74,8 +73,10 @@ class Prover:
         groups = zip(self.standard.groups, multipliers.cuts, strict=True)
         multipliers = Multipliers(multipliers.z, [_provable(p.cone, cut) for p, cut in groups])
         # A measurement costs the checker about what one node does.
-        matrices = [cut for cut in multipliers.cuts if not isinstance(cut, Tangents)]
-        self.timing.use_nodes([len(cut.Z) if isinstance(cut, Squares) else 1 for cut in matrices])
+        self.timing.use_nodes(
+            (group.cone, len(cut.Z) if isinstance(cut, Squares) else 1)
+            for group, cut in zip(self.standard.groups, multipliers.cuts, strict=True)
+        )
         margins, inverse, proof = np.zeros(self.cones.length), None, None
         for count in range(1, MOST_ROUNDS + 2):
             # An equality that is two inequalities in the standard form has no margin there.

@@ -1,10 +1,11 @@
 """How long the checker takes. It cannot be interrupted, so each call declares its time first."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from picosquad.linear.budget import spend
+from picosquad.model.cone import Cone
 
 from .transcript import Transcript
 
@@ -24,28 +25,24 @@ class Timing:
     """Estimates in seconds, which `step` corrects by the speed that the machine has shown."""
 
     def __init__(self, transcript: Transcript) -> None:
-        self._cones = [cone for cone in transcript.model.cones if not cone.is_separable]
-        numbers = transcript.linear.nnz + transcript.linear.shape[0]
+        numbers = int(transcript.linear.nnz + transcript.linear.shape[0])
         orders = [kind.size for kind in transcript.kinds if kind.is_matrix]
         #: To write the model down and have the checker read it.
         self.stating = (WRITING + READING) * numbers
         self._rows = SUMMING * numbers + ELIMINATION * sum(n**3 / 6 for n in orders)
-        #: For one bound, on either side.
-        self.bounding = self._bounding([USUAL_NODES] * len(self._cones))
         self._expected = self._taken = MEASURABLE
+        self.use_nodes((cone, USUAL_NODES) for cone in transcript.model.cones)
 
-    def use_nodes(self, nodes: Sequence[int]) -> None:
-        """Takes the numbers of nodes of a proof's cuts, for the cones of matrices in turn."""
-        self.bounding = self._bounding(nodes)
-
-    def _bounding(self, nodes: Sequence[int]) -> float:
-        total = self._rows
-        for cone, count in zip(self._cones, nodes, strict=True):
+    def use_nodes(self, nodes: Iterable[tuple[Cone, int]]) -> None:
+        """Estimates one bound, on either side, from each cone and its cut's number of nodes."""
+        self.bounding: float = self._rows
+        for cone, count in nodes:
+            if cone.is_separable:
+                continue
             n, m = cone.weight_matrix.shape
             products = n * m * (cone.top.order + cone.bottom.order) * (1 + cone.is_complex)
             entries = cone.top.size + cone.bottom.size + 6 * n * m
-            total += count * (NODE + ENTRY * entries + PRODUCT * products)
-        return total
+            self.bounding += count * (NODE + ENTRY * entries + PRODUCT * products)
 
     def seconds(self, bounds: int, stating: bool = True) -> float:
         """Returns the time of so many bounds, and of stating the model once."""
