@@ -119,6 +119,7 @@ MUTANTS = {
         ("max(subspace_error, ROUNDING)", "subspace_error"),
         ("value.error_bound * precision / ROUNDING", "value.error_bound"),
         (", counts_move=True", ""),
+        ("np.isinf(loss[is_constrained[group.columns]]).any()", "False"),
         ("np.abs(value.error_bound) + ", ""),
         (" + np.abs(x[group.columns] - value.exact)", ""),
     ],
@@ -198,7 +199,9 @@ MUTANTS = {
     "evidence.unboundedness": [
         (" or not bounds.has_point", ""),
         ("max(1, largest(model.objective.linear.data) / size)", "1"),
-        ("return bounds.upper < threshold", "return bounds.upper < 0"),
+        ("if bounds.upper < threshold", "if bounds.upper < 0"),
+        ("in (ray, growing)", "in [ray]"),
+        ("in (ray, growing)", "in [growing]"),
         ('still.require("zero", cone.arguments[other], cone.label)', "pass"),
         ('directions.require("nonneg", -directions.objective, "no rise")', "pass"),
         (" or not bounds.upper < -LEAST_TOTAL_GROWTH", ""),

@@ -587,7 +587,15 @@ def test_the_move_of_either_argument_into_the_domain_can_count_as_its_error(step
     assert found.exact == pytest.approx(1e-8) and found.error_bound >= found.exact
 
 
-def test_a_feasible_point_refutes_a_frame_for_good():
+def test_a_violation_that_alone_makes_a_value_finite_counts_without_a_multiplier():
+    """The logarithm of x − y is only in a slack constraint, and x <= y is violated by 1e-14."""
+    model = linear([0, 0], [-1, 1])
+    model.require("nonneg", logarithm(model, affine([1, -1])) + Affine.of(100.0))
+    found = AsWritten(model).remeasure(whole(model), np.array([1 + 2e-14, 1]), np.zeros(3))
+    assert not found.broken and found.violation_gain == math.inf
+
+
+def test_a_feasible_point_refutes_a_standard_form_for_good():
     bounds, false = BestBounds(at_least_one()), whole(linear([1], [1], -2))
     update(bounds, false, [2], [1])
     update(bounds, whole(bounds.model), [1.5])
@@ -803,12 +811,31 @@ def offering(model, count, directions):
     return search
 
 
-def falls(model, x, *directions):
+def verdict_on_rays(model, x, *directions):
     bounds = BestBounds(model)
     update(bounds, whole(model), x)
     for problem in unboundedness.unboundedness_proof(bounds):
         offering(model, len(x), directions)(problem.bounds)
-    return bounds.verdict(TOL).status == "unbounded"
+    return bounds.verdict(TOL)
+
+
+def falls(model, x, *directions):
+    return verdict_on_rays(model, x, *directions).status == "unbounded"
+
+
+@pytest.mark.parametrize(
+    ("direction", "is_assumed"), [([0.5, 0.5 - 1e-13], True), ([0.5, 0], False)]
+)
+def test_a_ray_whose_slopes_cancel_is_named_as_an_assumption(direction, is_assumed):
+    found = verdict_on_rays(linear([-1, 0], [[1, -1], [0, 1]]), [1, 0], direction)
+    assert found.status == "unbounded" and bool(found.assumptions) == is_assumed
+
+
+def test_growth_whose_cost_cancels_is_named_as_an_assumption():
+    model = linear([1, -1])
+    model.objective -= logarithm(model, affine([1, 0]))
+    found = verdict_on_rays(model, [1, 0], [0.5 - 1e-13, 0.5], [0, 0, 0.5])
+    assert found.status == "unbounded" and found.assumptions
 
 
 def test_a_ray_needs_a_feasible_point_and_a_feasible_direction():
@@ -867,7 +894,7 @@ def test_growth_cannot_be_spent_backwards():
     value = model.value_of(Matrix(LOG, symmetric(), IDENTITY))
     model.objective -= value.inner(np.diag([0, 1]))
     growths = {model.cones[0].first: np.diag([1, -1e-8])}
-    problem = next(unboundedness._has_ray(model, growths))
+    problem = next(unboundedness._ray(model, growths))
     offering(model, 3, [[0, 0, 0, -0.5]])(problem.bounds)
     assert not problem.bounds.upper < problem.threshold
 

@@ -123,10 +123,14 @@ class AsWritten:
         if (violation := violations[is_linear].max(initial=0)) <= 0:
             return 0.0
         row_errors = (violation + ROUNDING) * SIDES * standard.row_sizes(np.abs(x))
+        is_constrained = standard.transposed_magnitudes @ np.ones(len(violations)) > 0
         for group in standard.groups:
             dual, errors = cone_duals[group.columns], group.argument_errors(row_errors, 0.0)
             value = value_near(group.cone, x, ROUNDING, errors, counts_move=True)
             # An entry within these errors of 0 is evaluated at 0, so the value itself may change.
             loss = np.abs(value.error_bound) + np.abs(x[group.columns] - value.exact)
             total += dual[dual > 0] @ loss[dual > 0]
+            # No slack makes up for a value that may be −∞, so its multiplier does not matter.
+            if np.isinf(loss[is_constrained[group.columns]]).any():
+                return math.inf
         return float(np.nan_to_num(total, nan=math.inf, posinf=math.inf))

@@ -84,6 +84,8 @@ class BestBounds:
         #: The standard forms that gave the point and the lower bound.
         self._of_upper: StandardForm | None = None
         self._of_lower: StandardForm | None = None
+        #: The assumptions of an improving ray.
+        self._of_ray: list[str] = []
 
     @property
     def has_point(self) -> bool:
@@ -160,6 +162,11 @@ class BestBounds:
         else:
             self.exhausted.add(standard)
 
+    def mark_unbounded(self, assumptions: list[str]) -> None:
+        """Records that the model has an improving ray, under these assumptions."""
+        self.upper = self.lower = -math.inf
+        self._of_ray = assumptions
+
     def is_violated_at(self, standard: StandardForm, x: Array) -> bool:
         """Returns whether x violates the model as written by more than the reductions explain."""
         u, z = standard.coordinates(x[: standard.model.width]), np.zeros(standard.cones.length)
@@ -201,7 +208,7 @@ class BestBounds:
     def assumptions(self) -> tuple[str, ...]:
         """The assumptions of the model, and of the standard forms that gave the bounds."""
         standards = [standard for standard in (self._of_lower, self._of_upper) if standard]
-        sentences = [*self.model.assumptions, *assumed_ranks(self.model)]
+        sentences = [*self.model.assumptions, *assumed_ranks(self.model), *self._of_ray]
         return tuple(
             dict.fromkeys(sentences + [s for standard in standards for s in standard.assumptions])
         )

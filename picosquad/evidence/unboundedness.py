@@ -7,6 +7,9 @@ x + τd is feasible for all τ >= 0 and its objective tends to −∞.
 A logarithm has F(d) = 0, and yet grows without limit. So a first direction, along which the
 objective does not rise, may make such values as large as wanted. The ray may then use any amount
 of that growth.
+
+A direction is feasible only to rounding, and τ magnifies that without limit. So the result names
+it as an assumption if a direction meets an inequality only because its terms cancel.
 """
 
 import math
@@ -16,9 +19,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..linear.affine import Affine, Array, identity, largest, stacked
+from ..linear.jordan import Cones
 from ..model.cone import Cone
 from ..model.model import Model
-from ..model.tolerances import LEAST_SLOPE_OF_RAY, ROUNDING
+from ..model.tolerances import LARGEST_VIOLATION, LEAST_SLOPE_OF_RAY, ROUNDING
 from .auxiliary import Auxiliary
 from .best_bounds import BestBounds
 
@@ -27,6 +31,10 @@ Growths = dict[int, Array]
 
 # A direction of length 1 counts as one of growth if it adds at least this to the arguments in all.
 LEAST_TOTAL_GROWTH = 1e-2
+ON_THE_BOUNDARY = (
+    "The objective improves along a direction in which some slope is 0 to within rounding, and "
+    "that slope is read as exactly 0."
+)
 
 
 def unboundedness_proof(bounds: BestBounds) -> Iterator[Auxiliary]:
@@ -34,16 +42,33 @@ def unboundedness_proof(bounds: BestBounds) -> Iterator[Auxiliary]:
     model, x = bounds.model, bounds.x
     if x is None or not bounds.has_point:
         return
-    is_unbounded = yield from _has_ray(model, {})
+    ray, growing = (yield from _ray(model, {})), None
     for name in "YX":
-        if not is_unbounded and (growths := (yield from _growths(model, x, name))):
-            is_unbounded = yield from _has_ray(model, growths)
-    if is_unbounded:
-        bounds.upper = bounds.lower = -math.inf
+        if not ray and (found := (yield from _growths(model, x, name))):
+            growing, growths = found
+            ray = yield from _ray(model, growths)
+    if ray:
+        is_assumed = any(_is_on_the_boundary(each) for each in (ray, growing) if each)
+        bounds.mark_unbounded([ON_THE_BOUNDARY] * is_assumed)
 
 
-def _has_ray(model: Model, growths: Growths) -> Generator[Auxiliary, None, bool]:
-    """Yields the problem of the best ray, given these growths. Returns whether one improves."""
+def _is_on_the_boundary(direction: BestBounds) -> bool:
+    """Returns whether the direction meets an inequality only by a cancellation of several terms."""
+    assert direction.x is not None
+    for constraint in direction.model.constraints:
+        rows, cones = constraint.rows, Cones([constraint.cone])
+        # Only the unit ball has a constant.
+        if constraint.kind != "zero" and not rows.constant.any():
+            terms = abs(rows.linear) @ np.abs(direction.x[: rows.width])
+            least = cones.least(rows.at(direction.x).ravel())
+            has_several = cones.sums(np.diff(rows.linear.indptr)) > 1
+            if (has_several & (least <= LARGEST_VIOLATION * cones.norms(terms))).any():
+                return True
+    return False
+
+
+def _ray(model: Model, growths: Growths) -> Generator[Auxiliary, None, BestBounds | None]:
+    """Yields the problem of the best ray, given these growths. Returns its bounds, or None."""
     directions = _directions(model, growths)
     size = directions.objective.magnitude or 1
     directions.objective = 1 / size * directions.objective
@@ -51,11 +76,16 @@ def _has_ray(model: Model, growths: Growths) -> Generator[Auxiliary, None, bool]
     threshold = -LEAST_SLOPE_OF_RAY * max(1, largest(model.objective.linear.data) / size)
     bounds = BestBounds(directions)
     yield Auxiliary(bounds, threshold)
-    return bounds.upper < threshold
+    return bounds if bounds.upper < threshold else None
 
 
-def _growths(model: Model, x: Array, name: str) -> Generator[Auxiliary, None, Growths]:
-    """Yields the problem of growing the named arguments from x at no cost. Returns the growths."""
+def _growths(
+    model: Model, x: Array, name: str
+) -> Generator[Auxiliary, None, tuple[BestBounds, Growths] | None]:
+    """Yields the problem of growing the named arguments from x at no cost.
+
+    Returns its bounds and the growths, if there are any.
+    """
     other = "X" if name == "Y" else "Y"
     # With the other argument held still, each cone's value along the direction is linear.
     joint = [c for c in model.cones if not (c.top.is_constant or c.bottom.is_constant)]
@@ -72,14 +102,15 @@ def _growths(model: Model, x: Array, name: str) -> Generator[Auxiliary, None, Gr
         size = cone.domains[name].total(change)
         total -= (name in cone.g.rises_with) / (size.magnitude or 1) * size
     if total.is_constant:
-        return {}
+        return None
     directions.objective = total
     bounds = BestBounds(directions)
     yield Auxiliary(bounds, -LEAST_TOTAL_GROWTH)
     if bounds.x is None or not bounds.upper < -LEAST_TOTAL_GROWTH:
-        return {}
+        return None
     found = {cone.first: _growth(cone, x, bounds.x) for cone in model.cones}
-    return {first: growth for first, growth in found.items() if growth.any()}
+    growths = {first: growth for first, growth in found.items() if growth.any()}
+    return (bounds, growths) if growths else None
 
 
 def _directions(model: Model, growths: Growths) -> Model:
