@@ -7,13 +7,14 @@ is `i block row column value`, an entry of F_i. A negative order declares a diag
 import cmath
 import re
 import warnings
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..functions.statements import Statement
-from ..linear.affine import Affine, Array
+from ..linear.affine import Affine, Array, stacked
 from .lines import MAX_ORDER, MAX_SCALARS, Lines
 
 SUFFIXES = ".dat-s", ".dat-c"
@@ -176,11 +177,37 @@ def stated(document: Document) -> tuple[Statement, dict[str, Affine]]:
     F = sp.csr_array((np.append(values, values[is_off].conj()), places), (starts[-1], x.size + 1))
     F.eliminate_zeros()
     entries = Affine((starts[-1], 1), F[:, 1:], 0 - F[:, [0]].toarray().ravel())
+    scalars = []
     for index, order in enumerate(document.orders):
         part = entries.picked(np.arange(starts[index], starts[index + 1]))
         part = part if part.is_complex else part.real
         if order > 1:
             model.require("psd", part.reshaped((order, order)), f"block {index + 1}")
         else:
-            model.require("nonneg", part, f"block {index + 1}")
+            scalars.append(part)
+    rows = stacked(scalars)
+    firsts, seconds = _opposite_pairs(rows)
+    others = np.setdiff1d(np.arange(rows.size), firsts + seconds)
+    if firsts:
+        model.require("zero", rows.picked(np.array(firsts)), "the pairs of opposite diagonal rows")
+    if len(others):
+        model.require("nonneg", rows.picked(others), "the diagonal blocks")
     return statement, {"x": x}
+
+
+def _opposite_pairs(rows: Affine) -> tuple[list[int], list[int]]:
+    """Returns the first and second rows of the pairs a ≥ 0, −a ≥ 0, which stand for a = 0.
+
+    The format has no equalities. Left as two inequalities, they would leave no interior point.
+    """
+    linear, firsts, seconds = rows.linear.sorted_indices(), [], []
+    waiting = defaultdict[tuple[bytes, bytes], list[int]](list)
+    for row, span in enumerate(map(slice, linear.indptr, linear.indptr[1:])):
+        columns = linear.indices[span].tobytes()
+        values = np.append(linear.data[span], rows.constant[row])
+        if partners := waiting.get((columns, (0 - values).tobytes())):
+            firsts.append(partners.pop())
+            seconds.append(row)
+        elif columns:
+            waiting[columns, (0 + values).tobytes()].append(row)
+    return firsts, seconds

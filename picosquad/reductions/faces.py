@@ -69,7 +69,7 @@ class FaceSolver:
 
     def solve(self, program: Program, accuracy: float) -> Solution:
         request = Request(accuracy, self.deadline, iterations=FIRST_ORDER_STEPS)
-        return run(self.name or preference(program)[0][0], program, request)
+        return run(self.name or preference(program, is_rough=True)[0][0], program, request)
 
 
 @dataclass(frozen=True, eq=False)

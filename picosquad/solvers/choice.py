@@ -6,14 +6,18 @@ The constants were fitted on one core of a recent x86 processor. Only their rati
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..linear.memory import available_bytes
 from ..linear.program import Program, Rows
+from .equality_form import Dualised, dualised
 from .qics_health import known_fault
 
 FIRST_ORDER = "scs"
+#: These factorise one dense matrix, with a row for each variable and each equality.
+BY_SCHUR = "cvxopt", "qics"
 
 # Below this estimate an interior-point solver goes first, as it does where it takes less than
 # this many first-order steps.
@@ -24,10 +28,20 @@ INTERIOR_POINT_STEPS = 15
 USUAL_STEPS = 1000
 # MOSEK is surer than a first-order solver, so it goes first up to this many of those steps.
 MOSEK_STEPS = 5000
+QICS_LOAD_SECONDS = 1.0
+# With at most this many variables, the other form of a program is not worth building.
+FEW_VARIABLES = 150
+# QICS keeps a cone's coefficients sparse if at most this share of them is nonzero.
+QICS_SPARSE = 0.01
+
+_duals: WeakKeyDictionary[Program, Dualised | None] = WeakKeyDictionary()
 
 
-def preference(program: Program) -> list[tuple[str, bool]]:
-    """Returns the solvers to try in turn, each with the value of `Request.retry` for it."""
+def preference(program: Program, is_rough: bool = False) -> list[tuple[str, bool]]:
+    """Returns the solvers to try in turn, each with the value of `Request.retry` for it.
+
+    With `is_rough`, a few digits are likely to be enough.
+    """
     interior = [(name, retry) for retry in (False, True) for name in _interior_point(program)]
     if is_small(program):
         # A second try at once is cheaper than loading another solver.
@@ -36,7 +50,9 @@ def preference(program: Program) -> list[tuple[str, bool]]:
         is_quick = _seconds("mosek", program) < MOSEK_STEPS * _first_order_step(program)
         both = [("mosek", False), (FIRST_ORDER, False)]
         return [*(both if is_quick else both[::-1]), ("mosek", True), *interior]
-    if patient_steps(program) <= FEW_STEPS:
+    # A first-order solver may never reach six digits on a user's own LMIs, as on moment matrices.
+    is_risky = is_plain(program) and not is_rough
+    if _interior_steps(program, not is_risky) <= (USUAL_STEPS if is_risky else FEW_STEPS):
         return [*interior, (FIRST_ORDER, False)]
     return [(FIRST_ORDER, False), *interior]
 
@@ -46,12 +62,49 @@ def is_small(program: Program) -> bool:
     return _seconds("clarabel", program) <= SMALL_SECONDS
 
 
+def is_plain(program: Program) -> bool:
+    """Returns whether the program has LMIs of the user's, and no blocks of our functions."""
+    return any(c.is_matrix for c in program.cones) and not any(
+        c.is_block and (c.is_matrix or c.count > 1) for c in program.cones
+    )
+
+
 def patient_steps(program: Program) -> float:
+    """Returns how many first-order steps to take before an interior-point solver takes over.
+
+    On a plain SDP they converge early or very late, so they get only a share of that one's time.
+    """
+    if not is_plain(program):
+        return _interior_steps(program, True)
+    steps = _interior_steps(program, False)
+    return max(min(steps / 2, USUAL_STEPS), steps / 5)
+
+
+def cheaper_dual(program: Program) -> Dualised | None:
+    """Returns the dual of a plain SDP, if that has the far smaller Schur complement.
+
+    It has where the matrices are variables, and few equalities tie their entries.
+    """
+    if program not in _duals:
+        dual, width = None, program.width
+        if width > FEW_VARIABLES and program.rows.size < 1.8 * width and is_plain(program):
+            dual = dualised(program)
+        is_cheaper = dual and _schur_order(dual.program) < 0.8 * _schur_order(program)
+        _duals[program] = dual if is_cheaper else None
+    return _duals[program]
+
+
+def _schur_order(program: Program) -> int:
+    return program.width + sum(cone.length for cone in program.cones if cone.kind == "zero")
+
+
+def _interior_steps(program: Program, with_loading: bool) -> float:
     """Returns about how many first-order steps take as long as the best interior-point solve."""
     names = _interior_point(program)
     if not is_small(program) and bytes_needed("mosek", program) < available_bytes() / 2:
         names += ["mosek"] * has_mosek()
-    seconds = min((_seconds(name, program) for name in names), default=np.inf)
+    saved = {"qics": QICS_LOAD_SECONDS * (not with_loading)}
+    seconds = min((_seconds(name, program) - saved.get(name, 0) for name in names), default=np.inf)
     return float(seconds / _first_order_step(program))
 
 
@@ -96,6 +149,8 @@ def has_mosek() -> bool:
 
 def bytes_needed(name: str, program: Program) -> float:
     """Returns an estimate of the memory that this solver needs for the program."""
+    if name in BY_SCHUR and (dual := cheaper_dual(program)):
+        program = dual.program
     if name == "clarabel":
         return 80.0 * sum(_triangle(cone) ** 2 for cone in program.cones)
     if name == "mosek":
@@ -103,6 +158,13 @@ def bytes_needed(name: str, program: Program) -> float:
     if name == "cvxopt":
         rows = 2 * sum(map(_triangle, program.cones)) + program.rows.size
         return 24.0 * program.width * (program.width + rows)
+    if name == "qics" and is_plain(program):
+        dense = sum(
+            cone.length
+            * (_qics_columns(program, cone, rows)[0] if cone.is_matrix else program.width)
+            for cone, rows in program.sections()
+        )
+        return 40.0 * program.width**2 + 64.0 * dense
     if name == "qics":
         return 40.0 * program.width * (program.width + program.rows.size / 4)
     return 200.0 * int(program.rows.linear.nnz)
@@ -119,12 +181,13 @@ def _seconds(name: str, program: Program) -> float:
     """Returns the estimated time of a solve by this interior-point solver."""
     if name == "clarabel":
         return _clarabel_seconds(program.cones)
+    if name in BY_SCHUR and (dual := cheaper_dual(program)):
+        program = dual.program
     blocks = [(cone, rows) for cone, rows in program.sections() if cone.is_matrix]
     if name == "mosek":
         entries, operations = _schur(program)
         cubes = sum(((1 + (cone.kind == "hermitian")) * cone.size) ** 3 for cone, _ in blocks)
         return INTERIOR_POINT_STEPS * ((operations + 100 * entries + 50 * cubes) / 4e10 + 1e-3)
-    # The other two factorise one dense matrix with a row for each variable.
     width, count = program.width, sum(cone.count for cone in program.cones)
     step = width**3 / 6e10 + 2e-4 * count
     if name == "cvxopt":
@@ -135,10 +198,23 @@ def _seconds(name: str, program: Program) -> float:
         )
         return INTERIOR_POINT_STEPS * step
     for cone, rows in blocks:
-        used = _variables_used(program, rows)
-        step += _complex_cost(cone) * used * cone.size**2 * (4 * cone.size + used) / 3e10
-    # QICS takes a second to load.
-    return float(1 + INTERIOR_POINT_STEPS * (step + 4e-9 * count * width**2))
+        (dense, entries), n = _qics_columns(program, cone, rows), cone.size
+        own = dense * n**2 * (4 * n + dense) / 3e10 + 1e-9 * (entries**2 + 4 * n**3 * (entries > 0))
+        step += _complex_cost(cone) * own
+    return float(QICS_LOAD_SECONDS + INTERIOR_POINT_STEPS * (step + 4e-9 * count * width**2))
+
+
+def _qics_columns(program: Program, cone: Rows, rows: slice) -> tuple[int, int]:
+    """Returns how many coefficient matrices of an LMI are dense, and the entries of the others.
+
+    QICS takes matrix products for a dense one, and goes through pairs of entries for the others.
+    """
+    starts, indices = program.rows.linear.indptr, program.rows.linear.indices
+    counts = np.bincount(indices[starts[rows.start] : starts[rows.stop]])
+    if cone.is_block or counts.sum() > QICS_SPARSE * cone.length * program.width:
+        return int(np.count_nonzero(counts)), 0
+    is_dense = 2 * counts >= cone.size
+    return int(is_dense.sum()), int(counts[~is_dense].sum())
 
 
 def _schur(program: Program) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from ..linear.budget import spend
 from ..linear.memory import refuse_beyond_memory
 from ..linear.program import Program, Rows
 from .base import Request, Solution
-from .choice import bytes_needed, has_mosek, seconds_for
+from .choice import BY_SCHUR, bytes_needed, cheaper_dual, has_mosek, seconds_for
 from .qics_health import fault_on_import
 from .scaling import scaled
 
@@ -46,6 +46,8 @@ def run(name: str, program: Program, request: Request) -> Solution:
     """Returns the named solver's solution. It sees the program scaled to size 1."""
     if name == "qics" and (fault := fault_on_import()):
         return Solution("failed", message=fault)
+    if name in BY_SCHUR and (dual := cheaper_dual(program)):
+        return dual.undone(run(name, dual.program, replace(request, start=None)))
     refuse_beyond_memory(
         bytes_needed(name, program),
         f"the program has {program.rows.size:,} rows, and {name} works on dense squares of them",

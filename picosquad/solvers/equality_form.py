@@ -3,14 +3,17 @@
 MOSEK's cost grows with the cube of those equalities, and it does not dualise semidefinite programs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
-from ..linear.affine import Array, Sparse, widened
+from ..linear.affine import Affine, Array, Sparse, identity, widened
 from ..linear.elimination import Elimination, eliminated
 from ..linear.program import Program, Rows
-from .base import Outcome
+from .base import Outcome, Solution
+
+_SWAPPED: dict[Outcome, Outcome] = {"infeasible": "unbounded", "unbounded": "infeasible"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +39,7 @@ class EqualityForm:
 
     def outcome(self, own: Outcome) -> Outcome:
         """Returns the program's outcome. The dual form swaps infeasible and unbounded."""
-        swapped: dict[Outcome, Outcome] = {"infeasible": "unbounded", "unbounded": "infeasible"}
-        return own if self.primal else swapped.get(own, own)
+        return own if self.primal else _SWAPPED.get(own, own)
 
 
 def equality_form(program: Program) -> EqualityForm:
@@ -55,12 +57,13 @@ def dual_form(program: Program) -> EqualityForm:
     )
 
 
-def primal_form(program: Program) -> EqualityForm:
+def primal_form(program: Program, embeds: bool = True) -> EqualityForm:
     """Returns the form whose variables are the values of the program's rows.
 
-    It has an equality for each row, less those rows that are solved for a variable.
+    It has an equality for each row, less those rows that are solved for a variable. Without
+    `embeds`, Hermitian cones stay as they are.
     """
-    real, embedding = program.embedded()
+    real, embedding = program.embedded() if embeds else (program, identity(program.rows.size))
     is_cone = np.repeat(
         [c.kind != "zero" for c in real.cones], [c.length for c in real.cones]
     ).astype(bool)
@@ -73,3 +76,33 @@ def primal_form(program: Program) -> EqualityForm:
     return EqualityForm(
         widened(cost.linear, width).toarray().ravel(), A, -links.constant, cones, embedding, found
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Dualised:
+    """The dual of a primal form, as a program: maximise b · y where cost − A* y is in the cones."""
+
+    program: Program
+    form: EqualityForm
+    #: The parts of v that have a row in the program.
+    used: Array
+
+    def undone(self, found: Solution) -> Solution:
+        """Returns the solution of the original program. The duals of this one are its v."""
+        if found.outcome != "solved":
+            return replace(found, outcome=_SWAPPED.get(found.outcome, found.outcome))
+        v = np.zeros(len(self.used))
+        v[self.used] = found.z
+        x, z = self.form.solution(v, found.x)
+        return Solution("solved", x, z, found.iterations, found.message, found.converged)
+
+
+def dualised(program: Program) -> Dualised:
+    """Returns the dual of the program's primal form, which has a variable for each equality."""
+    form = primal_form(program, embeds=False)
+    *own, free = form.cones
+    used = np.repeat([c.kind != "zero" for c in own] + [True], [c.length for c in form.cones])
+    rows = Affine((int(used.sum()), 1), -form.A.T.tocsr()[np.flatnonzero(used)], form.cost[used])
+    objective = Affine((1, 1), sp.csr_array(-form.b[None]), np.zeros(1))
+    cones = [*(cone for cone in own if cone.kind != "zero"), free]
+    return Dualised(Program(objective, rows, cones), form, used)

@@ -4,7 +4,7 @@ import time
 
 from ..linear.program import Program
 from ..solvers.base import Request, Solution
-from ..solvers.choice import FIRST_ORDER, is_small, patient_steps, preference
+from ..solvers.choice import FIRST_ORDER, is_plain, is_small, patient_steps, preference
 from ..solvers.dispatch import run
 from ..solvers.refinement import can_refine, refined
 from .answer import Work
@@ -50,7 +50,13 @@ class Runner:
         if not is_rough:
             self._accuracy = min(self._accuracy, FIRST_STAGE[0])
             self._stage = max(200, min(FIRST_STAGE[1], round(self._patience(program))))
-        return self._run(program, start)
+        solution = self._run(program, start)
+        is_stalled = self.is_first_order and not solution.converged and is_plain(program)
+        if is_stalled and self._steps + 1 > self._patience(program) and self.settings.in_time:
+            # Repairing such a solution would take longer than the next solver does.
+            self._given_up.add((self.name, self._retry))
+            return self.solve(program) or solution
+        return solution
 
     def more_digits(self, program: Program, gap: float, shortfall: float) -> Solution | None:
         """Improves on the last solution, whose `gap` is `shortfall` times too wide.
@@ -95,7 +101,7 @@ class Runner:
         return self.solve(program)
 
     def _patience(self, program: Program) -> float:
-        """Returns the first-order steps that take as long as an interior-point solve would."""
+        """Returns the first-order steps after which an interior-point solver takes over."""
         is_alone = self.settings.solver is not None
         return MOST_STEPS if is_alone else min(patient_steps(program), MOST_STEPS)
 
