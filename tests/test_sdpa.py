@@ -103,6 +103,14 @@ def test_a_bad_file_gets_its_line_and_the_cause(saved, old, new, message):
         pq.read(saved(TEXT.replace(old, new, 1)))
 
 
+@pytest.mark.parametrize(("upper", "kinds"), [("-2.0", "psd zero"), ("-2.5", "psd nonneg")])
+def test_only_exactly_opposite_rows_are_an_equality(saved, upper, kinds):
+    problem = pq.read(saved(TEXT.replace("2 -1\n", "2 -2\n") + f"0 2 2 2 {upper}\n1 2 2 2 -1\n"))
+    assert [c.kind for c in problem._statement.model.constraints] == kinds.split()
+    result = pq.solve(problem)
+    assert (result.value, result.assumptions) == (pytest.approx(3, abs=3e-6), ())
+
+
 def test_a_file_without_its_end_gives_a_warning(saved):
     with pytest.warns(UserWarning, match="may be truncated"):
         pq.read(saved(TEXT.removesuffix("2 1 2 2 1.0\n")))

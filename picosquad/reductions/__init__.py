@@ -16,4 +16,6 @@ merging        one cone for many logs       the same variables    nothing
 
 `pipeline` runs the last five in order, and collects all this in a `Reduced`. The passes judge
 floating-point data, so what they take for zero is recorded for the evidence to check or to name.
+
+`dual_faces` stands apart. It gives a relaxation, whose multipliers are checked on the model itself.
 """

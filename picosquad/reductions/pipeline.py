@@ -187,6 +187,12 @@ def is_long_vector(model: Model) -> bool:
     return not has_matrices and bool(model.width - model.value_columns.sum() > LARGEST_VECTOR_MODEL)
 
 
+def has_short_equalities(model: Model) -> bool:
+    """Returns whether the model has LMIs, and equalities that tie few of its variables."""
+    tied = sum(len(c.expression.columns) for c in model.constraints if c.kind == "zero")
+    return 0 < tied <= LARGEST_VECTOR_MODEL and any(c.kind == "psd" for c in model.constraints)
+
+
 def reduced(
     model: Model,
     solver: FaceSolver,

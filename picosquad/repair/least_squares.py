@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from ..linear.affine import Array, Sparse
 from ..linear.budget import spend
 from ..linear.projection import finite, sparse_lu
+from .sparse_lmis import WeightedJacobian
 
 # Up to this many operations B gets a QR factorisation, which keeps twice the digits of B* B.
 CHEAP = 5e7
@@ -25,7 +26,7 @@ class WeightedLeastSquares:
 
     def __init__(
         self,
-        first: Array | Sparse,
+        first: Array | Sparse | WeightedJacobian,
         others: Iterable[tuple[Array, Array | Sparse]] = (),
         gram: Array | None = None,
     ) -> None:
@@ -38,6 +39,10 @@ class WeightedLeastSquares:
         if sp.issparse(first):
             unit = sp.eye_array(width, format="csr")
             self._sparse(sp.vstack([first, *(sp.csr_array(b) @ unit[c] for c, b in others)]))
+            return
+        if isinstance(first, WeightedJacobian):
+            spend(width**3, floats=3 * width**2)
+            self._gram(first.gram())
             return
         spend(width**2 * (len(first) + width), floats=3 * width**2)
         blocks, height = list[tuple[Array, Array]](), len(first)

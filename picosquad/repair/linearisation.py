@@ -9,12 +9,15 @@ from ..evidence.standard_form import ConeGroup, StandardForm
 from ..linear.affine import Array, Sparse, scaled_rows
 from ..linear.budget import spend
 from ..model.cone import Cut
+from .sparse_lmis import WeightedJacobian, sparse_operations
 
 # Dense arrays are quicker than sparse ones up to this many entries, or where a cone is this long.
 SMALL_ARRAY = 100_000
 LONG_CONE = 200
 # About as many nodes as the rule of a cut has.
 CUT_NODES = 10
+# From this many operations a step, sparse LMIs are worth treating as such.
+MANY_OPERATIONS = 8e8
 
 
 class Linearisation:
@@ -24,7 +27,8 @@ class Linearisation:
         self.standard, self.columns = standard, columns
         own = self._sparse = standard.in_subspace[:, columns]
         entries = own.shape[0] * own.shape[1]
-        self.is_dense = (
+        self._has_sparse_lmis = _has_sparse_lmis(standard)
+        self.is_dense = not self._has_sparse_lmis and (
             entries <= max(SMALL_ARRAY, 20 * own.nnz) or standard.cones.longest > LONG_CONE
         )
         spend(floats=4 * entries * self.is_dense)
@@ -59,6 +63,12 @@ class Linearisation:
             else own
             for name, own in each.items()
         }
+
+    def weighted(self, root: Array, rows: Array | Sparse) -> Array | Sparse | WeightedJacobian:
+        """Returns the Jacobian `rows` under the congruence by `root`."""
+        if self._has_sparse_lmis:
+            return WeightedJacobian(self.standard, root, rows)
+        return self.standard.cones.congruent(root, rows)
 
     def rows(self, cuts: Sequence[Cut]) -> Array | Sparse:
         """Returns the Jacobian of all rows, where the values of the cones follow these cuts."""
@@ -97,13 +107,26 @@ def step_seconds(standard: StandardForm) -> float:
         and standard.in_subspace.nnz < 0.05 * standard.cones.length * width
     ):
         return float(1e-7 * standard.in_subspace.nnz)
+    return (sparse_operations if _has_sparse_lmis(standard) else _dense_operations)(standard) / 4e10
+
+
+def _has_sparse_lmis(standard: StandardForm) -> bool:
+    """Returns whether the model is a plain SDP whose Jacobian is better left unformed."""
+    if standard.groups or standard.cones.longest <= LONG_CONE:
+        return False
+    return _dense_operations(standard) > max(MANY_OPERATIONS, 2 * sparse_operations(standard))
+
+
+def _dense_operations(standard: StandardForm) -> float:
+    """Returns the cost of a Newton step with a dense Jacobian."""
+    width = standard.subspace.dimension
     orders = [(c.size, 4 if c.kind == "hermitian" else 1) for c in standard.kinds if c.is_matrix]
     rows = sum(weight * 10 * n**3 + 300 * weight * n**2 for n, weight in orders)
     total = width * (rows + width * (standard.cones.length + width / 2))
     for group in standard.groups:
         if not group.cone.is_separable:
             total += min(curvature_operations(standard, group, width, CUT_NODES))
-    return float(total / 4e10)
+    return float(total)
 
 
 def curvature_operations(

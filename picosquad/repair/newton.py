@@ -42,7 +42,7 @@ class NewtonSystem:
             i: groups[i].cone.hessian(*groups[i].arguments(rows), cuts[i]) for i in linear.moving
         }
         self.root = _root_of_weights(standard, point, multipliers.z, found)
-        first = standard.cones.congruent(self.root, linear.rows(cuts))
+        first = linear.weighted(self.root, linear.rows(cuts))
         cone_duals, width = found.cone_duals, len(linear.columns)
         direct = {
             i: hessian

@@ -71,7 +71,7 @@ def restored(linear: Linearisation, u: Array, cuts: Sequence[Cut], steps: int) -
         slack[cones.is_zero] = floor[cones.is_zero] / EQUALITY_WEIGHT
         root = counts * cones.mapped(slack, lambda values: np.abs(values) ** -0.5)
         u = point.u.copy()
-        u[linear.columns] += WeightedLeastSquares(cones.congruent(root, slopes)).fit(
+        u[linear.columns] += WeightedLeastSquares(linear.weighted(root, slopes)).fit(
             cones.congruent(root, change)
         )
         if not np.isfinite(u).all():

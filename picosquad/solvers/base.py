@@ -48,6 +48,8 @@ class Request:
     retry: bool = False
     #: For first-order solvers, which are run in stages.
     iterations: int = 100_000
+    #: Whether a feasible point matters more than accurate duals. Only QICS heeds it.
+    favours_feasibility: bool = False
 
     @property
     def seconds_left(self) -> float:

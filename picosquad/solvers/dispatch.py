@@ -47,7 +47,9 @@ def run(name: str, program: Program, request: Request) -> Solution:
     if name == "qics" and (fault := fault_on_import()):
         return Solution("failed", message=fault)
     if name in BY_SCHUR and (dual := cheaper_dual(program)):
-        return dual.undone(run(name, dual.program, replace(request, start=None)))
+        return dual.undone(
+            run(name, dual.program, replace(request, start=None, favours_feasibility=False))
+        )
     refuse_beyond_memory(
         bytes_needed(name, program),
         f"the program has {program.rows.size:,} rows, and {name} works on dense squares of them",

@@ -20,6 +20,9 @@ from ..linear.projection import gram_of
 from .base import Outcome, Request, Solution, arranged
 from .threads import blas_threads
 
+# The multiple of the identity at which the slack starts, where feasibility is favoured.
+SMALL_SLACK = 1e-4
+
 _OUTCOMES: dict[str, Outcome] = {
     "pinfeas": "infeasible",
     "dinfeas": "unbounded",
@@ -59,6 +62,8 @@ def run(model: Any, request: Request, without_inverses: bool = False) -> Solutio
     }
     if without_inverses and model.use_G and _has_full_rank(model.G):
         settings = {"use_invhess": False, **settings}
+    if request.favours_feasibility:
+        settings = {"init_pnt": _with_small_slack(model), **settings}
     try:
         solver = qics.Solver(model, **settings)
     except np.linalg.LinAlgError as error:
@@ -77,6 +82,22 @@ def run(model: Any, request: Request, without_inverses: bool = False) -> Solutio
     message = status if found["exit_status"] == "solved" else f"{status} ({found['exit_status']})"
     x, slack = found["x_opt"].ravel(), found["s_opt"].vec.ravel()
     return Solution(outcome, x, z, found["num_iter"], message, converged, slack=slack)
+
+
+def _with_small_slack(model: Any) -> Any:
+    """Returns a start on the central path of symmetric cones, with a small slack and a large dual.
+
+    The rows at the last point fall short of their cones by a share of the first slack, and the
+    duals of theirs by that share of the first dual. Thin sets, such as those of moment matrices
+    of a high level, have no room for the usual shortfall.
+    """
+    start = qics.point.Point(model)
+    start.vec.fill(np.nan)
+    for index, cone in enumerate(model.cones):
+        cone.get_init_point(start.s[index])
+    start.z.vec[:] = start.s.vec / SMALL_SLACK
+    start.s.vec[:] *= SMALL_SLACK
+    return start
 
 
 @contextmanager

@@ -128,6 +128,8 @@ class BlockBackend(Backend):
             return self._refit(solution)
         if self.idle and self.idle % PATIENCE == 0 and not runner.is_first_order:
             return runner.next_solver(self.program)
+        if not self.bounds.has_point and (found := runner.for_a_feasible_point(self.program)):
+            return found
         is_first_solve = not runner.is_first_order and self.solved == 1
         rules_fail = not self.rule_cost <= max(2 * RULE_SHARE * self.aim, gap / 10)
         if fitter.is_stale(self.assembly) or (

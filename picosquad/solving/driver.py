@@ -8,11 +8,12 @@ from itertools import islice
 from ..evidence.auxiliary import Auxiliary
 from ..evidence.best_bounds import BestBounds
 from ..evidence.infeasibility import infeasibility_proof
-from ..evidence.primal_bound import meets_linear_rows
+from ..evidence.primal_bound import meets_linear_rows, point_at
 from ..evidence.unboundedness import unboundedness_proof
 from ..linear.affine import Array
 from ..model.subspace import AffineSubspace
 from ..reductions.cache import ReductionCache
+from ..reductions.dual_faces import dual_face
 from ..reductions.pipeline import Reduced
 from .answer import Answer, Source, Work
 from .backend import Backend, Solve
@@ -24,6 +25,8 @@ from .views import Presolved, View, reduce, views
 SUSPICIOUS = 3
 # Most searches for an improving ray have none to find, so they get only this many solves.
 MOST_FOR_A_RAY = 6
+# The most solves on a face of the dual, which may still have no interior.
+MOST_ON_A_DUAL_FACE = 4
 
 
 def checked(stream: Iterable[Solve], bounds: BestBounds, settings: Settings) -> Iterator[Solve]:
@@ -77,7 +80,7 @@ class Driver:
                 return
 
     def _solve(self, view: View) -> None:
-        bounds, backend, may_be_infeasible = self.bounds, None, True
+        bounds, backend, may_be_infeasible, may_have_dual_face = self.bounds, None, True, True
         for count, solve in enumerate(self._solves(view.reduced, bounds, view.last), 1):
             backend, outcome = solve.backend, solve.solution.outcome
             self.backend = backend
@@ -85,6 +88,9 @@ class Driver:
                 self.source = replace(backend.source, earlier=view.last.x if view.last else None)
             if view.needs_a_point and outcome == "solved" and count > 1 and not bounds.has_point:
                 return
+            if may_have_dual_face and self._lacks_good_multipliers(backend):
+                self._solve_on_dual_face(backend)
+                may_have_dual_face = False
             is_stuck = count >= SUSPICIOUS and not backend.is_rough
             if outcome == "infeasible" or backend.has_ray or is_stuck:
                 if may_be_infeasible and not bounds.has_point:
@@ -107,6 +113,38 @@ class Driver:
                 self.source = replace(solve.backend.source, maps=view.rescaled.maps)
             if self.is_over:
                 return
+
+    def _lacks_good_multipliers(self, backend: Backend) -> bool:
+        """Returns whether an accurate solve has given a point, but no bound that will do.
+
+        With functions, a bound that is finite but loose is as a rule due to the rules.
+        """
+        if self.is_over or backend.is_rough or backend.has_ray or not self.bounds.has_point:
+            return False
+        return self.bounds.lower == -math.inf or not backend.standard.groups
+
+    def _solve_on_dual_face(self, backend: Backend) -> None:
+        """Takes multipliers from a relaxation with smaller LMIs, if the dual has no interior."""
+        standard, settings = backend.standard, self.settings
+        if not (face := dual_face(standard, settings.deadline)):
+            return
+        settings.say("the dual has no interior point, so its face is solved for a lower bound")
+        point = point_at(standard, standard.coordinates(backend.x))
+        reduced, own = Reduced(face.model, standard.subspace), BestBounds(face.model, False)
+        stream = checked(solves(reduced, own, settings, self.work, splits=False), own, settings)
+        for solve in islice(stream, MOST_ON_A_DUAL_FACE):
+            for _, found in solve.candidates:
+                lower, lifted = self.bounds.lower, replace(found, z=face.lift @ found.z, rows=None)
+                self.bounds.update(standard, point.u, lifted)
+                backend.remember((point, lifted), False, lower)
+            if (
+                self.is_over
+                or solve.solution.outcome != "solved"
+                or own.gap < self.bounds.gap / 10 < math.inf
+            ):
+                break
+        if backend.source:
+            self.source = replace(backend.source, earlier=self.source and self.source.earlier)
 
     def _solves(
         self, reduced: Reduced, bounds: BestBounds, last: Source | None = None

@@ -4,7 +4,14 @@ import time
 
 from ..linear.program import Program
 from ..solvers.base import Request, Solution
-from ..solvers.choice import FIRST_ORDER, is_plain, is_small, patient_steps, preference
+from ..solvers.choice import (
+    FIRST_ORDER,
+    cheaper_dual,
+    is_plain,
+    is_small,
+    patient_steps,
+    preference,
+)
 from ..solvers.dispatch import run
 from ..solvers.refinement import can_refine, refined
 from .answer import Work
@@ -29,7 +36,7 @@ class Runner:
         self._given_up: set[tuple[str, bool]] = set()
         self._retry, self._is_strict, self._steps = False, False, 0
         self._accuracy, self._stage = ROUGH_STAGE
-        self._last = Solution("failed")
+        self._last, self._has_favoured = Solution("failed"), False
 
     @property
     def is_first_order(self) -> bool:
@@ -76,6 +83,19 @@ class Runner:
             return None
         return self._refined(program, gap) or self._with_strict_tolerances(program)
 
+    def for_a_feasible_point(self, program: Program) -> Solution | None:
+        """Has QICS solve a plain SDP once more, from a start that favours feasibility."""
+        if (
+            self.name != "qics"
+            or self._has_favoured
+            or not is_plain(program)
+            or cheaper_dual(program)
+        ):
+            return None
+        self._has_favoured, last = True, self._last
+        found, self._last = self._run(program, None, favours_feasibility=True), last
+        return found if found.outcome == "solved" else None
+
     def _refined(self, program: Program, gap: float) -> Solution | None:
         """Solves for a correction to the last solution, by iterative refinement."""
         if not can_refine(program):
@@ -114,11 +134,19 @@ class Runner:
             choices.sort(key=lambda choice: choice[0] == FIRST_ORDER)
         return [c for c in choices if c not in self._given_up and c != (FIRST_ORDER, True)]
 
-    def _run(self, program: Program, start: Solution | None) -> Solution:
+    def _run(
+        self, program: Program, start: Solution | None, favours_feasibility: bool = False
+    ) -> Solution:
         settings, fine = self.settings, STRICT_ACCURACY if self._is_strict else USUAL_ACCURACY
         accuracy = self._accuracy if self.is_first_order else fine
         request = Request(
-            accuracy, settings.deadline, settings.solver_settings, start, self._retry, self._stage
+            accuracy,
+            settings.deadline,
+            settings.solver_settings,
+            start,
+            self._retry,
+            self._stage,
+            favours_feasibility,
         )
         began = time.perf_counter()
         self._last = solution = run(self.name, program, request)

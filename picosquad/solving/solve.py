@@ -9,7 +9,7 @@ from ..linear.affine import Sparse
 from ..linear.budget import OutOfTime, until
 from ..model.model import Model
 from ..model.transforms import Outer, convexify
-from ..reductions.pipeline import for_blocks, is_long_vector, unreduced
+from ..reductions.pipeline import for_blocks, has_short_equalities, is_long_vector, unreduced
 from ..reductions.reconciling import without_rounded_zeros
 from ..reductions.units import in_own_units
 from ..solvers.threads import single_threaded
@@ -49,7 +49,7 @@ def _driven(
     """Returns a driver that has run on the model."""
     driver = Driver(Presolved.of(in_own_units(model), outer), settings, work)
     # Solving the equalities of a long vector takes long, and is left until no point is found.
-    is_long = is_long_vector(driver.bounds.model)
+    is_long = is_long_vector(driver.bounds.model) and not has_short_equalities(model)
     try:
         with until(settings.deadline):
             if not is_long:
