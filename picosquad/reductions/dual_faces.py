@@ -22,7 +22,7 @@ from ..evidence.standard_form import StandardForm
 from ..linear.affine import Array, Sparse, identity, largest_by
 from ..linear.packing import packing, unpacking
 from ..linear.program import Rows, block_diagonal, sections
-from ..model.model import Model
+from ..model.model import Constraint, Model
 
 # With more rows and coefficients than this, the linear program takes longer than a solve.
 LARGEST_SEARCH = 300_000
@@ -127,7 +127,10 @@ def _kernel(order: int, is_used: Array) -> Array:
 
 def _restricted(standard: StandardForm, bases: dict[int, Array]) -> DualFace:
     """Returns the model in which V* S V ⪰ 0 replaces S ⪰ 0, for these V."""
-    lifts, changed = [identity(cone.length) for cone in standard.kinds], {}
+    lifts, changed = (
+        [identity(cone.length) for cone in standard.kinds],
+        dict[Constraint, list[Constraint]](),
+    )
     for place, V in bases.items():
         old = standard.constraints[place]
         if not V.size:

@@ -53,7 +53,7 @@ class WeightedJacobian:
             return gram
         rest = Cones(small).congruent(self.root[is_small], self.slopes[np.flatnonzero(is_small)])
         rest = gram_of(sp.csr_array(rest))
-        return gram + (rest.toarray() if sp.issparse(rest) else rest)
+        return np.asarray(gram + rest)
 
 
 def _gram(cone: Rows, W: Array, slopes: Sparse) -> Array:

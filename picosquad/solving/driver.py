@@ -144,7 +144,9 @@ class Driver:
             ):
                 break
         if backend.source:
-            self.source = replace(backend.source, earlier=self.source and self.source.earlier)
+            self.source = replace(
+                backend.source, earlier=self.source.earlier if self.source else None
+            )
 
     def _solves(
         self, reduced: Reduced, bounds: BestBounds, last: Source | None = None
