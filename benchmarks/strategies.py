@@ -59,6 +59,7 @@ REPAIRS = f"{REPAIR}:Repairs"
 GUESSES = "picosquad.verify.certifying.guesses"
 
 STRATEGIES = {
+    "full searches": Strategy(VIEWS, "_with_full_searches"),
     "exact symmetries": Strategy(VIEWS, "_with_exact_symmetries"),
     "second-order faces": Strategy(VIEWS, "_on_second_order_faces"),
     "units of the point": Strategy(VIEWS, "_in_units_of_the_point"),

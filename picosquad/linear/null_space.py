@@ -9,12 +9,18 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .affine import Array, Sparse
+from .affine import Array, Sparse, product
 from .budget import spend
 from .memory import TooLarge
 
 # Coupled equalities beyond this many rows times columns take longer to eliminate than to solve.
 LARGEST_COMPONENT = 5_000_000
+# A row is long if it has this many entries, and this many times as many as most rows have.
+LONG_ROW, LONGER = 1000, 20
+# Short rows are solved first only if their singular values are above this, and so lose no digits.
+WELL_POSED = 1e-2
+# Long rows are not halved below this many columns, since each half costs a call.
+LEAF = 16
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,37 @@ def null_space_of(
 
     Singular values up to `threshold` count as zero. Without `null_space`, that basis is skipped.
     """
+    lengths = np.diff(matrix.indptr)
+    if null_space and lengths.max(initial=0) > LONG_ROW:
+        is_long = lengths > max(LONG_ROW, LONGER * np.median(lengths))
+        if is_long.any() and (found := _short_rows_first(matrix, rhs, threshold, is_long)):
+            return found
+    return _by_blocks(matrix, rhs, threshold, null_space)
+
+
+def _short_rows_first(
+    matrix: Sparse, rhs: Array, threshold: float, is_long: Array
+) -> NullSpace | None:
+    """Solves the long rows on the null space of the others, or returns None if that is inexact.
+
+    Otherwise one long row would join all the blocks, and make the whole basis dense.
+    """
+    short, long = matrix[np.flatnonzero(~is_long)], matrix[np.flatnonzero(is_long)]
+    first = _by_blocks(short, rhs[~is_long], threshold, True)
+    if first.least_kept < WELL_POSED:
+        return None
+    basis, rest = first.null_space, rhs[is_long] - long @ first.solution
+    second = _by_blocks(product(long, basis), rest, threshold, True)
+    return NullSpace(
+        first.solution + basis @ second.solution,
+        product(basis, second.null_space),
+        sp.hstack([first.row_space, product(basis, second.row_space)], format="csr"),
+        min(first.least_kept, second.least_kept),
+        max(first.most_dropped, second.most_dropped),
+    )
+
+
+def _by_blocks(matrix: Sparse, rhs: Array, threshold: float, null_space: bool) -> NullSpace:
     width = matrix.shape[1]
     solution, least_kept, most_dropped = np.zeros(width), np.inf, 0.0
     null, span = _Columns(width), _Columns(width)
@@ -47,7 +84,8 @@ def null_space_of(
             continue
         if null_space and breadth > 4 * height + 16:
             # The null space of a few long rows has a basis of short vectors.
-            narrowed = [_narrowed(*each, null) for each in zip(columns, blocks, strict=True)]
+            leaf = max(2 * height, LEAF * (breadth > LONG_ROW))
+            narrowed = [_narrowed(*each, null, leaf) for each in zip(columns, blocks, strict=True)]
             rotations, blocks = (np.array(part) for part in zip(*narrowed, strict=True))
         else:
             rotations = None
@@ -65,17 +103,17 @@ def null_space_of(
     return NullSpace(solution, null.matrix(), span.matrix(), least_kept, most_dropped)
 
 
-def _narrowed(columns: Array, block: Array, null: "_Columns") -> tuple[Array, Array]:
-    """Returns at most twice as many orthonormal rows that span the block's, and the block in them.
+def _narrowed(columns: Array, block: Array, null: "_Columns", leaf: int) -> tuple[Array, Array]:
+    """Returns at most `leaf` orthonormal rows that span the block's, and the block in them.
 
     What is orthogonal to them is added to `null`, as vectors that each lie in one half.
     """
     height, breadth = block.shape
-    if breadth <= 2 * height:
+    if breadth <= leaf:
         return np.eye(breadth), block
     rotations, parts = [], []
     for half in (slice(0, breadth // 2), slice(breadth // 2, breadth)):
-        own_rows, part = _narrowed(columns[half], block[:, half], null)
+        own_rows, part = _narrowed(columns[half], block[:, half], null, leaf)
         rotation, triangle = np.linalg.qr(part.T, mode="complete")
         own_rows = rotation.T @ own_rows
         null.add(columns[half][None], own_rows[None], np.arange(len(own_rows))[None] >= height)

@@ -34,6 +34,8 @@ GOOD_FIT = BLOCK_THRESHOLD / 300
 _COUPLED = 1e-9
 # Conjugate gradients get this many steps to find a rotation that improves the fit.
 ROTATION_STEPS = 20
+# Beyond this order, the rotation is fitted to a few random sums of the samples.
+LARGEST_FULLY_FITTED, FITTED_SUMS = 64, 6
 # Rounding leaves many tiny coefficients in an entry. Up to this many are taken as the user's.
 FEW_COEFFICIENTS = 2
 # A larger complex matrix that is real in some dense basis is cheaper left sparse.
@@ -193,18 +195,21 @@ def generated_by(samples: Array, random: np.random.Generator, noise: float = 0.0
             break
     residual, algebra = min(tried, key=lambda each: each[0])
     if residual <= BLOCK_THRESHOLD:
-        return algebra if residual <= GOOD_FIT else _rotated_to_fit(algebra, samples)
+        return algebra if residual <= GOOD_FIT else _rotated_to_fit(algebra, samples, random)
     # Data of very mixed sizes make the eigenspaces inaccurate, but not the pattern of zeros.
     return by_pattern(samples)
 
 
-def _rotated_to_fit(algebra: Algebra, samples: Array) -> Algebra:
+def _rotated_to_fit(algebra: Algebra, samples: Array, random: np.random.Generator) -> Algebra:
     """Returns the algebra after a step of Newton's method towards the samples.
 
     The step is the rotation I + A with [P, A] = P − S, for each sample S and its projection P.
     """
-    P, order = algebra.projected(samples), samples.shape[-1]
-    spend(8 * ROTATION_STEPS * len(P) * order**3)
+    order = samples.shape[-1]
+    if order > LARGEST_FULLY_FITTED and len(samples) > FITTED_SUMS:
+        samples = np.tensordot(random.standard_normal((FITTED_SUMS, len(samples))), samples, 1)
+    P = algebra.projected(samples)
+    spend((32 if np.iscomplexobj(P) else 8) * ROTATION_STEPS * len(P) * order**3)
 
     def gathered(parts: Array) -> Array:
         return np.asarray((P @ parts - parts @ P).sum(axis=0).ravel())

@@ -21,6 +21,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..linear.affine import Affine, Array, Sparse, largest, product, stacked
+from ..linear.budget import spend
 from ..linear.hermitian import EPSILON
 from ..linear.memory import TooLarge
 from ..linear.program import block_diagonal, sections
@@ -65,6 +66,8 @@ MOST_IDLE_STEPS = 2
 LARGEST_DENSE = 400
 # LSQR need only gain a few digits, since the next step gains as many again.
 LSQR_GAIN, LSQR_STEPS = 1e-4, 100
+# The time of a sparse matrix times a vector, for each entry.
+PRODUCT_SECONDS = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -301,8 +304,10 @@ def _newton_step(domains: Domains, at: Exposure, times_p: Sparse, residual: Arra
     times_z = domains.times(at.Z)
     times_members = sp.vstack([domains.times(X) for X in at.members.T], format="csr")
     each_times_p = block_diagonal([times_p] * (count - 1))
+    seconds = PRODUCT_SECONDS * (times_members.nnz + each_times_p.nnz + 4 * times_p.nnz)
 
     def each_projected(columns: Array) -> Array:
+        spend(seconds=seconds * columns.shape[1])
         side_by_side = np.hstack(np.split(columns, count))
         return np.vstack(np.hsplit(domains.fit.project(side_by_side), count))
 

@@ -6,6 +6,8 @@ restriction to a symmetric subspace, splitting of cones and LMIs into blocks, an
 to semidefinite blocks or to QICS's native cones.
 """
 
+import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,6 +16,7 @@ import numpy as np
 
 from ..evidence.premises import Face, Premise
 from ..linear.affine import Affine, Array, largest
+from ..linear.budget import Allowance, OutOfTime, within
 from ..linear.hermitian import EPSILON, eigenpairs, negativity
 from ..linear.memory import TooLarge
 from ..model.cone import Cone
@@ -40,6 +43,11 @@ LARGEST_VECTOR_MODEL = 300
 # A face or a derived equality can reveal more structure, so the passes repeat up to this often.
 MOST_PASSES = 6
 
+# The searches for symmetries and for faces each get this share of what the solve should take.
+SEARCH_SHARE = 0.25
+# Without its face a model may get no lower bound, so that search always gets this long.
+FACE_SECONDS = 2.0
+
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
@@ -65,6 +73,8 @@ class Reduced:
     start: tuple[Model, AffineSubspace] | None = None
     #: What the passes have assumed, for the evidence to check and to name.
     premises: list[Premise] = field(default_factory=list)
+    #: Whether a search was given up, because it would have cost more than its share.
+    is_cut_short: bool = False
 
     @property
     def neglected(self) -> float:
@@ -199,24 +209,31 @@ def reduced(
     plain: bool = False,
     cache: ReductionCache | None = None,
     given: AffineSubspace | None = None,
+    solve_seconds: Callable[[], float] = lambda: math.inf,
 ) -> Reduced:
     """Returns the model after all the reductions.
 
     With `plain`, only symmetries that show in the pattern of zeros are used. `cache` has the
-    findings of the last model in a sweep. `given` is as for `unreduced`.
+    findings of the last model in a sweep. `given` is as for `unreduced`. `solve_seconds` estimates
+    a solve with no reductions, and is called only if a search turns out to be costly.
     """
     given = given or AffineSubspace.whole(model)
-    first = _reduced(model, solver, plain, cache or ReductionCache(), given)
+    first = _reduced(model, solver, plain, cache or ReductionCache(), given, solve_seconds)
     is_noisy = first.subspace.noise > THICKNESS and any(s.name == "symmetry" for s in first.log)
     if plain or first.interior is not None or not is_noisy or not domains_of(first.model):
         return first
     # The error of a symmetry that rests on faint data can hide a face.
-    second = _reduced(model, solver, True, ReductionCache(), given)
+    second = _reduced(model, solver, True, ReductionCache(), given, solve_seconds)
     return first if second.interior is None else second
 
 
 def _reduced(
-    model: Model, solver: FaceSolver, plain: bool, cache: ReductionCache, given: AffineSubspace
+    model: Model,
+    solver: FaceSolver,
+    plain: bool,
+    cache: ReductionCache,
+    given: AffineSubspace,
+    solve_seconds: Callable[[], float],
 ) -> Reduced:
     """Repeats the passes until they find an interior point, or no further face or equality."""
     log: list[Reduction] = []
@@ -227,8 +244,10 @@ def _reduced(
     probe, model = Probe(model, subspace, log, None, premises), _without_duplicate_lmis(model)
     model = model.with_cones(lambda new, cone: freeze(probe, new, cone))
     interior, start = None, (model, subspace)
+    for_symmetries = Allowance(lambda: SEARCH_SHARE * solve_seconds())
+    for_faces = Allowance(lambda: max(SEARCH_SHARE * solve_seconds(), FACE_SECONDS))
     for _ in range(MOST_PASSES):
-        with suppress(TooLarge):
+        with suppress(TooLarge, OutOfTime), within(for_symmetries):
             subspace = symmetric_part(model, subspace, Probe(model, subspace, log, cache), plain)
         equalities = _count_equalities(model)
         model = _rewritten(model, Probe(model, subspace, log, cache, premises), freezes=True)
@@ -241,7 +260,8 @@ def _reduced(
                 allowance = max(DERIVED_ALLOWANCE, 100 * subspace.noise)
                 subspace = subspace.where_zero([condition.rows for condition in derived], allowance)
                 continue
-            geometry = examine(model, subspace, solver, log, cache)
+            with within(for_faces):
+                geometry = examine(model, subspace, solver, log, cache)
         except (TooLarge, Infeasible):
             subspace = replace(subspace, solves_equalities=not derived)
             break
@@ -252,7 +272,8 @@ def _reduced(
             Face(subspace, geometry.face, _face_sentence(model, subspace, geometry.face, log))
         )
         subspace = geometry.face
-    return Reduced(model, subspace, log, _padded(interior, model), start, premises)
+    is_cut_short = for_symmetries.is_exceeded or for_faces.is_exceeded
+    return Reduced(model, subspace, log, _padded(interior, model), start, premises, is_cut_short)
 
 
 def _face_sentence(

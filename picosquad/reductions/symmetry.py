@@ -26,6 +26,7 @@ from ..linear.affine import (
     sparsified,
     stacked,
 )
+from ..linear.budget import spend
 from ..linear.hermitian import adjoint
 from ..linear.jordan import matrices, vectors
 from ..linear.null_space import null_space_of
@@ -52,6 +53,10 @@ _DRAWS = 3
 FREE_BASIS = 2000
 # Up to this many entries a basis is quicker to make as a dense array.
 SMALL_BASIS = 100_000
+# A sparse basis is copied about this often, as it is stacked, packed and transposed.
+BASIS_COPIES = 4
+# The seconds for each coefficient of a block.
+SPLIT_SECONDS = 2e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +67,9 @@ class _Member:
     order: int
     is_complex: bool
     K: Array | None
+    #: How many variables X depends on, and how many each entry does on average.
+    width: int
+    density: float
 
     def matrices(self, columns: Array) -> Array:
         """Returns this member's X, or K* X K, from each column y."""
@@ -117,9 +125,11 @@ def symmetric_part(
     if found is None:
         return subspace
     algebras, residual, image = found
+    # A symmetry is worth only the blocks that it gives, so their cost counts as its own.
+    spend(seconds=SPLIT_SECONDS * sum(map(_split_entries, families, algebras)))
     wanted = fit.solve(image)[: subspace.dimension]
-    is_same = last and last["algebras"] is algebras and _spans(last["basis"], wanted)
-    basis = last["basis"] if is_same else _directions(families, algebras, fit, wanted)
+    is_same = last and last["algebras"] is algebras and _spans(last["basis"], wanted, residual)
+    basis = last["basis"] if is_same else _directions(families, algebras, fit, wanted, residual)
     kept.update(algebras=algebras, basis=basis)
     if basis.shape[1] == subspace.dimension:
         return subspace
@@ -175,9 +185,11 @@ def _stacked(
                 constants.append(value if weight is None else adjoint(weight) @ value @ weight)
                 continue
             rows.append(packed(matrix, is_complex))
-            varying.append(
-                _Member(slice(start, start + rows[-1].size), matrix.order, is_complex, weight)
+            span, sizes = (
+                slice(start, start + rows[-1].size),
+                (len(matrix.columns), matrix.linear.nnz / matrix.size),
             )
+            varying.append(_Member(span, matrix.order, is_complex, weight, *sizes))
             start += rows[-1].size
         if varying:
             spans = [matrix for constant in constants for matrix in constant_span(constant)]
@@ -308,11 +320,13 @@ def _directions(
     algebras: list[Algebra],
     fit: LeastSquares,
     wanted: Array,
+    residual: float,
 ) -> Sparse:
     """Returns an orthonormal basis of the subspace's directions that lie in the algebras.
 
     They are spanned by the projections of the algebras' bases. As a rule the smallest matrices
     determine the rest, so the bases are taken by size until they span the random `wanted`.
+    Those are as inexact as the algebras, which have this `residual`.
     """
     height, start = fit.matrix.shape[0], families[-1].members[-1].rows.stop
     pairs = zip(families, algebras, strict=True)
@@ -322,8 +336,12 @@ def _directions(
     found = [fit.solve_rows(identity(height)[start:])]
     while True:
         most = max(2 * _spanning_cost(*waiting[0]), FREE_BASIS)
-        bases = [_basis(*pair, height) for pair in waiting if _spanning_cost(*pair) <= most]
-        waiting = waiting[len(bases) :]
+        costs = [cost for pair in waiting if (cost := _spanning_cost(*pair)) <= most]
+        spend(entries=BASIS_COPIES * sum(costs))
+        bases, waiting = (
+            [_basis(*pair, height) for pair in waiting[: len(costs)]],
+            waiting[len(costs) :],
+        )
         found.append(fit.solve_rows(sp.vstack(bases, format="csr")))
         directions = np.hstack(found)[:dimension]
         basis = sp.csr_array((dimension, 0))
@@ -332,20 +350,32 @@ def _directions(
             basis = null_space_of(
                 columns, np.zeros(columns.shape[0]), 1e-8, null_space=False
             ).row_space
-        if not waiting or _spans(basis, wanted):
+        if not waiting or _spans(basis, wanted, residual):
             return basis
 
 
-def _spans(basis: Sparse, columns: Array) -> bool:
-    """Returns whether the columns lie in the span of the orthonormal basis."""
+def _spans(basis: Sparse, columns: Array, error: float) -> bool:
+    """Returns whether columns with this relative error lie in the orthonormal basis's span."""
     if basis.shape[0] != len(columns):
         return False
-    return largest(columns - basis @ (basis.T @ columns)) <= 100 * NEGLIGIBLE * largest(columns)
+    outside = largest(columns - basis @ (basis.T @ columns))
+    return outside <= 100 * max(NEGLIGIBLE, error) * largest(columns)
+
+
+def _split_entries(family: _Family, algebra: Algebra) -> float:
+    """Returns about how many coefficients it takes to cut the family's matrices into blocks."""
+    return sum(
+        min(c.order**2 * member.width, np.count_nonzero(Q) ** 2 * member.density)
+        for member in family.members
+        for c in ([] if algebra.is_one_block else algebra.components)
+        for Q in c.bases
+    )
 
 
 def _spanning_cost(member: _Member, algebra: Algebra) -> int:
     """Returns about how many nonzero entries the `_basis` of the algebra has."""
-    return sum(int(np.count_nonzero(c.bases)) ** 2 // c.copies for c in algebra.components)
+    bases = [c.bases if member.K is None else member.K @ c.bases for c in algebra.components]
+    return sum(int(np.count_nonzero(each)) ** 2 // len(each) for each in bases)
 
 
 def _basis(member: _Member, algebra: Algebra, height: int) -> Sparse:

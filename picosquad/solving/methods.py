@@ -1,5 +1,6 @@
 """Blocks or QICS's native cones: which goes first on a model, and when the other takes over."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
@@ -147,6 +148,16 @@ def _either(
         if not (native.backend and is_available("qics")):
             raise
     yield from native.solves()
+
+
+def solve_seconds(reduced: Reduced, settings: Settings) -> float:
+    """Returns an estimate of the time of a solve, by the quicker method that the settings allow."""
+    seconds = math.inf if settings.method == "exact" else _blocks_seconds(reduced)
+    if settings.method != "blocks" and reduced.model.cones:
+        with suppress(UnsupportedError, TooLarge):
+            backend = QicsBackend(reduced, BestBounds(reduced.model), settings, Work())
+            return min(seconds, backend.seconds)
+    return seconds
 
 
 def _blocks_seconds(reduced: Reduced) -> float:

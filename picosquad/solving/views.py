@@ -4,6 +4,7 @@ A view is an equivalent model, after some choice of reductions and units. Reduct
 small number for rounding, so the later views rest on fewer of them.
 """
 
+import functools
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -22,6 +23,7 @@ from ..reductions.reconciling import may_have_repeats, without_repeats
 from ..reductions.second_order import with_arrows
 from ..reductions.units import Rescaled, in_units_of
 from .answer import Answer, Source
+from .methods import solve_seconds
 from .settings import Settings
 
 
@@ -79,6 +81,8 @@ def views(given: Presolved, settings: Settings, last: Answer | None) -> Iterator
     cache = ReductionCache()
     first = reduce(model, given.subspace, settings, cache=cache)
     yield View(first, bounds, cache=cache)
+    if first.is_cut_short:
+        yield from _with_full_searches(given, settings)
     if first.has_rounded_symmetry:
         yield from _with_exact_symmetries(given, settings)
     if settings.reduce:
@@ -99,6 +103,13 @@ def _as_last_time(given: Presolved, settings: Settings, last: Answer | None) -> 
 def _long_vector(given: Presolved) -> Iterator[View]:
     """Reductions take long on long vectors, and are needed only where there is no interior."""
     yield View(unreduced(given.bounds.model, given.subspace), given.bounds, needs_a_point=True)
+
+
+def _with_full_searches(given: Presolved, settings: Settings) -> Iterator[View]:
+    """A reduction that was not worth its time is needed after all, if the solve falls short."""
+    settings.say("looking for structure again, however long that takes")
+    solver = FaceSolver(settings.solver, settings.deadline)
+    yield View(reduced(given.bounds.model, solver, given=given.subspace), given.bounds)
 
 
 def _with_exact_symmetries(given: Presolved, settings: Settings) -> Iterator[View]:
@@ -155,7 +166,8 @@ def reduce(
     began, solver = time.perf_counter(), FaceSolver(settings.solver, settings.deadline)
     settings.say("looking for structure")
     if settings.reduce:
-        found = reduced(model, solver, plain, cache, subspace)
+        seconds = functools.cache(lambda: solve_seconds(unreduced(model, subspace), settings))
+        found = reduced(model, solver, plain, cache, subspace, seconds)
     else:
         found = unreduced(model, subspace)
     for step in found.log[:20]:
