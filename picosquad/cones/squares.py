@@ -15,9 +15,10 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from ..evidence.rules import RationalFunction
-from ..linear.affine import Array, Sparse
+from ..linear.affine import Affine, Array, Sparse
 from ..linear.budget import spend
 from ..linear.hermitian import adjoint, definite_eigenpairs, recomposed
 from ..linear.jordan import matrices, vectors
@@ -28,6 +29,8 @@ from .hermitian import HermitianCone
 
 # Nodes are processed in groups of up to this many entries.
 GROUP_ENTRIES = 500_000
+# A Hessian takes an argument in no more diagonal blocks than there would be of this order.
+LEAST_BLOCK = 12
 #: For each argument, U and V such that a change δ of it counts as U δ V.
 Sides = dict[str, tuple[Array, Array]]
 
@@ -171,11 +174,23 @@ class SquaresHessian(QuadratureHessian):
         cone, L, Z = self.cone, self.cone.weight_matrix, self.cut.Z
         of_top, of_bottom = (L - self.t * Z) / self.cut.rule.centre, -(L + self.s * Z)
         (sides, weights), total = self.sides(of_top, of_bottom, *self._roots(dual)), np.zeros(1)
+        # Only entries in an argument's diagonal blocks can change, and the cost is their square.
+        blocks = {name: _diagonal_blocks(cone.arguments[name], cone.is_complex) for name in slopes}
+        used = {n: slopes[n][np.concatenate([b.rows for b in blocks[n]])] for n in slopes}
+
+        def packed_kernel(first: str, a: _Block, second: str, b: _Block) -> Array:
+            kernel = _kernel(a.of(*sides[first]), b.of(*sides[second]), weights)
+            return np.asarray((b.unpacking.T @ (a.unpacking.conj().T @ kernel).T).real)
+
         for first, second in combinations_with_replacement(slopes, 2):
-            kernel = _kernel(sides[first], sides[second], weights)
-            a, b = (unpacking(cone.arguments[n].order, cone.is_complex) for n in (first, second))
-            kernel = np.ascontiguousarray((b.T @ (a.conj().T @ kernel).T).real)
-            part = slopes[first].T @ np.ascontiguousarray((slopes[second].T @ kernel).T)
+            kernel = np.block(
+                [
+                    [packed_kernel(first, a, second, b) for a in blocks[first]]
+                    for b in blocks[second]
+                ]
+            )
+            part = used[second].T @ np.ascontiguousarray(kernel)
+            part = used[first].T @ np.ascontiguousarray(part.T)
             total = total + (part if first == second else part + part.T)
         return total
 
@@ -204,6 +219,32 @@ class PencilHessian(SquaresHessian):
     ) -> tuple[Sides, None]:
         left = scales * self.root
         return {"Y": (left, _times(of_top, root)), "X": (left, _times(of_bottom, root))}, None
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """A diagonal block of an argument: its indices, and its rows in the packed argument."""
+
+    indices: Array
+    rows: Array
+    #: The map from those rows to its entries.
+    unpacking: Sparse
+
+    def of(self, U: Array, V: Array) -> tuple[Array, Array]:
+        """Returns the factors of U δ V, for a change δ of this block alone."""
+        return U[:, :, self.indices], V[:, self.indices]
+
+
+def _diagonal_blocks(argument: Affine, is_complex: bool) -> list[_Block]:
+    """Returns a few diagonal blocks that hold all the entries of the argument that vary."""
+    n, blocks = argument.order, []
+    varies = np.diff(argument.linear.indptr).reshape(n, n) > 0
+    label = connected_components(varies, directed=False)[1] % max(n // LEAST_BLOCK, 1)
+    for own in (np.flatnonzero(label == each) for each in np.unique(label)):
+        entries = unpacking(n, is_complex)[(own[:, None] * n + own).ravel()]
+        rows = np.unique(entries.indices)
+        blocks.append(_Block(own, rows, entries[:, rows]))
+    return blocks
 
 
 def _times(stack: Array, root: Array) -> Array:
