@@ -13,6 +13,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+import reference
 import scipy.linalg
 import scipy.optimize
 import scipy.sparse as sp
@@ -331,6 +332,20 @@ def test_the_hessian_is_that_of_finite_differences(case):
         assert mix @ found @ mix == pytest.approx(-second, rel=1e-4)
     if isinstance(hessian, QuadratureHessian):
         assert hessian.matrix(case.dual, {"Y": top, "X": bottom}) == pytest.approx(found)
+
+
+@pytest.mark.parametrize("layout", ["trace", "quasi"])
+def test_the_hessian_in_a_block_diagonal_argument(layout, random, is_complex):
+    """Its matrix is formed block by block, and its factors are not."""
+    space, is_inside = Matrices(26, is_complex), np.equal.outer(*[np.arange(26) % 3] * 2)
+    Y = space.variable(0).mapped(sp.diags_array(1.0 * is_inside.ravel()), (26, 26))
+    cone = KINDS[layout](LOG, Y, space.variable(space.length))
+    points = [space.pack(reference.state(random, 26, is_complex)) for _ in "YX"]
+    top, bottom = (cone.packed_argument(n).at(random.random(2 * space.length)) for n in "YX")
+    rule = RationalFunction.of(gaussian(LOG, 2, 0, "upper"))
+    hessian = cone.hessian(*points, cone.tangent(*points, rule))
+    expected = sum(B.conj().T @ B for B in hessian.factors(np.ones(1), top, bottom))
+    assert hessian.matrix(np.ones(1), {"Y": top, "X": bottom}) == pytest.approx(expected)
 
 
 def test_a_cut_moves_with_its_point(case):

@@ -124,6 +124,12 @@ class _Native:
         """Returns whether QICS should take less than this."""
         return seconds > self.least and bool(self.backend and self.backend.seconds < seconds)
 
+    def steps_are_within(self, seconds: float) -> bool:
+        """Returns whether QICS's usual number of steps should take less than this."""
+        return seconds > self.least and bool(
+            self.backend and self.backend.problem.seconds < seconds
+        )
+
     def solves(self) -> Iterator[Solve]:
         """Yields its solves the first time that it is called, and none after that."""
         if self.backend and not self.is_tried and is_available("qics"):
@@ -142,7 +148,10 @@ def _either(
     try:
         for count, solve in enumerate(blocks, 1):
             yield solve
-            if native.is_within((work.estimate - before) * max(count / STALLED, 1) ** 4):
+            spent = (work.estimate - before) * max(count / STALLED, 1) ** 4
+            # Blocks that have given no bound will need more than their usual steps too.
+            is_open = math.isinf(solve.backend.bounds.gap)
+            if native.is_within(spent) or (is_open and native.steps_are_within(expected / CLEARLY)):
                 yield from native.solves()
     except TooLarge:
         if not (native.backend and is_available("qics")):
