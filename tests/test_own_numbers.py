@@ -375,6 +375,18 @@ def test_a_long_sum_keeps_the_error_of_a_function_of_constants():
     certified(P, 3 + value_of_constants("trace_mpower"), within=0.6)
 
 
+@pytest.mark.parametrize(
+    "combined", [lambda v: picos.block([[v] + 10 * [9]]), lambda v: picos.max([v, 1.01]).refined]
+)
+def test_a_function_of_constants_is_found_where_picos_drops_its_name(combined):
+    """Its float is 1, and its value is 1.03."""
+    x, P = picos.RealVariable("x"), picos.Problem()
+    P += x <= combined(pq.trace_mpower(picos.Constant(COLD), 0.1))
+    P.maximize = x
+    assert "has rank 1" in " ".join(pq.solve(P).assumptions)
+    assert "other than as a term of a sum" in certify(P).reason
+
+
 def test_stray_weight_of_a_constant_is_not_certified_as_finite():
     x, P = picos.RealVariable("x", upper=1), picos.Problem()
     X, Y = (picos.Constant(np.diag([1, least])) for least in (1e-20, 0))

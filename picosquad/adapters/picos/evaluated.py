@@ -37,22 +37,22 @@ def as_constant(application: Application, value: Array) -> Any:
     return picos.Constant(name, value)
 
 
-class _Sum(str):
-    """The name of a `picos.sum`, with the operands that PICOS's own name for it leaves out."""
+class _Operation(str):
+    """The name of an expression, with the operands that PICOS's own name for it leaves out."""
 
-    glyph = staticmethod(glyphs.add)
+    glyph: Any
     operands: list[str]
 
 
-def keeping_names(total: Any, terms: Any) -> Any:
-    """Returns the sum of these terms, named so that the values among them can still be found."""
+def keeping_names(total: Any, terms: Any, is_sum: bool = False) -> Any:
+    """Returns what was made of these terms, named so that the values among them can be found."""
     if not (isinstance(terms, list | tuple) and isinstance(total, ComplexAffineExpression)):
         return total
     names = [getattr(term, "string", "") for term in terms]
     if not any(next(_values_in(name), None) for name in names):
         return total
-    name = _Sum(total.string)
-    name.operands = names
+    name = _Operation(total.string)
+    name.glyph, name.operands = glyphs.add if is_sum else None, names
     return total.renamed(name)
 
 

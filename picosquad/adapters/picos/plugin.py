@@ -9,6 +9,7 @@ import numpy as np
 import picos
 from picos.constraints import AffineConstraint, LMIConstraint, LogSumExpConstraint, SOCConstraint
 from picos.expressions import AffineExpression, Expression, LogSumExp, RealVariable
+from picos.expressions.exp_extremum import Extremum
 from picos.modeling import Objective, footprint
 from picos.reforms import SORTED_REFORMS, Reformulation
 from picos.solvers import CVXOPTSolver
@@ -163,13 +164,26 @@ def install() -> None:
     def total(lst: Any, axis: Any = None) -> Any:
         if isinstance(lst, Combination):
             return lst.sum(axis)
-        return keeping_names(plain_sum(lst, axis), lst)
+        return keeping_names(plain_sum(lst, axis), lst, is_sum=True)
+
+    plain_block, plain_extremum = picos.block, Extremum._get_refined
+
+    @functools.wraps(plain_block)
+    def block(nested: Any, *given: Any, **keywords: Any) -> Any:
+        matrix = plain_block(nested, *given, **keywords)
+        return keeping_names(matrix, [entry for row in nested for entry in row])
+
+    def extremum(self: Any) -> Any:
+        # Among constants PICOS keeps only the one whose float is extreme.
+        return keeping_names(plain_extremum(self), self.expressions)
 
     def to_array(self: Any, dtype: Any = None, copy: Any = None) -> Any:
         return as_array(self, dtype) if _is_ours(self) else Expression.__array__(self, dtype)
 
     picos.Objective.__init__ = checked
     picos.sum = picos.expressions.sum = picos.expressions.algebra.sum = total
+    picos.block = picos.expressions.block = picos.expressions.algebra.block = block
+    Extremum._get_refined = extremum
     for container in builtin.CONTAINERS:
         container.__array__ = to_array
 
