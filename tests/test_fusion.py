@@ -124,6 +124,20 @@ def test_geometric_mean_cones(M, count, is_dual):
     assert 0 <= (-1) ** count * (certificate.bound - truth) < 1e-5
 
 
+@pytest.mark.parametrize(
+    ("domain", "scale"), [(Domain.inPGeoMeanCone, 1), (Domain.inRotatedQCone, 2**0.5)]
+)
+def test_the_rounding_of_terms_that_cancel_between_factors_is_certified(M, domain, scale):
+    """At y = (2, 2), moving each 100 by the rounding can raise both factors by 4e-4."""
+    t, y = M.variable("t", 1), M.variable("y", 2, Domain.inRange(1.0, 2.0))
+    gap = Expr.dot([100.0, -100], y)
+    M.constraint(gap, Domain.equalsTo(0.0))
+    M.constraint(Expr.vstack(Expr.add(gap, 1.0), Expr.sub(1.0, gap), t), domain())
+    M.objective(MAX, t)
+    pq.solve(M)
+    assert 1 + 4e-4 <= certify(M, rounding=1e-6).bound / scale < 1.01
+
+
 @pytest.mark.parametrize("domain", [Domain.inPGeoMeanCone, Domain.inDGeoMeanCone])
 def test_a_misread_geometric_mean_cone_is_noticed(M, domain, monkeypatch):
     reading = pytest.importorskip("picosquad.adapters.fusion.reading").Reading

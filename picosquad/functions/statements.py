@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import ModelError
 from ..linear.affine import Affine, largest, stacked
 from ..linear.constants import ROUNDING_ALLOWANCE
-from ..linear.enclosure import Ball
+from ..linear.enclosure import Ball, data_rounding
 from ..linear.packing import packed
 from ..model.model import Model
 from ..options import Options
@@ -48,9 +48,9 @@ class Statement:
     def rotated_cone(self, rows: Affine, name: str) -> int:
         """Requires 2 x₁ x₂ >= |x₃...|² with x₁, x₂ >= 0, and returns the constraint's index."""
         rotation = Ball.of(0.5).power(Fraction(1, 2)) * np.array([[1, 1], [1, -1]])
-        cone = stacked(
-            [rows.picked(np.arange(2)).mapped(rotation), rows.picked(np.arange(2, rows.size))]
-        )
+        # Terms may cancel in the rotation, so their rounding is enclosed before it.
+        factors = rows.picked(np.arange(2)).within(data_rounding())
+        cone = stacked([factors.mapped(rotation), rows.picked(np.arange(2, rows.size))])
         return self.model.require("soc", cone.reshaped((1, rows.size)), name)
 
     def exponential_cone(self, rows: Affine, name: str) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import ModelError
 from ...functions.statements import Statement
 from ...linear.affine import Affine, Array, identity, stacked
-from ...linear.enclosure import UNIT_ROUNDOFF
+from ...linear.enclosure import UNIT_ROUNDOFF, data_rounding
 from ...linear.packing import from_triangle, lower_triangle, unpack, unpacked
 from ...model.model import ConstraintKind
 from ...solving.answer import Answer
@@ -183,7 +183,8 @@ class Reading:
 
     def _require_mean(self, rows: Affine, scale: int, name: str) -> None:
         """Requires |last row| <= scale · the geometric mean of the other rows, which are >= 0."""
-        model, count = self.statement.model, rows.size - 1
+        # Terms may cancel in the sums below, so their rounding is enclosed first.
+        model, count, rows = self.statement.model, rows.size - 1, rows.within(data_rounding())
         factors, last = rows.picked(np.arange(count)), rows.picked(np.array([count]))
         mean = model.variable(1) if count > 1 else factors
         model.require("nonneg", stacked([scale * mean - last, scale * mean + last]), name)
