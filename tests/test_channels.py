@@ -7,7 +7,7 @@ import pytest
 import reference
 import scipy.optimize
 from frontends import PicosFront
-from scipy.special import rel_entr
+from scipy.special import entr, rel_entr
 
 import picosquad as pq
 from picosquad.functions.channels import Pair
@@ -118,10 +118,55 @@ def test_values_at_singular_inputs(random):
 
 def test_a_constant_input_is_certified(random):
     N, M = (reference.channel(random, count, (2, 2), True) for count in (2, 4))
-    rho, t, P = reference.state(random, 2, True), picos.RealVariable("t", lower=0), picos.Problem()
-    P.minimize = t + pq.channel_rel_entr(picos.Constant(rho), N, M)
+    rho = reference.state(random, 2, True)
+    P = of_a_constant(rho, N, M)
     pq.solve(P)
     assert 0 < reference.channel_entropy(rho, N, M) - certify(P).bound < 1e-6
+
+
+def of_a_constant(rho, N, M):
+    t, P = picos.RealVariable("t", lower=0), picos.Problem()
+    P.minimize = t + pq.channel_rel_entr(picos.Constant(rho), N, M)
+    return P
+
+
+@pytest.mark.parametrize("q", [1e-14, 1e-20])
+def test_a_tiny_operator_of_the_second_channel_keeps_its_digits(q, random):
+    """Dephasing leaves outputs of rank 2, on which tr N log M is that of a 2×2 matrix."""
+    U, z = reference.unitary(random, 2, True), mp.mpf(0.25) - 0.75
+    N, M = ([U @ K for K in pauli(1 - p, 0, 0, p)] for p in (0.5, q))
+    with mp.workdps(60):
+        overlap = mp.sqrt(q) * z
+        a, V = mp.eigsy(mp.matrix([[1, overlap], [overlap, q]]))
+        cross = sum((V[0, i] ** 2 + V[1, i] ** 2 / q) / 2 * a[i] * mp.log(a[i]) for i in (0, 1))
+    result = pq.solve(of_a_constant(np.diag([0.25, 0.75]), N, M))
+    assert result.value == pytest.approx(float(-entr([0.25, 0.75]).sum() - cross), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("N", "M", "sentence"),
+    [
+        (pauli(1, 1e-28), pauli(1), "span a space of dimension 1"),
+        (pauli(0.5, 0.5), pauli(1, 1e-20), "1.00e-10 from linearly dependent"),
+    ],
+)
+def test_a_constant_input_names_what_is_assumed_of_the_operators(N, M, sentence):
+    assert sentence in " ".join(pq.solve(of_a_constant(np.eye(2) / 2, N, M)).assumptions)
+
+
+@pytest.mark.parametrize(
+    ("N", "M"),
+    [
+        (pauli(1, 1e-28), pauli(1)),
+        (pauli(1, 0, 1e-28) + pauli(1), pauli(1)),
+        (pauli(1), pauli(1, 1e-30) + pauli(1)),
+    ],
+)
+def test_an_operator_outside_the_span_is_not_certified_however_small(N, M):
+    rho, P = picos.SymmetricVariable("rho", 2), picos.Problem()
+    P += rho.tr == 1
+    P.maximize = pq.channel_rel_entr(rho, N, M)
+    assert "miss a span of dimension 1" in certify(P, point={rho: np.eye(2) / 2}).reason
 
 
 @pytest.mark.parametrize("spread", [1, 1e-2])

@@ -85,6 +85,10 @@ class Function(ABC):
     def check_varying(self, varying: Sequence[bool]) -> None:  # noqa: B027
         """Raises ModelError if it needs a constant where `varying` says that an argument is not."""
 
+    def assumed(self, label: str) -> str:
+        """Returns what a solve assumes of the function's own constants, or "" if nothing."""
+        return ""
+
     def notation(self, names: Sequence[str]) -> str:
         """Returns the text that shows the function applied to arguments with these names."""
         return f"{self.name}({', '.join(names)})"
@@ -264,6 +268,7 @@ class Use:
 
     def _builder(self, model: Model) -> "Builder":
         build = Builder(model, self, tuple(a.within(data_rounding()) for a in self.arguments))
+        model.assume_in_a_solve(self.function.assumed(self.label))
         for argument, name in zip(self.arguments, self.names, strict=True):
             if argument.is_constant and argument.radius:
                 build._note_if_moved(argument.ball, name)

@@ -22,7 +22,7 @@ from ..errors import ModelError
 from ..linear.affine import Affine, Array
 from ..linear.constants import as_operators
 from ..linear.enclosure import Ball, Uncertifiable, is_enclosing
-from ..linear.hermitian import EPSILON, adjoint, psd_eigenpairs
+from ..linear.hermitian import EPSILON, adjoint, square_root_factor
 from ..linear.matrix_functions import ILL_CONDITIONED, Eigenpairs, exact_rank
 from ..options import Keywords
 from ..quadrature.function import LOG
@@ -103,11 +103,16 @@ class ChannelEntropy(Function):
 
     def value(self, *arguments: Array) -> float:
         (rho,), pair = arguments, Pair.of(self.N, self.M)
-        if not pair.C.mid.size:
+        if not (pair.C.mid.size and (root := square_root_factor(rho)).size):
             return 0.0
-        (a, vectors), (b, _) = (psd_eigenpairs(G.value) for G in pair.grams(Affine.of(rho)))
-        weights = (np.abs(adjoint(vectors) @ pair.C.mid) ** 2).sum(axis=1)
-        return float(weights @ entr(a) - entr(b).sum())
+        # The outputs are G G* and H H*. These factors keep eigenvalues that A would round away.
+        G, H = (
+            _columns(K.mid.T.reshape(K.shape[1], -1, len(rho)) @ root) for K in (pair.M, pair.N)
+        )
+        vectors, singular, _ = np.linalg.svd(G, full_matrices=False)
+        weights = (np.abs(adjoint(vectors) @ H) ** 2).sum(axis=1)
+        cross = 2 * weights[singular > 0] @ np.log(singular[singular > 0])
+        return float(-entr(np.linalg.svd(H, compute_uv=False) ** 2).sum() - cross)
 
     def enclosure(self, *arguments: Ball) -> Ball:
         pair = Pair.of(self.N, self.M)
@@ -120,25 +125,23 @@ class ChannelEntropy(Function):
     def bound(self, build: Builder, *arguments: Affine) -> Affine:
         (rho,), pair = arguments, Pair.of(self.N, self.M)
         build.require_psd(rho)
-        build.model.assume_in_a_solve(self._assumed(pair, build.use.label))
         if not pair.C.mid.size:
             return Affine.of(0.0)
         A, B = pair.grams(rho)
         return build.cone("quasi", LOG, B, A, pair.C) + pair.error(A, B)
 
-    def _assumed(self, pair: "Pair", label: str) -> str:
-        """Returns what a solve assumes of the Kraus operators, or "" if it assumes nothing."""
-        both, rank = _columns(np.concatenate([self.N, self.M])), pair.M.shape[1]
+    def assumed(self, label: str) -> str:
+        both, rank = _columns(np.concatenate([self.N, self.M])), Pair.of(self.N, self.M).M.shape[1]
         if rank < both.any(axis=1).sum() and exact_rank(both) != rank:
             return (
                 f"In {label}, the Kraus operators of N and M are taken to span a space of "
                 f"dimension {rank}: what they have outside it, up to about {ROUNDING:.0e} of their "
                 "size, is read as 0."
             )
-        given = np.linalg.svd(_unit_columns(_columns(self.M)), compute_uv=False)[:rank]
-        if rank and given[-1] < ILL_CONDITIONED:
+        singular = np.linalg.svd(_columns(self.M), compute_uv=False)
+        if rank and (least := singular[rank - 1] / singular[0]) < ILL_CONDITIONED:
             return (
-                f"In {label}, the Kraus operators of M are {given[-1]:.2e} from linearly "
+                f"In {label}, the Kraus operators of M are {least:.2e} from linearly "
                 f"dependent, as computed, although rounding may have moved that by {EPSILON:.0e}."
             )
         return ""
@@ -169,6 +172,8 @@ class Pair:
         sizes = np.linalg.norm(given) + np.linalg.norm(M.mid, axis=0) @ np.abs(each)
         C = _coordinates(N, M)
         if is_enclosing() and M.shape[1] < (N.sizes.any(axis=1) | M.sizes.any(axis=1)).sum():
+            for K in N, rest_of_N, rest_of_M:
+                _require_in_span(K, M)
             # N may miss the span by rounding, so its ball must hold its projection too.
             N = Ball.around(N.mid, M @ C)
         dropped = _coordinates(rest_of_N, M).norm + _coordinates(rest_of_M, M).norm
@@ -236,6 +241,17 @@ def _coordinates(K: Ball, M: Ball) -> Ball:
         step = step + _error_like(step, 2 * e * step.norm)
     C: Ball = (step + guess) * scales[:, None]
     return C
+
+
+def _require_in_span(K: Ball, M: Ball) -> None:
+    """Raises Uncertifiable if the balls show that no data within the rounding have K = M C."""
+    rest = K - M @ _coordinates(K, M)
+    if any((np.abs(part(rest.mid)) > part(rest.radii)).any() for part in (np.real, np.imag)):
+        raise Uncertifiable(
+            f"the Kraus operators miss a span of dimension {M.shape[1]} by more than the rounding "
+            "of their entries, so the relative entropy may be infinite; set the entries that "
+            "are meant to be 0 to 0, or mix some noise into M"
+        )
 
 
 def _error_like(ball: Ball, size: float) -> Ball:
