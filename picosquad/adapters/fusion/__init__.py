@@ -1,5 +1,6 @@
 """The front end for MOSEK Fusion models."""
 
-from . import objective
+from . import objective, small_entries
 
 objective.install()
+small_entries.install()

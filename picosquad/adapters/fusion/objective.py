@@ -10,6 +10,7 @@ from typing import Any
 from mosek.fusion import Expr, Model, ObjectiveSense
 
 from .complex import is_expression
+from .small_entries import dropped_from
 from .task import coefficients
 
 
@@ -19,7 +20,8 @@ def install() -> None:
     @functools.wraps(plain)
     def objective(M: Any, *arguments: Any) -> None:
         task = M.getTask()
-        count, *terms = task.getbarcblocktriplet()
+        (count, *terms), dropped = task.getbarcblocktriplet(), dropped_from(task)
+        small_terms, dropped.cost = dropped.cost, []
         for matrix in set(terms[0]):
             task.putbarcj(matrix, [], [])
         try:
@@ -27,6 +29,7 @@ def install() -> None:
         except Exception:
             if count:
                 task.putbarcblocktriplet(*terms)
+            dropped.cost = small_terms
             raise
 
     Model.objective = objective

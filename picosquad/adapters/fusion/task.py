@@ -1,7 +1,7 @@
 """The conic data of a MOSEK task, read through the Optimizer API. No licence is needed."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ from mosek.fusion import WorkStack
 
 from ...errors import ModelError
 from ...linear.affine import Affine, Array, largest
+from .small_entries import dropped_from
 
 #: What `coefficients` returns.
 Terms = tuple[Array, Array, Array, bool]
@@ -54,14 +55,14 @@ class TaskData:
     """A task's data as affine expressions.
 
     Their variables are the scalar ones, and then each PSD variable's lower triangle, column by
-    column.
+    column. They include the small entries that the task has dropped.
     """
 
     def __init__(self, task: Any) -> None:
         self.task, self.scalars = task, task.getnumvar()
         self.orders = np.array([task.getdimbarvarj(j) for j in range(task.getnumbarvar())], int)
         self.starts = self.scalars + np.cumsum([0, *(self.orders * (self.orders + 1) // 2)])
-        self.width = int(self.starts[-1])
+        self.width, self._dropped = int(self.starts[-1]), dropped_from(task)
 
     def integers(self) -> list[int]:
         if not self.task.getnumintvar():
@@ -82,10 +83,13 @@ class TaskData:
     def objective(self) -> tuple[Affine, bool]:
         """Returns the objective, and whether it is maximised."""
         cost = np.array(self.task.getc())
-        _, *bars = self.task.getbarcblocktriplet()
         scalars = np.zeros(len(cost), int), np.arange(len(cost)), cost
-        rows = self._rows(1, scalars, [np.zeros(len(bars[0]), int), *bars], [self.task.getcfix()])
+        rows = self._rows(1, scalars, self._bar_costs(), [self.task.getcfix()])
         return rows, self.task.getobjsense() == mosek.objsense.maximize
+
+    def _bar_costs(self) -> list[Array]:
+        count, *bars = self.task.getbarcblocktriplet()
+        return _joined([np.zeros(count), *bars], self._dropped.cost)
 
     def variable_bounds(self) -> Bounded:
         every = np.arange(self.scalars)
@@ -103,12 +107,19 @@ class TaskData:
     def _linear(self) -> tuple[Any, Any, Array, Array]:
         task = self.task
         limits = _limits(*task.getconboundslice(0, task.getnumcon()))
-        return task.getatrip(), task.getbarablocktriplet()[1:], *limits
+        scalars = _joined(task.getatrip(), self._dropped.A.triplets())
+        bars = _joined(task.getbarablocktriplet()[1:], self._dropped.in_linear_rows(task))
+        return scalars, bars, *limits
+
+    @cached_property
+    def _affine(self) -> tuple[Any, Any, Any]:
+        task = self.task
+        scalars = _joined(task.getafeftrip(), self._dropped.F.triplets())
+        bars = _joined(task.getafebarfblocktriplet()[1:], self._dropped.in_affine_rows(task))
+        return scalars, bars, task.getafegslice(0, task.getnumafe())
 
     def affine_rows(self) -> Affine:
-        task, count = self.task, self.task.getnumafe()
-        constants = task.getafegslice(0, count)
-        return self._rows(count, task.getafeftrip(), task.getafebarfblocktriplet()[1:], constants)
+        return self._rows(self.task.getnumafe(), *self._affine)
 
     def conic_rows(self) -> Iterator[ConicRows]:
         task = self.task
@@ -162,14 +173,13 @@ class TaskData:
             task.getcfix(),
             int(task.getobjsense()),
             *_limits(*task.getvarboundslice(0, self.scalars)),
-            _in_order(task.getbarcblocktriplet()[1:]),
+            _in_order(self._bar_costs()),
             _in_order(scalars),
             _in_order(bars),
             lower,
             upper,
-            _in_order(task.getafeftrip()),
-            _in_order(task.getafebarfblocktriplet()[1:]),
-            task.getafegslice(0, task.getnumafe()),
+            *map(_in_order, self._affine[:2]),
+            self._affine[2],
         ):
             digest.update(np.asarray(part).tobytes())
         return digest.digest()
@@ -191,6 +201,12 @@ class TaskData:
         if not (np.isfinite(values).all() and np.isfinite(constants).all()):
             raise ModelError("the model contains NaN or infinity")
         return Affine((count, 1), linear, constants)
+
+
+def _joined(columns: Any, more: Sequence[tuple[float, ...]]) -> list[Array]:
+    """Returns the columns of a table of entries, with these entries added below."""
+    added = np.array(more, float).reshape(len(more), len(columns)).T
+    return [np.append(column, extra) for column, extra in zip(columns, added, strict=True)]
 
 
 def _in_order(columns: Any) -> Array:

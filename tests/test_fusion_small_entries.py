@@ -1,0 +1,68 @@
+"""MOSEK's task drops entries of up to 1e-12. We read the model as it was written."""
+
+import numpy as np
+import pytest
+from mosek.fusion import Domain, Expr, Model, ObjectiveSense
+
+import picosquad as pq
+import picosquad.fusion as pqf
+from picosquad.adapters.fusion.task import TaskData
+from picosquad.verify import certify
+
+SMALL = 2.0**-42
+C = SMALL * np.array([[1.0, 0.5], [0.5, 2]])
+
+
+def rows_of(M):
+    M.flushParameters()
+    data = TaskData(M.getTask())
+    rows = data.linear_rows().rows, data.affine_rows(), data.objective()[0]
+    return [sorted(each.linear.data[np.abs(each.linear.data) < 1e-9] / SMALL) for each in rows]
+
+
+@pytest.mark.parametrize("is_conic", [False, True])
+def test_scalar_and_matrix_coefficients_are_read_and_cloned(is_conic):
+    with Model() as M:
+        x, X = M.variable(2), M.variable(Domain.inPSDCone(2))
+        rows = Expr.vstack(Expr.dot([3 * SMALL, 1], x), Expr.dot(C, X))
+        M.constraint(rows, Domain.inQCone() if is_conic else Domain.greaterThan(0.0))
+        expected = [[], [1, 1, 2, 3], []] if is_conic else [[1, 1, 2, 3], [], []]
+        with M.clone() as clone:
+            assert rows_of(M) == rows_of(clone) == expected
+
+
+@pytest.mark.parametrize("is_conic", [False, True])
+def test_they_go_when_they_are_replaced(is_conic):
+    with Model() as M:
+        x, p = M.variable(2), M.parameter()
+        domain = Domain.inQCone if is_conic else lambda: Domain.greaterThan(0.0)
+        M.constraint(Expr.mul(p, x), domain())
+        p.setValue(SMALL)
+        assert rows_of(M)[is_conic] == [1, 1]
+        p.setValue(1.0)
+        assert not any(rows_of(M))
+        constraint = M.constraint(Expr.mul(SMALL, x), domain())
+        constraint.update(Expr.mul(2 * SMALL, x))
+        assert rows_of(M)[is_conic] == [2, 2]
+        constraint.remove()
+        linear = TaskData(M.getTask()).linear_rows()
+        assert not rows_of(M)[1] and np.isinf(linear.lower[2:]).all()
+
+
+def test_they_go_with_their_objective():
+    with Model() as M:
+        x, X = M.variable(), M.variable(Domain.inPSDCone(2))
+        M.objective(ObjectiveSense.Minimize, Expr.dot(C, X))
+        assert rows_of(M)[2] == [1, 1, 2]
+        M.objective(ObjectiveSense.Minimize, x)
+        assert not any(rows_of(M))
+
+
+def test_a_small_constant_reaches_the_answer_and_the_certificate():
+    with Model() as M:
+        X = M.variable(Domain.inPSDCone(2))
+        pqf.equal(M, X, C)
+        M.objective(ObjectiveSense.Maximize, pqf.trace_logm(M, X))
+        optimum = np.linalg.slogdet(C)[1]
+        assert pq.solve(M).value == pytest.approx(optimum)
+        assert optimum <= certify(M).bound < optimum + 1e-3
