@@ -23,6 +23,8 @@ from picosquad.solvers.base import Request
 from picosquad.solvers.dispatch import run
 from picosquad.solving import driver
 from picosquad.solving.block_backend import BlockBackend
+from picosquad.verify import certify
+from picosquad.verify.certifying import drafting
 
 
 def program_of(model):
@@ -157,6 +159,17 @@ def test_multipliers_from_the_face_bound_the_model(is_mixed, monkeypatch):
     monkeypatch.setattr(driver, "dual_face", lambda *_: None)
     with pytest.warns(pq.AccuracyWarning):
         assert pq.solve(polynomial(5, is_mixed), bounds=True).lower == -math.inf
+
+
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_a_certificate_leaves_out_the_rows_whose_multipliers_vanish(phase, monkeypatch):
+    P = polynomial(3, phase=phase)
+    pq.solve(P)
+    certificate = certify(P)
+    assert certificate.ok and -1 - 1e-5 < certificate.bound <= -1
+    if phase == 1:
+        monkeypatch.setattr(drafting, "without_free_rows", lambda *_: None)
+        assert not certify(P).ok
 
 
 @pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")

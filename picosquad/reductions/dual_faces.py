@@ -41,11 +41,14 @@ class DualFace:
     lift: Sparse
 
 
-def dual_face(standard: StandardForm, deadline: float) -> DualFace | None:
-    """Returns the model with smaller LMIs, or None if no face of the dual is found."""
+def dual_face(standard: StandardForm, deadline: float, only_rows: bool = False) -> DualFace | None:
+    """Returns the model with smaller LMIs, or None if no face of the dual is found.
+
+    With `only_rows` each D is diagonal, so the LMIs only lose rows and columns.
+    """
     face = None
     for _ in range(MOST_FACES):
-        bases = _kernels(standard, deadline)
+        bases = _kernels(standard, deadline, only_rows)
         if not bases:
             break
         step = _restricted(standard, bases)
@@ -54,7 +57,7 @@ def dual_face(standard: StandardForm, deadline: float) -> DualFace | None:
     return face
 
 
-def _kernels(standard: StandardForm, deadline: float) -> dict[int, Array]:
+def _kernels(standard: StandardForm, deadline: float, only_rows: bool) -> dict[int, Array]:
     """Returns V for each LMI along which some direction grows, by its place among the cones."""
     from scipy.optimize import linprog
 
@@ -70,6 +73,8 @@ def _kernels(standard: StandardForm, deadline: float) -> dict[int, Array]:
     seconds = deadline - time.monotonic()
     if not (lmis and 0 < slopes.nnz < LARGEST_SEARCH - slopes.shape[0] and seconds > 0):
         return {}
+    if only_rows and not _has_free_diagonal(standard, slopes, list(lmis.values())):
+        return {}
     generators = [
         _generators(cone)
         if place in lmis
@@ -83,17 +88,29 @@ def _kernels(standard: StandardForm, deadline: float) -> dict[int, Array]:
     slopes = slopes @ sp.diags_array(1 / np.where(lengths > 0, lengths, 1))
     counts = [each.shape[1] for each in generators]
     is_wanted = np.repeat([place in lmis for place in range(len(counts))], counts)
+    is_allowed = np.diff(sums.tocsc().indptr) == 1 if only_rows else np.ones(len(is_wanted), bool)
     found = linprog(
         np.append(np.zeros(width), -1.0 * is_wanted),
         A_eq=sp.hstack([slopes, -sums]),
         b_eq=np.zeros(slopes.shape[0]),
-        bounds=np.repeat([[-np.inf, np.inf], [0, 1]], [width, len(is_wanted)], axis=0),
+        bounds=np.vstack([np.tile([-np.inf, np.inf], (width, 1)), np.outer(is_allowed, [0, 1])]),
         options={"time_limit": min(seconds, 1e6)},
     )
     if found.status != 0:
         return {}
     is_used = np.split(found.x[width:] > LEAST_WEIGHT, np.cumsum(counts))
     return {p: _kernel(cone.size, is_used[p]) for p, (cone, _) in lmis.items() if is_used[p].any()}
+
+
+def _has_free_diagonal(
+    standard: StandardForm, slopes: Sparse, lmis: list[tuple[Rows, slice]]
+) -> bool:
+    """Returns whether a coordinate has slopes, and all on diagonals of LMIs. This test is cheap."""
+    is_diagonal = np.zeros(slopes.shape[0], bool)
+    for _, rows in lmis:
+        is_diagonal[rows] = standard.cones.identity[rows] > 0.5
+    sizes = abs(slopes)
+    return bool(((is_diagonal @ sizes > 0) & (~is_diagonal @ sizes == 0)).any())
 
 
 def _vectors(order: int) -> tuple[Array, Array, Array]:

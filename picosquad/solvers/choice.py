@@ -29,6 +29,8 @@ USUAL_STEPS = 1000
 # MOSEK is surer than a first-order solver, so it goes first up to this many of those steps.
 MOSEK_STEPS = 5000
 QICS_LOAD_SECONDS = 1.0
+# A plain SDP that is not small bears this share of that, since it often needs several solves.
+PLAIN_LOAD_SHARE = 0.3
 # With at most this many variables, the other form of a program is not worth building.
 FEW_VARIABLES = 150
 # QICS keeps a cone's coefficients sparse if at most this share of them is nonzero.
@@ -174,7 +176,9 @@ def _interior_point(program: Program) -> list[str]:
     """Returns the open interior-point solvers that are usable and fit in memory, fastest first."""
     names = ["clarabel", "cvxopt", *["qics"] * has_qics()]
     fitting = [name for name in names if bytes_needed(name, program) < available_bytes() / 6]
-    return sorted(fitting, key=lambda name: _seconds(name, program))
+    is_shared = is_plain(program) and not is_small(program)
+    saved = {"qics": QICS_LOAD_SECONDS * (1 - PLAIN_LOAD_SHARE) * is_shared}
+    return sorted(fitting, key=lambda name: _seconds(name, program) - saved.get(name, 0))
 
 
 def _seconds(name: str, program: Program) -> float:

@@ -89,6 +89,7 @@ class Dualised:
 
     def undone(self, found: Solution) -> Solution:
         """Returns the solution of the original program. The duals of this one are its v."""
+        found = replace(found, message=f"{found.message}, on the dual")
         if found.outcome != "solved":
             return replace(found, outcome=_SWAPPED.get(found.outcome, found.outcome))
         v = np.zeros(len(self.used))

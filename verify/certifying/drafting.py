@@ -13,7 +13,7 @@ import numpy as np
 
 from picosquad.evidence.best_bounds import Tolerance
 from picosquad.evidence.lagrangian import lagrangian, rounding_at
-from picosquad.evidence.primal_bound import Point
+from picosquad.evidence.primal_bound import Point, point_at
 from picosquad.linear.budget import OutOfTime, spend, until
 from picosquad.linear.enclosure import Uncertifiable, enclosing
 from picosquad.model.model import Model
@@ -26,7 +26,7 @@ from .. import checker
 from .feasible_point import points
 from .guesses import from_a_search, from_a_start
 from .proof import Proof, Prover
-from .setting import Setting, for_infeasibility, for_optimum, unreduced_form
+from .setting import Setting, for_infeasibility, for_optimum, unreduced_form, without_free_rows
 from .starts import Start, from_answer
 from .statement import Stated
 from .timing import Timing
@@ -110,7 +110,7 @@ class Draft:
         )
         # An inaccurate solve has set the bound that there is to prove.
         target = min(value - 2 * aim, start.lower if start.lower > -math.inf else value)
-        best = self._best(self.setting, repairs, guesses, target)
+        best = self._on_fewer_rows(target) or self._best(self.setting, repairs, guesses, target)
         if best is None:
             raise OutOfTime if self.is_late else Uncertifiable(self.fault)
         proof, point = best
@@ -129,6 +129,16 @@ class Draft:
                     ceiling = -self.model.apply_outer(sign * row)
                     return draft | {"other": _decimal(ceiling.lower(), -sign), "point": document}
         return draft
+
+    def _on_fewer_rows(self, target: float) -> tuple[Proof, Point] | None:
+        """Returns a proof whose multipliers are 0 on the rows of LMIs where they have to be."""
+        with self._if_possible():
+            if setting := without_free_rows(self.setting, self.settings.deadline):
+                repairs = Repairs(setting.standard, None, self.settings.deadline)
+                guesses = from_a_search(setting.standard, self.settings)
+                if best := self._best(setting, repairs, guesses, target):
+                    return best[0], point_at(self.setting.standard, best[1].u)
+        return None
 
     @contextmanager
     def _if_possible(self) -> Iterator[None]:
