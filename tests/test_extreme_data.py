@@ -12,9 +12,9 @@ from picosquad.verify import Certificate
 
 # One of each family, with extreme data that still leave the optimum well determined.
 SOLVED = [1, 3, 5, 6, 8, 10, 12, 14, 15, 16, 23, 24, 25, 29, 33, 35, 43, 50, 53, 54, 56, 59, 63, 66,
-          68, 74, 89, 107, 143, 182, 186, 207, 324, 428]  # fmt: skip
+          68, 74, 89, 107, 143, 182, 186, 207, 324, 428, 434, 1528]  # fmt: skip
 # Their optima depend on eigenvalues that are as small as rounding.
-DELICATE = [37, 57, 69, 77, 88]
+DELICATE = [37, 57, 69, 77, 88, 1415]
 
 
 def found_for(seed, time_limit):

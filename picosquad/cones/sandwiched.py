@@ -32,6 +32,7 @@ class Plane(Cut):
 class Sandwiched(TracedCone):
     layout = "sandwiched"
     has_blocks = False
+    blocks_unless = " unless an argument is a constant or alpha is 1/2"
 
     # What the evidence trusts.
 

@@ -25,7 +25,7 @@ from ..linear.constants import (
     require_square,
 )
 from ..linear.enclosure import Ball, Uncertifiable, data_rounding, is_enclosing
-from ..linear.hermitian import EPSILON, adjoint, negativity, psd_eigenpairs, recomposed
+from ..linear.hermitian import EPSILON, adjoint, is_diagonal, negativity, psd_eigenpairs, recomposed
 from ..linear.matrix_functions import Eigenpairs, assumed_of, is_psd_to_rounding
 from ..model.cone import Cone
 from ..model.model import ConstraintKind, LogTransform, Model
@@ -253,6 +253,11 @@ class Use:
         if self.function.takes == "psd":
             for argument, name in zip(self.arguments, self.names, strict=True):
                 model.assume_in_a_solve(assumed_of(argument.value, build._described(name)))
+            # The error of a small eigenvalue can be far above the rounding of the value.
+            if not all(is_diagonal(argument.value) for argument in self.arguments):
+                model.assume_in_a_solve(
+                    f"The value of {self.label} is computed in floats, and is taken to be exact."
+                )
         if not np.isfinite(exact).all():
             return None
         if not is_enclosing():
@@ -311,17 +316,18 @@ class Builder:
             inner = use.function.inner_spectrum(*options.spectrum, use.arguments[0].size)
             options = replace(options, spectrum=inner)
         names = self.name_of(top), self.name_of(bottom)
-        top, bottom = (self._in_domain(a, kind.is_separable) for a in (top, bottom))
+        takes_vectors = kind(g, top, bottom).domain_kind == "nonneg"
+        top, bottom = (self._in_domain(a, takes_vectors) for a in (top, bottom))
         L, radius = (weight.mid, weight.radius) if isinstance(weight, Ball) else (weight, None)
         cone = kind(g, top, bottom, L, options, use.label, *names, weight_radius=radius)
         if g.degree == 1 and not kind.is_separable:
             return self._linear(cone)
         top, bottom = self._as_given(top), self._as_given(bottom)
-        if not kind.is_separable:
-            return self.model.value_of(replace(cone, top=top, bottom=bottom))
-        # A scalar argument is repeated for each entry of the other.
-        top, bottom = (a.picked(np.arange(math.prod(shape)) % a.size) for a in (top, bottom))
-        return self.model.value_of(replace(cone, top=top, bottom=bottom)).reshaped(shape)
+        if takes_vectors:
+            # A scalar argument is repeated for each entry of the other.
+            top, bottom = (a.picked(np.arange(math.prod(shape)) % a.size) for a in (top, bottom))
+        value = self.model.value_of(replace(cone, top=top, bottom=bottom))
+        return value.reshaped(shape) if kind.is_separable else value
 
     def _in_domain(self, argument: Affine, is_vector: bool) -> Affine:
         """Returns the argument. A constant outside the domain becomes a constraint that fails."""

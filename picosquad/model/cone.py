@@ -1,10 +1,12 @@
 """The one nonlinear object of a model, and all that any other layer may ask of it.
 
-A cone says value <= F(Y, X), for a concave F with F(cY, cX) = c F(Y, X) and affine Y and X. Each
+A cone says value <= F(Y, X), for a concave F with F(cY, cX) = c F(Y, X) and affine Y and X. F is a
+weighted sum of terms x g(y / x), and the evidence takes its limits at the boundary from g. Each
 kind of F has one file in `cones/`, which implements this interface, and one entry in `cones.KINDS`.
 
-A kind that lacks an abstract method cannot be made. The other methods are optional: each default
-is correct for any F, and only forgoes a shortcut. tests/test_cones.py checks every kind.
+A kind that lacks an abstract method cannot be made. The other methods are optional: no default can
+make a bound false. But without `simplified`, a singular constant argument may leave the model with
+no interior, and so with no point found. tests/test_cones.py checks every kind.
 """
 
 from abc import ABC, abstractmethod
@@ -109,6 +111,8 @@ class Cone(ABC):
     needs_rule: ClassVar[bool] = False
     #: Whether it has semidefinite blocks. If not, `blocks` raises an error that says so.
     has_blocks: ClassVar[bool] = True
+    #: For that error, the words that say when its function is stated by other cones.
+    blocks_unless: ClassVar[str] = ""
     #: Whether it overrides `split_top`.
     may_split_top: ClassVar[bool] = False
 
@@ -280,7 +284,11 @@ class Cone(ABC):
 
     @abstractmethod
     def native(self, translation: "Translation", Y: Affine, X: Affine) -> Affine:
-        """Adds QICS's cones for g = log or ±x^p at these arguments, and returns their value."""
+        """Adds QICS's cones at these arguments, and returns their value.
+
+        They are for g = log if `translation.p` is 0, and else for ±x^p. The translation rescales
+        the result to the cone's own g.
+        """
 
 
 class SeparableCone(Cone):

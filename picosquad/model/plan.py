@@ -83,9 +83,8 @@ def is_exact(cone: Cone) -> bool:
 def without_blocks(cone: Cone) -> UnsupportedError:
     """Returns the error to raise for a cone that has no semidefinite blocks."""
     return UnsupportedError(
-        f"{cone.label} has no semidefinite blocks unless an argument is a constant or alpha is "
-        "1/2. pq.solve takes it from PICOS with method='exact', for which you must install QICS: "
-        "`pip install picosquad[qics]`"
+        f"{cone.label} has no semidefinite blocks{cone.blocks_unless}. pq.solve takes it from "
+        "PICOS with method='exact', for which you must install QICS: `pip install picosquad[qics]`"
     )
 
 

@@ -68,7 +68,9 @@ class Transcript:
     def _add_cones(self, model: Model) -> None:
         for cone in model.cones:
             if cone.layout not in checker.LAYOUTS:
-                raise Uncertifiable(f"the checker does not know {cone.label} in two variables")
+                raise Uncertifiable(
+                    f"the checker does not know the {cone.layout} cone of {cone.label}"
+                )
             self._add(cone.codomain.rows(""), cone.codomain.variable(cone.first))
             for argument in (cone.top, cone.bottom):
                 self._add(cone.space_of(argument).rows(f"an argument of {cone.label}"), argument)
