@@ -57,3 +57,12 @@ def test_the_steps_of_the_search_keep_the_limit(monkeypatch):
     monkeypatch.setattr("picosquad.linear.budget.OPERATIONS_A_SECOND", 1e-9)
     refused = certify(P, time_limit=100)
     assert not refused.ok and "raise time_limit" in refused.reason
+
+
+def test_a_costly_proof_takes_one_round(monkeypatch):
+    P, truth = gibbs(np.arange(3.0))
+    pq.solve(P)
+    monkeypatch.setattr(f"{CERTIFYING}.proof.LONG_ROUND", 0)
+    with Strategy(f"{CERTIFYING}.proof:Prover", "_dual_bound").watched() as rounds:
+        assert 0 <= truth - certify(P).bound < 2e-6
+    assert len(rounds) == 1

@@ -38,6 +38,8 @@ SPARE = 3
 MOST_ROUNDS = 5
 # Margins that cost much are mostly those of radii, so one more round tries this factor.
 SPARING = 1.1
+# Where a round takes this many seconds, the first margins may cost this share of the loss.
+LONG_ROUND, MARGIN_SHARE = 1.0, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,7 @@ class Prover:
             (group.cone, len(cut.Z) if isinstance(cut, Squares) else 1)
             for group, cut in zip(self.standard.groups, multipliers.cuts, strict=True)
         )
-        margins, inverse, proof = np.zeros(self.cones.length), None, None
+        margins, inverse, proof = self._first_margins(point, multipliers, loss), None, None
         for count in range(1, MOST_ROUNDS + 2):
             # An equality that is two inequalities in the standard form has no margin there.
             reserved = np.asarray(margins @ self.setting.spread)
@@ -115,6 +117,25 @@ class Prover:
                 break
             margins = SPARING * needed
         return proof
+
+    def _first_margins(self, point: Point, multipliers: Multipliers, loss: float) -> Array:
+        """Returns zeros, so that a first round measures the margins, unless a round takes long.
+
+        Then it returns margins that cost a small share of `loss`, which as a rule are enough.
+        """
+        none, transcript, cones = np.zeros(self.cones.length), self.transcript, self.cones
+        if self.timing.bounding < LONG_ROUND or not np.isfinite(point.x).all():
+            return none
+        x = transcript.rescaled.completed(point.x)[: transcript.model.width]
+        terms = abs(transcript.linear) @ np.abs(x) + np.abs(transcript.constant)
+        traces = cones.sums(terms * cones.identity) * ~cones.is_zero
+        each = MARGIN_SHARE * loss / cones.is_first.sum() * cones.identity
+        margins = np.divide(each, traces, out=none.copy(), where=traces > 0)
+        shifted = self._less(np.asarray(margins @ self.setting.spread))
+        repaired = self.repairs.dual_feasible(shifted, point, multipliers, loss)
+        before, after = lagrangian(self.standard, multipliers), lagrangian(shifted, repaired)
+        is_free = after.excess() <= 1 and before.at(point.x) - after.at(point.x) <= loss / 2
+        return margins if is_free else none
 
     def _dual_bound(self, document: dict[str, Any]) -> checker.DualBound:
         """Returns the checker's bound. Each call has its whole allowance of work."""
