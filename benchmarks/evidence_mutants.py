@@ -119,6 +119,7 @@ MUTANTS = {
         ("max(subspace_error, ROUNDING)", "subspace_error"),
         ("value.error_bound * precision / ROUNDING", "value.error_bound"),
         (", counts_move=True", ""),
+        (" + largest_by(entries.col, needed, len(sizes))", ""),
         ("np.isinf(loss[is_constrained[group.columns]]).any()", "False"),
         ("np.abs(value.error_bound) + ", ""),
         (" + np.abs(x[group.columns] - value.exact)", ""),

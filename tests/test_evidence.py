@@ -595,6 +595,16 @@ def test_a_violation_that_alone_makes_a_value_finite_counts_without_a_multiplier
     assert not found.broken and found.violation_gain == math.inf
 
 
+def test_a_violation_is_charged_at_the_size_of_its_row_where_the_argument_is_far_smaller():
+    """A ⪯ B forces A to be singular, as B is. Here it is not, by 1e-15 of B and 1e-9 of A."""
+    B, model = np.array([[4.0, 2], [2, 1]]), linear([0, 0, 0])
+    model.require("psd", Affine.of(B) - symmetric())
+    model.objective = -model.value_of(Trace(LOG, symmetric(), IDENTITY))
+    A = 1e-6 * B + 4e-15 * np.eye(2)
+    found = AsWritten(model).remeasure(whole(model), A.ravel()[[0, 1, 3]], np.zeros(6))
+    assert not found.broken and found.violation_gain == math.inf
+
+
 def test_a_feasible_point_refutes_a_standard_form_for_good():
     bounds, false = BestBounds(at_least_one()), whole(linear([1], [1], -2))
     update(bounds, false, [2], [1])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..linear.affine import Array, largest
+from ..linear.affine import Array, largest, largest_by
 from ..linear.program import sections
 from ..model.model import Model
 from ..model.subspace import AffineSubspace
@@ -122,7 +122,8 @@ class AsWritten:
         is_linear[standard.constraint_rows :] = False
         if (violation := violations[is_linear].max(initial=0)) <= 0:
             return 0.0
-        row_errors = (violation + ROUNDING) * SIDES * standard.row_sizes(np.abs(x))
+        sizes = self._sizes_beside(np.abs(x), is_linear & (violations > 0))
+        row_errors = (violation + ROUNDING) * SIDES * standard.row_sizes(sizes)
         is_constrained = standard.transposed_magnitudes @ np.ones(len(violations)) > 0
         for group in standard.groups:
             dual, errors = cone_duals[group.columns], group.argument_errors(row_errors, 0.0)
@@ -134,3 +135,14 @@ class AsWritten:
             if np.isinf(loss[is_constrained[group.columns]]).any():
                 return math.inf
         return float(np.nan_to_num(total, nan=math.inf, posinf=math.inf))
+
+    def _sizes_beside(self, sizes: Array, is_violated: Array) -> Array:
+        """Returns the sizes, raised to match the constants of the violated rows that they are in.
+
+        A violation is a share of its row's terms. In X ⪯ B those may be far larger than X is.
+        """
+        magnitudes = self.standard.magnitudes
+        unmatched = np.maximum(self.standard.constant_sizes - magnitudes @ sizes, 0) * is_violated
+        entries, row_sums = magnitudes.tocoo(), magnitudes @ np.ones(len(sizes))
+        needed = unmatched[entries.row] / np.maximum(row_sums[entries.row], 1 / HUGE)
+        return np.asarray(sizes + largest_by(entries.col, needed, len(sizes)))
