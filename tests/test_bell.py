@@ -37,8 +37,8 @@ def chsh(device):
     return E(0, 0) + E(0, 1) + E(1, 0) - E(1, 1)
 
 
-def certified(P, **options):
-    assert pq.solve(P, **options).status == "optimal"
+def certified(P):
+    assert pq.solve(P).status == "optimal"
     certificate = certify(P)
     assert certificate.ok, certificate.reason
     return certificate.bound
@@ -162,11 +162,7 @@ def test_chsh_is_near_its_closed_form():
     P, device = devices(level=2)
     P += chsh(device) >= 2.4
     P.minimize = device.entropy(x=0, nodes=4)
-    assert (
-        0
-        < np.log(2) - h(0.5 + 0.5 * np.sqrt(2.4**2 / 4 - 1)) - certified(P, solver="cvxopt")
-        < 0.01
-    )
+    assert 0 < np.log(2) - h(0.5 + 0.5 * np.sqrt(2.4**2 / 4 - 1)) - certified(P) < 0.01
 
 
 def test_tsirelsons_bound():
