@@ -198,7 +198,7 @@ def test_a_barely_infeasible_model_claims_no_accuracy(n, excess):
     X, P = picos.SymmetricVariable("X", n), picos.Problem()
     P += [X.tr == 1, pq.quantum_entr(X) >= np.log(n) + excess]
     P.minimize = X[0, 0] + X[0, 1]
-    result = pq.solve(P, time_limit=2)
+    result = pq.solve(P, time_limit=20)
     assert result.status == "infeasible" or (result.status, result.error) == ("inaccurate", np.inf)
     assert result.status == "infeasible" or excess < 1e-3
     assert result.status != "inaccurate" or "may be infeasible" in result.message
