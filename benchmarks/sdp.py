@@ -107,9 +107,12 @@ def main():
         f"{len(times)} of {len(optima)} right; time over QICS's "
         f"{statistics.geometric_mean(ratios):.2f}, at most {max(ratios):.1f}; "
         f"{sum(seconds > 4 * peer + 0.3 for seconds, peer in times)} above 4 times plus 0.3 s; "
-        f"{certified} of {sum(map(math.isfinite, optima.values()))} certified to {CERTIFIED:g}; "
         f"{wrong} wrong"
     )
+    if not args.no_certificates:
+        print(
+            f"{certified} of {sum(map(math.isfinite, optima.values()))} certified to {CERTIFIED:g}"
+        )
     raise SystemExit(bool(wrong))
 
 
