@@ -78,6 +78,26 @@ def test_dependent_operators_of_a_singular_channel():
     maximised(PicosFront(), N, M, rel_entr([0.74, 0.26], [0.62, 0.38]).sum())
 
 
+def test_channels_in_a_rotated_basis(random):
+    """Their Gram matrices have entries that vanish only to rounding."""
+    U = reference.unitary(random, 2, True)
+
+    def rotated(kraus):
+        return [U @ K @ U.conj().T for K in kraus]
+
+    def classical(*columns):
+        units = np.eye(4).reshape(4, 2, 2)
+        return rotated(np.sqrt(np.transpose(columns).ravel())[:, None, None] * units)
+
+    expected = rel_entr([0.9, 0.1], [0.3, 0.7]).sum()
+    front, N, M = PicosFront(), rotated(pauli(0.9, 0.1)), rotated(pauli(0.3, 0.7))
+    front.optimise("max", pq.channel_rel_entr(front.state("rho", 2, True), N, M))
+    result = front.solve()
+    assert (result.status, result.value) == ("optimal", pytest.approx(expected, abs=1e-6))
+    N, M = classical([0.9, 0.1], [0.5, 0.5]), classical([0.3, 0.7], [0.4, 0.6])
+    maximised(PicosFront(), N, M, expected)
+
+
 def test_a_span_that_holds_only_to_rounding_is_named(front, random):
     N = reference.channel(random, 2, (2, 2), True)
     M = mixture(0.7, N, [reference.unitary(random, 2, True)])
@@ -169,12 +189,15 @@ def test_an_operator_outside_the_span_is_not_certified_however_small(N, M):
     assert "miss a span of dimension 1" in certify(P, point={rho: np.eye(2) / 2}).reason
 
 
-@pytest.mark.parametrize("spread", [1, 1e-2])
+@pytest.mark.parametrize("spread", [1, 0.2])
 def test_the_balls_hold_the_weight_of_all_data_within_the_rounding(spread, random):
     M = np.eye(2) + spread * random.standard_normal((4, 2, 2))
     N, rounding = random.standard_normal((2, 2, 2)), 1e-6
     with enclosing(rounding):
-        C = Pair.of(N, M).C
+        pair = Pair.of(N, M)
+    # The operators are kept as given, so the weight is in their coordinates.
+    C = pair.C
+    assert np.array_equal(pair.M.mid, M.reshape(4, 4).T)
     with mp.workdps(40):
         for _ in range(20):
             left, right = (

@@ -19,7 +19,7 @@ import numpy as np
 from scipy.special import entr
 
 from ..errors import ModelError
-from ..linear.affine import Affine, Array
+from ..linear.affine import Affine, Array, largest_by
 from ..linear.constants import as_operators
 from ..linear.enclosure import Ball, Uncertifiable, is_enclosing
 from ..linear.hermitian import EPSILON, adjoint, square_root_factor
@@ -31,7 +31,9 @@ from .base import Builder, Call, Function, Shape
 # A part of the Kraus operators up to this share of their norm is read as rounding.
 ROUNDING = 100 * EPSILON
 # Kraus operators are kept as given up to this condition number, once each is scaled to norm 1.
-WELL_CONDITIONED = 1e3
+WELL_CONDITIONED = 100
+# Terms of a Gram matrix that cancel to this share of their size are read as 0.
+CANCELLED = 32 * EPSILON
 # The bound on what dropped operators change holds up to this norm of their coordinates.
 LARGEST_DROPPED = 0.03
 
@@ -228,9 +230,7 @@ def _coordinates(K: Ball, M: Ball) -> Ball:
     """Returns C = (R M)⁻¹ R K for a left inverse R of M's midpoint. If K = M C, it is that C."""
     if not (K.mid.size and M.mid.size):
         return Ball(np.zeros((M.shape[1], K.shape[1])))
-    # Scaling the columns lets tiny ones keep their digits.
-    scales = 2.0 ** -np.frexp(np.abs(M.mid).max(axis=0))[1]
-    M = M * scales
+    M = M * (scales := _scales(M))
     R = np.linalg.pinv(M.mid) * M.sizes.any(axis=1)
     guess = R @ K.mid
     step = R @ (K - M @ guess)
@@ -254,6 +254,11 @@ def _require_in_span(K: Ball, M: Ball) -> None:
         )
 
 
+def _scales(K: Ball) -> Array:
+    """Returns powers of 2 that bring each column to size 1, so that tiny ones keep their digits."""
+    return np.asarray(2.0 ** -np.frexp(np.linalg.norm(K.mid, axis=0))[1])
+
+
 def _error_like(ball: Ball, size: float) -> Ball:
     """Returns the ball at 0 that holds all numbers up to this size, complex if the given one is."""
     return Ball.error(size) * (1 + 1j if np.iscomplexobj(ball.mid) else 1)
@@ -261,14 +266,23 @@ def _error_like(ball: Ball, size: float) -> Ball:
 
 def _gram(K: Ball, rho: Affine) -> Affine:
     """Returns the matrix of tr K_i* K_j rho."""
-    n, count = rho.order, K.shape[1]
-    side_by_side = K.rearranged(lambda A: A.reshape(-1, n * count))
+    n, count, scales = rho.order, K.shape[1], _scales(K)
+    side_by_side = (K * scales).rearranged(lambda A: A.reshape(-1, n * count))
     products = side_by_side.adjoint @ side_by_side
     # The entry (a, i; b, j) is (K_i* K_j)_ab, which multiplies rho_ba.
     operator = ((products + products.adjoint) * 0.5).rearranged(
         lambda A: A.reshape(n, count, n, count).transpose(1, 3, 2, 0).reshape(count**2, n**2)
     )
-    return rho.mapped(operator, (count, count))
+    gram = _without_residue(rho.mapped(operator, (count, count)), rho)
+    return gram.between(np.diag(1 / scales), np.diag(1 / scales))
+
+
+def _without_residue(gram: Affine, rho: Affine) -> Affine:
+    """Returns it with 0 for coefficients that cancel to rounding, as those hide its structure."""
+    sizes = largest_by(rho.linear.indices, np.abs(rho.linear.data), rho.width)
+    least = sizes[sizes > 0].min(initial=np.inf)
+    real, imag = (part.without_rounding(least, CANCELLED) for part in (gram.real, gram.imag))
+    return real + 1j * imag if imag.magnitude or imag.radius else real
 
 
 def _entropy(x: Ball) -> Ball:
