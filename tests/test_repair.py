@@ -7,7 +7,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 import picosquad as pq
-from picosquad.cones import Entrywise, Quasi
+from picosquad.cones import Entrywise, Quasi, Trace
 from picosquad.evidence.dual_bound import lower_bound
 from picosquad.evidence.lagrangian import Multipliers
 from picosquad.evidence.primal_bound import point_at
@@ -139,6 +139,14 @@ def test_polishing_takes_two_digits_to_ten(is_diagonal):
     multipliers, _ = with_margin(standard, linear, point, multipliers, 4)
     lower = lower_bound(standard, multipliers, point).value
     assert optimum - 1e-9 < lower <= optimum <= point.upper < optimum + 1e-9
+
+
+def test_there_is_a_cut_where_both_arguments_vanish():
+    model, pure = energy_model(), Affine((2, 2), qubit().linear[[0, 1, 1, 0]], np.zeros(4))
+    model.objective -= model.value_of(Trace(LOG, pure, pure))
+    standard, _ = linearised(model)
+    (cut,) = PointCuts(standard, 0).at(point_at(standard, np.zeros(2)), np.zeros(6))
+    assert len(cut.rule.t)
 
 
 @pytest.mark.parametrize("form", [np.array, sp.csr_array])

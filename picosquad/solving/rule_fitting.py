@@ -328,6 +328,9 @@ def _for_matrix(
             np.ones(len(ratios[-1])) / (IDLE_ERROR * max(len(ratios[-1]), 1)),
         ]
     demand, g = Demand(np.concatenate(ratios), np.concatenate(weights)).merged(), cone.g
+    if not len(demand.ratio):
+        # Both arguments vanish, so any rule will do.
+        demand = Demand(np.array([centre]), np.ones(1))
     if form == "paper":
         return smallest_gaussian(g, demand, "upper")
     fitted = for_demand(g, demand, "upper")
