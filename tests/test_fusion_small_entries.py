@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import reference
 from mosek.fusion import Domain, Expr, Model, ObjectiveSense
 
 import picosquad as pq
@@ -66,3 +67,23 @@ def test_a_small_constant_reaches_the_answer_and_the_certificate():
         optimum = np.linalg.slogdet(C)[1]
         assert pq.solve(M).value == pytest.approx(optimum)
         assert optimum <= certify(M).bound < optimum + 1e-3
+
+
+@pytest.mark.parametrize("scale", [1, 1e-13])
+@pytest.mark.parametrize("use", ["psd", "equal"])
+def test_the_rounding_of_a_hermitian_product_constrains_nothing(random, use, scale):
+    V, state = reference.unitary(random, 3, True), reference.state(random, 3, True)
+    with Model() as M:
+        X = pqf.hermitian_variable(M, "X", 3)
+        pqf.equal(M, pqf.trace(X), 1)
+        rotated = pqf.mul(pqf.mul(scale * V, X), V.conj().T)
+        if use == "psd":
+            pqf.psd(M, rotated)
+        else:
+            pqf.equal(M, rotated, scale * V @ state @ V.conj().T)
+        M.objective(ObjectiveSense.Minimize, pqf.inner(state, X))
+        values, result = np.linalg.eigvalsh(state), pq.solve(M)
+        assert result.status == "optimal"
+        assert result.value == pytest.approx(
+            values[0] if use == "psd" else values @ values, abs=1e-6
+        )

@@ -141,6 +141,7 @@ def test_polishing_takes_two_digits_to_ten(is_diagonal):
     assert optimum - 1e-9 < lower <= optimum <= point.upper < optimum + 1e-9
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_there_is_a_cut_where_both_arguments_vanish():
     model, pure = energy_model(), Affine((2, 2), qubit().linear[[0, 1, 1, 0]], np.zeros(4))
     model.objective -= model.value_of(Trace(LOG, pure, pure))

@@ -15,6 +15,7 @@ from ...linear import subsystems
 from ...linear.affine import Affine, Array, Sparse, identity
 from ...linear.constants import as_matrix, require_same_shape, require_square
 from ...linear.packing import lower_triangle, packing, real_embedding, unpack
+from .small_entries import dropped_from
 
 
 @dataclass(frozen=True, eq=False)
@@ -314,15 +315,17 @@ def hermitian_rows(X: Any, is_complex: bool) -> Any:
     return real_part(packing(_order(X), is_complex), X)
 
 
-def skew_rows(X: Any) -> Any | None:
-    """Returns the packed skew-Hermitian part of X, or None if X is Hermitian by construction."""
+def require_hermitian(M: Any, X: Any, name: str) -> None:
+    """Constrains the skew-Hermitian part of X to 0, unless X is Hermitian by construction."""
     order = _order(X)
     if getattr(X, "_is_hermitian", False) or type(X).__name__ == "PSDVariable":
-        return None
+        return
     operator = -1j * packing(order, True)
     if not isinstance(X, ComplexExpression):
         operator = operator[order * (order + 1) // 2 :]
-    return real_part(operator, X) if operator.shape[0] else None
+    if operator.shape[0]:
+        dropped_from(M.getTask()).skew.add(name)
+        M.constraint(name, real_part(operator, X), Domain.equalsTo(0.0))
 
 
 def psd_rows(X: Any) -> Any:

@@ -11,7 +11,7 @@ from ...linear.packing import lower_triangle
 from ...linear.program import Kind, Program, Rows
 from ..emission import Emitted
 from .blocks import Layout, scale_of
-from .reading import by_name, split_name
+from .names import by_name, split_name
 from .registry import Placed
 from .task import ConicRows, TaskData
 

@@ -91,12 +91,9 @@ def apply(M: Any, call: Call) -> Any:
             rows = reshaped(value, [columns.stop - columns.start])
         else:
             rows = matrices.hermitian_rows(value, isinstance(value, ComplexExpression))
-            if (skew := matrices.skew_rows(value)) is not None:
-                M.constraint(
-                    f"{label}, {function.parameters[index]} is Hermitian",
-                    skew,
-                    Domain.equalsTo(0.0),
-                )
+            matrices.require_hermitian(
+                M, value, f"{label}, {function.parameters[index]} is Hermitian"
+            )
         M.constraint(
             name, Expr.sub(vector.slice(columns.start, columns.stop), rows), Domain.equalsTo(0.0)
         )

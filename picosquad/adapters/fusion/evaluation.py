@@ -20,7 +20,8 @@ from ..evaluation import (
     mean_surplus,
     surplus,
 )
-from .reading import bound_of, by_name, split_name
+from .names import by_name, split_name
+from .reading import bound_of
 from .registry import Placed, registry_of
 from .task import Bounded, ConicRows, TaskData
 

@@ -13,7 +13,8 @@ from ...linear.affine import Affine, Array
 from ...linear.hermitian import adjoint
 from ..emission import Link
 from .complex import ComplexExpression
-from .reading import by_name, task_data
+from .names import by_name
+from .reading import task_data
 from .registry import Placed, parametrised_arguments, registry_of
 from .task import TaskData, summed
 

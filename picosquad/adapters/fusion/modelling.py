@@ -8,8 +8,9 @@ from mosek.fusion import Domain, Expr
 from ...errors import ModelError
 from ...linear.packing import unpacking
 from ...options import whole_number
-from .complex import ComplexExpression, as_complex, in_psd_cone, mapped, psd_rows, skew_rows
+from .complex import ComplexExpression, as_complex, in_psd_cone, mapped, psd_rows, require_hermitian
 from .registry import registry_of
+from .small_entries import dropped_from
 
 
 def hermitian_variable(M: Any, name: str, n: int, *, psd: bool = False) -> ComplexExpression:
@@ -81,9 +82,8 @@ def psd(M: Any, X: Any, name: str | None = None) -> Any:
 
 
 def _require_psd(M: Any, X: Any, name: str) -> Any:
-    rows, skew = psd_rows(X), skew_rows(X)
-    if skew is not None:
-        M.constraint(f"{name}: Hermitian", skew, Domain.equalsTo(0.0))
+    rows = psd_rows(X)
+    require_hermitian(M, X, f"{name}: Hermitian")
     return M.constraint(name, rows, in_psd_cone(rows))
 
 
@@ -109,6 +109,7 @@ def equal(M: Any, X: Any, Y: Any, name: str | None = None) -> Any:
     10.0
     """
     name, gap = _fresh_name(M, name, "equal"), as_complex("X", X) - as_complex("Y", Y)
+    dropped_from(M.getTask()).complex.add(name)
     return M.constraint(name, Expr.vstack(gap.real, gap.imag), Domain.equalsTo(0.0))
 
 

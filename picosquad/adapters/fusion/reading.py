@@ -1,10 +1,8 @@
 """Reading a Fusion model's task as a model, with our functions in place of their default blocks."""
 
 import math
-from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
-from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -19,38 +17,12 @@ from ...model.model import ConstraintKind
 from ...solving.answer import Answer
 from ..means import square_roots
 from .emitting import require_bound
+from .names import by_name, split_name
 from .registry import OURS, Placed, registry_of
 from .task import Bounded, ConicRows, TaskData, coefficients, value_at
 
 # Our helpers pack a matrix inside Fusion, with a sum and at most three products with a rounded √2.
 PACKING_ROUNDING = 8 * UNIT_ROUNDOFF
-
-
-def split_name(name: str) -> tuple[str, tuple[int, ...]]:
-    """Returns the base and the indices of a name such as Fusion's "X[0,1]"."""
-    base, bracket, index = name.rpartition("[")
-    numbers = index.removesuffix("]").split(",")
-    if not bracket or not all(number.isdigit() or not number for number in numbers):
-        return name, ()
-    return base, tuple(int(number) for number in numbers if number)
-
-
-def by_name(names: list[str]) -> dict[str, Array]:
-    """Returns the positions of each named object's entries, in the order of their indices."""
-    return {name: places.copy() for name, places in _by_name(tuple(names)).items()}
-
-
-# The blocks have thousands of rows, whose names are the same at each point of a sweep.
-@lru_cache(maxsize=4)
-def _by_name(names: tuple[str, ...]) -> dict[str, Array]:
-    entries = defaultdict(list)
-    for position, name in enumerate(names):
-        base, index = split_name(name)
-        entries[base].append((index, position))
-    return {
-        base: np.array([position for _, position in sorted(found)])
-        for base, found in entries.items()
-    }
 
 
 def task_data(M: Any) -> TaskData:

@@ -14,6 +14,8 @@ import mosek
 import numpy as np
 from mosek.fusion import Model
 
+from ...linear.affine import NEGLIGIBLE, Array
+
 LARGEST_DROPPED = 1e-12
 
 #: The row, column and value of an entry.
@@ -58,6 +60,20 @@ class Dropped:
     F: Entries = field(default_factory=Entries)
     symmetric: dict[int, list[Triplet]] = field(default_factory=dict)
     cost: list[BlockTriplet] = field(default_factory=list)
+    #: The names of our own equalities: those that set a skew-Hermitian part to 0, and those that
+    #: have the real parts of complex entries above their imaginary parts.
+    skew: set[str] = field(default_factory=set)
+    complex: set[str] = field(default_factory=set)
+
+    def is_rounding(self, sizes: Array, groups: dict[str, Array]) -> Array:
+        """Returns which linear rows, of these sizes, hold only the rounding of a complex number."""
+        found = np.zeros(len(sizes), bool)
+        for name in self.skew & groups.keys():
+            found[groups[name]] = True
+        for name in self.complex & groups.keys():
+            parts = groups[name].reshape(2, -1)
+            found[parts] = sizes[parts] <= NEGLIGIBLE * sizes[parts[::-1]]
+        return found & (sizes <= LARGEST_DROPPED)
 
     def in_linear_rows(self, task: Any) -> list[BlockTriplet]:
         """Returns the dropped coefficients of PSD variables in the task's linear rows."""

@@ -12,7 +12,8 @@ import scipy.sparse as sp
 from mosek.fusion import WorkStack
 
 from ...errors import ModelError
-from ...linear.affine import Affine, Array, largest
+from ...linear.affine import Affine, Array, largest, largest_by
+from .names import by_name
 from .small_entries import dropped_from
 
 #: What `coefficients` returns.
@@ -101,7 +102,9 @@ class TaskData:
         scalars, bars, lower, upper = self._linear
         rows = self._rows(len(lower), scalars, bars, np.zeros(len(lower)))
         names = [self.task.getconname(i) for i in range(len(lower))]
-        return Bounded(rows, lower, upper, names)
+        sizes = largest_by(rows.linear.tocoo().row, np.abs(rows.linear.data), len(names))
+        is_kept = ~self._dropped.is_rounding(sizes, by_name(names))
+        return Bounded(rows.picked(np.flatnonzero(is_kept)).spread(is_kept), lower, upper, names)
 
     @cached_property
     def _linear(self) -> tuple[Any, Any, Array, Array]:

@@ -10,7 +10,8 @@ import numpy as np
 from ...linear.affine import Affine, Array
 from ...linear.packing import pack
 from ..written import Written, abridged, declared, shortened
-from .reading import by_name, split_name, task_data
+from .names import by_name, split_name
+from .reading import task_data
 from .registry import OURS, Placed, registry_of
 from .task import ConicRows
 
