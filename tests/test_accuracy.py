@@ -8,6 +8,8 @@ import scipy.special
 import picosquad as pq
 from picosquad.solving import block_backend
 
+pytestmark = pytest.mark.slow
+
 
 def assert_optimal(result, optimum, tol=1e-6):
     assert result.status == "optimal", result.message

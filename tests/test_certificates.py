@@ -26,6 +26,7 @@ def assert_encloses(certificate, optimum, sign=1, within=1e-5, doubt=1e-11):
         assert -doubt <= sign * (certificate.other - optimum) <= within * max(1, abs(optimum))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", [c for c in reference.CASES if " " not in c or c.split()[1] in ("-1", "0.318", "1.41")]
 )
@@ -42,6 +43,7 @@ def test_each_function_is_enclosed(case, front):
     assert certificate.other is not None or case.endswith(("key_entr", "measured_rel_entr"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 3, 4, 5, 8, 38, 65])
 def test_seeded_models(seed):
     model = seeded.instance(seed)

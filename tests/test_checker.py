@@ -225,6 +225,7 @@ def test_no_change_carries_a_false_bound_on_a_divergence(function):
     assert sum(not accepts(mutant) for _, mutant in mutants(true, {"model"})) > 100
 
 
+@pytest.mark.slow
 def test_no_change_of_the_point_carries_a_false_other_bound(document):
     assert not accepts(past(document, "other", 1e-9))
     sign = 1 if document["claim"] == "minimum" else -1
@@ -263,6 +264,7 @@ def test_the_logarithmic_mean_is_known_where_its_formula_is_not():
     assert list(map(float, series)) == pytest.approx([1, 1 / 2, -1 / 12, 1 / 24])
 
 
+@pytest.mark.slow
 def test_a_changed_model_is_accepted_only_if_the_claim_still_holds(document):
     start = document["point"]["x"]
     parts = {"model", "claim", "bound", "format", "format_version"}

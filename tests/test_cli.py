@@ -100,6 +100,7 @@ def scheduler():
         yield cluster.scheduler_address
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["--jobs", "--scheduler"])
 def test_files_on_a_cluster(where, scheduler, capsys):
     place = "2" if where == "--jobs" else scheduler
@@ -111,6 +112,7 @@ def test_files_on_a_cluster(where, scheduler, capsys):
     assert Report.load("r.json").ok
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_no_finished_result(scheduler):
     def work(item):
         if item == "kill":

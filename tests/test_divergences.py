@@ -15,6 +15,8 @@ import picosquad as pq
 from picosquad.errors import ConvexityError, UnsupportedError
 from picosquad.verify import certify, checker, verify
 
+pytestmark = pytest.mark.slow
+
 mp = mpmath.mp.clone()
 mp.dps = 40
 ORDERS = [0.5, 0.8, 1 - 1e-6, 1 + 1e-7, 1.001, 1.4, 2]
@@ -229,7 +231,7 @@ def test_two_variables_need_exact_cones(random, monkeypatch):
         pq.solve(P, method="blocks")
     if pytest.importorskip("qics"):
         assert pq.solve(P).method == "exact"
-        assert "two variables" in certify(P).reason
+        assert "does not know the sandwiched cone" in certify(P).reason
     monkeypatch.setattr("picosquad.solving.methods.has_qics", lambda: False)
     with pytest.raises(UnsupportedError, match="install QICS"):
         pq.solve(P)

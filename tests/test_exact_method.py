@@ -19,6 +19,8 @@ from picosquad.native import problems
 from picosquad.solving import methods, qics_backend
 from picosquad.verify import certify, verify
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("qics")
 
 
@@ -44,7 +46,7 @@ def test_each_function_on_exact_cones(case, front, is_complex):
     arguments = [front.fixed(name, array) for name, array in zip("XY", varying, strict=False)]
     optimum = tightest(front, front.call(case.split()[0], *arguments, *others), convex, value)
     has_weight = case.startswith("lieb_ando") and case not in ("lieb_ando 0", "lieb_ando 1")
-    if has_weight or case in ("log_mean", "agm", "measured_rel_entr"):
+    if has_weight or case in ("log_mean", "agm", "measured_rel_entr", "channel_rel_entr"):
         with pytest.raises(UnsupportedError, match="QICS has no cone"):
             front.solve(reduce=False, method="exact")
         return

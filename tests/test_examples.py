@@ -15,6 +15,8 @@ from problems import ENTROPY
 from picosquad.adapters.picos.plugin import Blocks
 from picosquad.cli import main
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 SWEEP = ROOT / "examples" / "key_rate_sweep.py"
 EXAMPLES = sorted(set((ROOT / "examples").rglob("*.py")) - {SWEEP})

@@ -10,6 +10,8 @@ from extreme.precise import mp
 
 from picosquad.verify import Certificate
 
+pytestmark = pytest.mark.slow
+
 # One of each family, with extreme data that still leave the optimum well determined.
 SOLVED = [1, 3, 5, 6, 8, 10, 12, 14, 15, 16, 23, 24, 25, 29, 33, 35, 43, 50, 53, 54, 56, 59, 63, 66,
           68, 74, 89, 107, 143, 182, 186, 207, 324, 428, 434, 1528]  # fmt: skip

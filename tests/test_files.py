@@ -170,6 +170,7 @@ def test_a_failed_conversion_leaves_the_output_alone(saved, tmp_path, monkeypatc
     assert len(list(tmp_path.iterdir())) == 2
 
 
+@pytest.mark.slow
 def test_the_small_public_problems(corpus):
     with (corpus / "reference.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["tier"] == "small"]

@@ -23,6 +23,8 @@ from picosquad.solvers import scs
 from picosquad.solvers.base import Request
 from picosquad.solving import runner
 
+pytestmark = pytest.mark.slow
+
 
 def slow_model(front, random, n=12):
     X = front.state("X", n)

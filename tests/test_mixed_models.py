@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import picosquad as pq
 
+pytestmark = pytest.mark.slow
+
 BELL, I4 = np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2, np.eye(4)
 PINCHING = [np.diag([1, 1, 0, 0]), np.diag([0, 0, 1, 1])]
 DAMPING = [np.kron(K, np.eye(2)) for K in (np.diag([1, 0.7**0.5]), [[0, 0.3**0.5], [0, 0]])]

@@ -17,6 +17,8 @@ from picosquad.solvers.base import Request
 from picosquad.solvers.dispatch import run
 from picosquad.solvers.equality_form import dual_form, equality_form, primal_form
 
+pytestmark = pytest.mark.slow
+
 mosek = pytest.importorskip("mosek")
 adapter = pytest.importorskip("picosquad.solvers.mosek")
 

@@ -28,6 +28,8 @@ from picosquad.verify.measured import prove_fidelity
 from picosquad.verify.schur import prove_block
 from picosquad.verify.verifier import proofs
 
+pytestmark = pytest.mark.slow
+
 X, Y = picos.HermitianVariable("X", 2), picos.HermitianVariable("Y", 2)
 x, y = picos.RealVariable("x", 2), picos.RealVariable("y", 2)
 FITTED = {"form": "compact", "spectrum": (0.1, 1), "tol": 1e-3}

@@ -15,7 +15,7 @@ from picosquad.functions import keys
 from picosquad.interface import frontends
 from picosquad.verify import Certificate, certify
 
-pytestmark = pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")]
 
 #: Its eigenvalues are exactly 1 − 2⁻⁵⁰ and 2⁻⁵⁰, on the vectors (1, 1) and (1, −1).
 LEAST = 2.0**-50

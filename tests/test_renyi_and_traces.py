@@ -13,6 +13,8 @@ from scipy.special import rel_entr
 import picosquad as pq
 from picosquad.verify import certify, verify
 
+pytestmark = pytest.mark.slow
+
 KEY_BITS = [np.diag([1.0, 1, 0, 0]), np.diag([0.0, 0, 1, 1])]
 X_ERROR = (np.eye(4) - np.eye(4)[::-1]) / 2
 

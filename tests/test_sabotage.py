@@ -24,7 +24,7 @@ from picosquad.solvers.base import Solution
 from picosquad.solving import point_cuts, rule_fitting, runner
 from picosquad.solving.block_backend import BlockBackend
 
-pytestmark = pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")]
 
 FAMILIES = ["in_objective", "active_constraint", "unconstrained", "hidden_face", "linear_cone",
             "shares", "empty_level_set", "descending_ray", "slow_growth", "ellipsoid"]  # fmt: skip

@@ -17,6 +17,8 @@ import picosquad as pq
 from picosquad.errors import ConvexityError
 from picosquad.verify import certify, verify
 
+pytestmark = pytest.mark.slow
+
 LN2 = np.log(2)
 W = np.array([0.2, 0.3, 0.5])
 

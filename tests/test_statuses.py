@@ -12,7 +12,7 @@ import picosquad as pq
 from picosquad.interface.frontends import last_answer
 from picosquad.solving import block_backend
 
-pytestmark = pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")]
 
 
 def assert_brackets(result, optimum, doubt=1e-12):

@@ -9,6 +9,8 @@ from scipy.special import entr
 import picosquad as pq
 from picosquad.verify import certify, verify
 
+pytestmark = pytest.mark.slow
+
 sweeps = pytest.importorskip("sweeps")
 
 
