@@ -1,0 +1,56 @@
+"""Models that fail without one of the fallbacks, repairs and second searches."""
+
+from functools import partial
+
+import ablation
+import numpy as np
+import pytest
+import test_accuracy
+import test_assumptions
+import test_certificates
+import test_cvxpy_as_written
+import test_scales
+import test_statuses
+from frontends import PicosFront
+from strategies import STRATEGIES
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::picosquad.AccuracyWarning")]
+
+
+def solved(seed):
+    assert ablation.of_seed(seed, 30, False) == ablation.SOLVED
+
+
+def certified(seed):
+    assert ablation.of_seed(seed, 30, True) == ablation.CERTIFIED
+
+
+def support_violation():
+    check = test_accuracy.test_a_forced_support_violation_is_never_optimal
+    check(PicosFront(), np.random.default_rng(7), "op_rel_entr", "fixed", True)
+
+
+NEEDING = {
+    "exact symmetries": support_violation,
+    "second-order faces": partial(
+        test_assumptions.test_a_face_on_the_boundary_of_a_cone, "touching plane"
+    ),
+    "units of the point": test_cvxpy_as_written.test_singular_and_indefinite_quadratic_forms,
+    "no reductions": test_statuses.test_a_point_just_off_a_face_pays_for_the_root_of_its_distance,
+    "repeated equalities": test_assumptions.test_eigenvectors_typed_to_eight_digits,
+    "tiny constants": test_assumptions.test_zeros_that_were_rounded_are_named,
+    "wider rules": test_scales.test_a_power_that_needs_a_huge_argument_is_feasible,
+    "ball": partial(solved, 89),
+    "next solver": partial(solved, 36),
+    "absorbing": test_statuses.test_a_rotated_cone_whose_factors_are_far_apart,
+    "trace bounds": test_certificates.test_a_model_with_no_interior_pays_the_root_of_the_rounding,
+    "repaired start": partial(certified, 287),
+    "fresh solve": partial(certified, 43),
+}
+
+
+@pytest.mark.parametrize("name", NEEDING)
+def test_a_model_needs_it(name):
+    NEEDING[name]()
+    with STRATEGIES[name].off(), pytest.raises(AssertionError):
+        NEEDING[name]()
