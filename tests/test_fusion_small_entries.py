@@ -26,7 +26,7 @@ def test_scalar_and_matrix_coefficients_are_read_and_cloned(is_conic):
     with Model() as M:
         x, X = M.variable(2), M.variable(Domain.inPSDCone(2))
         rows = Expr.vstack(Expr.dot([3 * SMALL, 1], x), Expr.dot(C, X))
-        M.constraint(rows, Domain.inQCone() if is_conic else Domain.greaterThan(0.0))
+        M.constraint(rows, Domain.inQCone() if is_conic else Domain.greaterThan(SMALL))
         expected = [[], [1, 1, 2, 3], []] if is_conic else [[1, 1, 2, 3], [], []]
         with M.clone() as clone:
             assert rows_of(M) == rows_of(clone) == expected
@@ -36,7 +36,7 @@ def test_scalar_and_matrix_coefficients_are_read_and_cloned(is_conic):
 def test_they_go_when_they_are_replaced(is_conic):
     with Model() as M:
         x, p = M.variable(2), M.parameter()
-        domain = Domain.inQCone if is_conic else lambda: Domain.greaterThan(0.0)
+        domain = Domain.inQCone if is_conic else lambda: Domain.greaterThan(SMALL)
         M.constraint(Expr.mul(p, x), domain())
         p.setValue(SMALL)
         assert rows_of(M)[is_conic] == [1, 1]
@@ -87,3 +87,29 @@ def test_the_rounding_of_a_hermitian_product_constrains_nothing(random, use, sca
         assert result.value == pytest.approx(
             values[0] if use == "psd" else values @ values, abs=1e-6
         )
+
+
+@pytest.mark.parametrize("name", ["", "symmetric"])
+@pytest.mark.parametrize("scale", [1, 1e3])
+def test_what_cancellation_leaves_is_read_as_zero_and_named(random, scale, name):
+    Q, state = reference.unitary(random, 3, False), reference.state(random, 3, False)
+    with Model() as M:
+        X = M.variable(Domain.inPSDCone(3))
+        M.constraint(pqf.trace(X), Domain.equalsTo(1.0))
+        Y = Expr.mul(Expr.mul(scale * Q, X), np.ascontiguousarray(Q.T))
+        M.constraint(name, Expr.sub(Y, Expr.transpose(Y)), Domain.equalsTo(0.0))
+        M.objective(ObjectiveSense.Minimize, Expr.dot(state, X))
+        result = pq.solve(M)
+        assert result.value == pytest.approx(np.linalg.eigvalsh(state)[0], abs=1e-6)
+        assert result.status == "optimal" and "read as 0" in " ".join(result.assumptions)
+
+
+def test_a_singular_state_with_rounded_zeros_is_certified():
+    Q = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    with Model() as M:
+        X = M.variable(Domain.inPSDCone(3))
+        M.constraint(Expr.sum(X.diag()), Domain.equalsTo(1.0))
+        pqf.equal(M, X, Q.T @ (Q @ np.diag([0.5, 0.5, 0]) @ Q.T) @ Q)
+        M.objective(ObjectiveSense.Maximize, pqf.quantum_entr(M, X))
+        assert pq.solve(M).status == "optimal"
+        assert certify(M).bound == pytest.approx(np.log(2))

@@ -57,9 +57,11 @@ def from_answer(stated: Stated, standard: StandardForm, found: Answer) -> Start:
     assert found.x is not None
     old, transcript, source = found.model, stated.transcript, found.source
     solved = in_own_units(old)
-    # A later search, in the units of its own point, has other variables again.
+    # A later search, in other units or with tiny constants read as 0, has other variables again.
     first = source if source and source.maps.keys() <= solved.maps.keys() else None
     inside = first.reduction.interior if first else None
+    if inside is not None and len(inside) < solved.model.width:
+        first = inside = None
 
     def carried(x: Array) -> Array:
         return transcript.as_rescaled(_carried(x, old, transcript.model))

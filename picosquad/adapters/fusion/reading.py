@@ -48,6 +48,13 @@ class Reading:
         dropped |= {name for placed in self.registry.placed for _, name in placed.inputs.values()}
         self._require_bounds(self.bounds, by_name(self.bounds.names), {"1.0"})
         self._require_bounds(linear, by_name(linear.names), dropped)
+        if size := np.max(linear.residues, initial=0):
+            name = (
+                split_name(linear.names[np.argmax(linear.residues)])[0] or "an unnamed constraint"
+            )
+            self.statement.model.assume_in_a_solve(
+                f"Rows that hold only numbers of up to {size:.0e}, as in {name}, are read as 0."
+            )
         for name, matrix in self.data.psd_variables():
             if (name := split_name(name)[0]) not in dropped:
                 self.statement.model.require("psd", matrix.substituted(self.x), f"{name} is PSD")

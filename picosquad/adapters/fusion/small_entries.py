@@ -44,7 +44,10 @@ class Entries(dict[tuple[int, int], float]):
         """Notes that these rows have been replaced."""
         self.empty(0, rows)
         if (is_dropped := _is_dropped(values)).any():
-            for row, start, count in zip(rows, starts, counts, strict=True):
+            # Of a row that is given twice, the task keeps the last.
+            for row, (start, count) in dict(
+                zip(rows, zip(starts, counts, strict=True), strict=True)
+            ).items():
                 for k in start + np.flatnonzero(is_dropped[start : start + count]):
                     self[int(row), int(columns[k])] = float(values[k])
 
@@ -99,6 +102,22 @@ class Dropped:
             for matrix, weight in zip(matrices, weights, strict=True)
             for i, j, value in self.symmetric.get(matrix, ())
         ]
+
+
+def is_residue(sizes: Array, has_constant: Array, groups: dict[str, Array]) -> Array:
+    """Returns which linear rows look like what cancellation leaves, as in Y = Yᵀ for Y = Q X Qᵀ.
+
+    Such a row is negligible beside the others of its constraint. Or else the whole constraint is
+    negligible beside 1, or is small enough for MOSEK to drop and has no constant.
+    """
+    found = np.zeros(len(sizes), bool)
+    for name, members in groups.items():
+        # Unnamed rows may be those of different constraints.
+        for rows in [members] if name else members[:, None]:
+            size = sizes[rows].max()
+            is_void = size <= (NEGLIGIBLE if has_constant[rows].any() else LARGEST_DROPPED)
+            found[rows] = is_void | (sizes[rows] <= NEGLIGIBLE * size)
+    return found & (sizes > 0) & (sizes <= LARGEST_DROPPED)
 
 
 def dropped_from(task: Any) -> Dropped:
